@@ -1,0 +1,48 @@
+"""Separate the talkers in a two-channel recording, with no training."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from binsep.errors import BinsepError, BinsepWarning
+
+if TYPE_CHECKING:
+    from binsep import evaluation, listening, report, scenes
+    from binsep.files import separate_file
+    from binsep.results import MaskFit, Separation
+    from binsep.separation import estimate_masks, separate
+
+__version__ = "0.1.0"
+__all__ = [
+    "BinsepError",
+    "BinsepWarning",
+    "MaskFit",
+    "Separation",
+    "estimate_masks",
+    "evaluation",
+    "listening",
+    "report",
+    "scenes",
+    "separate",
+    "separate_file",
+]
+
+# Imported on first use, so that `binsep --help` loads neither Numba nor SciPy.
+_HOMES = {
+    "MaskFit": "results",
+    "Separation": "results",
+    "estimate_masks": "separation",
+    "separate": "separation",
+    "separate_file": "files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"binsep.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"binsep.{name}")
+    raise AttributeError(f"module 'binsep' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

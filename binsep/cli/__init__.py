@@ -1,0 +1,47 @@
+"""The `binsep` command."""
+
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+import binsep
+from binsep.cli import evaluate, listen, mix, separate
+from binsep.cli.terminal import say
+from binsep.errors import BinsepError, BinsepWarning
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command("separate")(separate.command)
+evaluate.register(app)
+app.command("mix")(mix.command)
+app.add_typer(listen.app, name="listen")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"binsep {binsep.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
+) -> None:
+    """Separate the talkers in a two-channel recording, with no training."""
+
+
+def _show_warning(message: Warning | str, *_details: Any, **_more: Any) -> None:
+    say(f"warning: {message}")
+
+
+def main() -> None:
+    """Run the command. An error that the user caused is one line and a non-zero exit."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", BinsepWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(prog_name="binsep")
+        except (BinsepError, OSError) as error:
+            say(f"error: {error}")
+            sys.exit(1)

@@ -1,0 +1,57 @@
+"""Compile Numba kernels and spread their rows over threads.
+
+Kernels release the GIL and run on a plain thread pool. Numba's own `parallel=True` is avoided: without
+TBB its threading layers are unsafe either after a fork or under calls from several threads.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import numba
+
+from binsep.threads import thread_count
+
+# Everything that lets sums vectorise, without the promise that no value is NaN or infinite.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile `function` on first use, and cache the code if there is anywhere to write it."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # Numba found no writable cache folder
+        return numba.njit(**_OPTIONS)(function)
+
+
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only kernels call. Keep it in their file: Numba's cache watches no other."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+@cache
+def _pool(_process: int, workers: int) -> ThreadPoolExecutor:
+    """Return this process's pool: a forked child inherits its parent's, but none of the threads."""
+    return ThreadPoolExecutor(workers, thread_name_prefix="binsep")
+
+
+def over_rows(row_kernel: Callable[..., Any], rows: int, *arguments: Any) -> None:
+    """Call `row_kernel(first, stop, *arguments)` on shares of `range(rows)`, one share a thread.
+
+    A kernel writes each row's results to that row's own place, so they do not depend on the thread count.
+    """
+    threads = thread_count()
+    shares = max(1, min(threads, rows))
+    own, *others = pairwise(rows * share // shares for share in range(shares + 1))
+    pending = [_pool(os.getpid(), threads - 1).submit(row_kernel, *span, *arguments) for span in others]
+    row_kernel(*own, *arguments)
+    for future in pending:
+        future.result()

@@ -1,0 +1,99 @@
+"""What separation returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from binsep.engine.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Talkers:
+    """The talkers of a whole recording, ordered left (channel 0) to right.
+
+    Attributes:
+        delays: `(sources,)` seconds, positive when the sound reaches channel 0 first.
+        levels: `(sources,)` dB of channel 0 over channel 1.
+        count_confidence: How sure the count is, 0 to 1. None when the count was not estimated.
+    """
+
+    delays: np.ndarray
+    levels: np.ndarray
+    count_confidence: float | None = None
+
+
+@dataclass(frozen=True)
+class Block:
+    """One stretch of a separation. Consecutive blocks join with no gap or overlap, in samples and frames.
+
+    Attributes:
+        start: Index of the first sample in the recording.
+        mixture: `(samples, 2)`.
+        sources: `(sources, samples, 2)`.
+        masks: `(sources, freqs, frames)` float32 in [0, 1].
+        log_likelihood: `(iterations,)` of the EM fit behind this block; empty if the block is silent.
+    """
+
+    start: int
+    mixture: np.ndarray
+    sources: np.ndarray
+    masks: np.ndarray
+    log_likelihood: np.ndarray
+
+    @property
+    def residual(self) -> np.ndarray:
+        """`(samples, 2)`: what no source took."""
+        return self.mixture - self.sources.sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Separation:
+    """A separated recording. Sources are ordered left (channel 0) to right.
+
+    Attributes:
+        sources: `(sources, samples, 2)` stereo images, at the input's rate and length.
+        residual: `(samples, 2)` reverberation and noise. `sources.sum(0) + residual` is the input.
+        masks: `(sources, freqs, frames)` in [0, 1].
+        delays: `(sources,)` seconds, positive when the sound reaches channel 0 first.
+        levels: `(sources,)` dB of channel 0 over channel 1.
+        count_confidence: How sure the count is, 0 to 1. None when the count was not estimated.
+        log_likelihood: `(iterations,)` of the EM fit, summed over the blocks of a long recording.
+        rate: Sample rate in Hz.
+        frequencies: `(freqs,)` Hz of the masks' rows.
+        times: `(frames,)` seconds of the centres of the masks' columns.
+        settings: The method and every option in force, as JSON values.
+    """
+
+    sources: np.ndarray
+    residual: np.ndarray
+    masks: np.ndarray
+    delays: np.ndarray
+    levels: np.ndarray
+    count_confidence: float | None
+    log_likelihood: np.ndarray
+    rate: int
+    frequencies: np.ndarray
+    times: np.ndarray
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class MaskFit:
+    """The EM engine's fit to a pair of spectra. Sources are ordered left (channel 0) to right.
+
+    Attributes:
+        masks: `(sources, freqs, frames)` posterior of each source.
+        garbage_mask: `(freqs, frames)` posterior of the garbage source, zero if there is none.
+            With `masks` it sums to 1.
+        log_likelihood: `(iterations,)` weighted log-likelihood (eqs. 16 and 33) at each E step.
+        parameters: The fitted model.
+        delays: `(sources,)` seconds, positive when the sound reaches channel 0 first.
+    """
+
+    masks: np.ndarray
+    garbage_mask: np.ndarray
+    log_likelihood: np.ndarray
+    parameters: "Parameters"
+    delays: np.ndarray
