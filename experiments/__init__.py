@@ -1,0 +1,1 @@
+"""The published experiments, rerun. Start them with `python -m experiments`."""

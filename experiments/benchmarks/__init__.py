@@ -1,0 +1,1 @@
+"""Speed and memory benchmarks. Run each with `python -m experiments.benchmarks.NAME`."""
