@@ -1,0 +1,5 @@
+"""`binsep separate`."""
+
+
+def command() -> None:
+    """Separate the talkers in two-channel recordings."""
