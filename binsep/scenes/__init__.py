@@ -1,0 +1,28 @@
+"""Rooms, impulse responses and mixtures whose sources are known.
+
+Azimuth is in degrees: 0 is ahead, negative is to the left, where channel 0 is the nearer.
+"""
+
+from binsep.scenes.acoustics import measure_drr, measure_t60
+from binsep.scenes.measured import MeasuredRoom, load_room
+from binsep.scenes.mixing import Scene, mix
+from binsep.scenes.receivers import Microphones, SphereHead, load_hrtf
+from binsep.scenes.room import Panning, Room
+from binsep.scenes.simulated import SimulatedRoom, campaign_room, paper_room
+
+__all__ = [
+    "MeasuredRoom",
+    "Microphones",
+    "Panning",
+    "Room",
+    "Scene",
+    "SimulatedRoom",
+    "SphereHead",
+    "campaign_room",
+    "load_hrtf",
+    "load_room",
+    "measure_drr",
+    "measure_t60",
+    "mix",
+    "paper_room",
+]

@@ -1,0 +1,116 @@
+"""Place dry sources in a room and add them up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.signal import oaconvolve
+
+from binsep.errors import InputError
+from binsep.scenes.diffuse import diffuse_noise
+from binsep.scenes.measured import stack_padded
+from binsep.scenes.room import Room, check_range, check_seed
+from binsep.scenes.simulated import SimulatedRoom
+
+COVARIANCE_STEP = 4  # Hz
+
+Numbers = Sequence[float] | np.ndarray
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A mixture and all that went into it. Sources keep the order in which they were given.
+
+    Attributes:
+        mixture: `(samples, 2)`, equal to `images.sum(0) + noise`.
+        images: `(sources, samples, 2)` each source as the two channels hear it.
+        dry: `(sources, samples)` the sources before the room, with their levels applied.
+        noise: `(samples, 2)`, zero if none was asked for.
+        responses: The `(taps, 2)` impulse response of each source.
+        azimuths: `(sources,)` degrees, negative to the left.
+        rate: Sample rate in Hz.
+    """
+
+    mixture: np.ndarray
+    images: np.ndarray
+    dry: np.ndarray
+    noise: np.ndarray
+    responses: tuple[np.ndarray, ...]
+    azimuths: np.ndarray
+    rate: int
+
+
+def mix(
+    dry: Sequence[np.ndarray] | np.ndarray,
+    room: Room,
+    azimuths: Numbers,
+    *,
+    distances: Numbers | None = None,
+    levels: Numbers | None = None,
+    snr: float | None = None,
+    noise: Literal["independent", "isotropic"] = "independent",
+    seed: int = 0,
+) -> Scene:
+    """Mix sources in a room. The result is as long as the longest source.
+
+    Args:
+        dry: One `(samples,)` signal a source, at the room's rate.
+        room: A measured room, a simulated room or `Panning()`.
+        azimuths: Degrees for each source. Negative is left, towards channel 0.
+        distances: Metres for each source, in a simulated room.
+        levels: A gain in dB for each source.
+        snr: dB of the sum of the images over the diffuse noise. None adds no noise.
+        noise: "independent" is white noise drawn for each channel, as in Alinaghi et al. (2014).
+            "isotropic" is white noise from every direction, heard by a simulated room's receiver.
+        seed: Seeds the noise.
+
+    >>> from binsep.scenes import paper_room
+    >>> dry = np.random.default_rng(0).standard_normal((2, 16_000))
+    >>> mix(dry, paper_room("A"), [-30, 45], snr=20).images.shape
+    (2, 16000, 2)
+    """
+    sources = _stack(dry)
+    angles = _one_each("azimuth", azimuths, len(sources))
+    if levels is not None:
+        for source, level in zip(sources, _one_each("level", levels, len(sources)), strict=True):
+            check_range("a level", level, -120, 120, "dB")
+            source *= 10 ** (level / 20)
+    metres = [None] * len(sources) if distances is None else _one_each("distance", distances, len(sources))
+    responses = tuple(room.response(*place) for place in zip(angles, metres, strict=True))
+    pairs = zip(sources, responses, strict=True)
+    images = np.array([oaconvolve(source[:, None], taps, axes=0)[: len(source)] for source, taps in pairs])
+    clean = images.sum(axis=0)
+    added = np.zeros_like(clean) if snr is None else _noise(clean, room, snr, noise, seed)
+    return Scene(clean + added, images, sources, added, responses, np.array(angles), room.rate)
+
+
+def _stack(dry: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+    signals = [np.asarray(signal, dtype=float) for signal in dry]
+    if not signals or any(signal.ndim != 1 or not signal.size for signal in signals):
+        raise InputError("the dry sources must be one or more signals, each of shape (samples,)")
+    if not all(np.isfinite(signal).all() for signal in signals):
+        raise InputError("a dry source holds NaN or infinity")
+    return stack_padded(signals)
+
+
+def _one_each(name: str, values: Numbers, count: int) -> list[float]:
+    if np.shape(values) != (count,):
+        raise InputError(f"give one {name} for each of the {count} sources, not {np.size(values)}")
+    return [float(value) for value in values]
+
+
+def _noise(clean: np.ndarray, room: Room, snr: float, kind: str, seed: int) -> np.ndarray:
+    check_range("the SNR", snr, -120, 120, "dB")
+    check_seed(seed)
+    rng = np.random.default_rng(seed)
+    if kind == "independent":
+        noise = rng.standard_normal(clean.shape)
+    elif kind != "isotropic":
+        raise InputError(f"noise must be 'independent' or 'isotropic', not {kind!r}")
+    elif isinstance(room, SimulatedRoom):
+        frequencies = np.linspace(0, room.rate / 2, room.rate // (2 * COVARIANCE_STEP) + 1)
+        noise = diffuse_noise(room.receiver.diffuse_covariance(frequencies), len(clean), rng)
+    else:
+        raise InputError("isotropic noise needs a simulated room")
+    return noise * np.sqrt((clean**2).sum() / (noise**2).sum() / 10 ** (snr / 10))

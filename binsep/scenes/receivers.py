@@ -1,0 +1,165 @@
+"""What listens in a simulated room: a rigid sphere, a measured head or two microphones.
+
+Positions are in metres from the receiver's centre: ahead, to the left (channel 0), and up.
+"""
+
+import os
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from scipy.special import spherical_jn, spherical_yn
+
+from binsep.scenes.room import check_range
+from binsep.scenes.sofa import read_sofa
+
+SPEED_OF_SOUND = 343.0  # m/s
+HRIR_SECONDS = (0.002, 0.02)  # kept before and after the typical peak
+LATERAL_WEIGHT = 5.0
+DIFFUSE_DIRECTIONS = 400
+
+
+class Receiver(Protocol):
+    """Two ears or microphones, described against an omnidirectional microphone at their centre."""
+
+    @property
+    def reach(self) -> float:
+        """Metres from the centre to either ear or microphone."""
+
+    def transfer(self, positions: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+        """Return complex `(sources, 2, freqs)` gains for `(sources, 3)` positions and `(freqs,)` Hz."""
+
+    def diffuse_covariance(self, frequencies: np.ndarray) -> np.ndarray:
+        """Return the `(2, 2, freqs)` covariance of the channels in an isotropic field of unit power."""
+
+
+@dataclass(frozen=True)
+class Microphones:
+    """Two omnidirectional microphones, `spacing` metres apart on the left-right axis."""
+
+    spacing: float
+
+    def __post_init__(self) -> None:
+        check_range("the microphone spacing", self.spacing, 0.001, 5, "m")
+
+    @property
+    def reach(self) -> float:
+        """Metres from the centre to either microphone."""
+        return self.spacing / 2
+
+    def transfer(self, positions: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+        """Return the `(sources, 2, freqs)` gains of spherical waves."""
+        microphones = np.array([[0, self.reach, 0], [0, -self.reach, 0]])
+        to_centre = np.linalg.norm(positions, axis=1)[:, None, None]
+        to_each = np.linalg.norm(positions[:, None] - microphones, axis=2)[..., None]
+        return to_centre / to_each * delay(to_each - to_centre, frequencies)
+
+    def diffuse_covariance(self, frequencies: np.ndarray) -> np.ndarray:
+        """Return the `(2, 2, freqs)` covariance, whose coherence is sin(kd) / kd."""
+        coherence = np.sinc(2 * frequencies * self.spacing / SPEED_OF_SOUND)
+        return np.array([[np.ones_like(coherence), coherence], [coherence, np.ones_like(coherence)]])
+
+
+@dataclass(frozen=True)
+class SphereHead:
+    """A rigid sphere of `radius` metres with an ear at each end of the left-right axis.
+
+    It is Rayleigh's series for the pressure of a plane wave on the sphere's surface.
+    """
+
+    radius: float = 0.0875
+
+    def __post_init__(self) -> None:
+        check_range("the head's radius", self.radius, 0.01, 0.25, "m")
+
+    @property
+    def reach(self) -> float:
+        """Metres from the centre to either ear."""
+        return self.radius
+
+    def transfer(self, positions: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+        """Return the `(sources, 2, freqs)` gains of plane waves."""
+        series = _sphere_series(self.radius, tuple(frequencies))
+        cosines = _directions(positions)[:, [1]] * [1, -1]
+        return np.tensordot(legvander(cosines, len(series) - 1), series, axes=1)
+
+    def diffuse_covariance(self, frequencies: np.ndarray) -> np.ndarray:
+        """Return the `(2, 2, freqs)` covariance. The series' terms are orthogonal over directions."""
+        series = _sphere_series(self.radius, tuple(frequencies))
+        orders = np.arange(len(series))[:, None]
+        powers = np.abs(series) ** 2 / (2 * orders + 1)
+        own, across = powers.sum(axis=0), (powers * (-1) ** orders).sum(axis=0)
+        return np.array([[own, across], [across, own]])
+
+
+@lru_cache(maxsize=8)
+def _sphere_series(radius: float, frequencies: tuple[float, ...]) -> np.ndarray:
+    """Return the `(orders, freqs)` weight of each Legendre polynomial."""
+    size = np.maximum(2 * np.pi * np.array(frequencies) * radius / SPEED_OF_SOUND, 1e-6)  # ka
+    needed = size + 4 * np.cbrt(size) + 6  # later terms are negligible, and would overflow
+    order, column = np.nonzero(np.arange(needed.max())[:, None] < needed)
+    ka = size[column]
+    hankel_slope = spherical_jn(order, ka, derivative=True) - 1j * spherical_yn(order, ka, derivative=True)
+    series = np.zeros((order.max() + 1, len(size)), dtype=complex)
+    series[order, column] = (2 * order + 1) * 1j ** (order - 1) / (ka**2 * hankel_slope)
+    return series
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredHead:
+    """Head-related impulse responses. `load_hrtf` makes one.
+
+    Attributes:
+        directions: `(measurements, 3)` unit vectors.
+        responses: `(measurements, 2, taps)`.
+        times: `(taps,)` seconds after the wave would have reached the centre.
+    """
+
+    directions: np.ndarray = field(repr=False)
+    responses: np.ndarray = field(repr=False)
+    times: np.ndarray = field(repr=False)
+    rate: int
+    reach: float = 0.1
+
+    def transfer(self, positions: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+        """Return the `(sources, 2, freqs)` gains of the nearest measured directions."""
+        gaps = _binaural_coordinates(_directions(positions))[:, None] - _binaural_coordinates(self.directions)
+        used, choice = np.unique((gaps**2).sum(axis=2).argmin(axis=1), return_inverse=True)
+        transform = np.exp(-2j * np.pi * np.outer(self.times, frequencies)) * (frequencies <= self.rate / 2)
+        return np.tensordot(self.responses[used], transform, axes=1)[choice]
+
+    def diffuse_covariance(self, frequencies: np.ndarray) -> np.ndarray:
+        """Return the `(2, 2, freqs)` covariance, as the mean over evenly spread directions."""
+        steps = np.arange(DIFFUSE_DIRECTIONS)
+        left, turn = (2 * steps + 1) / DIFFUSE_DIRECTIONS - 1, np.pi * (1 + 5**0.5) * steps
+        ring = np.sqrt(1 - left**2)
+        gains = self.transfer(np.stack([ring * np.cos(turn), left, ring * np.sin(turn)], axis=1), frequencies)
+        return np.einsum("nif,njf->ijf", gains, gains.conj()) / DIFFUSE_DIRECTIONS
+
+
+def load_hrtf(path: str | os.PathLike[str]) -> MeasuredHead:
+    """Load a SOFA file of anechoic head-related impulse responses, as the receiver of a simulated room."""
+    sofa = read_sofa(Path(path))
+    peak = int(np.median((sofa.responses**2).sum(axis=2).argmax(axis=1)))
+    times = (np.arange(sofa.responses.shape[1]) - peak) / sofa.rate
+    kept = (times >= -HRIR_SECONDS[0]) & (times <= HRIR_SECONDS[1])
+    responses = sofa.responses[:, kept].transpose(0, 2, 1)
+    gain = np.sqrt((responses**2).sum(axis=2).mean())
+    return MeasuredHead(_directions(sofa.positions), responses / gain, times[kept], sofa.rate)
+
+
+def delay(metres: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """Return the phase shift of travelling `metres`, broadcast against `frequencies` in Hz."""
+    return np.exp(-2j * np.pi / SPEED_OF_SOUND * metres * frequencies)
+
+
+def _directions(positions: np.ndarray) -> np.ndarray:
+    return positions / np.linalg.norm(positions, axis=1, keepdims=True)
+
+
+def _binaural_coordinates(directions: np.ndarray) -> np.ndarray:
+    """Stretch the left-right axis: where a set has no rear or no height, the cues still match."""
+    return directions * [1, LATERAL_WEIGHT, 1]

@@ -1,0 +1,108 @@
+"""Read two-channel impulse responses from a SOFA (AES69) file."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from binsep.errors import InputError
+from binsep.extras import require
+from binsep.scenes.room import check_range, check_rate
+
+MAX_VALUES = 2**28  # 2 GiB of responses
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """The content of a SOFA file.
+
+    Attributes:
+        responses: `(measurements, taps, 2)`.
+        positions: `(measurements, 3)` metres from the listener: ahead, towards channel 0, and up.
+        rate: Sample rate in Hz.
+    """
+
+    responses: np.ndarray
+    positions: np.ndarray
+    rate: int
+
+
+def read_sofa(path: Path) -> Measurements:
+    """Read `path`. Which side is channel 0's comes from the responses, as labels are often mirrored."""
+    h5py = require("h5py", extra="scenes", purpose="Reading a SOFA file")
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    try:
+        with h5py.File(path, "r") as file:
+            rate = float(np.ravel(_variable(file, "Data.SamplingRate"))[0])
+            check_rate(rate)
+            responses = _responses(file, rate)
+            positions = np.array(np.broadcast_to(_positions(file), (len(responses), 3)))
+    except (OSError, ValueError, IndexError, TypeError) as error:
+        raise InputError(f"{path}: not a usable SOFA file: {error}") from error
+    positions[:, 1] *= side_of_channel_0(responses, positions[:, 1])
+    return Measurements(responses, positions, round(rate))
+
+
+def side_of_channel_0(responses: np.ndarray, leftness: np.ndarray) -> int:
+    """Return 1 if channel 0 of `(n, taps, 2)` is the nearer where `(n,)` `leftness` is positive, else -1."""
+    magnitude = np.abs(responses)
+    onsets = (magnitude >= 0.3 * magnitude.max(axis=1, keepdims=True)).argmax(axis=1)
+    energy = (responses**2).sum(axis=1)
+    earlier, louder = np.sign(onsets[:, 1] - onsets[:, 0]), np.sign(energy[:, 0] - energy[:, 1])
+    return -1 if leftness @ (earlier + louder / 2) < -1e-6 else 1
+
+
+def _variable(file: Any, name: str) -> np.ndarray:
+    if name not in file:
+        raise InputError(f"it has no {name}")
+    if math.prod(file[name].shape) > MAX_VALUES:
+        raise InputError(f"its {name}, of shape {file[name].shape}, is too large")
+    values = np.asarray(file[name], dtype=float)
+    if not values.size or not np.isfinite(values).all():
+        raise InputError(f"its {name} is empty or holds NaN")
+    return values
+
+
+def _responses(file: Any, rate: float) -> np.ndarray:
+    stored = _variable(file, "Data.IR")
+    if stored.ndim != 3 or stored.shape[1] != 2:
+        raise InputError(f"Data.IR must be (measurements, 2 receivers, taps), not {stored.shape}")
+    if not stored.any():
+        raise InputError("its responses are silent")
+    delays = _variable(file, "Data.Delay") if "Data.Delay" in file else np.zeros(1)
+    delays = np.broadcast_to(delays - min(delays.min(), 0), stored.shape[:2])
+    if delays.any():
+        check_range("Data.Delay", delays.max(), 0, rate / 10, "samples")
+        size = stored.shape[2] + math.ceil(delays.max())
+        shift = np.exp(-2j * np.pi * np.fft.rfftfreq(size) * delays[..., None])
+        stored = np.fft.irfft(np.fft.rfft(stored, size) * shift, size)
+    return stored.transpose(0, 2, 1)
+
+
+def _positions(file: Any) -> np.ndarray:
+    """Return the sources as the listener sees them, whether the source moved or the head turned."""
+    offsets = _cartesian(file, "SourcePosition") - _cartesian(file, "ListenerPosition", (0, 0, 0))
+    ahead = _cartesian(file, "ListenerView", (1, 0, 0))
+    left = np.cross(_cartesian(file, "ListenerUp", (0, 0, 1), typed_as="ListenerView"), ahead)
+    axes = np.stack(np.broadcast_arrays(ahead, left, np.cross(ahead, left)), axis=1)
+    lengths = np.linalg.norm(axes, axis=2, keepdims=True)
+    if not lengths.all() or not offsets.any(axis=1).all():
+        raise InputError("its positions give no direction from the listener to a source")
+    return (axes / lengths @ offsets[..., None])[..., 0]
+
+
+def _cartesian(
+    file: Any, name: str, default: tuple[int, int, int] | None = None, typed_as: str | None = None
+) -> np.ndarray:
+    if default and name not in file:
+        return np.array([default], dtype=float)
+    values = _variable(file, name).reshape(-1, 3)
+    kind = file[name].attrs.get("Type") or file.get(typed_as or name, file[name]).attrs.get("Type")
+    if "spherical" not in str(kind).lower():
+        return values
+    azimuth, elevation = np.radians(values[:, :2].T)
+    directions = np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)
+    return np.stack(directions, axis=1) * values[:, 2:]
