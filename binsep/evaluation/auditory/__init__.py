@@ -1,0 +1,1 @@
+"""Perceptual measures of a separated source, and their mapping to listeners' ratings."""
