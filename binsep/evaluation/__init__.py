@@ -1,0 +1,100 @@
+"""Score separated audio against the true sources. docs/evaluation.md says which measure to use when."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from binsep.evaluation.auditory import (
+        Mapping,
+        PerceptualResult,
+        Performance,
+        cross_validate,
+        default_mapping,
+        fit_mapping,
+        perceptual,
+    )
+    from binsep.evaluation.bss_eval import (
+        ImageScores,
+        SourceScores,
+        bss_eval_images,
+        bss_eval_images_framewise,
+        bss_eval_sources,
+        bss_eval_sources_framewise,
+    )
+    from binsep.evaluation.decomposition import Decomposition, Ratios, decompose
+    from binsep.evaluation.dry import filtered_sdr, filtered_sdr_matrix
+    from binsep.evaluation.intelligibility import stoi
+    from binsep.evaluation.scale_aware import SiRatios, improvement, sd_sdr, si_ratios, si_sdr, snr
+    from binsep.evaluation.speech_quality import PesqScores, pesq, pesq_scores
+
+# Imported on first use, so that SI-SDR alone loads neither Numba nor SciPy.
+_HOMES = {
+    "Decomposition": "decomposition",
+    "ImageScores": "bss_eval",
+    "Mapping": "auditory",
+    "PerceptualResult": "auditory",
+    "Performance": "auditory",
+    "PesqScores": "speech_quality",
+    "Ratios": "decomposition",
+    "SiRatios": "scale_aware",
+    "SourceScores": "bss_eval",
+    "bss_eval_images": "bss_eval",
+    "bss_eval_images_framewise": "bss_eval",
+    "bss_eval_sources": "bss_eval",
+    "bss_eval_sources_framewise": "bss_eval",
+    "cross_validate": "auditory",
+    "decompose": "decomposition",
+    "default_mapping": "auditory",
+    "filtered_sdr": "dry",
+    "filtered_sdr_matrix": "dry",
+    "fit_mapping": "auditory",
+    "improvement": "scale_aware",
+    "perceptual": "auditory",
+    "pesq": "speech_quality",
+    "pesq_scores": "speech_quality",
+    "sd_sdr": "scale_aware",
+    "si_ratios": "scale_aware",
+    "si_sdr": "scale_aware",
+    "snr": "scale_aware",
+    "stoi": "intelligibility",
+}
+__all__ = [
+    "Decomposition",
+    "ImageScores",
+    "Mapping",
+    "PerceptualResult",
+    "Performance",
+    "PesqScores",
+    "Ratios",
+    "SiRatios",
+    "SourceScores",
+    "bss_eval_images",
+    "bss_eval_images_framewise",
+    "bss_eval_sources",
+    "bss_eval_sources_framewise",
+    "cross_validate",
+    "decompose",
+    "default_mapping",
+    "filtered_sdr",
+    "filtered_sdr_matrix",
+    "fit_mapping",
+    "improvement",
+    "perceptual",
+    "pesq",
+    "pesq_scores",
+    "sd_sdr",
+    "si_ratios",
+    "si_sdr",
+    "snr",
+    "stoi",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
