@@ -43,13 +43,20 @@ class Comparison:
             [p.energies.reshape(len(estimates), -1).sum(axis=1) for p in self._onto_each]
         )
 
-    def match(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the indices of the references, and of their estimates, that give the best mean SIR."""
-        sir = decibels(self._targets, self._explained - self._targets, total=self._totals)
-        merit = np.nan_to_num(sir, nan=-200, posinf=200, neginf=-200)
+    def match(self, candidates: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        """Return the indices of the references, and of their estimates, that give the best mean SIR.
+
+        Ties, as with a single reference, go to the best SDR, and then to the order given.
+        """
+        sir, sdr = (
+            np.nan_to_num(decibels(self._targets, whole - self._targets), nan=-200, posinf=200, neginf=-200)
+            for whole in (self._explained, self._totals)
+        )
+        merit = sir + 1e-5 * sdr
         # Silence is paired with silence where it can be, which leaves the most pairs to score.
         merit[~np.outer(self.audible_references, self.audible_estimates)] = -1e5
-        return linear_sum_assignment(merit + 1e-9 * np.eye(*merit.shape), maximize=True)  # ties keep order
+        merit += 1e-9 * np.eye(*merit.shape)
+        return linear_sum_assignment(merit[:, candidates], maximize=True)
 
     def source_ratios(self, reference: int, estimate: int) -> np.ndarray:
         """Return SDR, SIR and SAR in dB (Vincent et al. 2006, eqs. 13, 14 and 16)."""

@@ -59,17 +59,20 @@ def si_ratios(references: ArrayLike, estimate: ArrayLike, *, target: int = 0) ->
     >>> [round(ratio, 2) for ratio in si_ratios([[1, 0, 0], [0, 1, 0]], [100, 10, 1])]
     [19.96, 20.0, 40.0]
     """
-    from binsep.evaluation.decomposition import decompose  # loads SciPy and Numba
-
     references, estimate = inputs.as_sources(references, "references"), inputs.as_signal(estimate, "estimate")
     inputs.check_alike(references=references, estimate=estimate)
-    parts = decompose(references.reshape(len(references), -1), estimate.ravel(), target=target, taps=1)
     if sum(not inputs.is_silent(reference) for reference in references) == 1:
         inputs.notice("SI-SIR is undefined: with one reference nothing interferes, so it is inf")
-    errors = [
-        energy(error) for error in (parts.interference + parts.artifacts, parts.interference, parts.artifacts)
-    ]
-    return SiRatios(*decibels(energy(parts.target), errors, total=energy(estimate)).tolist())
+    return ratios_to_target(references, estimate, target)
+
+
+def ratios_to_target(references: np.ndarray, estimate: np.ndarray, target: int) -> SiRatios:
+    """Return `si_ratios` of signals already checked."""
+    from binsep.evaluation.decomposition import decompose  # loads SciPy and Numba
+
+    parts = decompose(references.reshape(len(references), -1), estimate.ravel(), target=target, taps=1)
+    errors = (parts.interference + parts.artifacts, parts.interference, parts.artifacts)
+    return SiRatios(*decibels(energy(parts.target), [*map(energy, errors)], total=energy(estimate)).tolist())
 
 
 def improvement(
