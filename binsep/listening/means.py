@@ -1,0 +1,52 @@
+"""Means with 95% confidence intervals (Emiya et al. 2010, section 3.4)."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from statistics import fmean, stdev
+from typing import NamedTuple
+
+from scipy.special import stdtrit
+
+from binsep.listening.ratings import Rating
+
+
+class Mean(NamedTuple):
+    """An item's mean score and its 95% interval, which is NaN with one listener.
+
+    `trial` is empty for a mean over all trials.
+    """
+
+    question: str
+    trial: str
+    item: str
+    listeners: int
+    mean: float
+    low: float
+    high: float
+
+
+def merge_repeats(ratings: Iterable[Rating]) -> list[Rating]:
+    """Average the scores that one listener gave one sound under one question."""
+    repeats = defaultdict(list)
+    for rating in ratings:
+        repeats[rating[:4]].append(rating.score)
+    return [Rating(*key, fmean(scores)) for key, scores in repeats.items()]
+
+
+def means(ratings: Iterable[Rating], *, by_trial: bool) -> list[Mean]:
+    """Return Student's intervals over listeners.
+
+    One listener's scores are not independent, so each listener counts once, with their own mean.
+    """
+    groups: dict[tuple[str, str, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for rating in ratings:
+        key = rating.question, rating.trial if by_trial else "", rating.item
+        groups[key][rating.listener].append(rating.score)
+    return [Mean(*key, *_interval([fmean(own) for own in scores.values()])) for key, scores in groups.items()]
+
+
+def _interval(values: list[float]) -> tuple[int, float, float, float]:
+    count, mean = len(values), fmean(values)
+    half = float(stdtrit(count - 1, 0.975)) * stdev(values) / math.sqrt(count) if count > 1 else math.nan
+    return count, mean, mean - half, mean + half

@@ -1,0 +1,69 @@
+// What the screens share. Text reaches the page only through `textContent`, never as markup.
+
+export const REFERENCE = 0;
+export const MIXTURE = 1;
+export const FIRST_ITEM = 2;
+
+export const element = (id) => document.getElementById(id);
+
+export function show(...ids) {
+  for (const screen of document.querySelectorAll("main > section, #keys")) screen.hidden = !ids.includes(screen.id);
+}
+
+export function complain(error) {
+  element("problem").textContent = error?.message ?? "";
+  element("problem").hidden = !error;
+}
+
+export async function request(url, method = "GET", body = undefined) {
+  const options = { method, headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  const response = await fetch(url, options).catch(() => {
+    throw new Error("The server does not answer. Nothing is lost: please try again in a moment.");
+  });
+  if (response.ok) return response;
+  const { error = `The server refused (${response.status}).` } = await response.json().catch(() => ({}));
+  throw Object.assign(new Error(error), { status: response.status });
+}
+
+export const ask = async (...details) => (await request(...details)).json();
+
+export function fetchSounds(context, url, items) {
+  const decode = async (_, slot) => context.decodeAudioData(await (await request(`${url}/${slot}`)).arrayBuffer());
+  return Promise.all(Array.from({ length: FIRST_ITEM + items }, decode));
+}
+
+export function soundButtons(items, choose) {
+  const labels = ["Reference", "Mixture", ...Array.from({ length: items }, (_, index) => index + 1)];
+  return labels.map((textContent, slot) =>
+    Object.assign(document.createElement("button"), { textContent, onclick: () => choose(slot) }),
+  );
+}
+
+// Returns the slot that a key asks for, or undefined.
+export function slotForKey(event, current, items) {
+  const slots = FIRST_ITEM + items;
+  const digit = /^(?:Digit|Numpad)(\d)$/.exec(event.code); // by position: some layouts shift their digits
+  if (digit) return [FIRST_ITEM + ((Number(digit[1]) + 9) % 10)].find((slot) => slot < slots);
+  return {
+    r: REFERENCE,
+    m: MIXTURE,
+    arrowright: ((current ?? -1) + 1) % slots,
+    arrowleft: ((current ?? 0) + slots - 1) % slots,
+  }[event.key.toLowerCase()];
+}
+
+// The browser's storage holds only conveniences, so the test goes on where it is blocked.
+export function remember(key, value) {
+  try {
+    if (value === null) localStorage.removeItem(key);
+    else localStorage.setItem(key, JSON.stringify(value));
+  } catch {}
+}
+
+export function recall(key) {
+  try {
+    return JSON.parse(localStorage.getItem(key));
+  } catch {
+    return null;
+  }
+}
