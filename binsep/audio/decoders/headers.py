@@ -1,0 +1,131 @@
+"""What a file's header says, where the decoding libraries do not pass it on."""
+
+import re
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, Literal, NamedTuple
+
+_SIGNATURES = {
+    "MP4, M4A or MOV": rb".{4}(ftyp(?!hei[cx]|mif1|avif)|moov|mdat|wide|free|skip)",
+    "Matroska or WebM": rb"\x1a\x45\xdf\xa3",
+    "AVI": rb"RIFF.{4}AVI ",
+    "WAV": rb"(RIFF|RF64|BW64).{4}WAVE",
+    "Wave64": rb"riff\x2e\x91\xcf\x11",
+    "AIFF": rb"FORM.{4}AIF[FC]",
+    "FLAC": rb"fLaC",
+    "AAC": rb"\xff[\xf0\xf1\xf8\xf9]",
+    "MPEG audio": rb"\xff[\xe2-\xe7\xf2-\xf7\xfa-\xfd]|\x00{1,511}\xff[\xe2\xe3\xf2\xf3\xfa\xfb]",
+    "MPEG transport stream": rb"(.{4})?\x47(.{187}\x47.{187}|.{191}\x47.{191})\x47",
+    "MPEG video": rb"\x00\x00\x01\xba",
+    "Windows Media": rb"\x30\x26\xb2\x75",
+    "Flash video": rb"FLV\x01",
+    "MXF": rb"\x06\x0e\x2b\x34",
+    "AC-3": rb"\x0b\x77",
+    "WavPack": rb"wvpk",
+    "CAF": rb"caff",
+    "Ogg": rb"OggS",
+}
+# What ffmpeg, sox, arecord and others write in place of a size that they do not know yet.
+_PLACEHOLDERS = {2**32 - 1, 2**31 - 1, 2**31, 2**63 - 1, 2**64 - 1}
+_SOX_PLACEHOLDERS = (0x7FFFF000, 0x7F000000)  # which it rounds down to whole samples
+_MOST_CHUNKS = 1000
+_MOST_PADDING = 4096
+_LONGEST_OGG_PAGE = 65_307
+
+
+class Extent(NamedTuple):
+    """Where the samples start, and their size in bytes: None if the header was never finished."""
+
+    start: int
+    size: int | None
+
+
+def container_name(path: Path) -> str | None:
+    """Return the name of the file's format, if it starts like a sound or video file."""
+    with path.open("rb") as file:
+        skip_id3_tags(file)
+        head = file.read(1024)
+    return next((name for name, start in _SIGNATURES.items() if re.match(start, head, re.DOTALL)), None)
+
+
+def skip_id3_tags(file: BinaryIO) -> None:
+    """Move past any ID3v2 tags at the file's position."""
+    while len(header := file.read(10)) == 10 and header.startswith(b"ID3"):
+        size = sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(header[6:])))
+        footer = 10 if header[5] & 0x10 else 0
+        file.seek(size + footer, 1)
+    file.seek(-len(header), 1)
+
+
+def sample_extent(path: Path) -> Extent | None:
+    """Return what the header of a WAV, RF64 or AIFF file claims of its samples. None for other files."""
+    with path.open("rb") as file:
+        kind = file.read(12)[:4]
+        if kind not in (b"RIFF", b"RIFX", b"RF64", b"FORM"):
+            return None
+        long_size = None
+        for name, size in _chunks(file, "little" if kind in (b"RIFF", b"RF64") else "big"):
+            start = file.tell()
+            if name == b"ds64":
+                long_size = int.from_bytes(file.read(16)[8:], "little")
+            elif name == b"data":
+                size = size if long_size is None else long_size
+                return Extent(start, size if _is_final(file, start, size) else None)
+            elif name == b"SSND":
+                lead = 8 + int.from_bytes(file.read(4), "big")
+                return Extent(start + lead, size - lead if _is_final(file, start, size) else None)
+    return None
+
+
+def _chunks(file: BinaryIO, order: Literal["little", "big"]) -> Iterator[tuple[bytes, int]]:
+    """Yield each chunk's name and size, with the file at the start of its body."""
+    for _ in range(_MOST_CHUNKS):
+        header = file.read(8)
+        if len(header) < 8:
+            return
+        size = int.from_bytes(header[4:], order)
+        following = file.tell() + size + size % 2
+        yield header[:4], size
+        file.seek(following)
+
+
+def _is_final(file: BinaryIO, start: int, size: int) -> bool:
+    """Tell a true chunk size from a placeholder, or from the last size that a recorder saved in time."""
+    left_over = file.seek(0, 2) - start - size
+    if left_over != 0 and (size in _PLACEHOLDERS or any(abs(size - s) < 64 for s in _SOX_PLACEHOLDERS)):
+        return False
+    if left_over <= _MOST_PADDING:
+        return True
+    file.seek(start + size)
+    following = file.read(_MOST_PADDING)
+    if re.match(rb"\x00?(ID3[\x02-\x04]|APETAGEX)", following):
+        return True
+    if chunk := re.match(rb"\x00?[\w ]{4}(.{4})", following, re.DOTALL):
+        return min(struct.unpack(order + "I", chunk[1])[0] for order in "<>") <= left_over
+    file.seek(-_MOST_PADDING, 2)
+    return size > 8 and not any(following + file.read())  # space that a recorder reserved and never used
+
+
+def _last_ogg_page(path: Path) -> bytes:
+    with path.open("rb") as file:
+        file.seek(max(0, file.seek(0, 2) - 2 * _LONGEST_OGG_PAGE))
+        tail = file.read()
+    return tail[tail.rfind(b"OggS\x00") :]
+
+
+def ogg_has_several_streams(path: Path) -> bool:
+    """Whether an Ogg file's last page belongs to another stream than its first."""
+    serial = slice(14, 18)
+    with path.open("rb") as file:
+        first, last = file.read(serial.stop), _last_ogg_page(path)
+    return len(last) >= serial.stop and first[serial] != last[serial]
+
+
+def ogg_is_whole(path: Path) -> bool:
+    """Whether an Ogg file ends with a complete page that is flagged as the stream's last."""
+    page = _last_ogg_page(path)
+    if len(page) < 27:
+        return False
+    body = 27 + page[26]
+    return bool(page[5] & 0x04) and len(page) >= body + sum(page[27:body])

@@ -1,0 +1,124 @@
+"""Write sound block by block, in the formats that binsep offers."""
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from binsep.audio.decoders import decoder_for
+from binsep.errors import BinsepError, InputError
+
+_LARGEST_RIFF = 2**32 - 2**12  # bytes of samples that leave room for a header in a 32-bit size
+_BLOCK_SAMPLES = 2**15  # the Vorbis encoder keeps a whole write on the stack
+_LOSSLESS_CEILING = 10 ** (-0.1 / 20)
+_LOSSY_CEILING = 10 ** (-1 / 20)  # decoded peaks overshoot the encoded ones
+
+
+@dataclass(frozen=True)
+class AudioFormat:
+    """An output format.
+
+    Attributes:
+        container: Soundfile's `format`.
+        subtype: Soundfile's `subtype`.
+        width: Bytes a sample, or 0 if compressed.
+        ceiling: The highest peak that does not clip.
+        rates: The only sample rates that it holds, if it is particular.
+    """
+
+    extension: str
+    container: str
+    subtype: str
+    width: int
+    ceiling: float
+    rates: tuple[int, ...] = ()
+
+    def check_holds(self, rate: int, length: int, channels: int) -> None:
+        """Refuse a sound that the format cannot hold, since outputs keep the input's rate and length."""
+        too_fast = self.subtype == "VORBIS" and rate > 192_000
+        if too_fast or (self.rates and rate not in self.rates):
+            raise InputError(f"{self.extension} cannot hold a sample rate of {rate} Hz; choose flac or wav")
+        if self.container == "AIFF" and length * channels * self.width > _LARGEST_RIFF:
+            raise InputError("aiff cannot hold more than 4 GiB; choose flac or wav")
+
+
+_MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
+FLOAT_WAV = AudioFormat("wav", "WAV", "FLOAT", 4, np.inf)
+FORMATS = {
+    "wav": FLOAT_WAV,
+    "wav16": AudioFormat("wav", "WAV", "PCM_16", 2, _LOSSLESS_CEILING),
+    "wav24": AudioFormat("wav", "WAV", "PCM_24", 3, _LOSSLESS_CEILING),
+    "flac": AudioFormat("flac", "FLAC", "PCM_24", 0, _LOSSLESS_CEILING),
+    "aiff": AudioFormat("aiff", "AIFF", "PCM_24", 3, _LOSSLESS_CEILING),
+    "ogg": AudioFormat("ogg", "OGG", "VORBIS", 0, _LOSSY_CEILING),
+    "opus": AudioFormat("opus", "OGG", "OPUS", 0, _LOSSY_CEILING, (8000, 12000, 16000, 24000, 48000)),
+    "mp3": AudioFormat("mp3", "MP3", "MPEG_LAYER_III", 0, _LOSSY_CEILING, _MP3_RATES),
+}
+
+
+class AudioWriter:
+    """A new file of `length` samples. A failure to write is an `OSError` that gives the system's cause.
+
+    Attributes:
+        peak: The largest magnitude written so far.
+    """
+
+    def __init__(self, path: Path, audio_format: AudioFormat, rate: int, length: int, channels: int) -> None:
+        self.path, self.peak = path, 0.0
+        self._length = length
+        container = audio_format.container
+        if container == "WAV" and length * channels * audio_format.width > _LARGEST_RIFF:
+            container = "RF64"
+        name = os.fspath(path) if os.name == "nt" else os.fsencode(path)
+        with self._explained():
+            self._sound = soundfile.SoundFile(
+                name, "w", rate, channels, audio_format.subtype, None, container
+            )
+
+    def write(self, samples: np.ndarray) -> None:
+        """Append `(samples, channels)` floats."""
+        self.peak = max(self.peak, float(np.abs(samples).max(initial=0)))
+        with self._explained():
+            for start in range(0, len(samples), _BLOCK_SAMPLES):
+                self._sound.write(samples[start : start + _BLOCK_SAMPLES])
+
+    def finish(self) -> None:
+        """Close the file and check that it is whole: the encoders do not report a failed last write."""
+        with self._explained():
+            self._sound.close()
+            decoder = decoder_for(self.path)
+            length = sum(map(len, decoder.blocks())) if decoder.length is None else decoder.length
+            if length < self._length or decoder.fault:
+                raise InputError("it was not written to its end")
+
+    def close(self) -> None:
+        """Close the file, whole or not."""
+        with suppress(soundfile.LibsndfileError):
+            self._sound.close()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (soundfile.LibsndfileError, AssertionError, BinsepError) as error:
+            # Soundfile says "System error", or asserts. A write of our own meets the cause again.
+            with self.path.open("ab") as file:
+                file.write(bytes(2**20))
+            raise OSError(errno.EIO, f"writing {self.path.name} failed: {error}") from error
+
+
+def convert(source: Path, target: Path, audio_format: AudioFormat, gain: float) -> None:
+    """Write the WAV file `source`, times `gain`, to `target`."""
+    decoder = decoder_for(source)
+    writer = AudioWriter(target, audio_format, decoder.rate, decoder.length or 0, decoder.channels)
+    try:
+        for block in decoder.blocks():
+            writer.write(gain * block)
+        writer.finish()
+    finally:
+        writer.close()

@@ -1,0 +1,139 @@
+"""`binsep separate`: what it shows while it works and when it is done."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from rich import box
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Column, Table
+
+from binsep.cli.terminal import console, printable, say
+from binsep.errors import BinsepError
+from binsep.files.record import SavedSeparation
+
+_IGNORED_NAMES_SHOWN = 3
+
+
+class Row(NamedTuple):
+    """One line of a batch's summary. `status` is "separated", "skipped" or "failed"."""
+
+    name: str
+    status: str
+    talkers: str
+    detail: str
+
+
+class Display:
+    """Progress bars, if standard error is a terminal, and messages above them."""
+
+    def __init__(self, files: int) -> None:
+        terminal = console(stderr=True)
+        columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+        self._bars = Progress(*columns, console=terminal, transient=True, disable=not terminal.is_terminal)
+        self._files = self._bars.add_task(f"{files} files", total=files, visible=files > 1)
+        self._work = self._bars.add_task("Reading", total=None, visible=files == 1)
+        self._stage = ""
+        self._said_compiling = False
+
+    def __enter__(self) -> Self:
+        self._bars.start()
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._bars.stop()
+
+    def stage(self, stage: str, fraction: float) -> None:
+        """Show how far the work on the current file is."""
+        if stage == "compiling":
+            if not self._said_compiling:
+                say("Compiling for this machine. Later runs start at once.")
+            self._said_compiling = True
+            return
+        if stage != self._stage:
+            self._stage = stage
+            self._bars.reset(self._work, description=stage.capitalize(), total=1, visible=True)
+        self._bars.update(self._work, completed=fraction)
+
+    def warn(self, messages: Iterable[str]) -> None:
+        """Print a file's warnings."""
+        for message in messages:
+            say(f"warning: {message}")
+
+    def file_done(self, row: Row) -> None:
+        """Count a file of a batch, and report its failure at once."""
+        if row.status == "failed":
+            say(f"error: {row.name}: {row.detail}")
+        self._bars.advance(self._files)
+
+
+def show_separation(name: str, saved: SavedSeparation, *, skipped: bool) -> None:
+    """Print what was found in one recording."""
+    count = len(saved.sources)
+    _print(f"{name}: {_duration(saved)} at {saved.rate} Hz, {_talkers(saved, 's' * (count != 1))}")
+    table = _table("File", *(Column(title, justify="right") for title in ("Delay (ms)", "Level L/R (dB)")))
+    for path, delay, level in zip(saved.sources, saved.delays, saved.levels, strict=True):
+        table.add_row(path.name, f"{1000 * delay:+z.2f}", f"{level:+z.1f}")
+    console().print(table)
+    if saved.gain != 1:
+        _print(f"Every file has {_gain(saved)}, so that none clips.")
+    _print(f"Skipped: the results are already in {saved.folder}" if skipped else f"Saved in {saved.folder}")
+    if saved.report is not None:
+        _print(f"Report: {saved.report}")
+
+
+def describe(name: str, outcome: SavedSeparation | Exception, *, skipped: bool) -> Row:
+    """Return the summary's line on one recording."""
+    if isinstance(outcome, Exception):
+        cause = str(outcome) if isinstance(outcome, BinsepError) else f"{type(outcome).__name__}: {outcome}"
+        return Row(
+            name, "failed", "", cause.removeprefix(f"{name}: ").removeprefix(f"{Path(name).absolute()}: ")
+        )
+    confidence = "" if outcome.count_confidence is None else f" ({outcome.count_confidence:.0%})"
+    remarks = [_gain(outcome)] * (outcome.gain != 1) + ["with a warning"] * bool(outcome.warnings)
+    detail = ", ".join([str(outcome.folder), *remarks])
+    return Row(name, "skipped" if skipped else "separated", f"{len(outcome.sources)}{confidence}", detail)
+
+
+def show_batch(rows: Sequence[Row], ignored: Sequence[Path]) -> None:
+    """Print the summary of a batch."""
+    table = _table(
+        Column("Recording", overflow="fold"), "Status", "Talkers", Column("Results", overflow="fold")
+    )
+    for row in rows:
+        table.add_row(*map(printable, row))
+    console().print(table)
+    if ignored:
+        examples = [
+            *map(str, ignored[:_IGNORED_NAMES_SHOWN]),
+            *["..."] * (len(ignored) > _IGNORED_NAMES_SHOWN),
+        ]
+        _print(f"Passed over {len(ignored)} not recognised as sound: {', '.join(examples)}")
+    counts = Counter(row.status for row in rows)
+    _print(", ".join(f"{counts[status]} {status}" for status in ("separated", "skipped", "failed")))
+
+
+def _table(*columns: Column | str) -> Table:
+    return Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+
+
+def _print(text: str) -> None:
+    console().print(printable(text), soft_wrap=True)
+
+
+def _talkers(saved: SavedSeparation, plural: str) -> str:
+    talkers = f"{len(saved.sources)} talker{plural}"
+    if saved.count_confidence is None:
+        return talkers
+    return f"{talkers} (counted, with confidence {saved.count_confidence:.0%})"
+
+
+def _duration(saved: SavedSeparation) -> str:
+    seconds = saved.samples / saved.rate
+    return f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:.1f} min"
+
+
+def _gain(saved: SavedSeparation) -> str:
+    return f"a gain of {20 * math.log10(saved.gain):.2f} dB"

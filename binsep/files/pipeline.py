@@ -1,0 +1,173 @@
+"""From a recording on disk to a folder of results."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import binsep
+from binsep.audio.reading import STANDARD_INPUT, naming
+from binsep.audio.stereo import StereoRecording, open_stereo
+from binsep.errors import BinsepError, BinsepWarning, InputError
+from binsep.files.destination import Destination, claim
+from binsep.files.names import MASKS, RECORD, REPORT, default_folder, sound_names
+from binsep.files.outputs import Outputs
+from binsep.files.record import SavedSeparation, encode, find_separation, fingerprint
+from binsep.files.request import Request
+from binsep.results import Block
+
+PathLike = str | os.PathLike[str]
+Progress = Callable[[str, float], None]
+
+
+def separate_file(
+    path: PathLike | tuple[PathLike, PathLike],
+    output: PathLike | None = None,
+    *,
+    n_sources: int | None = None,
+    method: str = "auto",
+    channels: tuple[int, int] | None = None,
+    format: str = "wav",
+    mono: bool = False,
+    save_masks: bool = False,
+    report: bool = False,
+    force: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> SavedSeparation:
+    """Separate a recording of any format and length into a folder, in flat memory.
+
+    The results appear all together or not at all. An input that cannot be used, or a folder that cannot
+    take the results, raises a `BinsepError`. A cut-off input is read as far as it goes, with a
+    `BinsepWarning`.
+
+    Args:
+        path: A sound or video file, a `(left, right)` pair of mono files, or `-` for standard input.
+        output: The folder for the results. By default `<name>_separated` in the working directory.
+        n_sources: As in `binsep.separate`, and so are `method` and the further `options`.
+        channels: The left and right channel of a multitrack file, counted from 1.
+        format: "wav" (32-bit float), "wav16", "wav24", "flac", "aiff", "ogg", "opus" or "mp3".
+        mono: Write the average of the two channels.
+        save_masks: Also write `masks.npz`.
+        report: Also write `report.html`. Needs the `report` extra.
+        force: Replace earlier results. The input is never replaced.
+        progress: Called with a stage ("compiling", "locating", "separating" or "encoding") and the
+            fraction of it that is done.
+    """
+    try:
+        inputs = tuple(map(os.fsdecode, path if isinstance(path, tuple | list) else [path]))
+    except TypeError:
+        raise InputError(
+            f"expected a path, not {type(path).__name__}; binsep.separate takes arrays"
+        ) from None
+    if len(inputs) not in (1, 2):
+        raise InputError(f"give one file, or two mono files as left and right, not {len(inputs)} files")
+    request = Request(n_sources, method, options, channels, format, mono, save_masks, report)
+    folder = default_folder(inputs[0]) if output is None else Path(output)
+    saved, _ = run(Job(inputs, folder, request, force=force), progress)
+    for message in saved.warnings:
+        warnings.warn(message, BinsepWarning, stacklevel=2)
+    return saved
+
+
+@dataclass(frozen=True)
+class Job:
+    """One recording to separate.
+
+    Attributes:
+        resume: Keep finished results of the same input and request, and redo them if files are missing.
+        protected: Inputs of other jobs that lie in `folder`.
+    """
+
+    inputs: tuple[str, ...]
+    folder: Path
+    request: Request
+    force: bool = False
+    resume: bool = False
+    protected: tuple[str, ...] = ()
+
+
+def run(job: Job, progress: Progress | None = None) -> tuple[SavedSeparation, bool]:
+    """Return a job's results, and whether they were there already."""
+    request = job.request
+    with claim(job.folder) as destination:
+        earlier = _earlier_results(job) if job.resume else None
+        if earlier is not None and all(path.is_file() for path in earlier.files):
+            return earlier, True
+        names = sound_names(request.audio_format.extension) + request.other_files
+        destination.reserve(names, force=job.force or earlier is not None, inputs=job.inputs + job.protected)
+        with open_stereo(job.inputs, request.channels) as recording:
+            saved = _separate(job, recording, destination, progress)
+        destination.draft(RECORD).write_bytes(encode(saved))
+        destination.commit()
+    return saved, False
+
+
+def _earlier_results(job: Job) -> SavedSeparation | None:
+    earlier = find_separation(job.folder)
+    if earlier is None:
+        return None
+    if earlier.fingerprint != fingerprint_of(job.inputs):
+        difference = "of another recording, or of this one before it changed"
+    elif earlier.request != job.request.as_json():
+        difference = "made with other options"
+    else:
+        return earlier
+    if job.force:
+        return None
+    raise BinsepError(f"{job.folder} holds results {difference}; use --force to overwrite")
+
+
+def fingerprint_of(inputs: Sequence[str]) -> str | None:
+    """Return the fingerprint of inputs, or None unless they are files that can be read twice."""
+    files = [Path(name) for name in inputs]
+    try:
+        return fingerprint(files) if STANDARD_INPUT not in inputs and all(map(Path.is_file, files)) else None
+    except OSError:
+        return None
+
+
+def _separate(
+    job: Job, recording: StereoRecording, destination: Destination, progress: Progress | None
+) -> SavedSeparation:
+    from binsep.streaming import separate_blocks
+
+    request, folder = job.request, job.folder
+    with naming(recording.name):
+        digest = fingerprint(recording.files)
+        request.audio_format.check_holds(recording.rate, recording.length, request.output_channels)
+        stream = separate_blocks(
+            recording, request.n_sources, request.method, progress=progress, **request.options
+        )
+    outputs = Outputs(destination, request, recording, stream)
+    destination.check_room(outputs.size)
+    outputs.write(_named(recording.name, stream))
+    gain = outputs.encode(progress)
+    *sources, residual = (folder / name for name in outputs.sounds)
+    return SavedSeparation(
+        folder=folder,
+        sources=sources,
+        residual=residual,
+        masks=folder / MASKS if request.save_masks else None,
+        report=folder / REPORT if request.report else None,
+        gain=gain,
+        delays=stream.talkers.delays,
+        levels=stream.talkers.levels,
+        count_confidence=stream.talkers.count_confidence,
+        inputs=[name if name == STANDARD_INPUT else os.path.realpath(name) for name in job.inputs],
+        fingerprint=digest,
+        rate=recording.rate,
+        samples=recording.length,
+        request=request.as_json(),
+        settings=stream.settings,
+        warnings=recording.warnings,
+        version=binsep.__version__,
+    )
+
+
+def _named(name: str, blocks: Iterable[Block]) -> Iterator[Block]:
+    """Blame the input for errors in making the blocks, though not for errors in writing them."""
+    with naming(name):
+        yield from blocks
