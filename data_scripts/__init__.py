@@ -1,0 +1,1 @@
+"""Fetch and prepare the data of the experiments, and make the example."""

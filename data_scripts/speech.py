@@ -1,0 +1,154 @@
+"""Find the talkers in a folder of speech, and cut utterances as Alinaghi et al. (2014), section VI-A."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from binsep.audio.reading import read_audio
+from binsep.audio.resampling import resample
+from binsep.errors import InputError
+
+RATE = 16_000
+RMS = 0.05
+TABLE = "talkers.csv"
+AUDIO_SUFFIXES = {".wav", ".flac", ".sph", ".nist", ".aif", ".aiff", ".ogg", ".opus", ".mp3"}
+SAID_BY_EVERYONE = {"sa1", "sa2"}  # in TIMIT
+LIBRISPEECH_FILE = re.compile(r"(\d+)-\d+-\d{4}")
+TIMIT_TALKER = re.compile(r"([FM])[A-Z]{3}\d", re.IGNORECASE)
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Talker:
+    """One person's recordings. `sex` is "F", "M", or "" if it is not known."""
+
+    name: str
+    sex: str
+    files: tuple[Path, ...]
+
+
+def speech_files(folder: Path) -> list[Path]:
+    """Return the audio files in `folder` at any depth, without hidden files and TIMIT's sa1 and sa2."""
+    files = [
+        file
+        for file in sorted(folder.rglob("*"))
+        if file.suffix.lower() in AUDIO_SUFFIXES
+        and file.name.split(".")[0].lower() not in SAID_BY_EVERYONE
+        and not any(part.startswith(".") for part in file.relative_to(folder).parts)
+    ]
+    if not files:
+        raise InputError(f"{folder}: no speech files")
+    return files
+
+
+def find_talkers(folder: Path) -> list[Talker]:
+    """Group the files by talker, going by `talkers.csv`, LibriSpeech's names, or else the subfolder."""
+    files = speech_files(folder)
+    listed, sexes = _read_table(folder / TABLE, files), _librispeech_sexes(folder)
+    grouped: dict[str, list[Path]] = {}
+    for file in files:
+        name, sex = listed.get(file) or _guess_talker(file.relative_to(folder))
+        grouped.setdefault(name, []).append(file)
+        sexes[name] = sex or sexes.get(name, "")
+    return [Talker(name, sexes[name], tuple(its_files)) for name, its_files in grouped.items()]
+
+
+def shuffled(talkers: list[Talker], rng: np.random.Generator) -> list[Talker]:
+    """Return the talkers in a random order, with the sexes in turn."""
+    by_sex: dict[str, list[Talker]] = {}
+    for index in rng.permutation(len(talkers)):
+        by_sex.setdefault(talkers[index].sex, []).append(talkers[index])
+    return list(in_turn(by_sex.values()))
+
+
+def in_turn(groups: Iterable[Iterable[Item]]) -> Iterator[Item]:
+    """Yield the first item of each group, then the second of each, and so on."""
+    return (item for row in zip_longest(*groups) for item in row if item is not None)
+
+
+def excerpts(
+    talker: Talker, length: int, rng: np.random.Generator, shortest: int = 0
+) -> Iterator[np.ndarray]:
+    """Yield stretches of `length` samples at the standard level, none of which overlap.
+
+    First comes the start of each file that is long enough, then what is left, joined end to end.
+    With `shortest`, the last stretch may have as few samples as that.
+    """
+    spare = []
+    for index in rng.permutation(len(talker.files)):
+        speech = _read_mono(talker.files[index])
+        if not speech.any():
+            continue
+        if len(speech) >= length:
+            speech = speech[min(_onset(speech), len(speech) - length) :]
+            yield at_standard_level(speech[:length])
+            spare.append(speech[length:])
+        else:
+            spare.append(speech[_onset(speech) :])
+    joined = np.concatenate([np.zeros(0), *sorted(spare, key=len, reverse=True)])
+    for start in range(0, len(joined) - (shortest or length) + 1, length):
+        if joined[start : start + length].any():
+            yield at_standard_level(joined[start : start + length])
+
+
+def at_standard_level(speech: np.ndarray) -> np.ndarray:
+    """Return `speech` with a root mean square of `RMS`."""
+    return speech * RMS / np.sqrt(np.mean(speech**2))
+
+
+def _read_mono(file: Path) -> np.ndarray:
+    samples, rate = read_audio(file)
+    if not np.isfinite(samples).all():
+        raise InputError(f"{file}: holds NaN or infinity")
+    return resample(samples.mean(axis=1), rate, RATE)
+
+
+def _onset(speech: np.ndarray) -> int:
+    """Return where the power over 20 ms first comes within 10 dB of its mean."""
+    power = uniform_filter1d(speech**2, RATE // 50)
+    return int(np.argmax(power > 0.1 * power.mean()))
+
+
+def _guess_talker(relative: Path) -> tuple[str, str]:
+    if found := LIBRISPEECH_FILE.fullmatch(relative.stem):
+        return found[1], ""
+    if found := TIMIT_TALKER.fullmatch(relative.parent.name):
+        return found[0].upper(), found[1].upper()
+    return (relative.parent.as_posix() if relative.parent.name else relative.stem), ""
+
+
+def _librispeech_sexes(folder: Path) -> dict[str, str]:
+    for table in (folder / "SPEAKERS.TXT", folder.parent / "SPEAKERS.TXT"):
+        if table.is_file():
+            return dict(re.findall(r"(?m)^(\d+)\s*\|\s*([FM])\b", table.read_text("utf-8", "replace")))
+    return {}
+
+
+def _read_table(table: Path, files: list[Path]) -> dict[Path, tuple[str, str]]:
+    """Return the talker and sex of each file that the table lists."""
+    if not table.is_file():
+        return {}
+    try:
+        rows = list(csv.reader(table.read_text("utf-8-sig").splitlines(), skipinitialspace=True))
+    except (UnicodeError, csv.Error) as error:
+        raise InputError(f"{table}: save it as CSV in UTF-8 ({error})") from error
+    rows = [[cell.strip() for cell in row] for row in rows if "".join(row).strip()]
+    if not rows or [cell.lower() for cell in rows[0][:3]] != ["file", "talker", "sex"]:
+        raise InputError(f"{table}: its first line must be file,talker,sex")
+    listed, known = {}, set(files)
+    for row in rows[1:]:
+        file, talker, sex = [*row, "", ""][:3]
+        if table.parent / file not in known or not talker or sex.upper() not in ("F", "M", ""):
+            raise InputError(
+                f"{table}: {','.join(row)!r} is not a speech file, its talker, and F, M or nothing"
+            )
+        listed[table.parent / file] = talker, sex.upper()
+    return listed
