@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+import soundfile
+
+from binsep import BinsepError
+from binsep.audio.writing import FLOAT_WAV, FORMATS, AudioWriter
+
+
+@pytest.mark.parametrize(("length", "container"), [(2**29 - 2**10, "WAV"), (2**29, "RF64")])
+def test_wav_becomes_rf64_at_4_gib(tmp_path, length, container):
+    writer = AudioWriter(tmp_path / "a.wav", FLOAT_WAV, 48_000, length, 2)
+    writer.write(np.full((10, 2), 1.5))
+    writer.close()
+    assert soundfile.info(tmp_path / "a.wav").format == container
+    assert np.all(soundfile.read(tmp_path / "a.wav")[0] == 1.5)
+
+
+@pytest.mark.parametrize("name", ["wav", "flac"])
+def test_a_file_that_ends_early_is_not_accepted(tmp_path, name):
+    writer = AudioWriter(tmp_path / "a", FORMATS[name], 16_000, 100, 2)
+    writer.write(np.zeros((99, 2)))
+    with pytest.raises(OSError, match="not written to its end"):
+        writer.finish()
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "length", "cause"),
+    [("opus", 44_100, 1, "44100 Hz"), ("mp3", 96_000, 1, "96000 Hz"), ("aiff", 48_000, 2**30, "4 GiB")],
+)
+def test_what_a_format_cannot_hold(name, rate, length, cause):
+    with pytest.raises(BinsepError, match=cause):
+        FORMATS[name].check_holds(rate, length, 2)
