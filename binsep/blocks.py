@@ -1,0 +1,83 @@
+"""Cut a recording into overlapping stretches, and join what was made of them with no seam."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from binsep.audio.stft import Framing
+from binsep.results import Block
+
+BLOCK_FRAMES = 1000  # 16 s: enough to fit a room's filters, and short enough to follow a talker who moves
+CONTEXT_FRAMES = 48  # read beyond each end, so that the reverberation of what came before is known
+FADE_FRAMES = 16
+
+
+class Recording(Protocol):
+    """Two channels that can be read in parts. Each pass reads increasing, overlapping ranges."""
+
+    @property
+    def rate(self) -> int:
+        """Samples a second."""
+
+    @property
+    def length(self) -> int:
+        """Samples in all."""
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Return `(stop - start, 2)` floats."""
+
+
+@dataclass(frozen=True)
+class ArrayRecording:
+    """A recording held in memory as `(samples, 2)`."""
+
+    samples: np.ndarray
+    rate: int
+
+    @property
+    def length(self) -> int:
+        """Samples in all."""
+        return len(self.samples)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Return `(stop - start, 2)` floats."""
+        return self.samples[start:stop].astype(np.float64)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Samples `start` to `stop` of a recording, worked on together with those from `first` to `end`."""
+
+    first: int
+    start: int
+    stop: int
+    end: int
+
+
+def plan_stretches(length: int, framing: Framing, frames: int = BLOCK_FRAMES) -> list[Stretch]:
+    """Return near-equal stretches of about `frames` frames that start on the recording's frame grid."""
+    hops = length // framing.hop
+    count = max(1, round(hops / frames))
+    edges = [hops * index // count * framing.hop for index in range(count)] + [length]
+    context = CONTEXT_FRAMES * framing.hop
+    return [Stretch(max(0, a - context), a, b, min(length, b + context)) for a, b in pairwise(edges)]
+
+
+def join(stretches: Iterable[Stretch], wide_blocks: Iterable[Block], framing: Framing) -> Iterator[Block]:
+    """Cut each block down to its stretch, fading in from what the one before made of the same samples."""
+    fade = FADE_FRAMES * framing.hop
+    ramp = np.sin(np.pi / 2 * (np.arange(fade) + 0.5) / fade)[:, None] ** 2
+    overhang = None
+    for stretch, wide in zip(stretches, wide_blocks, strict=True):
+        start, stop = stretch.start - stretch.first, stretch.stop - stretch.first
+        sources = wide.sources[:, start:stop]
+        if overhang is not None:
+            sources[:, :fade] = overhang + ramp * (sources[:, :fade] - overhang)
+        overhang = wide.sources[:, stop : stop + fade].copy()
+        frames = slice(start // framing.hop, None if stretch.stop == stretch.end else stop // framing.hop)
+        yield Block(
+            stretch.start, wide.mixture[start:stop], sources, wide.masks[..., frames], wide.log_likelihood
+        )

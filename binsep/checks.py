@@ -1,0 +1,104 @@
+"""Check samples and spectra once, at the door."""
+
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from binsep import limits
+from binsep.errors import InputError
+
+DEAD_CHANNEL = 1e-7  # power of one channel over the other's
+SAME_CHANNELS = 1e-9  # power of the channels' difference over their own
+MIN_BINS = 17
+MIN_FRAMES = 4
+
+
+def checked_rate(rate: Any) -> int:
+    """Return a sample rate that is within the limits, as an integer."""
+    if not isinstance(rate, Real) or not limits.MIN_RATE <= float(rate) <= limits.MAX_RATE or float(rate) % 1:
+        raise InputError(
+            f"the sample rate must be a whole number from {limits.MIN_RATE} to {limits.MAX_RATE} Hz, "
+            f"not {rate!r}"
+        )
+    return int(float(rate))
+
+
+def _array(name: str, values: Any, kinds: str, description: str) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of {description}: {error}") from error
+    if array.dtype.kind not in kinds:
+        raise InputError(f"{name} must be an array of {description}, not of {array.dtype}")
+    return array
+
+
+def checked_audio(audio: Any) -> np.ndarray:
+    """Return `(samples, 2)` real samples."""
+    samples = _array("audio", audio, "iuf", "real numbers")
+    if samples.ndim == 1 or samples.shape[1:] == (1,):
+        raise InputError(f"the audio is mono, of shape {samples.shape}: separation needs two channels")
+    if samples.ndim != 2 or samples.shape[1] != 2:
+        hint = "; pass audio.T" if samples.ndim == 2 and len(samples) == 2 else ""
+        raise InputError(f"audio must have shape (samples, 2), not {samples.shape}{hint}")
+    return samples
+
+
+def checked_spectra(spectra: Any) -> np.ndarray:
+    """Return `(2, freqs, frames)` complex spectra that hold two usable channels."""
+    array = _array("spectra", spectra, "c", "complex numbers, with their phase")
+    if array.ndim != 3 or len(array) != 2:
+        raise InputError(f"spectra must have shape (2, freqs, frames), not {array.shape}")
+    if array.shape[1] < MIN_BINS or array.shape[2] < MIN_FRAMES:
+        raise InputError(f"spectra need at least {MIN_BINS} bins and {MIN_FRAMES} frames, not {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError("the spectra hold NaN or infinite values")
+    channels = ChannelCheck()
+    channels.add(array.reshape(2, -1).astype(complex))
+    channels.finish()
+    return array
+
+
+def check_length(samples: int, rate: int) -> None:
+    """Refuse a recording that is too short to learn anything from."""
+    if samples < limits.MIN_SECONDS * rate:
+        raise InputError(
+            f"the recording is too short: {samples / rate:.3g} s, and separation needs {limits.MIN_SECONDS} s"
+        )
+
+
+def check_finite(samples: np.ndarray, start: int, rate: int) -> None:
+    """Refuse `(samples, 2)`, from sample `start` of a recording, if any is not a number."""
+    if not np.isfinite(samples).all():
+        first = start + int(np.isfinite(samples).all(axis=1).argmin())
+        raise InputError(f"the recording holds NaN or infinite samples, first at {first / rate:.3f} s")
+
+
+@dataclass
+class ChannelCheck:
+    """Finds silence, a dead channel or identical channels in a recording that arrives in parts."""
+
+    peak: float = 0.0
+    energies: np.ndarray = field(default_factory=lambda: np.zeros(3))  # of each channel, and their difference
+
+    def add(self, channels: np.ndarray) -> None:
+        """Take in `(2, values)` with no DC offset."""
+        peak = max(self.peak, float(np.abs(channels).max()))
+        if peak > 0:  # energies are kept relative to the peak, so that no level overflows
+            left, right = channels / peak
+            self.energies *= (self.peak / peak) ** 2
+            self.energies += [np.sum(np.abs(signal) ** 2) for signal in (left, right, left - right)]
+            self.peak = peak
+
+    def finish(self) -> None:
+        """Raise an error if the channels say nothing of where a sound came from."""
+        left, right, difference = self.energies
+        if not self.peak:
+            raise InputError("the recording is silent")
+        if min(left, right) <= DEAD_CHANNEL * max(left, right):
+            side = "left" if left < right else "right"
+            raise InputError(f"the {side} channel is dead (silent): separation needs sound in both channels")
+        if difference <= SAME_CHANNELS * (left + right):
+            raise InputError("the two channels are identical, as in mono: separation needs them to differ")

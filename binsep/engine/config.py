@@ -1,0 +1,34 @@
+"""The engine's settings."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Mode = Literal["fixed", "independent", "dependent"]
+MODES: tuple[Mode, ...] = ("fixed", "independent", "dependent")
+
+
+@dataclass(frozen=True)
+class EngineConfig:
+    """One configuration of Algorithm 1.
+
+    Attributes:
+        weights: W_P, W_L and W_B of eq. 33, for the IPD, ILD and mixing-vector log-likelihoods.
+            With no weight on IPD or ILD, nothing ties the bins together: each has its own priors.
+        ild_mode: The ILD model is "fixed" (of infinite variance, so unused), frequency-"independent"
+            or frequency-"dependent" (section VII-A).
+        ipd_mode: The same for the phase residual. "fixed" keeps its mean at zero and, as the
+            paper fixes only the mean, fits one variance for all frequencies.
+        garbage: Add a broad source that takes reverberation and noise.
+        iterations: Number of E and M steps.
+    """
+
+    weights: tuple[float, float, float] = (0.8, 0.1, 0.5)
+    ild_mode: Mode = "independent"
+    ipd_mode: Mode = "independent"
+    garbage: bool = True
+    iterations: int = 16
+
+    @property
+    def bin_wise(self) -> bool:
+        """Whether mixing vectors are the only cue, as in Sawada's method."""
+        return self.weights[0] == 0 and (self.weights[1] == 0 or self.ild_mode == "fixed")

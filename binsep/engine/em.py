@@ -1,0 +1,107 @@
+"""The EM loop of Algorithm 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from binsep.compiled import over_rows
+from binsep.engine.config import EngineConfig
+from binsep.engine.cues import Cues
+from binsep.engine.kernels import em_step
+from binsep.engine.parameters import Parameters
+
+BINAURAL_ITERATIONS = 2  # before the mixing vectors join, which spares them the permutation problem
+WEIGHT_FLOOR = 1e-15  # of ψ: with W_P < 1 even a tiny weight grows back, so its size matters
+
+_ILD, _MIXING, _PRIOR = slice(0, 2), slice(2, 6), 6
+
+
+@dataclass(frozen=True)
+class EngineFit:
+    """`(classes, freqs, frames)` posteriors of the last E step, with the model of the last M step."""
+
+    posteriors: np.ndarray
+    log_likelihood: np.ndarray
+    parameters: Parameters
+
+
+def run_em(cues: Cues, start: Parameters, config: EngineConfig) -> EngineFit:
+    """Fit the model to the cues. A delay whose weight is exactly zero at the start is left out."""
+    freqs, frames = cues.ipd.shape
+    owners, columns = np.nonzero(start.delay_weights)
+    rows = freqs if config.ipd_mode == "dependent" else 1
+    ipd_model = [start.ipd_mean[:rows, owners, columns], start.ipd_variance[:rows, owners, columns]]
+    components = np.ascontiguousarray(np.stack([*ipd_model, ipd_model[0]], axis=1), np.float32)
+    classes = np.dstack(
+        [start.ild_mean, start.ild_variance, start.mixing_direction, start.mixing_variance, start.bin_priors]
+    )
+    delay_weights = np.maximum(start.delay_weights[owners, columns], WEIGHT_FLOOR)
+
+    observed = (2 * np.pi * cues.frequencies, cues.ipd, cues.ild, cues.directions, cues.reliability)
+    layout = (np.ascontiguousarray(owners), start.delay_grid[columns])
+    posteriors = np.empty((classes.shape[1], freqs, frames), np.float32)
+    log_likelihood = np.empty((config.iterations, freqs))
+    new_components, new_classes = np.empty((freqs, 3, len(owners)), np.float32), np.empty_like(classes)
+    heard = cues.reliability.any(axis=1)
+    for iteration in range(config.iterations):
+        weights = _cue_weights(config, iteration)
+        components[:, 2] = weights[0] * (np.log(delay_weights) - np.log(2 * np.pi * components[:, 1]) / 2)
+        outputs = (posteriors, log_likelihood[iteration], new_components, new_classes)
+        over_rows(em_step, freqs, *observed, weights, *layout, components, classes, *outputs)
+        if heard.any():
+            delay_weights = _update_components(components, new_components[heard], heard, config)
+            _update_classes(classes, new_classes, heard, config, iteration)
+
+    def on_grid(values: np.ndarray, unused: float) -> np.ndarray:
+        full = np.full((*values.shape[:-1], *start.delay_weights.shape), unused)
+        full[..., owners, columns] = values
+        return full
+
+    fitted = Parameters(
+        delay_grid=start.delay_grid,
+        delay_weights=on_grid(delay_weights, 0.0),
+        ipd_mean=np.broadcast_to(on_grid(components[:, 0], 0.0), start.ipd_mean.shape),
+        ipd_variance=np.broadcast_to(on_grid(components[:, 1], 1.0), start.ipd_mean.shape),
+        ild_mean=classes[..., 0],
+        ild_variance=classes[..., 1],
+        mixing_direction=classes[..., 2:5],
+        mixing_variance=classes[..., 5],
+        bin_priors=classes[..., _PRIOR],
+    )
+    return EngineFit(posteriors, log_likelihood.sum(axis=1), fitted)
+
+
+def _cue_weights(config: EngineConfig, iteration: int) -> np.ndarray:
+    """Return the weights of the IPD, the ILD, the mixing vector and the per-bin prior."""
+    ipd, ild, mixing = config.weights
+    if config.bin_wise:
+        return np.array([0.0, 0.0, mixing, 1.0])
+    ild = 0.0 if config.ild_mode == "fixed" else ild
+    return np.array([ipd, ild, mixing if iteration >= BINAURAL_ITERATIONS else 0.0, 0.0])
+
+
+def _update_components(
+    components: np.ndarray, estimates: np.ndarray, heard: np.ndarray, config: EngineConfig
+) -> np.ndarray:
+    """Take the heard rows' IPD estimates into `components` as the mode says, and return ψ (eq. 25)."""
+    pooled = estimates.mean(axis=0)
+    if config.ipd_mode == "dependent":
+        components[heard, :2] = estimates[:, :2]
+    elif config.ipd_mode == "independent":
+        components[0, :2] = pooled[:2]
+    else:
+        components[0, 1] = pooled[1] + (estimates[:, 0] ** 2).mean(axis=0)
+    return np.maximum(pooled[2] / pooled[2].sum(dtype=float), WEIGHT_FLOOR)
+
+
+def _update_classes(
+    classes: np.ndarray, estimates: np.ndarray, heard: np.ndarray, config: EngineConfig, iteration: int
+) -> None:
+    """Take the rows' ILD, mixing-vector and prior estimates into `classes` as the mode says."""
+    if config.ild_mode == "dependent":
+        classes[..., _ILD] = estimates[..., _ILD]
+    elif config.ild_mode == "independent":
+        classes[..., _ILD] = estimates[heard, :, _ILD].mean(axis=0)
+    if config.bin_wise or iteration >= BINAURAL_ITERATIONS - 1:
+        classes[..., _MIXING] = estimates[..., _MIXING]
+    classes[..., _PRIOR] = estimates[..., _PRIOR] / estimates[..., _PRIOR].sum(axis=1, keepdims=True)

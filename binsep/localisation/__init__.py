@@ -1,0 +1,1 @@
+"""Where the talkers are, and how many."""

@@ -1,0 +1,138 @@
+"""The named configurations of the engine, and the options that override them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from binsep import limits
+from binsep.engine.config import MODES, EngineConfig
+from binsep.errors import InputError
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method with every option settled. None leaves a value to be found from the signal."""
+
+    name: str
+    engine: EngineConfig
+    n_sources: int | None = 2
+    dereverb: bool = False
+    max_delay: float | None = limits.HEAD_DELAY
+    delays: tuple[float, ...] | None = None
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether this is binsep's own pipeline, and not a published one."""
+        return self.name == "auto"
+
+    def settings(self) -> dict[str, Any]:
+        """Return the method and its options as JSON values, under the names that `separate` takes."""
+        options = {"n_sources": self.n_sources, **asdict(self.engine), "dereverb": self.dereverb}
+        options |= {"max_delay": self.max_delay, "delays": self.delays}
+        return {"method": self.name} | {k: list(v) if isinstance(v, tuple) else v for k, v in options.items()}
+
+
+METHODS = {
+    method.name: method
+    for method in (
+        Method("auto", EngineConfig()),
+        Method("joint", EngineConfig(weights=(0.8, 0.1, 0.5))),
+        Method("unweighted", EngineConfig(weights=(1.0, 1.0, 1.0))),
+        Method("mandel", EngineConfig(weights=(1.0, 1.0, 0.0))),
+        Method("sawada", EngineConfig(weights=(0.0, 0.0, 1.0), garbage=False)),
+    )
+}
+
+
+def _whole_number(name: str, value: object, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from 1 to {most}, not {value!r}")
+    return int(value)
+
+
+def _numbers(name: str, values: Any) -> tuple[float, ...]:
+    try:
+        numbers = np.atleast_1d(values)
+    except ValueError:  # ragged
+        numbers = np.empty(0)
+    if numbers.ndim != 1 or not numbers.size or numbers.dtype.kind not in "iuf":
+        raise InputError(f"{name} must hold numbers, not {values!r}")
+    if not all(map(math.isfinite, numbers)):
+        raise InputError(f"{name} must be finite, not {values!r}")
+    return tuple(map(float, numbers))
+
+
+def _weights(name: str, values: Sequence[float]) -> tuple[float, ...]:
+    weights = _numbers(name, values)
+    if len(weights) != 3 or min(weights) < 0 or not 0 < max(weights) <= limits.MAX_WEIGHT:
+        raise InputError(
+            f"{name} must be three numbers (IPD, ILD, mixing vector) from 0 to {limits.MAX_WEIGHT}, "
+            f"not all zero; got {values!r}"
+        )
+    return weights
+
+
+def _delays(name: str, values: Sequence[float]) -> tuple[float, ...]:
+    delays = _numbers(name, values)
+    if max(map(abs, delays)) > limits.MAX_DELAY:
+        raise InputError(f"{name} are in seconds and must lie within ±{limits.MAX_DELAY}, not {values!r}")
+    if len(set(delays)) < len(delays):
+        raise InputError(f"{name} must differ from each other, not {values!r}")
+    _whole_number(f"the number of {name}", len(delays), limits.MAX_SOURCES)
+    return tuple(sorted(delays, reverse=True))
+
+
+def _max_delay(name: str, value: float) -> float:
+    numbers = _numbers(name, value)
+    if len(numbers) != 1 or not 0 < numbers[0] <= limits.MAX_DELAY:
+        raise InputError(f"{name} is in seconds, above 0 and at most {limits.MAX_DELAY}, not {value!r}")
+    return numbers[0]
+
+
+def _switch(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def _mode(name: str, value: object) -> str:
+    if not isinstance(value, str) or value not in MODES:
+        raise InputError(f"{name} must be one of {', '.join(MODES)}, not {value!r}")
+    return value
+
+
+_CHECKS: dict[str, Any] = {
+    "n_sources": lambda name, value: _whole_number(name, value, limits.MAX_SOURCES),
+    "weights": _weights,
+    "garbage": _switch,
+    "iterations": lambda name, value: _whole_number(name, value, limits.MAX_ITERATIONS),
+    "ild_mode": _mode,
+    "ipd_mode": _mode,
+    "dereverb": _switch,
+    "max_delay": _max_delay,
+    "delays": _delays,
+}
+
+
+def configure(method: str = "auto", **options: Any) -> Method:
+    """Return the named method with the options that are not None applied, or say what is wrong."""
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"unknown method {method!r}: choose from {', '.join(METHODS)}")
+    if unknown := sorted(options.keys() - _CHECKS.keys()):
+        raise InputError(f"unknown option {unknown[0]!r}: choose from {', '.join(_CHECKS)}")
+    given = {name: _CHECKS[name](name, value) for name, value in options.items() if value is not None}
+    if "delays" in given:
+        count, widest = len(given["delays"]), max(map(abs, given["delays"]))
+        if given.setdefault("n_sources", count) != count:
+            raise InputError(f"n_sources is {given['n_sources']}, but {count} delays are given")
+        if widest > given.setdefault("max_delay", max(widest, limits.HEAD_DELAY)):
+            raise InputError(f"a delay of {widest} s lies beyond max_delay, {given['max_delay']} s")
+    base = METHODS[method]
+    engine = replace(base.engine, **{name: given.pop(name) for name in asdict(base.engine).keys() & given})
+    if engine.bin_wise and not engine.weights[2]:
+        raise InputError("no cue is left: only the ILD has a weight, and ild_mode='fixed' turns it off")
+    return replace(base, engine=engine, **given)
