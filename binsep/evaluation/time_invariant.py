@@ -30,6 +30,8 @@ class DelayedCopies:
 
     def correlate(self, signals: Signals) -> np.ndarray:
         """Return the inner products of every delayed row with `signals`, `(taps, rows, signals)`."""
+        if self._taps == 1:
+            return np.array([[[row @ signal for signal in signals] for row in self._signals]])
         total = np.zeros((len(self._signals), len(signals), self._size // 2 + 1), complex)
         for start, stop in self._spans():
             own = self._spectra(self._signals, start, stop, self._step).conj()
@@ -48,6 +50,8 @@ class DelayedCopies:
     def combine(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Filter `rows` by the `(taps, rows, signals)` weights and sum them, by overlap-save."""
         chosen = [self._signals[row] for row in rows]
+        if self._taps == 1:
+            return weights[0].T @ np.array(chosen)
         responses = fft.rfft(weights.T, self._size)
         result = np.empty((len(responses), self.length))
         history = self._taps - 1

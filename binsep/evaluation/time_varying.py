@@ -61,9 +61,9 @@ class WindowedCopies:
         per_window = self._taps * len(rows)
         for index, start in enumerate(range(0, self.length, self._hop)):
             stop = min(start + self._hop, self.length)
-            recent = excerpt(chosen, start - self._taps + 1, stop)
-            delayed = sliding_window_view(recent, self._taps, axis=1)[..., ::-1].transpose(1, 2, 0)
-            delayed = delayed.reshape(stop - start, 1, per_window)
+            # Interleaved and backwards in time, each sample's delayed values lie side by side.
+            backwards = excerpt(chosen, start - self._taps + 1, stop).T[::-1].ravel()
+            delayed = sliding_window_view(backwards, per_window)[:: -len(rows), None]
             # The earliest window over this hop is in its last piece.
             gains = self._pieces[::-1, : stop - start].T[:, :, None]
             columns = slice(index * per_window, (index + self._depth) * per_window)
