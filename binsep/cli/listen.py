@@ -1,7 +1,9 @@
 """`binsep listen`: prepare, serve and analyse a listening test."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -95,9 +97,12 @@ def analyse(
     written = {(output / name).resolve() for name in FILES}
     if clash := next((path for path in ratings if path.resolve() in written), None):
         raise InputError(f"the analysis would replace {clash}: choose another --output")
-    given = [rating for path in ratings for rating in binsep.listening.read_ratings(path, encoding=encoding)]
+    tables = [binsep.listening.read_ratings(path, encoding=encoding) for path in ratings]
+    appearances = Counter(name for table in tables for name in {rating.listener for rating in table})
+    if shared := sorted(name for name, count in appearances.items() if count > 1):
+        say(f"warning: in several inputs, and taken as one listener each: {', '.join(shared)}")
     analysis = binsep.listening.analyse(
-        given, anchors=anchor or (), keep_outliers=keep_outliers, sigmoids=sigmoids
+        chain(*tables), anchors=anchor or (), keep_outliers=keep_outliers, sigmoids=sigmoids
     )
     binsep.listening.save_analysis(analysis, output)
     _print_analysis(analysis)

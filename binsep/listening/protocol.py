@@ -48,6 +48,4 @@ ANCHOR_PREFIX = "anchor"
 def is_control(item: str) -> bool:
     """Say whether `item` names a hidden reference or an anchor, here or in other MUSHRA tools."""
     letters = "".join(filter(str.isalnum, item.casefold()))
-    return letters in (HIDDEN_REFERENCE, "ref", "hiddenreference", "hiddenref") or letters.startswith(
-        ANCHOR_PREFIX
-    )
+    return letters.removeprefix("hidden") in (HIDDEN_REFERENCE, "ref") or letters.startswith(ANCHOR_PREFIX)

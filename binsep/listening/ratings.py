@@ -70,18 +70,23 @@ def _from_sessions(folder: Path) -> Iterator[Rating]:
     sessions = [session for session in map(read_session, results.glob("[!.]*.json")) if session.answers]
     names: set[str] = set()
     for session in sorted(sessions, key=lambda session: session.started):
-        listener = distinct(session.listener, names)
+        listener = _distinct(_label(session.listener), names)
         for answer in session.answers:
             for item, score in sorted(answer.scores.items()):
                 yield Rating(listener, answer.question, answer.trial, item, float(score), answer.comment)
 
 
-def distinct(name: str, taken: set[str]) -> str:
+def _distinct(name: str, taken: set[str]) -> str:
     """Return `name`, numbered if it is in `taken`, and add it there."""
     candidates = (f"{name} ({number})" if number > 1 else name for number in range(1, len(taken) + 2))
     chosen = next(candidate for candidate in candidates if candidate not in taken)
     taken.add(chosen)
     return chosen
+
+
+def _label(text: str) -> str:
+    """Make names that look the same equal."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def _is_webmushra(header: list[str]) -> bool:
@@ -97,7 +102,9 @@ def _missing(header: list[str]) -> list[str]:
 def _from_plain(path: Path, header: list[str], rows: list[Row]) -> Iterator[Rating]:
     for _, fields, score in _records(path, header, rows, _PLAIN_COLUMNS):
         question = fields.get("question", QUESTION_NAMES[0])
-        question = _QUESTION_ALIASES.get(question.casefold(), question)
+        question = _QUESTION_ALIASES.get(
+            unicodedata.normalize("NFKC", question).casefold().strip("."), question
+        )
         yield Rating(
             fields["listener"], question, fields["trial"], fields["item"], score, fields.get("comment", "")
         )
@@ -114,7 +121,7 @@ def _from_webmushra(path: Path, header: list[str], rows: list[Row]) -> Iterator[
             # Older versions name no session, but append each one whole, after its questionnaire's answers.
             answers = cells[header[0] == "session_test_id" : header.index("trial_id")]
             if answers != previous or (trial, item) in rated:
-                listener = distinct(" ".join(filter(None, answers)) or "listener", names)
+                listener = _distinct(" ".join(filter(None, answers)) or "listener", names)
                 previous, rated = answers, set()
             rated.add((trial, item))
         question, _, name = trial.partition(webmushra.SEPARATOR)
@@ -138,7 +145,8 @@ def _records(
                 "put quotes round a cell that holds the separator"
             )
         cells = cells + [""] * (len(header) - len(cells))
-        fields = {field: unicodedata.normalize("NFC", cells[column]) for field, column in columns.items()}
+        fields = {field: cells[column] for field, column in columns.items()}
+        fields |= {field: _label(cell) for field, cell in fields.items() if field != "comment"}
         if fields["score"].casefold() in _NO_SCORE:
             unscored.append(line)
             continue

@@ -79,8 +79,6 @@ def squared_distances(profiles: np.ndarray) -> np.ndarray:
         distances = np.array(
             [_distance(profiles[row], profiles[accepted & (everyone != row)]) for row in everyone]
         )
-        # An estimated covariance inflates every distance: bring their median down to that of χ².
-        distances /= max(1, np.median(distances / chi2.median(freedom)))
         admitted = ~accepted & (distances <= chi2.ppf(QUANTILE, freedom))
         if not admitted.any():
             return distances
@@ -98,4 +96,6 @@ def _distance(profile: np.ndarray, others: np.ndarray) -> float:
     # Few listeners say little about correlations: these fade in as listeners outnumber scores.
     covariance *= len(others) / (len(others) + len(profile))
     np.fill_diagonal(covariance, variances)
-    return float((profile - centre) @ np.linalg.solve(covariance, profile - centre))
+    # A mean and a variance from few listeners make a newcomer's departure Student's t: undo its spread.
+    departure = (profile - centre) / np.sqrt((1 + 1 / counts) * (counts - 1) / np.maximum(counts - 3, 1))
+    return float(departure @ np.linalg.solve(covariance, departure))

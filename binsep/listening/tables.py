@@ -12,6 +12,7 @@ from binsep.spreadsheet import as_text
 
 _SEPARATORS = ",;\t|"
 _HEADER_SEARCH = 30  # rows
+_END = "\0"  # put on a last line of its own, which an unclosed quote swallows
 _MARKS = {  # UTF-32's mark begins like UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -20,6 +21,9 @@ _MARKS = {  # UTF-32's mark begins like UTF-16's, so it comes first
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 Row = tuple[int, list[str]]
 
@@ -38,10 +42,17 @@ def read_table(
         for _, (_, cells) in zip(range(_HEADER_SEARCH), rows, strict=False):
             header = _as_header(cells)
             if not missing(header):
-                # Tables that were joined end to end repeat their header.
-                return header, [row for row in rows if _as_header(row[1]) != header]
+                return header, _body(path, header, rows)
             fewest = min(fewest, missing(header), key=len)
-    raise InputError(f"{path} has no column called {' or '.join(fewest)}")
+    raise InputError(f"{path} has no column for: {', '.join(fewest)}")
+
+
+def _body(path: Path, header: list[str], rows: Iterator[Row]) -> list[Row]:
+    *body, (line, last) = list(rows) or [(1, [])]
+    if last != [_END]:
+        raise InputError(f"{path}, line {line}: a quote is never closed")
+    # Tables that were joined end to end repeat their header.
+    return [row for row in body if _as_header(row[1]) != header]
 
 
 def _decode(path: Path, encoding: str | None) -> str:
@@ -59,26 +70,30 @@ def _decode(path: Path, encoding: str | None) -> str:
     except UnicodeError as error:
         if known:
             raise InputError(f"{path} is not {known} text: {error}") from error
-        # Only the spelling of labels is at stake: Latin-1 keeps different names different.
+        # A guess is safe here, since only the spelling of labels is at stake.
         message = f"{path} is not UTF-8 and is read as Windows-1252: if names look wrong, give --encoding"
         warnings.warn(message, BinsepWarning, stacklevel=2)
-        text = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in content)
+        text = content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
     if "\0" in text:
         raise InputError(f"{path} is not text, or is UTF-16 with no byte-order mark: give --encoding")
     return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 def _rows(path: Path, text: str, separator: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(
+        io.StringIO(f"{text}\n{_END}", newline=""), delimiter=separator, skipinitialspace=True
+    )
+    line = 1
     try:
         for cells in reader:
             cells = [_unguarded(cell.strip()) for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield reader.line_num, cells
+                yield line, cells
+            line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}") from error
+        raise InputError(f"{path}, line {line}: {error}") from error
 
 
 def _unguarded(cell: str) -> str:

@@ -88,7 +88,7 @@ let tabbing = false;
 
 function press(event) {
   if (event.key === "Tab") tabbing = true;
-  if (!screen || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (!screen || event.isComposing || event.ctrlKey || event.metaKey || event.altKey) return;
   if (event.target === element("comment") && event.key !== "Enter") return;
   if (event.key === " " || event.key === "Enter") {
     if (tabbing && event.target.matches("button, [type=checkbox]")) return;

@@ -6,9 +6,10 @@ export class Training {
   #row = 0;
   #loaded = null;
   #requests = 0;
+  #leaving = false;
 
   constructor(player, url, counts, done) {
-    Object.assign(this, { player, url, counts });
+    Object.assign(this, { player, url, counts, done });
     this.buttons = counts.map((items, row) => soundButtons(items, (slot) => this.#play(row, slot)));
     const rows = this.buttons.map((buttons, row) => {
       const group = Object.assign(document.createElement("div"), { role: "group", ariaLabel: `Row ${row + 1}` });
@@ -17,15 +18,22 @@ export class Training {
     });
     element("training-rows").replaceChildren(...rows);
     element("training-stop").onclick = () => player.pause();
-    element("start-rating").onclick = this.proceed = () => {
-      this.#requests++;
-      done();
-    };
+    element("start-rating").onclick = () => this.proceed();
     show("question", "training", "keys");
+  }
+
+  // No row may arrive after the first trial has: it would replace the sounds being rated.
+  async proceed() {
+    if (this.#leaving) return;
+    this.#leaving = true;
+    this.#requests++;
+    await this.done();
+    this.#leaving = false;
   }
 
   // Rows load on demand, since all of a long test would not fit in memory.
   async #play(row, slot) {
+    if (this.#leaving) return;
     const request = ++this.#requests;
     this.#row = row;
     try {

@@ -1,0 +1,150 @@
+"""The real command, in a real browser."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from binsep.listening import read_ratings
+from binsep.listening.protocol import QUESTIONS
+
+expect = pytest.importorskip("playwright.sync_api").expect
+expect.set_options(timeout=30_000)
+
+NAME = "=1<img src=x>"
+RENDER = """async () => {
+    const { Player } = await import("./page/player.js");
+    const context = new OfflineAudioContext(1, 96000, 48000);
+    const ramp = (sign) => {
+        const buffer = context.createBuffer(1, 48000, 48000);
+        buffer.getChannelData(0).forEach((_, index, all) => (all[index] = 2 + sign * index / 48000));
+        return buffer;
+    };
+    const player = new Player(context);
+    player.load([ramp(1), ramp(1), ramp(-1)]);
+    player.setPassage(0.2, 0.8);
+    player.select(0);
+    for (const [time, slot] of [[0.2, 1], [0.204, 0], [0.208, 1], [0.4, 2]]) {
+        context.suspend(time).then(() => { player.select(slot); context.resume(); });
+    }
+    return Array.from((await context.startRendering()).getChannelData(0));
+}"""
+
+
+class Server:
+    def __init__(self, folder):
+        self.folder, self.port = folder, "0"
+        self.start()
+
+    def start(self):
+        command = [sys.executable, "-m", "binsep", "listen", "serve", self.folder, "--port", self.port]
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        self.url, self.port = re.search(
+            r"(http://127\.0\.0\.1:(\d+)/)", self.process.stdout.readline()
+        ).groups()
+
+    def kill(self):
+        self.process.kill()
+        self.process.communicate()
+
+
+@pytest.fixture
+def server(prepared):
+    server = Server(prepared)
+    yield server
+    if server.process.poll() is None:
+        server.kill()
+
+
+@pytest.fixture
+def page(browser, server):
+    with browser.new_context() as context:
+        page = context.new_page()
+        errors = []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto(server.url)
+        yield page
+        assert errors == []
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def begin(page):
+    page.get_by_label("Your name or code").fill(NAME)
+    press(page, "Enter")
+    expect(page.locator("#position")).to_contain_text("Training")
+
+
+def score_by_keyboard(page):
+    for digit in "123456":
+        press(page, digit, "Shift+ArrowUp" if digit < "6" else "End")
+
+
+def test_a_whole_session_by_keyboard_reveals_nothing(page, prepared):
+    responses = []
+    page.on("response", lambda response: responses.append(response))
+    begin(page)
+    responses.clear()  # their bodies went with the page that was left
+    seen = ""
+    for question in QUESTIONS:
+        expect(page.locator("#position")).to_contain_text(f"{question.title} · Training")
+        expect(page.locator("#instruction")).to_have_text(question.instruction)
+        press(page, "ArrowDown", "2")
+        expect(page.get_by_role("group", name="Row 2").locator("[aria-pressed=true]")).to_have_text("2")
+        press(page, "Enter")
+        for trial in (1, 2):
+            expect(page.locator("#position")).to_contain_text(f"Trial {trial} of 2")
+            expect(page.locator("#next")).to_be_disabled()
+            score_by_keyboard(page)
+            seen += page.content()
+            press(page, "Enter")
+    expect(page.get_by_text("All your ratings are saved")).to_be_visible()
+    expect(page.locator("#listener")).to_have_text(NAME)
+    expect(page.locator("#title")).to_have_text("<i>Two</i> talkers")
+    for response in responses:
+        is_json = "json" in response.headers["content-type"]
+        seen += f"{response.url} {response.headers} {response.text() if is_json else ''}"
+    assert not re.search(r"alpha|beta|anchor|kitchen|source_|\.wav", seen)
+    ratings = read_ratings(prepared)
+    assert {rating.listener for rating in ratings} == {NAME}
+    assert sorted(rating.score for rating in ratings) == [60] * 40 + [100] * 8
+
+
+def test_neither_a_reload_nor_a_killed_server_loses_a_score(page, server, prepared):
+    begin(page)
+    page.get_by_text("Start rating").click()
+    page.get_by_label("Score of sound 3").click(position={"x": 20, "y": 2})
+    expect(page.locator("#faders [aria-pressed=true]")).to_have_text("3")
+    page.get_by_label("Comment").press_sequentially("<b>rim 1</b>")
+    page.reload()
+    expect(page.locator("output")).to_have_text(["\N{EN DASH}"] * 2 + ["100"] + ["\N{EN DASH}"] * 3)
+    score_by_keyboard(page)
+    press(page, "Enter")
+    expect(page.locator("#position")).to_contain_text("Trial 2")
+
+    server.kill()
+    score_by_keyboard(page)
+    press(page, "Enter")
+    expect(page.get_by_role("alert")).to_contain_text("does not answer")
+    server.start()
+    page.get_by_text("Save and continue").click()
+    expect(page.locator("#position")).to_contain_text("Part 2")
+    page.goto(server.url)
+    page.get_by_text(f"Continue as {NAME}").click()
+    expect(page.locator("#position")).to_contain_text("Part 2")
+    assert [rating.comment for rating in read_ratings(prepared)] == ["<b>rim 1</b>"] * 6 + [""] * 6
+
+
+def test_switching_has_no_gap_or_jump_and_loops_are_exact(page):
+    played = np.array(page.evaluate(RENDER))[960:]  # from the player's start, 20 ms in
+    position = 0.2 + np.arange(len(played)) % 28_800 / 48_000
+    between_equal_sounds, after_the_last_switch = slice(4_800, 18_000), slice(24_000, 28_000)
+    assert played[between_equal_sounds] == pytest.approx(2 + position[between_equal_sounds], abs=1e-3)
+    assert played[after_the_last_switch] == pytest.approx(2 - position[after_the_last_switch], abs=1e-3)
+    assert played[28_800:57_600] == pytest.approx(played[57_600:86_400], abs=1e-6)
+    assert np.abs(np.diff(played)).max() < 0.03

@@ -1,0 +1,139 @@
+import numpy as np
+import pyloudnorm
+import pytest
+import soundfile
+import yaml
+
+from binsep import BinsepError, BinsepWarning
+from binsep.listening import prepare
+from binsep.listening.design import Design, Trial, load_design
+from binsep.listening.material import read_scene
+from binsep.listening.webmushra import configuration
+from tests.listening.material import CONTROLS, QUESTIONS, RATE, voices, write, write_scene
+
+
+def level(path):
+    samples, rate = soundfile.read(path)
+    return pyloudnorm.Meter(rate).integrated_loudness(samples)
+
+
+@pytest.fixture
+def scene(tmp_path):
+    return write_scene(tmp_path / "material" / "kitchen")
+
+
+def test_each_trial_has_its_controls_and_systems_at_one_loudness_and_size(prepared):
+    trials = load_design(prepared).trials
+    assert [trial.name for trial in trials] == ["kitchen/source_1", "kitchen/source_2"]
+    for trial in trials:
+        assert list(trial.items) == [*CONTROLS, "alpha", "beta"]
+        assert [level(prepared / file) for file in trial.files] == pytest.approx([-23] * 8, abs=0.01)
+        assert len({(prepared / file).stat().st_size for file in trial.files}) == 1
+
+
+def test_numbered_outputs_are_paired_by_sound(prepared):
+    trial = load_design(prepared).trials[0]
+    assert trial.origins["alpha"] == "alpha/source_2.wav"
+    clean, output = (soundfile.read(prepared / trial.items[name])[0][:, 0] for name in ("reference", "alpha"))
+    assert np.corrcoef(clean, output)[0, 1] > 0.99
+
+
+def test_named_outputs_are_taken_at_their_word(tmp_path):
+    vocals, drums = voices()
+    for path, samples in {
+        "references/vocals": vocals,
+        "references/drums": drums,
+        "bad/vocals": drums,
+    }.items():
+        write(tmp_path / f"{path}.wav", samples)
+    assert read_scene(tmp_path).outputs == {"drums": {}, "vocals": {"bad": tmp_path / "bad" / "vocals.wav"}}
+
+
+def test_mono_outputs_at_another_rate_and_length_are_made_alike(scene):
+    write(scene / "mono" / "a.wav", np.repeat(voices()[1, :-100, 0], 2), 2 * RATE)
+    write(scene / "mono" / "residual.wav", voices()[0])
+    read = read_scene(scene)
+    assert {sound.shape for sound in read.sounds.values()} == {(9500, 2)}
+    assert ["mono" in outputs for outputs in read.outputs.values()] == [False, True]
+
+
+def test_levels_can_be_kept(scene, tmp_path):
+    [trial] = prepare(scene, tmp_path / "test", targets=["source_1"], keep_levels=True).trials
+    levels = [level(tmp_path / "test" / trial.items[name]) for name in ("reference", "alpha", "beta")]
+    assert levels == pytest.approx([-23, -29, -35], abs=0.1)
+
+
+def test_the_whole_test_is_lowered_rather_than_clipped(scene, tmp_path):
+    with pytest.warns(BinsepWarning, match="would clip"):
+        design = prepare(scene, tmp_path / "test", targets=["source_1"], loudness=0)
+    paths = [tmp_path / "test" / file for file in design.trials[0].files]
+    assert 0.95 < max(np.abs(soundfile.read(path)[0]).max() for path in paths) < 0.99
+    assert list(map(level, paths)) == pytest.approx([design.loudness] * 8, abs=0.01)
+
+
+def test_the_excerpt_is_the_one_asked_for(scene, tmp_path):
+    [trial] = prepare(scene, tmp_path / "test", targets=["source_1"], start=0.1, seconds=0.5).trials
+    played = soundfile.read(tmp_path / "test" / trial.reference)[0][::3, 0]
+    assert np.corrcoef(played, voices()[0, 1600:, 0])[0, 1] > 0.95
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"start": -1}, "start must"),
+        ({"seconds": float("nan")}, "seconds must"),
+        ({"seconds": 5}, "lasts 0.60 s, but the excerpt needs 5 s"),
+        ({"loudness": 23}, "loudness must"),
+        ({"seed": -1}, "seed must"),
+        ({"targets": ["vocals"]}, "reference called vocals"),
+    ],
+)
+def test_bad_options_are_refused(scene, tmp_path, options, cause):
+    with pytest.raises(BinsepError, match=cause):
+        prepare(scene, tmp_path / "test", **options)
+
+
+@pytest.mark.parametrize(
+    ("file", "samples", "cause"),
+    [
+        ("alpha/source_1.wav", np.zeros(9600), "kitchen/source_2, 0 to 0.6 s: the output of alpha is silent"),
+        ("alpha/source_1.wav", np.full(9600, np.nan), "source_1.wav.* NaN"),
+        ("alpha/source_1.wav", np.ones((9600, 3)), "3 channels"),
+        ("Reference/a.wav", voices()[0], "named like the hidden reference"),
+    ],
+)
+def test_bad_material_is_refused_before_anything_is_written(scene, tmp_path, file, samples, cause):
+    write(scene / file, samples)
+    with pytest.raises(BinsepError, match=cause):
+        prepare(scene.parent, tmp_path / "test")
+    assert not (tmp_path / "test").exists()
+
+
+def test_an_earlier_test_is_never_replaced(scene, prepared):
+    with pytest.raises(BinsepError, match="already exists"):
+        prepare(scene, prepared)
+
+
+def test_the_webmushra_export_is_complete_and_cut_to_12_seconds(tmp_path):
+    scene = write_scene(tmp_path / "long", seconds=12.5, systems=["no"])
+    with pytest.warns(BinsepWarning, match="cut to 12 s"):
+        prepare(scene, tmp_path / "test", title="Test: 1", targets=["source_1"], webmushra=True)
+    root = tmp_path / "test" / "webmushra"
+    *pages, finish = yaml.safe_load((root / "configs" / "test_1.yaml").read_text())["pages"]
+    assert finish["type"] == "finish"
+    assert [page["id"] for page in pages[::2]] == [f"training/{question}" for question in QUESTIONS]
+    for question, (keyword, page) in zip(QUESTIONS, pages[1::2], strict=True):
+        assert (keyword, page["id"]) == ("random", f"{question}/long/source_1")
+        assert list(page["stimuli"]) == [*list(CONTROLS)[1:], "no"]
+        files = [page["reference"], *page["stimuli"].values()]
+        assert {soundfile.info(root / file).duration for file in files} == {12}
+
+
+@pytest.mark.parametrize(
+    ("seconds", "items", "cause"),
+    [(13, "a", "at most 12 s"), (5, "abcdefghijkl", "13 conditions"), (5, ["<b>"], "the name '<b>'")],
+)
+def test_what_webmushra_cannot_take_is_refused(seconds, items, cause):
+    trial = Trial("a/b", seconds * 48_000, "m.wav", dict.fromkeys(["reference", *items], "x.wav"), {})
+    with pytest.raises(BinsepError, match=cause):
+        configuration(Design("Test", 48_000, -23, (trial,)))
