@@ -1,7 +1,6 @@
 """Make the data folder of the experiments: `python -m data_scripts.prepare`."""
 
 import argparse
-import csv
 import shutil
 import sys
 import tarfile
@@ -16,9 +15,10 @@ import soundfile
 from binsep.cli.terminal import printable, say
 from binsep.errors import BinsepError, InputError
 from binsep.scenes import load_room
+from binsep.spreadsheet import write_csv
 from data_scripts import publishers
 from data_scripts.corpus import Corpus, find_rooms
-from data_scripts.speech import RATE, TABLE, excerpts, find_talkers, shuffled
+from data_scripts.speech import COLUMNS, RATE, TABLE, excerpts, find_talkers, shuffled
 
 TALKERS = 40
 SECONDS = 12  # the longest scenes last 10 s
@@ -42,7 +42,7 @@ def prepare_speech(source: Path, target: Path) -> None:
     if not rows:
         raise InputError(f"{source}: no talker has {SHORTEST_SECONDS} s of speech")
     with (target / TABLE).open("w", encoding="utf-8", newline="") as table:
-        csv.writer(table).writerows([("file", "talker", "sex"), *rows])
+        write_csv(table, COLUMNS, rows)
 
 
 def copy_rooms(rooms: dict[str, Path], target: Path) -> None:

@@ -1,12 +1,10 @@
 """Find the talkers in a folder of speech, and cut utterances as Alinaghi et al. (2014), section VI-A."""
 
-import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -14,16 +12,16 @@ from scipy.ndimage import uniform_filter1d
 from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
 from binsep.errors import InputError
+from binsep.listening.tables import read_table
 
 RATE = 16_000
 RMS = 0.05
 TABLE = "talkers.csv"
+COLUMNS = ("file", "talker", "sex")
 AUDIO_SUFFIXES = {".wav", ".flac", ".sph", ".nist", ".aif", ".aiff", ".ogg", ".opus", ".mp3"}
 SAID_BY_EVERYONE = {"sa1", "sa2"}  # in TIMIT
 LIBRISPEECH_FILE = re.compile(r"(\d+)-\d+-\d{4}")
 TIMIT_TALKER = re.compile(r"([FM])[A-Z]{3}\d", re.IGNORECASE)
-
-Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -66,12 +64,7 @@ def shuffled(talkers: list[Talker], rng: np.random.Generator) -> list[Talker]:
     by_sex: dict[str, list[Talker]] = {}
     for index in rng.permutation(len(talkers)):
         by_sex.setdefault(talkers[index].sex, []).append(talkers[index])
-    return list(in_turn(by_sex.values()))
-
-
-def in_turn(groups: Iterable[Iterable[Item]]) -> Iterator[Item]:
-    """Yield the first item of each group, then the second of each, and so on."""
-    return (item for row in zip_longest(*groups) for item in row if item is not None)
+    return [talker for turn in zip_longest(*by_sex.values()) for talker in turn if talker]
 
 
 def excerpts(
@@ -136,19 +129,15 @@ def _read_table(table: Path, files: list[Path]) -> dict[Path, tuple[str, str]]:
     """Return the talker and sex of each file that the table lists."""
     if not table.is_file():
         return {}
-    try:
-        rows = list(csv.reader(table.read_text("utf-8-sig").splitlines(), skipinitialspace=True))
-    except (UnicodeError, csv.Error) as error:
-        raise InputError(f"{table}: save it as CSV in UTF-8 ({error})") from error
-    rows = [[cell.strip() for cell in row] for row in rows if "".join(row).strip()]
-    if not rows or [cell.lower() for cell in rows[0][:3]] != ["file", "talker", "sex"]:
-        raise InputError(f"{table}: its first line must be file,talker,sex")
+    header, rows = read_table(
+        table, lambda names: [name for name in COLUMNS[:2] if name not in names], "utf-8"
+    )
     listed, known = {}, set(files)
-    for row in rows[1:]:
-        file, talker, sex = [*row, "", ""][:3]
-        if table.parent / file not in known or not talker or sex.upper() not in ("F", "M", ""):
-            raise InputError(
-                f"{table}: {','.join(row)!r} is not a speech file, its talker, and F, M or nothing"
-            )
+    for line, cells in rows:
+        file, talker, sex = (dict(zip(header, cells, strict=False)).get(name, "") for name in COLUMNS)
+        if table.parent / file not in known:
+            raise InputError(f"{table}, line {line}: {file!r} is not one of the folder's speech files")
+        if not talker or sex.upper() not in ("F", "M", ""):
+            raise InputError(f"{table}, line {line}: give a talker, and F, M or nothing as the sex")
         listed[table.parent / file] = talker, sex.upper()
     return listed

@@ -1,0 +1,20 @@
+"""Plots of a separation, and an HTML page to listen to it. They need the `report` extra."""
+
+from binsep.report.page import ReportBuilder, write_report
+from binsep.report.plots import (
+    plot_activity,
+    plot_convergence,
+    plot_directions,
+    plot_masks,
+    plot_spectrograms,
+)
+
+__all__ = [
+    "ReportBuilder",
+    "plot_activity",
+    "plot_convergence",
+    "plot_directions",
+    "plot_masks",
+    "plot_spectrograms",
+    "write_report",
+]

@@ -1,0 +1,142 @@
+"""Draw summaries on Matplotlib figures, for the library's plots and the page alike."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from binsep.extras import require
+from binsep.report import summaries
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# The first six stay apart for colour-blind readers (Okabe and Ito).
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6f4bb3", "#8a6d3b")
+GREY = "#66707c"
+PALE = "#d5dae0"
+SPECTROGRAM_COLOURS = "magma"
+WIDE, HALF = 11.0, 5.4  # inches
+
+
+def matplotlib(module: str) -> Any:
+    """Return a module of Matplotlib, or say which extra brings it."""
+    return require(f"matplotlib.{module}", extra="report", purpose="A plot or a report")
+
+
+def colour(source: int) -> str:
+    """Return the colour of a source, counted from 0."""
+    return COLOURS[source % len(COLOURS)]
+
+
+def track_names(sources: int) -> list[str]:
+    """Return the names of the mixture, each source and the residual."""
+    return ["Mixture", *(f"Source {number}" for number in range(1, sources + 1)), "Residual"]
+
+
+def clock(seconds: float) -> str:
+    """Return a time as `m:ss`, or `h:mm:ss` from one hour on.
+
+    >>> clock(75), clock(3725)
+    ('1:15', '1:02:05')
+    """
+    minutes, rest = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+
+
+def draw_spectrograms(levels: np.ndarray, seconds: float, top: float, figure: "Figure | None") -> "Figure":
+    """Draw `(tracks, rows, columns)` dB, from 0 to `top` Hz."""
+    figure, lanes, span = _lanes(figure, len(levels), 1.4, seconds)
+    for lane, name, image in zip(lanes, track_names(len(levels) - 2), levels, strict=True):
+        shown = _show(
+            lane, name, image, span, top, cmap=SPECTROGRAM_COLOURS, vmin=-summaries.RANGE_DB, vmax=0
+        )
+    figure.colorbar(shown, ax=lanes, label="dB", aspect=40, pad=0.01)
+    return figure
+
+
+def draw_masks(masks: np.ndarray, seconds: float, top: float, figure: "Figure | None") -> "Figure":
+    """Draw `(sources, rows, columns)` masks, white at 0 and the source's colour at 1."""
+    figure, lanes, span = _lanes(figure, len(masks), 1.3, seconds)
+    for source, (lane, image) in enumerate(zip(lanes, masks, strict=True)):
+        shades = matplotlib("colors").LinearSegmentedColormap.from_list("mask", ["white", colour(source)])
+        _show(lane, f"Source {source + 1}", image, span, top, cmap=shades, vmin=0, vmax=1)
+    return figure
+
+
+def draw_activity(powers: np.ndarray, seconds: float, figure: "Figure | None") -> "Figure":
+    """Draw `(sources, columns)` powers as envelopes on one scale."""
+    figure, lanes, span = _lanes(figure, len(powers), 0.6, seconds)
+    amplitudes = np.sqrt(powers)
+    # Not the maximum: one slammed door would flatten all the speech.
+    full = 1.2 * np.percentile(amplitudes.max(axis=0), 99) or amplitudes.max() or 1
+    times = (np.arange(powers.shape[1]) + 0.5) / powers.shape[1] * span
+    for source, (lane, envelope) in enumerate(zip(lanes, amplitudes, strict=True)):
+        lane.fill_between(times, -envelope, envelope, color=colour(source), linewidth=0)
+        lane.set(ylim=(-full, full), yticks=[])
+        lane.set_ylabel(f"Source {source + 1}", rotation=0, ha="right", va="center")
+        lane.spines["left"].set_visible(False)
+    return figure
+
+
+def draw_directions(
+    delays: np.ndarray, levels: np.ndarray, mixture: np.ndarray, rate: int, figure: "Figure | None"
+) -> "Figure":
+    """Draw each talker's delay and level difference, over the correlation of a `(samples, 2)` mixture."""
+    figure = _figure(figure, HALF, 2.9)
+    axes = _styled(figure.subplots())
+    reach, height = max(1e-3, 1.3 * np.abs(delays).max()), max(6, 1.5 * np.abs(levels).max())
+    grid = np.linspace(-reach, reach, 601)
+    evidence = np.maximum(summaries.correlation(mixture, rate, grid), 0)
+    heights = height * (1.7 * evidence / (evidence.max() or 1) - 1)
+    axes.fill_between(1000 * grid, -height, heights, color=PALE, linewidth=0)
+    axes.axhline(0, color=PALE, linewidth=0.8)
+    for source, place in enumerate(zip(1000 * delays, levels, strict=True)):
+        axes.plot(*place, "o", color=colour(source), markersize=17, markeredgecolor="white")
+        axes.text(*place, str(source + 1), color="white", weight="bold", ha="center", va="center_baseline")
+    axes.set(xlim=(1000 * reach, -1000 * reach), ylim=(-height, height))
+    axes.set(xlabel="← left        Delay (ms)        right →", ylabel="Left over right (dB)")
+    return figure
+
+
+def draw_convergence(log_likelihood: np.ndarray, figure: "Figure | None") -> "Figure":
+    """Draw the `(iterations,)` log-likelihood."""
+    figure = _figure(figure, HALF, 2.9)
+    axes = _styled(figure.subplots())
+    axes.plot(np.arange(len(log_likelihood)) + 1, log_likelihood, "o-", color=GREY, markersize=3.5)
+    axes.set(xlabel="Iteration", ylabel="Log-likelihood")
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    axes.yaxis.set_major_formatter(matplotlib("ticker").EngFormatter())
+    axes.grid(axis="y", color=PALE, linewidth=0.6)
+    return figure
+
+
+def _figure(figure: "Figure | None", width: float, height: float) -> "Figure":
+    if figure is not None:
+        return figure
+    return matplotlib("figure").Figure(figsize=(width, height), layout="constrained")
+
+
+def _styled(axes: "Axes") -> "Axes":
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[:].set_color(PALE)
+    axes.tick_params(color=PALE, labelcolor=GREY, labelsize=9)
+    return axes
+
+
+def _lanes(
+    figure: "Figure | None", count: int, height: float, seconds: float
+) -> tuple["Figure", list["Axes"], float]:
+    """Return a figure, `count` axes on one time axis, and the duration in that axis's unit."""
+    figure = _figure(figure, WIDE, 0.6 + count * height)
+    lanes = [_styled(axes) for axes in figure.subplots(count, sharex=True, squeeze=False)[:, 0]]
+    unit, span = ("s", seconds) if seconds <= 300 else ("min", seconds / 60)
+    lanes[-1].set(xlim=(0, span), xlabel=f"Time ({unit})")
+    return figure, lanes, span
+
+
+def _show(lane: "Axes", name: str, image: np.ndarray, span: float, top: float, **scale: Any) -> Any:
+    ticks = summaries.frequency_ticks(top)
+    lane.set_yticks(list(ticks), list(ticks.values()))
+    lane.set_ylabel(f"{name}\n(kHz)")
+    return lane.imshow(image, origin="lower", aspect="auto", extent=(0, span, 0, 1), **scale)
