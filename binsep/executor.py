@@ -8,6 +8,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from multiprocessing.connection import wait
@@ -165,29 +166,40 @@ def _on_cluster(function: Callable[[Any], Any], waiting: _Numbered, address: str
     except (OSError, ValueError) as error:
         raise BinsepError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     with client:
-        if not client.nthreads():
-            warnings.warn(f"the cluster at {address} has no workers yet; waiting", BinsepWarning, 2)
-        indices: dict[Any, int] = {}
-        finished = distributed.as_completed(loop=client.loop)
+        try:
+            yield from _through_client(function, waiting, client)
+        except (OSError, CancelledError, distributed.client.ClosedClientError) as error:
+            raise BinsepError(f"lost the Dask scheduler at {address}") from error
 
-        def top_up() -> None:
-            # Twice the cluster's threads keeps it busy, and follows it as it grows.
-            room = 2 * max(8, sum(client.nthreads().values())) - len(indices)
-            for index, item in islice(waiting, max(0, room)):
-                future = client.submit(_cluster_job, pickle.dumps((function, item)), pure=False)
-                indices[future] = index
-                finished.add(future)
 
+def _through_client(function: Callable[[Any], Any], waiting: _Numbered, client: Any) -> _Numbered:
+    from distributed import KilledWorker, as_completed
+
+    indices: dict[Any, int] = {}
+    finished = as_completed(loop=client.loop)
+
+    def top_up() -> None:
+        if client.status != "running":
+            raise ConnectionError(client.status)
+        threads = sum(client.nthreads().values())
+        if not threads:
+            warnings.warn("the Dask cluster has no workers; waiting for one", BinsepWarning, stacklevel=1)
+        # Twice the cluster's threads keeps it busy, and follows it as it grows.
+        for index, item in islice(waiting, max(0, 2 * max(8, threads) - len(indices))):
+            future = client.submit(_cluster_job, pickle.dumps((function, item)), pure=False)
+            indices[future] = index
+            finished.add(future)
+
+    top_up()
+    for future in finished:
+        if future.cancelled():
+            raise CancelledError
+        outcome = _attempt(type(future).result, future)
+        if isinstance(outcome, KilledWorker):
+            outcome = WorkerDiedError("every worker that took this job died; it may need more memory")
+        yield indices.pop(future), outcome
+        future.release()
         top_up()
-        for future in finished:
-            if client.status != "running" or future.cancelled():
-                raise BinsepError(f"lost the Dask scheduler at {address}")
-            outcome = _attempt(distributed.Future.result, future)
-            if isinstance(outcome, distributed.KilledWorker):
-                outcome = WorkerDiedError("every worker that took this job died; it may need more memory")
-            yield indices.pop(future), outcome
-            future.release()
-            top_up()
 
 
 def _cluster_job(job: bytes) -> Any:

@@ -3,7 +3,8 @@ import pytest
 import soundfile
 
 from binsep import BinsepError
-from binsep.audio.writing import FLOAT_WAV, FORMATS, AudioWriter
+from binsep.audio.writing import FLOAT_WAV, FORMATS, AudioWriter, convert
+from tests.files.material import disk_of, record
 
 
 @pytest.mark.parametrize(("length", "container"), [(2**29 - 2**10, "WAV"), (2**29, "RF64")])
@@ -30,3 +31,11 @@ def test_a_file_that_ends_early_is_not_accepted(tmp_path, name):
 def test_what_a_format_cannot_hold(name, rate, length, cause):
     with pytest.raises(BinsepError, match=cause):
         FORMATS[name].check_holds(rate, length, 2)
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_disk_that_fills_on_the_last_bytes(tmp_path, name):
+    source = record(tmp_path / "source.wav")
+    convert(source, tmp_path / "whole", FORMATS[name], 1)
+    with pytest.raises(OSError, match="File too large"), disk_of((tmp_path / "whole").stat().st_size - 10):
+        convert(source, tmp_path / "cut", FORMATS[name], 1)

@@ -1,0 +1,216 @@
+import io
+import json
+import os
+import re
+import subprocess
+import sys
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from binsep.cli.separate_display import Display
+from binsep.files import load_separation
+from tests.audio.forms import encoded
+from tests.files.material import (
+    EXAMPLE,
+    MIXTURE,
+    QUICK_FLAGS,
+    RATE,
+    TWO_SOURCES,
+    contents,
+    record,
+    separate_command,
+)
+
+
+@pytest.fixture
+def separate(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    return partial(separate_command, capsys)
+
+
+def total(folder):
+    saved = load_separation(folder)
+    return sum(soundfile.read(path)[0] for path in (*saved.sources, saved.residual))
+
+
+def test_one_file_gives_the_talkers_and_a_table(separate):
+    status, out, errors = separate(record("takes/two people.wav"))
+    assert (status, errors) == (0, [])
+    assert set(contents("two people_separated")) == TWO_SOURCES
+    left, right = load_separation("two people_separated").delays
+    assert left > 0 > right
+    assert "2 talkers" in out
+    assert re.search(rf"source_2\.wav +{1000 * right:.2f}", out)
+
+
+def test_the_count_is_shown_with_its_confidence(separate):
+    _, out, _ = separate(EXAMPLE, "--method", "auto", "-o", "out")
+    assert f"2 talkers (counted, with confidence {load_separation('out').count_confidence:.0%})" in out
+
+
+def test_every_option_reaches_the_method(separate):
+    flags = (
+        "--weights 1,0.5,0 --no-garbage --ild-mode dependent --ipd-mode fixed --dereverb --max-delay 0.002"
+    )
+    assert separate(record("a.wav"), *flags.split(), "--delays", "-0.0003,0,0.0003", "-o", "out").status == 0
+    saved = load_separation("out")
+    asked = {"weights": [1, 0.5, 0], "garbage": False, "ild_mode": "dependent", "ipd_mode": "fixed"}
+    asked |= {"dereverb": True, "max_delay": 0.002, "iterations": 3, "method": "joint"}
+    assert {name: saved.settings[name] for name in asked} == asked
+    assert len(saved.sources) == 3
+
+
+def test_mono_masks_report_and_gain(separate):
+    pytest.importorskip("matplotlib")
+    hot = record("private/<b>.wav", 50 * MIXTURE, subtype="FLOAT")
+    _, out, _ = separate(hot, "-o", "out", "--mono", "--save-masks", "--report", "--format", "FLAC")
+    saved = load_separation("out")
+    assert f"gain of {20 * np.log10(saved.gain):.2f} dB" in out
+    assert soundfile.info("out/source_1.flac").channels == 1
+    assert np.load("out/masks.npz")["masks"].shape[0] == 2
+    page = Path("out/report.html").read_text()
+    assert "&lt;b&gt;.wav" in page and "private" not in page
+
+
+def test_two_mono_files_are_left_and_right(separate):
+    assert separate(record("l.wav", MIXTURE[:, 0]), record("r.flac", MIXTURE[:, 1])).status == 0
+    np.testing.assert_allclose(total("l_separated"), MIXTURE, atol=1e-4)
+
+
+def test_channels_are_taken_in_the_order_given(separate):
+    tracks = record("tracks.wav", np.hstack([0 * MIXTURE, MIXTURE[:, ::-1]]))
+    assert separate(tracks, "--channels", "4,3").status == 0
+    np.testing.assert_allclose(total("tracks_separated"), MIXTURE, atol=1e-4)
+
+
+def test_a_cut_off_stream_on_standard_input(separate, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(encoded(MIXTURE, RATE)[:-400])))
+    status, _, [warning] = separate("-")
+    assert status == 0
+    assert warning.startswith("warning: standard input: the file is cut off")
+    np.testing.assert_allclose(total("stdin_separated"), MIXTURE[:-100], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        ("[red]会議 :smile: [b", "[red]会議 :smile: [b"),
+        ("a\x1b[2J\nb", r"a\x1b[2J\nb"),
+        pytest.param(
+            "caf\udce9", r"caf\udce9", marks=pytest.mark.skipif(sys.platform != "linux", reason="bytes")
+        ),
+    ],
+)
+def test_names_stay_text(separate, name, shown):
+    record(f"{name}.wav")
+    assert f"{shown}.wav" in separate(f"{name}.wav").out
+    assert f"{shown}.wav" in separate(".", "-o", "out").out
+    written = json.loads(Path(f"{name}_separated/separation.json").read_text(encoding="utf-8"))
+    assert Path(written["input"]["paths"][0]).name == f"{name}.wav"
+
+
+def with_one(value):
+    samples = MIXTURE.copy()
+    samples[-5, 1] = value
+    return samples
+
+
+@pytest.mark.parametrize(
+    ("samples", "rate", "flags", "cause"),
+    [
+        (MIXTURE[:, :1], RATE, "", "mono"),
+        (MIXTURE[:, [0, 0]], RATE, "", "identical"),
+        (MIXTURE * [1, 0], RATE, "", "channel.*(dead|silent)|(dead|silent).*channel"),
+        (MIXTURE * 0, RATE, "", "silen"),
+        (MIXTURE[:100], RATE, "", "short"),
+        (MIXTURE[:0], RATE, "", "short"),
+        (with_one(np.nan), RATE, "", "NaN"),
+        (with_one(np.inf), RATE, "", "infinit"),
+        (MIXTURE * 1e60, RATE, "", "too large"),
+        (np.tile(MIXTURE, 2), RATE, "", "4 channels; choose a pair.*--channels"),
+        (MIXTURE, RATE, "--channels 2,3", "no channel 3"),
+        (MIXTURE, 4000, "", "sample rate.*4000"),
+        (MIXTURE, 2_000_000, "", "sample rate.*2000000"),
+        (MIXTURE, 44_100, "--format opus", "opus cannot hold"),
+        (b"Minutes of the meeting\n" * 99, None, "", "not audio"),
+        (b"", None, "", "empty"),
+        (None, None, "", "No such file"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_refused_file_is_one_line_with_its_name_and_the_cause(separate, samples, rate, flags, cause):
+    if samples is not None:
+        Path("take.wav").write_bytes(encoded(samples, rate, "WAV", "DOUBLE") if rate else samples)
+    status, out, [error] = separate("take.wav", *flags.split())
+    assert (status, out) == (1, "")
+    assert re.match(rf"error: take\.wav: .*({cause})", error)
+    assert not Path("take_separated").exists()
+
+
+def test_left_and_right_must_share_a_rate(separate):
+    [error] = separate(record("l.wav", MIXTURE[:, 0]), record("r.wav", MIXTURE[:, 1], 48_000)).errors
+    assert error == "error: l.wav + r.wav: left and right differ in sample rate (16000 and 48000 Hz)"
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("-n 0", "16"),
+        ("-n 1000000", "16"),
+        ("--iterations 1000000000", "iterations"),
+        ("--max-delay 5", "0.016"),
+        ("--delays 0.3,-0.3", "delay"),
+        ("--method best", "best"),
+        ("--weights 1,1", "weights"),
+        ("--weights a,b,c", "--weights takes numbers"),
+        ("--ild-mode loud", "loud"),
+        ("--format midi", "flac"),
+        ("--channels 0,1", "counted from 1"),
+        ("--channels 2,2", "different"),
+        ("--channels 3", "two whole numbers"),
+        ("--jobs 0", "at least 1"),
+        ("-", "standard input cannot be one of several"),
+    ],
+)
+def test_an_impossible_option_is_refused_before_any_file_is_read(separate, flags, cause):
+    status, _, [error] = separate("absent.wav", *flags.split())
+    assert status == 1
+    assert cause in error
+    assert contents(".") == {}
+
+
+def test_the_report_names_its_missing_extra_before_the_work(separate, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert "'report' extra" in separate("absent.wav", "--report").errors[0]
+
+
+def test_help_loads_neither_numba_nor_scipy():
+    command = [sys.executable, "-X", "importtime", "-m", "binsep", "separate", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "binsep.cli.separate" in done.stderr
+    assert not re.search(r"\| +(numba|scipy)\b", done.stderr)
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_progress_is_shown_on_a_terminal(tmp_path):
+    screen, terminal = os.openpty()
+    command = [sys.executable, "-m", "binsep", "separate", record(tmp_path / "a.wav"), *QUICK_FLAGS]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=terminal, env=os.environ | {"TERM": "xterm"}):
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError), os.fdopen(screen, "rb", buffering=0) as file:  # Linux ends with an error
+            while piece := file.read(4096):
+                shown += piece
+    assert b"Separating" in shown
+
+
+def test_compiling_is_announced_once(capsys):
+    with Display(files=2) as display:
+        for stage in ("compiling", "locating", "compiling"):
+            display.stage(stage, 0)
+    assert capsys.readouterr().err.count("Compiling") == 1

@@ -1,0 +1,47 @@
+"""`version_1/` holds files as the first release wrote them. They never change."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from binsep import BinsepError
+from binsep.files import load_masks, load_separation
+
+SAMPLE = Path(__file__).parent / "version_1"
+
+
+def test_a_version_1_record_opens():
+    saved = load_separation(SAMPLE)
+    assert [path.name for path in saved.files] == [
+        *("source_1.flac", "source_2.flac", "residual.flac", "masks.npz", "separation.json")
+    ]
+    assert saved.delays.tolist() == [0.00025, -0.000375]
+    assert saved.levels.tolist() == [4.5, -6.0]
+    assert (saved.rate, saved.samples, saved.gain, saved.count_confidence) == (16000, 768, 0.5, 0.9)
+
+
+def test_a_version_1_mask_file_opens():
+    saved = load_masks(SAMPLE / "masks.npz")
+    assert np.array_equal(saved.masks, np.arange(24).reshape(2, 3, 4) / 32)
+    assert (saved.frequencies.tolist(), saved.rate) == ([0, 4000, 8000], 16000)
+    assert saved.times.tolist() == [0, 0.016, 0.032, 0.048]
+
+
+def test_newer_versions_are_refused(tmp_path):
+    (tmp_path / "separation.json").write_text(json.dumps({"format_version": 2}))
+    np.savez(tmp_path / "masks.npz", format_version=2)
+    with pytest.raises(BinsepError, match=r"separation\.json: has format version 2.*upgrade"):
+        load_separation(tmp_path)
+    with pytest.raises(BinsepError, match=r"masks\.npz: has format version 2.*upgrade"):
+        load_masks(tmp_path / "masks.npz")
+
+
+@pytest.mark.parametrize("data", [b"", b"[]", b'{"format_version": 1}', b"\xff\x00\x01"])
+def test_other_files_are_refused(tmp_path, data):
+    (tmp_path / "separation.json").write_bytes(data)
+    with pytest.raises(BinsepError, match="not a record"):
+        load_separation(tmp_path)
+    with pytest.raises(BinsepError, match="not a mask file"):
+        load_masks(tmp_path / "separation.json")
