@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from binsep.audio.declipping import declip
+from binsep.audio.resampling import resample
+from tests.files.material import MIXTURE, RATE
+
+
+@pytest.mark.parametrize(("rate", "scale"), [(RATE, 1), (44_100, 1e-30)])
+@pytest.mark.parametrize("share", [0.01, 0.05])
+def test_most_of_the_distortion_goes_and_other_samples_stay(rate, scale, share):
+    clean = scale * resample(MIXTURE, RATE, rate)
+    limit = np.quantile(np.abs(clean), 1 - share)
+    clipped = np.clip(clean, -limit, 0.9 * limit)
+    restored = declip(clipped, rate)
+    assert np.linalg.norm(restored - clean) < 0.5 * np.linalg.norm(clipped - clean)
+    within = (-limit < clean) & (clean < 0.9 * limit)
+    assert np.array_equal(restored[within], clean[within])
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [
+        MIXTURE,
+        np.round(4 * MIXTURE),
+        np.tile(MIXTURE, (9, 1)),
+        np.vstack([MIXTURE + 2, np.zeros((500, 2))]),
+        np.sign(MIXTURE),
+        np.full((1000, 2), 0.3),
+    ],
+    ids=["clean", "a few bits", "looped", "offset, then silence", "square", "constant"],
+)
+def test_what_is_not_clipped_is_left_alone(samples):
+    assert declip(samples, RATE) is samples
