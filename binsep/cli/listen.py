@@ -101,9 +101,10 @@ def analyse(
     appearances = Counter(name for table in tables for name in {rating.listener for rating in table})
     if shared := sorted(name for name, count in appearances.items() if count > 1):
         say(f"warning: in several inputs, and taken as one listener each: {', '.join(shared)}")
-    analysis = binsep.listening.analyse(
-        chain(*tables), anchors=anchor or (), keep_outliers=keep_outliers, sigmoids=sigmoids
-    )
+    with console(stderr=True).status("Analysing"):
+        analysis = binsep.listening.analyse(
+            chain(*tables), anchors=anchor or (), keep_outliers=keep_outliers, sigmoids=sigmoids
+        )
     binsep.listening.save_analysis(analysis, output)
     _print_analysis(analysis)
     say(f"Wrote tables and plots to {output}")

@@ -43,10 +43,10 @@ def means(ratings: Iterable[Rating], *, by_trial: bool) -> list[Mean]:
     for rating in ratings:
         key = rating.question, rating.trial if by_trial else "", rating.item
         groups[key][rating.listener].append(rating.score)
-    return [Mean(*key, *_interval([fmean(own) for own in scores.values()])) for key, scores in groups.items()]
+    return [_mean(*key, [fmean(own) for own in scores.values()]) for key, scores in groups.items()]
 
 
-def _interval(values: list[float]) -> tuple[int, float, float, float]:
+def _mean(question: str, trial: str, item: str, values: list[float]) -> Mean:
     count, mean = len(values), fmean(values)
     half = float(stdtrit(count - 1, 0.975)) * stdev(values) / math.sqrt(count) if count > 1 else math.nan
-    return count, mean, mean - half, mean + half
+    return Mean(question, trial, item, count, mean, mean - half, mean + half)

@@ -63,7 +63,7 @@ def prepare(
         seed: For the anchors.
         webmushra: Also write the test as a webMUSHRA configuration, under `folder/webmushra`.
     """
-    material, folder = Path(material).absolute(), Path(folder)
+    material, folder = Path(material).resolve(), Path(folder)
     recipe = _Recipe(start, seconds, loudness, keep_levels, targets, seed)
     _check(recipe, folder)
     scenes = find_scenes(material)
@@ -126,7 +126,7 @@ def _trials(scenes: list[Path], recipe: _Recipe) -> Iterator[tuple[Trial, dict[s
             if not outputs or (recipe.targets and target not in recipe.targets):
                 continue
             number += 1
-            name = f"{scene.folder.resolve().name}/{target}"
+            name = f"{scene.folder.name}/{target}"
             try:
                 mixture, items = _sounds(scene, target, span, recipe)
             except InputError as error:

@@ -23,7 +23,7 @@ _PLAIN_COLUMNS = {
     "score": ("score", "rating"),
     "comment": ("comment",),
 }
-_WEBMUSHRA_COLUMNS = {
+_WEBMUSHRA_COLUMNS: dict[str, tuple[str, ...]] = {
     "trial": ("trial_id",),
     "item": ("rating_stimulus",),
     "score": ("rating_score",),
@@ -112,7 +112,8 @@ def _from_plain(path: Path, header: list[str], rows: list[Row]) -> Iterator[Rati
 
 def _from_webmushra(path: Path, header: list[str], rows: list[Row]) -> Iterator[Rating]:
     names: set[str] = set()
-    listener, previous, rated = "", None, set()
+    rated: set[tuple[str, str]] = set()
+    listener, previous = "", None
     for cells, fields, score in _records(path, header, rows, _WEBMUSHRA_COLUMNS):
         trial, item = fields["trial"], fields["item"]
         if "session_uuid" in header:

@@ -57,6 +57,11 @@ def test_mono_outputs_at_another_rate_and_length_are_made_alike(scene):
     assert ["mono" in outputs for outputs in read.outputs.values()] == [False, True]
 
 
+def test_the_dry_sources_of_a_mixed_scene_are_no_system(scene):
+    write(scene / "dry" / "source_1.wav", voices()[0])
+    assert list(read_scene(scene).outputs["source_1"]) == ["alpha", "beta"]
+
+
 def test_levels_can_be_kept(scene, tmp_path):
     [trial] = prepare(scene, tmp_path / "test", targets=["source_1"], keep_levels=True).trials
     levels = [level(tmp_path / "test" / trial.items[name]) for name in ("reference", "alpha", "beta")]
