@@ -1,0 +1,98 @@
+"""Rerun the published experiments: `python -m experiments NAME|all [--quick] [--data DIR]`."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from binsep.cli.terminal import printable, say
+from binsep.errors import BinsepError, InputError
+from binsep.extras import require
+from binsep.threads import core_count
+from experiments.catalogue import COMPARE_METHODS, EXPERIMENTS, GROUPS
+
+PREPARED = Path("data")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status: 1 if anything failed."""
+    options = _parser().parse_args(arguments)
+    try:
+        return _run(options)
+    except (BinsepError, OSError) as error:
+        say(f"error: {error}")
+        return 1
+    except KeyboardInterrupt:
+        say("stopped: finished mixtures are saved, and the same command goes on from there")
+        return 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("python -m experiments", description="Rerun the published experiments.")
+    names = [*GROUPS, *EXPERIMENTS]
+    add = parser.add_argument
+    add("names", nargs="+", choices=names, metavar="NAME", help=f"any of: {', '.join(names)}")
+    add("--quick", action="store_true", help="a few mixtures of each kind; simulated unless --data is given")
+    add("--data", type=Path, metavar="DIR", help=f"a folder with rooms/ and speech/ (default: {PREPARED})")
+    add("--out", type=Path, default=Path("results"), metavar="DIR", help="for the results (default: results)")
+    add(
+        "--methods",
+        metavar="A,B",
+        help="names from baselines, module:function, or default for the usual ones",
+    )
+    add("--jobs", type=int, default=core_count(), metavar="N", help="worker processes (default: one a core)")
+    add("--scheduler", metavar="URL", help="run on this Dask scheduler's workers instead")
+    return parser
+
+
+def _run(options: argparse.Namespace) -> int:
+    names = list(dict.fromkeys(name for word in options.names for name in GROUPS.get(word, [word])))
+    needed = ["matplotlib", "threadpoolctl", *(["pesq"] if "alinaghi2014-rooms" in names else [])]
+    for module in needed:
+        require(module, extra="experiments", purpose="This experiment")
+    # Imported only now, so that --help is quick and a missing extra is named.
+    from data_scripts.corpus import Corpus
+    from experiments.study import Study
+
+    methods, data = _methods(options.methods, names), _data_folder(options)
+    corpus = Corpus.simulated() if data is None else Corpus.open(data)
+    say(f"data: {corpus.label}")
+    failures = 0
+    for name in names:
+        study = Study(name, corpus, options.out, options.quick, methods, options.jobs, options.scheduler)
+        import_module(EXPERIMENTS[name]).run(study)
+        print(printable(study.finish()), flush=True)
+        failures += study.failures
+    if failures:
+        say(f"error: {failures} results failed; the summaries say why, and the same command tries them again")
+    return 1 if failures else 0
+
+
+def _data_folder(options: argparse.Namespace) -> Path | None:
+    if options.data is not None or options.quick:
+        return options.data
+    if not PREPARED.is_dir():
+        raise InputError(
+            "a full run needs data: give --data DIR, run python -m data_scripts.prepare, or add --quick"
+        )
+    return PREPARED
+
+
+def _methods(text: str | None, names: list[str]) -> list[str]:
+    import baselines
+    from experiments.study import DEFAULT
+
+    if text is None:
+        return [DEFAULT]
+    if not set(names) & set(COMPARE_METHODS):
+        raise InputError(f"--methods applies only to {', '.join(COMPARE_METHODS)}")
+    methods = [word.strip() for word in text.split(",")]
+    for method in methods:
+        if method != DEFAULT:
+            baselines.find(method)
+    return methods
+
+
+if __name__ == "__main__":
+    sys.exit(main())

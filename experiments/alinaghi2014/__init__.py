@@ -1,0 +1,1 @@
+"""Alinaghi, Jackson, Liu and Wang (2014): mixing vectors and binaural cues, modelled jointly."""

@@ -1,0 +1,1 @@
+"""Run every method on every mixture, once: seeded, saved as it goes, and safe to kill."""
