@@ -28,7 +28,7 @@ def command(
         typer.Argument(
             help="Sound or video files, or folders of them. Two mono files are left and right. "
             "- is standard input.",
-            metavar="FILE...",
+            metavar="FILE",
             show_default=False,
         ),
     ],

@@ -1,5 +1,6 @@
 """`binsep separate`: running one recording or many."""
 
+import logging
 import os
 import signal
 import sys
@@ -82,6 +83,7 @@ def _outcomes(
     ]
     if manner.scheduler is not None:
         jobs = list(map(_from_anywhere, jobs))
+        logging.getLogger("distributed.client").disabled = True  # it logs tracebacks for a lost scheduler
     workers = min(manner.jobs, len(jobs))
     function = partial(run, progress=display.stage if workers == 1 and manner.scheduler is None else None)
     with closing(run_jobs(function, jobs, jobs=workers, scheduler=manner.scheduler)) as outcomes:

@@ -138,6 +138,8 @@ def with_one(value):
         (MIXTURE, 2_000_000, "", "sample rate.*2000000"),
         (MIXTURE, 44_100, "--format opus", "opus cannot hold"),
         (b"Minutes of the meeting\n" * 99, None, "", "not audio"),
+        (b"The free lunch\n" * 99, None, "", "not audio"),
+        ("Minutes".encode("utf-16"), None, "", "not audio: it is text"),
         (b"", None, "", "empty"),
         (None, None, "", "No such file"),
     ],

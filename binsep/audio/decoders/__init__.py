@@ -16,6 +16,8 @@ def decoder_for(path: Path) -> Decoder:
     size = path.stat().st_size
     if size == 0:
         raise InputError("not audio: the file is empty")
+    if headers.is_utf16_text(path):
+        raise InputError("not audio: it is text")
     container = headers.container_name(path)
     if container == "Ogg" and headers.ogg_has_several_streams(path):
         return ContainerDecoder(path, "an Ogg file of several streams")  # soundfile stops after the first

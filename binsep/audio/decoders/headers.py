@@ -1,5 +1,6 @@
 """What a file's header says, where the decoding libraries do not pass it on."""
 
+import codecs
 import re
 import struct
 from collections.abc import Iterator
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO, Literal, NamedTuple
 
 _SIGNATURES = {
-    "MP4, M4A or MOV": rb".{4}(ftyp(?!hei[cx]|mif1|avif)|moov|mdat|wide|free|skip)",
+    "MP4, M4A or MOV": rb".{4}(ftyp(?!hei[cx]|mif1|avif)|moov|mdat)|\x00...(wide|free|skip)",
     "Matroska or WebM": rb"\x1a\x45\xdf\xa3",
     "AVI": rb"RIFF.{4}AVI ",
     "WAV": rb"(RIFF|RF64|BW64).{4}WAVE",
@@ -47,6 +48,12 @@ def container_name(path: Path) -> str | None:
         skip_id3_tags(file)
         head = file.read(1024)
     return next((name for name, start in _SIGNATURES.items() if re.match(start, head, re.DOTALL)), None)
+
+
+def is_utf16_text(path: Path) -> bool:
+    """Whether the file starts with the byte-order mark that libsndfile takes for MPEG audio."""
+    with path.open("rb") as file:
+        return file.read(2) == codecs.BOM_UTF16_LE
 
 
 def skip_id3_tags(file: BinaryIO) -> None:
