@@ -65,7 +65,7 @@ def _run(options: argparse.Namespace) -> int:
         print(printable(study.finish()), flush=True)
         failures += study.failures
     if failures:
-        say(f"error: {failures} results failed; the summaries say why, and the same command tries them again")
+        say(f"error: {failures} of the results failed; the summaries say why, and a rerun tries them again")
     return 1 if failures else 0
 
 

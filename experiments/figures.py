@@ -1,14 +1,15 @@
 """The look that all figures share. They are drawn without pyplot, so they need no display."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from experiments.evidence import mean
+from experiments.evidence import Mean, mean
 from experiments.runner.results import Results
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -46,14 +47,13 @@ def method_styles(methods: Sequence[str]) -> dict[str, dict[str, Any]]:
     }
 
 
-def mean_line(
-    panel: Axes, x: Sequence[float], samples: Sequence[np.ndarray], label: str, **style: Any
-) -> None:
-    """Draw the mean of a sample at each `x`, in a band of its 95% interval."""
+def mean_line(panel: Axes, x: ArrayLike, samples: Iterable[np.ndarray], label: str, **style: Any) -> None:
+    """Draw the mean of a sample at each `x`, in a band of its 95% interval if it has over two values."""
     means = [mean(sample) for sample in samples]
-    centre, margin = np.array([(point.value, point.margin) for point in means]).T
-    missing = sum(point.missing for point in means)
-    (line,) = panel.plot(x, centre, label=f"{label} ({missing} missing)" if missing else label, **style)
+    centre, margin = np.array(
+        [(point.value, point.margin if point.count > 2 else np.nan) for point in means]
+    ).T
+    (line,) = panel.plot(x, centre, label=_with_missing(label, means), **style)
     panel.fill_between(x, centre - margin, centre + margin, color=line.get_color(), alpha=0.13, linewidth=0)
 
 
@@ -65,7 +65,6 @@ def mean_bars(
     width = 0.8 / len(names)
     for index, (name, style) in enumerate(method_styles(names).items()):
         means = [mean(results.column(score, **{groups: place, bars: name})) for place in places]
-        missing = sum(point.missing for point in means)
         panel.bar(
             np.arange(len(places)) + (index + 0.5) * width - 0.4,
             [point.value for point in means],
@@ -75,10 +74,15 @@ def mean_bars(
             color=style["color"],
             hatch="///" if index >= len(COLOURS) else None,
             edgecolor="white",
-            label=f"{name} ({missing} missing)" if missing else name,
+            label=_with_missing(name, means),
         )
     panel.set_xticks(range(len(places)), places)
     panel.grid(axis="x", visible=False)
+
+
+def _with_missing(label: str, means: list[Mean]) -> str:
+    missing = sum(point.missing for point in means)
+    return f"{label} ({missing} values missing)" if missing else label
 
 
 def png(figure: Figure, title: str, data_label: str) -> bytes:

@@ -85,8 +85,8 @@ def _failure_cases(study: Study, speech: list[np.ndarray]) -> None:
 
 def _failure_claims(results: Results) -> Iterator[Claim]:
     def at(curve: str, x: float) -> np.ndarray:
-        index = np.abs(CURVES[curve.partition("_")[0]] - x).argmin()
-        return np.array([row[curve][index] if curve in row else np.nan for row in results.rows])
+        axis = CURVES[curve.partition("_")[0]]
+        return results.curves(curve, len(axis))[:, np.abs(axis - x).argmin()]
 
     forgiven = results.column("filter_sdr") - results.column("filter_si_sdr")
     yield claim("3.1: SDR exceeds SI-SDR through a destructive filter (dB)", "16.3", forgiven)
@@ -138,7 +138,9 @@ def _filter_figure(speech: np.ndarray, gains: np.ndarray) -> Figure:
 def _curve_figure(results: Results, case: str, label: str) -> Figure:
     figure, (panel,) = figures.panels(1, 1)
     for name in NAMES:
-        figures.mean_line(panel, CURVES[case], results.curves(f"{case}_{name}").T, NAMES[name])
+        figures.mean_line(
+            panel, CURVES[case], results.curves(f"{case}_{name}", len(CURVES[case])).T, NAMES[name]
+        )
     panel.set(xlabel=label, ylabel="dB: means and 95% intervals")
     return figure
 

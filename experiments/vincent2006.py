@@ -33,18 +33,14 @@ def run(study: Study) -> None:
     for scene in results.levels("scene"):
         rows = [[method, *_cells(results.where(scene=scene, method=method))] for method in methods]
         study.summary.table(f"{scene}: SDR / SIR / SAR (dB)", ["Method", *NAMES.values()], rows)
-    study.summary.table("Order by mean SDR", ["Mixture", "Family", "Best first"], _rankings(results))
-    figure, axes = figures.panels(1, 3, size=(3.8, 3.3), sharey=True)
-    for panel, scene in zip(axes, results.levels("scene"), strict=True):
-        long = [
-            row | {"family": NAMES[name], "sdr": row.get(f"{name}_sdr", np.nan)}
-            for name in NAMES
-            for row in results.where(scene=scene).rows
-        ]
-        figures.mean_bars(panel, Results(long), "sdr", groups="family")
-        panel.set(title=scene)
-    axes[0].set(ylabel="SDR (dB)")
-    study.figure("families", "The same estimates under each family. Means and 95% intervals", figure)
+    study.summary.table(
+        "Methods in order of mean SDR",
+        ["Mixture", *NAMES.values(), "The same order?"],
+        _rankings(results),
+        "The paper found the same order under every family, and asked whether that always holds.",
+    )
+    title = "The same estimates under each family. Means and 95% intervals"
+    study.figure("families", title, _family_figure(results))
     shown = [row for row in results.where(scene=CONVOLUTIVE, draw=0).rows if not row["error"]]
     study.figure(
         "fig1",
@@ -80,13 +76,16 @@ def _cells(results: Results) -> list[str]:
 
 
 def _rankings(results: Results) -> Iterator[list[str]]:
-    for scene, family in product(results.levels("scene"), NAMES):
-        sdr = {
-            method: mean(results.column(f"{family}_sdr", scene=scene, method=method))
-            for method in results.levels("method")
-        }
-        ranked = sorted((-score.value, method) for method, score in sdr.items() if score.count)
-        yield [scene, NAMES[family], ", ".join(method for _, method in ranked)]
+    for scene in results.levels("scene"):
+        orders = [_best_first(results.where(scene=scene), f"{family}_sdr") for family in NAMES]
+        yield [scene, *orders, "yes" if len(set(orders)) == 1 else "no"]
+
+
+def _best_first(results: Results, score: str) -> str:
+    means = {method: mean(results.column(score, method=method)) for method in results.levels("method")}
+    return ", ".join(
+        sorted((name for name in means if means[name].count), key=lambda name: -means[name].value)
+    )
 
 
 def _claims(results: Results) -> Iterator[Claim]:
@@ -108,6 +107,22 @@ def _claims(results: Results) -> Iterator[Claim]:
     yield claim(text, "SDR ≈ SAR", duet.column("ti_gain_sar") - duet.column("ti_gain_sdr"), tolerance=1)
     spread = head.column("local_sir_p90") - head.column("local_sir_p10")
     yield claim("Convolutive: local SIR varies, from its 10th to its 90th percentile (dB)", "a lot", spread)
+
+
+def _family_figure(results: Results) -> Figure:
+    by_family = Results(
+        [
+            row | {"family": NAMES[name], "sdr": row.get(f"{name}_sdr", np.nan)}
+            for name in NAMES
+            for row in results.rows
+        ]
+    )
+    figure, axes = figures.panels(1, 3, size=(3.8, 3.3), sharey=True)
+    for panel, scene in zip(axes, results.levels("scene"), strict=True):
+        figures.mean_bars(panel, by_family.where(scene=scene), "sdr", groups="family")
+        panel.set(title=scene)
+    axes[0].set(ylabel="SDR (dB)")
+    return figure
 
 
 def _times(row: dict) -> np.ndarray:

@@ -168,7 +168,11 @@ def _lead_figure(results: Results) -> Figure:
     figure, axes = figures.panels(1, 2, sharey=True)
     for panel, angle in zip(axes, ANGLES, strict=True):
         figures.mean_line(
-            panel, cues.FREQUENCIES / 1000, results.curves("lead", angle=angle).T, "", linewidth=0.9
+            panel,
+            cues.FREQUENCIES / 1000,
+            results.curves("lead", len(cues.FREQUENCIES), angle=angle).T,
+            "",
+            linewidth=0.9,
         )
         panel.axhline(0, color="black", linewidth=0.8)
         panel.set(

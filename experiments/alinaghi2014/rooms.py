@@ -1,6 +1,6 @@
 """Tables III and IV and Figs. 7 to 9: five rooms, 17 angles, two and three talkers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import combinations, product
 
 import numpy as np
@@ -16,7 +16,7 @@ from experiments.summary import Summary, beside
 TALKERS = (2, 3)
 LARGE_GAP = 1.5  # dB
 _COLUMNS = dict(zip(published.COLUMNS, (*ROOMS, REVERBERANT), strict=True))
-_Printed = dict[tuple[int, str], tuple[float, ...]]
+_Printed = Mapping[tuple[int, str], tuple[float, ...]]
 
 
 def run(study: Study) -> None:
@@ -155,8 +155,12 @@ def _by_target(results: Results, angles: tuple[int, ...]) -> np.ndarray:
 
 def _overall_claims(results: Results) -> Iterator[Claim]:
     """Sections VII-C, VII-D and VIII."""
-    yield claim("All mixtures: joint beats mandel (dB)", "0.69", gain(results, "joint", "mandel"))
-    yield claim("All mixtures: joint beats sawada (dB)", "1.96", gain(results, "joint", "sawada"))
+    yield claim(
+        "All mixtures: joint beats mandel (dB)", "0.69; 0.81 by Table III", gain(results, "joint", "mandel")
+    )
+    yield claim(
+        "All mixtures: joint beats sawada (dB)", "1.96; 2.05 by Table III", gain(results, "joint", "sawada")
+    )
     own = results.where(method="unweighted")
     text = "Room C, with the longer T60 but the higher DRR, scores above room B (unweighted, dB)"
     yield claim(text, "2.50", own.column("sdr", room="C") - own.column("sdr", room="B"))

@@ -34,9 +34,9 @@ class Results:
         """Return a score of each row that has the `wanted` labels, NaN where the row failed."""
         return np.array([row.get(score, np.nan) for row in self.where(**wanted).rows], dtype=float)
 
-    def curves(self, score: str, **wanted: Any) -> np.ndarray:
-        """Return a list-valued score of the rows that have it, as `(rows, points)`."""
-        return np.array([row[score] for row in self.where(**wanted).rows if score in row], dtype=float)
+    def curves(self, score: str, points: int, **wanted: Any) -> np.ndarray:
+        """Return a list-valued score as `(rows, points)`, NaN where a row failed."""
+        return np.array([row.get(score, [np.nan] * points) for row in self.where(**wanted).rows], dtype=float)
 
     @property
     def failures(self) -> list[dict[str, Any]]:
