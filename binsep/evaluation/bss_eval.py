@@ -117,11 +117,12 @@ def _evaluate(
     frames = [slice(None)] if framing is None else _frames(references.shape[1], *framing)
     _warn_of_undefined_scores(references, estimates, frames, taps)
     ratios_of = Comparison.source_ratios if kind is SourceScores else Comparison.image_ratios
-    ratios, orders = [], []
+    ratios: list[list[np.ndarray]] = []
+    orders = []
     for frame in frames:
         comparison = Comparison(references[:, frame], estimates[:, frame], taps)
         order = comparison.match()[1] if permute else np.arange(len(references))
-        ratios.append([ratios_of(comparison, *pair) for pair in enumerate(order)])
+        ratios.append([ratios_of(comparison, *pair) for pair in enumerate(order.tolist())])
         orders.append(order)
     fields = [*np.transpose(ratios), np.transpose(orders)]
     return kind(*(field[:, 0] if framing is None else field for field in fields))

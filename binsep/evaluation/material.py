@@ -75,6 +75,9 @@ def _find(paths: Sequence[Path], mixture: Path | None) -> list[Path]:
 
 def _sources_in(folder: Path, mixture: Path | None) -> list[Path]:
     """Return a folder's `source_N` files or, if it has none, all its audio but a mixture or residual."""
+    if (folder / "scene.json").is_file():
+        notice(f"{folder} is a scene: took the images in {folder / 'references'}")
+        folder /= "references"
     audio = [
         path
         for path in sorted(folder.iterdir(), key=_natural_order)

@@ -103,7 +103,7 @@ def perceptual_panel(material: Material, audible: np.ndarray) -> Panel:
     features, questions = ("overall", "target", "interference", "artifacts"), ("quality", "interferer")
 
     def score(reference: int, estimate: int) -> list[float]:
-        order = [reference, *(other for other in np.flatnonzero(audible) if other != reference)]
+        order = [reference, *(other for other in np.flatnonzero(audible).tolist() if other != reference)]
         references = [material.references[index] for index in order]
         result = evaluation.perceptual(references, material.estimates[estimate], material.rate)
         return [*(result.features[name] for name in features), *(result.ratings[name] for name in questions)]

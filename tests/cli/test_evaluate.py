@@ -84,6 +84,13 @@ def test_the_folder_that_separate_writes(results):
     assert scores["notices"] == []
 
 
+def test_the_folder_that_mix_writes(results):
+    save("scene/noise.wav", DRY[0])
+    save_all("scene/references", DRY)
+    Path("scene/scene.json").write_text("{}")
+    assert results("-r", "scene", "-e", "out")["mean"] == results(*FOLDERS)["mean"]
+
+
 def test_version_1_of_the_json(results):
     scores = results("-r", "true", "-e", "true", "--taps", "1")
     assert scores["sources"][0] == {
