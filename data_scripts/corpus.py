@@ -85,7 +85,8 @@ class Corpus:
         rng, length = np.random.default_rng(seed), round(seconds * RATE)
         talkers = shuffled(find_talkers(self.speech), rng)
         queue = deque((talker.name, excerpts(talker, length, rng)) for talker in talkers)
-        signals, names = [], []
+        signals: list[np.ndarray] = []
+        names: list[str] = []
         while queue and len(names) < count:
             name, remaining = queue.popleft()
             if (signal := next(remaining, None)) is not None:

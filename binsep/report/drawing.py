@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from binsep.engine.em import BINAURAL_ITERATIONS
 from binsep.extras import require
 from binsep.report import summaries
 
@@ -99,11 +100,20 @@ def draw_directions(
     return figure
 
 
-def draw_convergence(log_likelihood: np.ndarray, figure: "Figure | None") -> "Figure":
-    """Draw the `(iterations,)` log-likelihood."""
+def draw_convergence(
+    log_likelihood: np.ndarray, settings: dict[str, Any], figure: "Figure | None"
+) -> "Figure":
+    """Draw the `(iterations,)` log-likelihood, in two lines where a cue joins late and changes its scale."""
     figure = _figure(figure, HALF, 2.9)
     axes = _styled(figure.subplots())
-    axes.plot(np.arange(len(log_likelihood)) + 1, log_likelihood, "o-", color=GREY, markersize=3.5)
+    iterations = np.arange(len(log_likelihood)) + 1
+    ipd, ild, mixing = settings.get("weights", (0, 0, 0))
+    start = BINAURAL_ITERATIONS if mixing and (ipd or ild) and len(iterations) > BINAURAL_ITERATIONS else 0
+    axes.plot(iterations[start:], log_likelihood[start:], "o-", color=GREY, markersize=3.5)
+    if start:
+        label = "before the mixing vectors join"
+        axes.plot(iterations[:start], log_likelihood[:start], "o:", color=GREY, fillstyle="none", label=label)
+        axes.legend(frameon=False, fontsize=9, labelcolor=GREY)
     axes.set(xlabel="Iteration", ylabel="Log-likelihood")
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.yaxis.set_major_formatter(matplotlib("ticker").EngFormatter())

@@ -56,6 +56,8 @@ class Excerpts:
             if stop in (start + size, self._length):
                 self._consider(start, self._stretch[:, : stop - start])
             position = stop
+        if end == self._length:
+            self._stretch = self._stretch[:, :1].copy()  # frees the buffer before the page is drawn
 
     def chosen(self) -> list[Excerpt]:
         """Return the excerpts in order of time."""
@@ -83,7 +85,7 @@ class Excerpts:
 
 def encode(tracks: np.ndarray, rate: int) -> list[bytes]:
     """Return each of `(tracks, samples, 2)` as MP3, which every browser plays, with one gain for all."""
-    gain = PEAK / (float(np.abs(tracks).max()) or 1)
+    gain = PEAK / (float(max(tracks.max(), -tracks.min())) or 1)
     files = [io.BytesIO() for _ in tracks]
     for file, track in zip(files, tracks, strict=True):
         # A constant bit rate makes seeking exact. This level is 64 to 96 kbit/s.

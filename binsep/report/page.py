@@ -127,10 +127,11 @@ class ReportBuilder:
         directions = drawing.draw_directions(
             talkers.delays, talkers.levels, mixture, self._excerpts.rate, None
         )
+        convergence = drawing.draw_convergence(self._log_likelihood, self._settings, None)
         return {
             "activity": _figure_url(drawing.draw_activity(self._activity.means(), seconds, None), "png"),
             "directions": _figure_url(directions, "png"),
-            "convergence": _figure_url(drawing.draw_convergence(self._log_likelihood, None), "png"),
+            "convergence": _figure_url(convergence, "png"),
             "masks": _figure_url(drawing.draw_masks(masks, seconds, self._frequencies[-1], None), "jpeg"),
         }
 

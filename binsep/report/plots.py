@@ -43,7 +43,7 @@ def plot_activity(result: Separation, *, figure: "Figure | None" = None) -> "Fig
 
 def plot_convergence(result: Separation, *, figure: "Figure | None" = None) -> "Figure":
     """Plot the log-likelihood at each iteration of the EM fit."""
-    return drawing.draw_convergence(result.log_likelihood, figure)
+    return drawing.draw_convergence(result.log_likelihood, result.settings, figure)
 
 
 def _seconds(result: Separation) -> float:

@@ -50,6 +50,14 @@ def test_convergence_is_drawn_on_the_figure_given():
     np.testing.assert_array_equal(figure.axes[0].lines[0].get_xydata().T, [[1, 2, 3], LIKELIHOOD])
 
 
+@pytest.mark.parametrize(
+    ("weights", "lines"), [([1, 1, 1], [[3], [1, 2]]), ([1, 1, 0], [[1, 2, 3]]), ([0, 0, 1], [[1, 2, 3]])]
+)
+def test_no_line_joins_likelihoods_of_different_cues(weights, lines):
+    axes = report.plot_convergence(replace(separation(), settings={"weights": weights})).axes[0]
+    assert [list(line.get_xdata()) for line in axes.lines] == lines
+
+
 @given(st.lists(st.integers(0, 120), max_size=6), st.sampled_from([1, 8, 120]))
 def test_columns_are_plain_means_however_the_values_arrive(cuts, count):
     values = np.random.default_rng(0).random((2, 120))
