@@ -19,6 +19,7 @@ FORMAT = "binsep-mapping"
 FORMAT_VERSION = 1
 TOP_SCORE = 100.0
 MAX_SIGMOIDS = 16
+QUESTIONS = ("quality", "interferer")  # those with a default mapping
 _DEFAULTS = Path(__file__).with_name("defaults")
 _PARAMETERS = ("weights", "biases", "heights")
 _DECAY = 1e-3  # on standardised parameters: keeps a sigmoid from turning into a step between two sounds
@@ -49,7 +50,7 @@ class Mapping:
             raise InputError("inputs must be a list of names")
         object.__setattr__(self, "inputs", tuple(names))
         for name in _PARAMETERS:
-            values = finite_array(getattr(self, name), name)
+            values = _finite_array(getattr(self, name), name)
             values.flags.writeable = False
             object.__setattr__(self, name, values)
         sigmoids = self.heights.size
@@ -104,9 +105,8 @@ def _check_format(document: object) -> None:
 @cache
 def default_mapping(question: str) -> Mapping:
     """Return the shipped mapping for `"quality"` or `"interferer"`. Both were fitted on singing."""
-    questions = sorted(path.stem for path in _DEFAULTS.glob("*.json"))
-    if question not in questions:
-        raise InputError(f"no default mapping for {question!r}: choose from {', '.join(questions)}")
+    if question not in QUESTIONS:
+        raise InputError(f"no default mapping for {question!r}: choose from {', '.join(QUESTIONS)}")
     return Mapping.load(_DEFAULTS / f"{question}.json")
 
 
@@ -178,7 +178,7 @@ def checked_ratings(inputs: Inputs, scores: ArrayLike) -> tuple[np.ndarray, np.n
     """Return the inputs as `(n, inputs)` and the scores as `(n,)`, or say why they cannot be fitted."""
     if not isinstance(inputs, abc.Mapping) or not inputs:
         raise InputError("inputs must be a dict of at least one name and its values")
-    table, scores = _stack(inputs, tuple(inputs)), finite_array(scores, "scores")
+    table, scores = _stack(inputs, tuple(inputs)), _finite_array(scores, "scores")
     if scores.ndim != 1 or table.shape[:-1] != scores.shape:
         raise InputError(f"inputs and scores must be (n,) alike, not {table.shape[:-1]} and {scores.shape}")
     if len(scores) < 2:
@@ -191,13 +191,13 @@ def checked_ratings(inputs: Inputs, scores: ArrayLike) -> tuple[np.ndarray, np.n
 def _stack(inputs: Inputs, names: tuple[str, ...]) -> np.ndarray:
     if not isinstance(inputs, abc.Mapping) or not set(names) <= set(inputs):
         raise InputError(f"the mapping needs a dict with the inputs {', '.join(names)}")
-    columns = [finite_array(inputs[name], f"input {name!r}") for name in names]
+    columns = [_finite_array(inputs[name], f"input {name!r}") for name in names]
     if len({column.shape for column in columns}) > 1:
         raise InputError(f"the inputs differ in shape: {[column.shape for column in columns]}")
     return np.stack(columns, axis=-1)
 
 
-def finite_array(values: ArrayLike, name: str) -> np.ndarray:
+def _finite_array(values: ArrayLike, name: str) -> np.ndarray:
     """Return a float64 copy of `values`, or raise an error that calls them `name`."""
     try:
         array = np.asarray(values).astype(np.float64, casting="same_kind")

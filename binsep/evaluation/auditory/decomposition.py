@@ -1,0 +1,81 @@
+"""Split an estimate's error with time-varying subband filters (Emiya et al. 2010, eq. 2 and section 4.2)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from binsep.evaluation.auditory.gammatone import filter_bank
+
+_TAPS = 7  # subband samples, so the filters shorten as the bands widen: 26 ms at 1 kHz
+_SAMPLES_PER_COEFFICIENT = 3  # sets the frame's length: with one, the filters would explain any artefact away
+_SHORTEST_FRAME = 44
+_OVERLAP = 4  # frames that cover each sample
+_LOADING = 1e-9  # of the references' mean power in a frame
+_BATCH_VALUES = 1 << 17  # delayed samples held at once, few enough to stay in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """Three signals shaped like the estimate, which sum to the estimate minus the target."""
+
+    target_distortion: np.ndarray
+    interference: np.ndarray
+    artifacts: np.ndarray
+
+
+def decompose(references: np.ndarray, estimate: np.ndarray, rate: float) -> Components:
+    """Split the error of a `(samples, channels)` estimate. `references` stacks the sources, target first."""
+    target = references[0]
+    samples, channels = estimate.shape
+    # With the plain gain taken out first, a scaled target leaves the filters nothing to misattribute.
+    gain = np.vdot(target, estimate) / (np.vdot(target, target) or 1.0)
+    size, bands = filter_bank(samples, rate)
+    sources = fft.rfft(references.transpose(0, 2, 1), size).reshape(len(references) * channels, -1)
+    error = fft.rfft((estimate - gain * target).T, size)
+    parts = np.zeros((2, *error.shape), complex)
+    for band in bands:
+        parts[..., band.bins] += band.synthesise(_explain(band.analyse(sources), band.analyse(error)))
+    filtered, interference = fft.irfft(parts, size)[..., :samples].transpose(0, 2, 1)
+    distortion = filtered + (gain - 1) * target
+    return Components(distortion, interference, estimate - target - distortion - interference)
+
+
+def _explain(sources: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """Return the parts of one subband's error that the target and the others explain, `(2, channels, n)`.
+
+    `sources` is `(sources * channels, n)` with the target's channels first; `error` is `(channels, n)`.
+    """
+    channels, length = error.shape
+    unknowns = len(sources) * _TAPS
+    hop = -(-max(_SHORTEST_FRAME, _SAMPLES_PER_COEFFICIENT * unknowns) // _OVERLAP)
+    frame = hop * _OVERLAP
+    window = np.sin(np.pi * (np.arange(frame) + 0.5) / frame) * np.sqrt(2 / _OVERLAP)
+    margins = np.array([frame - hop, frame - hop + -length % hop])
+
+    delayed = sliding_window_view(np.pad(sources, [(0, 0), margins + _TAPS // 2]), _TAPS, axis=1)
+    source_frames = sliding_window_view(delayed, frame, axis=1)[:, ::hop].swapaxes(0, 1)
+    error_frames = sliding_window_view(np.pad(error, [(0, 0), margins]), frame, axis=1)[:, ::hop].swapaxes(
+        0, 1
+    )
+
+    parts = np.zeros((2, channels, length + margins.sum()), complex)
+    batch = max(1, _BATCH_VALUES // (unknowns * frame))
+    for first in range(0, len(error_frames), batch):
+        chosen = slice(first, first + batch)
+        basis = np.multiply(source_frames[chosen], window, order="C").reshape(-1, unknowns, frame)
+        fitted = _project(basis, error_frames[chosen] * window, channels * _TAPS) * window
+        for index, frame_parts in enumerate(fitted, first):
+            parts[..., index * hop : index * hop + frame] += frame_parts
+    return parts[..., margins[0] : margins[0] + length]
+
+
+def _project(basis: np.ndarray, error: np.ndarray, own: int) -> np.ndarray:
+    """Fit each frame's error with its whole basis. Return the parts of the first `own` rows and the rest."""
+    conjugate = basis.conj()
+    gram = conjugate @ basis.mT
+    diagonal = np.einsum("fii->fi", gram)
+    diagonal += _LOADING * diagonal.real.mean(axis=1, keepdims=True) + 1e-200
+    filters = np.linalg.solve(gram, conjugate @ error.mT).mT
+    return np.stack([filters[..., :own] @ basis[:, :own], filters[..., own:] @ basis[:, own:]], axis=1)
