@@ -45,35 +45,32 @@ def _failure_cases(study: Study, speech: list[np.ndarray]) -> None:
     results = study.sweep(trials, ["mixture"], misleading.failure_cases, csv="cases")
     study.summary.claims(_failure_claims(results))
     paper = {"sdr": 11.6, "si_sdr": misleading.PAPER_SI_SDR}
+    spoiled = [beside(mean(results.column(f"filter_{name}")), paper.get(name), 1) for name in NAMES]
+    peaks = [mean(results.column(f"best_gain_{name}")) for name in NAMES]
     study.summary.table(
         "Section 3",
         ["Case", *NAMES.values()],
-        [
-            [
-                "3.1: through the filter (dB)",
-                *(beside(mean(results.column(f"filter_{name}")), paper.get(name), 1) for name in NAMES),
-            ],
-            [
-                "3.3: the gain that scores best",
-                *(mean(results.column(f"best_gain_{name}")) for name in NAMES),
-            ],
-        ],
+        [["3.1: through the filter (dB)", *spoiled], ["3.3: the gain that scores best", *peaks]],
         "The paper's values are in brackets. Our descent stops once it reaches the paper's SI-SDR.",
     )
-    if not results.rows[0]["error"]:
-        title = "Fig. 2: a filter with an SI-SDR of {filter_si_sdr:.1f} dB and an SDR of {filter_sdr:.1f} dB"
-        figure = _filter_figure(speech[0], np.array(results.rows[0]["filter_gain"]))
-        study.figure("fig2", title.format_map(results.rows[0]), figure)
-    study.figure(
-        "fig3",
-        "Fig. 3: speech in white noise at 15 dB",
-        _curve_figure(results, "deletion", "Share of bins deleted"),
-    )
-    study.figure(
-        "fig4",
-        "Fig. 4: speech with noise at 0 dB in one band",
-        _curve_figure(results, "bandstop", "Gain in the band"),
-    )
+    first = results.rows[0]
+    if not first["error"]:
+        title = f"Fig. 2: SI-SDR {first['filter_si_sdr']:.1f} dB, but SDR {first['filter_sdr']:.1f} dB"
+        study.figure("fig2", title, _filter_figure(speech[0], np.array(first["filter_gain"])))
+    _draw_curves(study, results)
+
+
+def _draw_curves(study: Study, results: Results) -> None:
+    for number, case, title, label in (
+        (3, "deletion", "speech in white noise at 15 dB", "Share of bins deleted"),
+        (4, "bandstop", "speech with noise at 0 dB in one band", "Gain in the band"),
+    ):
+        figure, (panel,) = figures.panels(1, 1)
+        for name in NAMES:
+            curves = results.curves(f"{case}_{name}", len(CURVES[case]))
+            figures.mean_line(panel, CURVES[case], curves.T, NAMES[name])
+        panel.set(xlabel=label, ylabel="dB")
+        study.figure(f"fig{number}", f"Fig. {number}: {title}. Means and 95% intervals", figure)
     points = [
         [row["draw"], case, round(x, 3), *(row[f"{case}_{name}"][index] for name in NAMES)]
         for row in results.where(error="").rows
@@ -135,57 +132,37 @@ def _filter_figure(speech: np.ndarray, gains: np.ndarray) -> Figure:
     return figure
 
 
-def _curve_figure(results: Results, case: str, label: str) -> Figure:
-    figure, (panel,) = figures.panels(1, 1)
-    for name in NAMES:
-        figures.mean_line(
-            panel, CURVES[case], results.curves(f"{case}_{name}", len(CURVES[case])).T, NAMES[name]
-        )
-    panel.set(xlabel=label, ylabel="dB: means and 95% intervals")
-    return figure
-
-
 def _oracles(study: Study, speech: list[np.ndarray]) -> None:
     """Mix each utterance with the next, which is 0 to 5 dB quieter."""
-    trials = [
-        Trial(
-            {"draw": draw, "level": level},
-            (speech[draw - 1], speech[draw]),
-            (_MONO, _MONO * 10 ** (level / 20)),
-        )
-        for draw, level in enumerate(np.linspace(0, -5, len(speech)).round(2).tolist())
-    ]
-    results = study.sweep(
-        trials, [Variant(mask, {"misi": misi}) for mask, misi in PUBLISHED], misleading.improvements
-    )
-    rows = [
-        [
-            mask,
-            misi,
-            *(
-                beside(mean(results.column(name, method=mask, misi=misi)), value, 1)
-                for name, value in zip(("si_sdr", "sdr"), paper, strict=True)
-            ),
-        ]
-        for (mask, misi), paper in PUBLISHED.items()
-    ]
-    note = "The paper's values, on wsj0-2mix, are in brackets."
+    trials = []
+    for draw, level in enumerate(np.linspace(0, -5, len(speech)).round(2).tolist()):
+        pair, responses = (speech[draw - 1], speech[draw]), (_MONO, _MONO * 10 ** (level / 20))
+        trials.append(Trial({"draw": draw, "level": level}, pair, responses))
+    variants = [Variant(mask, {"misi": misi}) for mask, misi in PUBLISHED]
+    results = study.sweep(trials, variants, misleading.improvements)
+    study.summary.claims(_oracle_claims(results))
     study.summary.table(
         "Table 1: improvement by oracle masks",
         ["Mask", "MISI iterations", "SI-SDR (dB)", "SDR (dB)"],
-        rows,
-        note,
+        _oracle_rows(results),
+        "The paper's values, on wsj0-2mix, are in brackets.",
     )
-    study.summary.claims(_oracle_claims(results))
     figure, (panel,) = figures.panels(1, 1)
-    named = Results(
-        [row | {"phase": "With MISI" if row["misi"] else "The mixture's phase"} for row in results.rows]
-    )
-    figures.mean_bars(panel, named, "si_sdr", groups="method", bars="phase")
+    named = [row | {"phase": "With MISI" if row["misi"] else "The mixture's phase"} for row in results.rows]
+    figures.mean_bars(panel, Results(named), "si_sdr", groups="method", bars="phase")
     panel.set(ylabel="SI-SDR improvement (dB)")
-    study.figure(
-        "table1", "Table 1: oracle masks on two talkers in one channel. Means and 95% intervals", figure
-    )
+    study.figure("table1", "Table 1: two talkers in one channel. Means and 95% intervals", figure)
+
+
+def _oracle_rows(results: Results) -> Iterator[list[object]]:
+    for (mask, misi), (si_sdr, sdr) in PUBLISHED.items():
+        own = results.where(method=mask, misi=misi)
+        yield [
+            mask,
+            misi,
+            beside(mean(own.column("si_sdr")), si_sdr, 1),
+            beside(mean(own.column("sdr")), sdr, 1),
+        ]
 
 
 def _oracle_claims(results: Results) -> Iterator[Claim]:

@@ -58,7 +58,7 @@ def gain(results: Results, better: str, worse: str, score: str = "sdr", **wanted
 
 def angle_figure(panels: dict[str, Results]) -> Figure:
     """Draw each method's SDR against the interferer's angle, in a titled panel for each set of results."""
-    figure, axes = figures.panels(len(panels) // 2, 2, sharex=True)
+    figure, axes = figures.panels(len(panels) // 2, 2)
     for panel, (title, results) in zip(axes, panels.items(), strict=True):
         angles = results.levels("angle")
         for method, style in figures.method_styles(results.levels("method")).items():
