@@ -15,7 +15,7 @@ import numpy as np
 from binsep.audio.reading import read_audio
 from binsep.cli.terminal import say
 from binsep.errors import BinsepError, InputError
-from binsep.evaluation import cross_validate, fit_mapping, perceptual
+from binsep.evaluation import Mapping, cross_validate, fit_mapping, perceptual
 from binsep.evaluation.auditory.mapping import QUESTIONS
 from binsep.evaluation.auditory.validation import performance
 
@@ -79,6 +79,14 @@ def is_separated(sound: Sound) -> bool:
     return sound[1] not in (REFERENCE, MIXTURE, ANCHOR)
 
 
+def fit_default(question: str, features: Features, ratings: Ratings) -> Mapping:
+    """Fit every sound's median rating. The reference and the anchors hold the ends of the scale in place."""
+    sounds = list(features)
+    description = f"The {MEANINGS[question]}, from 0 to 100. {CREDIT}"
+    inputs, scores = inputs_of(features, sounds), medians(ratings, sounds)
+    return fit_mapping(inputs, scores, sigmoids=SIGMOIDS, description=description)
+
+
 def predict_unseen_songs(features: Features, ratings: Ratings) -> dict[Sound, float]:
     """Predict each separated vocal's median rating from a mapping fitted on the other songs."""
     sounds = list(features)
@@ -138,16 +146,12 @@ def run(folder: Path, destination: Path | None) -> None:
     for song in sorted({song for ratings in ratings_of.values() for song, _ in ratings}):
         say(f"measuring {song}")
         features |= measure_song(folder / "sounds" / song)
-    sounds = list(features)
     for question, ratings in ratings_of.items():
         print_against_medians(folder, question, features, ratings)
         print_against_listeners(question, features, ratings)
         if destination is not None:
-            description = f"The {MEANINGS[question]}, from 0 to 100. {CREDIT}"
-            inputs, scores = inputs_of(features, sounds), medians(ratings, sounds)
             destination.mkdir(parents=True, exist_ok=True)
-            mapping = fit_mapping(inputs, scores, sigmoids=SIGMOIDS, description=description)
-            mapping.save(destination / f"{question}.json")
+            fit_default(question, features, ratings).save(destination / f"{question}.json")
 
 
 def main() -> int:

@@ -11,8 +11,10 @@ from binsep.evaluation.auditory.gammatone import filter_bank
 _TAPS = 7  # subband samples, so the filters shorten as the bands widen: 26 ms at 1 kHz
 _SAMPLES_PER_COEFFICIENT = 3  # sets the frame's length: with one, the filters would explain any artefact away
 _SHORTEST_FRAME = 44
+_WINDOW_SHARE = 2 / 3  # a frame under the sine window is worth this share of its samples
 _OVERLAP = 4  # frames that cover each sample
 _LOADING = 1e-9  # of the references' mean power in a frame
+_TINY = 1e-200  # keeps a silent frame solvable
 _BATCH_VALUES = 1 << 17  # delayed samples held at once, few enough to stay in the cache
 
 
@@ -76,6 +78,18 @@ def _project(basis: np.ndarray, error: np.ndarray, own: int) -> np.ndarray:
     conjugate = basis.conj()
     gram = conjugate @ basis.mT
     diagonal = np.einsum("fii->fi", gram)
-    diagonal += _LOADING * diagonal.real.mean(axis=1, keepdims=True) + 1e-200
+    diagonal += _LOADING * diagonal.real.mean(axis=1, keepdims=True) + _TINY
     filters = np.linalg.solve(gram, conjugate @ error.mT).mT
-    return np.stack([filters[..., :own] @ basis[:, :own], filters[..., own:] @ basis[:, own:]], axis=1)
+    parts = np.stack([filters[..., :own] @ basis[:, :own], filters[..., own:] @ basis[:, own:]], axis=1)
+    return _beyond_chance(parts, error - parts.sum(axis=1), np.array([own, basis.shape[1] - own]))
+
+
+def _beyond_chance(parts: np.ndarray, residual: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """Shrink `(frames, 2, channels, n)` parts by the energy that their coefficients fit of mere noise.
+
+    This is James and Stein's estimator. Without it, half of any unrelated noise passes for the sources.
+    """
+    freedom = _WINDOW_SHARE * residual.shape[-1] - coefficients.sum()
+    chance = np.vecdot(residual, residual).real[:, None] * coefficients[:, None] / freedom
+    energy = np.vecdot(parts, parts).real
+    return parts * (np.maximum(energy - chance, 0) / (energy + _TINY))[..., None]
