@@ -25,9 +25,8 @@ def main() -> None:
         references, estimates = make_problem(dry, images=True)
         score = partial(perceptual, references, estimates[1], rate)
         seconds, _ = best_time(score, clock, repeats=2)
-        print(
-            f"{rate} Hz: {seconds:.2f} s, {SECONDS / seconds:.1f} times real time, {peak_megabytes(score):.0f} MB"
-        )
+        megabytes = peak_megabytes(score)
+        print(f"{rate} Hz: {seconds:.2f} s, {SECONDS / seconds:.1f} times real time, {megabytes:.0f} MB")
 
 
 if __name__ == "__main__":

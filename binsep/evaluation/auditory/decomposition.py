@@ -54,15 +54,15 @@ def _explain(sources: np.ndarray, error: np.ndarray) -> np.ndarray:
     hop = -(-max(_SHORTEST_FRAME, _SAMPLES_PER_COEFFICIENT * unknowns) // _OVERLAP)
     frame = hop * _OVERLAP
     window = np.sin(np.pi * (np.arange(frame) + 0.5) / frame) * np.sqrt(2 / _OVERLAP)
-    margins = np.array([frame - hop, frame - hop + -length % hop])
+    before, after = frame - hop, frame - hop + -length % hop
+    sources = np.pad(sources, [(0, 0), (before + _TAPS // 2, after + _TAPS // 2)])
+    error = np.pad(error, [(0, 0), (before, after)])
 
-    delayed = sliding_window_view(np.pad(sources, [(0, 0), margins + _TAPS // 2]), _TAPS, axis=1)
+    delayed = sliding_window_view(sources, _TAPS, axis=1)
     source_frames = sliding_window_view(delayed, frame, axis=1)[:, ::hop].swapaxes(0, 1)
-    error_frames = sliding_window_view(np.pad(error, [(0, 0), margins]), frame, axis=1)[:, ::hop].swapaxes(
-        0, 1
-    )
+    error_frames = sliding_window_view(error, frame, axis=1)[:, ::hop].swapaxes(0, 1)
 
-    parts = np.zeros((2, channels, length + margins.sum()), complex)
+    parts = np.zeros((2, *error.shape), complex)
     batch = max(1, _BATCH_VALUES // (unknowns * frame))
     for first in range(0, len(error_frames), batch):
         chosen = slice(first, first + batch)
@@ -70,7 +70,7 @@ def _explain(sources: np.ndarray, error: np.ndarray) -> np.ndarray:
         fitted = _project(basis, error_frames[chosen] * window, channels * _TAPS) * window
         for index, frame_parts in enumerate(fitted, first):
             parts[..., index * hop : index * hop + frame] += frame_parts
-    return parts[..., margins[0] : margins[0] + length]
+    return parts[..., before : before + length]
 
 
 def _project(basis: np.ndarray, error: np.ndarray, own: int) -> np.ndarray:

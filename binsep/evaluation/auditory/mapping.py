@@ -82,8 +82,8 @@ class Mapping:
         try:
             document = json.loads(Path(path).read_bytes())
             _check_format(document)
-            fields = (document[name] for name in ("inputs", *_PARAMETERS))
-            return cls(*fields, description=str(document.get("description", "")))
+            fields = {name: document[name] for name in ("inputs", *_PARAMETERS)}
+            return cls(**fields, description=str(document.get("description", "")))
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from error
         except KeyError as error:

@@ -1,7 +1,6 @@
 """How audible each kind of error in a separated source is (Emiya et al. 2010, section 4)."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -44,9 +43,7 @@ class PerceptualResult:
         return {question: float(default_mapping(question).predict(self.features)) for question in QUESTIONS}
 
 
-def perceptual(
-    references: Sequence[ArrayLike] | np.ndarray, estimate: ArrayLike, rate: int
-) -> PerceptualResult:
+def perceptual(references: ArrayLike, estimate: ArrayLike, rate: int) -> PerceptualResult:
     """Measure how audible an estimate's target distortion, interference and artefacts are.
 
     Args:

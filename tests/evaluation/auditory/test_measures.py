@@ -103,12 +103,12 @@ def test_the_wrong_talker_is_no_preserved_target(voices):
     assert result.target < 0.95
 
 
-def test_levels_rate_and_a_doubled_channel_leave_the_features_alone(voices):
+def test_levels_rate_and_a_doubled_channel_change_the_features_little(voices):
     estimate = damaged(voices)
     expected = perceptual(voices, estimate, RATE).features
     assert perceptual(1e4 * voices, 1e-3 * estimate, RATE).features == pytest.approx(expected, abs=1e-3)
     doubled = perceptual(np.stack([voices] * 2, axis=-1), np.stack([estimate] * 2, axis=-1), RATE)
-    assert doubled.features == pytest.approx(expected, abs=0.06)
+    assert doubled.features == pytest.approx(expected, abs=0.06)  # two channels make the frames longer
     faster = perceptual(resample(voices.T, RATE, 17_000).T, resample(estimate, RATE, 17_000), 17_000)
     assert faster.features == pytest.approx(expected, abs=0.01)
 
