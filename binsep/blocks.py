@@ -10,7 +10,7 @@ import numpy as np
 from binsep.audio.stft import Framing
 from binsep.results import Block
 
-BLOCK_FRAMES = 1000  # 16 s: enough to fit a room's filters, and short enough to follow a talker who moves
+STRETCH_SECONDS = 16.0  # enough to fit a room's filters, and short enough to follow a talker who moves
 CONTEXT_FRAMES = 48  # read beyond each end, so that the reverberation of what came before is known
 FADE_FRAMES = 16
 
@@ -57,10 +57,11 @@ class Stretch:
     end: int
 
 
-def plan_stretches(length: int, framing: Framing, frames: int = BLOCK_FRAMES) -> list[Stretch]:
-    """Return near-equal stretches of about `frames` frames that start on the recording's frame grid."""
+def plan_stretches(recording: Recording, framing: Framing) -> list[Stretch]:
+    """Return near-equal stretches that start on the frame grid. Their number does not depend on it."""
+    length = recording.length
     hops = length // framing.hop
-    count = max(1, round(hops / frames))
+    count = max(1, round(length / recording.rate / STRETCH_SECONDS))
     edges = [hops * index // count * framing.hop for index in range(count)] + [length]
     context = CONTEXT_FRAMES * framing.hop
     return [Stretch(max(0, a - context), a, b, min(length, b + context)) for a, b in pairwise(edges)]

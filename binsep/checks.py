@@ -13,6 +13,7 @@ DEAD_CHANNEL = 1e-7  # power of one channel over the other's
 SAME_CHANNELS = 1e-9  # power of the channels' difference over their own
 MIN_BINS = 17
 MIN_FRAMES = 4
+MAX_BIN_SPACING = 200  # Hz
 
 
 def checked_rate(rate: Any) -> int:
@@ -59,6 +60,15 @@ def checked_spectra(spectra: Any) -> np.ndarray:
     channels.add(array.reshape(2, -1).astype(complex))
     channels.finish()
     return array
+
+
+def check_resolution(spacing: float) -> None:
+    """Refuse spectra whose window is too short to hold the delay between the channels."""
+    if spacing > MAX_BIN_SPACING:
+        raise InputError(
+            f"the spectra's bins are {spacing:.0f} Hz apart, and separation needs {MAX_BIN_SPACING} Hz or less: "
+            "use a longer window, such as 64 ms"
+        )
 
 
 def check_length(samples: int, rate: int) -> None:

@@ -5,13 +5,15 @@ TBB its threading layers are unsafe either after a fork or under calls from seve
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import Any
 
 import numba
+from numba.core import event
 
 from binsep.threads import thread_count
 
@@ -35,6 +37,24 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call. Keep it in their file: Numba's cache watches no other."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+class _CompileListener(event.Listener):
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce = announce
+
+    def on_start(self, _event: event.Event) -> None:
+        self._announce()
+
+    def on_end(self, _event: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` whenever Numba compiles, but not when it loads cached code."""
+    with event.install_listener("numba:compile", _CompileListener(announce)):
+        yield
 
 
 @cache

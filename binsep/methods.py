@@ -12,34 +12,52 @@ from binsep import limits
 from binsep.engine.config import MODES, EngineConfig
 from binsep.errors import InputError
 
+SEARCH_RANGE = 0.004  # seconds: microphones up to 1.37 m apart
+ILD_CORNER = 3000.0  # Hz
+ROOM_WINDOW = 0.080  # seconds: long, to hold the early reflections
+DRY_WINDOW = 0.048
+
 
 @dataclass(frozen=True)
 class Method:
-    """A method with every option settled. None leaves a value to be found from the signal."""
+    """A method and its options. Those of `auto` that are None or not `given` are settled by `adapted`."""
 
     name: str
     engine: EngineConfig
     n_sources: int | None = 2
     dereverb: bool = False
-    max_delay: float | None = limits.HEAD_DELAY
+    max_delay: float = limits.HEAD_DELAY
     delays: tuple[float, ...] | None = None
+    given: frozenset[str] = frozenset()
+    window: float = 0.064  # seconds
+    dry: bool = False  # the recording holds no room and little noise
 
     @property
     def adaptive(self) -> bool:
         """Whether this is binsep's own pipeline, and not a published one."""
         return self.name == "auto"
 
+    def adapted(self, *, dry: bool, panned: bool) -> "Method":
+        """Return `auto` as it suits a recording, with the user's own options kept."""
+        garbage = self.engine.garbage if "garbage" in self.given else not dry
+        return replace(
+            self,
+            engine=replace(self.engine, garbage=garbage, ild_corner=0.0 if panned else ILD_CORNER),
+            dereverb=self.dereverb if "dereverb" in self.given else not dry,
+            window=DRY_WINDOW if dry else ROOM_WINDOW,
+            dry=dry,
+        )
+
     def settings(self) -> dict[str, Any]:
         """Return the method and its options as JSON values, under the names that `separate` takes."""
-        options = {"n_sources": self.n_sources, **asdict(self.engine), "dereverb": self.dereverb}
-        options |= {"max_delay": self.max_delay, "delays": self.delays}
+        options = {name: (vars(self) | vars(self.engine))[name] for name in _CHECKS}
         return {"method": self.name} | {k: list(v) if isinstance(v, tuple) else v for k, v in options.items()}
 
 
 METHODS = {
     method.name: method
     for method in (
-        Method("auto", EngineConfig()),
+        Method("auto", EngineConfig(weights=(1.0, 1.0, 1.0), iterations=12), None, max_delay=SEARCH_RANGE),
         Method("joint", EngineConfig(weights=(0.8, 0.1, 0.5))),
         Method("unweighted", EngineConfig(weights=(1.0, 1.0, 1.0))),
         Method("mandel", EngineConfig(weights=(1.0, 1.0, 0.0))),
@@ -125,14 +143,14 @@ def configure(method: str = "auto", **options: Any) -> Method:
     if unknown := sorted(options.keys() - _CHECKS.keys()):
         raise InputError(f"unknown option {unknown[0]!r}: choose from {', '.join(_CHECKS)}")
     given = {name: _CHECKS[name](name, value) for name, value in options.items() if value is not None}
+    base, names = METHODS[method], frozenset(given)
     if "delays" in given:
         count, widest = len(given["delays"]), max(map(abs, given["delays"]))
         if given.setdefault("n_sources", count) != count:
             raise InputError(f"n_sources is {given['n_sources']}, but {count} delays are given")
-        if widest > given.setdefault("max_delay", max(widest, limits.HEAD_DELAY)):
+        if widest > given.setdefault("max_delay", max(widest, base.max_delay)):
             raise InputError(f"a delay of {widest} s lies beyond max_delay, {given['max_delay']} s")
-    base = METHODS[method]
     engine = replace(base.engine, **{name: given.pop(name) for name in asdict(base.engine).keys() & given})
     if engine.bin_wise and not engine.weights[2]:
         raise InputError("no cue is left: only the ILD has a weight, and ild_mode='fixed' turns it off")
-    return replace(base, engine=engine, **given)
+    return replace(base, engine=engine, given=names, **given)

@@ -1,5 +1,8 @@
 """The `binsep` command."""
 
+import atexit
+import gc
+import io
 import sys
 import warnings
 from typing import Any
@@ -37,6 +40,11 @@ def _show_warning(message: Warning | str, *_details: Any, **_more: Any) -> None:
 
 def main() -> None:
     """Run the command. An error that the user caused is one line and a non-zero exit."""
+    # Collecting over the objects that Numba's import makes, and again at exit, costs half a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale lacks is no error
     with warnings.catch_warnings():
         warnings.simplefilter("always", BinsepWarning)
         warnings.showwarning = _show_warning

@@ -13,7 +13,7 @@ NEIGHBOURS = 3
 MAX_EXHAUSTIVE_SOURCES = 5
 
 
-def _best_orders(similarity: np.ndarray) -> np.ndarray:
+def best_orders(similarity: np.ndarray) -> np.ndarray:
     """Return `(bins, sources)`: for `(bins, sources, clusters)` scores, the cluster that each source takes."""
     sources = similarity.shape[1]
     if sources > MAX_EXHAUSTIVE_SOURCES:
@@ -47,7 +47,7 @@ def align(posteriors: np.ndarray) -> np.ndarray:
         members = outwards[:count, None]
         centroids = activity[members, orders[members[:, 0]]].sum(axis=0)
         centroids /= np.linalg.norm(centroids, axis=1, keepdims=True) + 1e-12
-        previous, orders = orders, _best_orders(centroids @ activity.mT)
+        previous, orders = orders, best_orders(centroids @ activity.mT)
         if count == freqs and np.array_equal(previous, orders):
             break
 
@@ -59,7 +59,7 @@ def align(posteriors: np.ndarray) -> np.ndarray:
         for phase in range(NEIGHBOURS + 1):  # neighbours that moved together could swap back and forth
             turn = slice(phase, None, NEIGHBOURS + 1)
             aligned = np.take_along_axis(correlations[turn], orders[related[turn]][..., None], axis=2)
-            orders[turn] = _best_orders(aligned.sum(axis=1))
+            orders[turn] = best_orders(aligned.sum(axis=1))
         if np.array_equal(previous, orders):
             break
     return orders

@@ -20,6 +20,8 @@ class EngineConfig:
             paper fixes only the mean, fits one variance for all frequencies.
         garbage: Add a broad source that takes reverberation and noise.
         iterations: Number of E and M steps.
+        ild_corner: Hz below which the ILD's weight falls in proportion to frequency, because a head
+            hardly shadows long waves. At 0 the weight is the same in all bins, as in the paper.
     """
 
     weights: tuple[float, float, float] = (0.8, 0.1, 0.5)
@@ -27,6 +29,7 @@ class EngineConfig:
     ipd_mode: Mode = "independent"
     garbage: bool = True
     iterations: int = 16
+    ild_corner: float = 0.0
 
     @property
     def bin_wise(self) -> bool:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-SILENCE = 1e-10  # power, relative to the mean, below which a unit holds only rounding error
+from binsep.audio.levels import SILENCE, power
+
 MAX_ILD = 60.0  # dB: a source panned to one side has no finite level difference
 WHITENING_FLOOR = 1e-6  # keeps whitening finite where a bin holds one direction only
 
@@ -27,11 +28,6 @@ class Cues:
     ild: np.ndarray
     directions: np.ndarray
     reliability: np.ndarray
-
-
-def power(spectra: np.ndarray) -> np.ndarray:
-    """Return the squared magnitude of a complex array."""
-    return spectra.real**2 + spectra.imag**2
 
 
 def stokes(left: np.ndarray, right: np.ndarray) -> np.ndarray:

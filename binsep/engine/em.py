@@ -44,8 +44,8 @@ def run_em(cues: Cues, start: Parameters, config: EngineConfig) -> EngineFit:
     new_components, new_classes = np.empty((freqs, 3, len(owners)), np.float32), np.empty_like(classes)
     heard = cues.reliability.any(axis=1)
     for iteration in range(config.iterations):
-        weights = _cue_weights(config, iteration)
-        components[:, 2] = weights[0] * (np.log(delay_weights) - np.log(2 * np.pi * components[:, 1]) / 2)
+        weights = _cue_weights(config, iteration, cues.frequencies)
+        components[:, 2] = weights[0, 0] * (np.log(delay_weights) - np.log(2 * np.pi * components[:, 1]) / 2)
         outputs = (posteriors, log_likelihood[iteration], new_components, new_classes)
         over_rows(em_step, freqs, *observed, weights, *layout, components, classes, *outputs)
         if heard.any():
@@ -71,13 +71,16 @@ def run_em(cues: Cues, start: Parameters, config: EngineConfig) -> EngineFit:
     return EngineFit(posteriors, log_likelihood.sum(axis=1), fitted)
 
 
-def _cue_weights(config: EngineConfig, iteration: int) -> np.ndarray:
-    """Return the weights of the IPD, the ILD, the mixing vector and the per-bin prior."""
-    ipd, ild, mixing = config.weights
-    if config.bin_wise:
-        return np.array([0.0, 0.0, mixing, 1.0])
-    ild = 0.0 if config.ild_mode == "fixed" else ild
-    return np.array([ipd, ild, mixing if iteration >= BINAURAL_ITERATIONS else 0.0, 0.0])
+def _cue_weights(config: EngineConfig, iteration: int, frequencies: np.ndarray) -> np.ndarray:
+    """Return the `(freqs, 4)` weights of the IPD, the ILD, the mixing vector and the bin's own prior."""
+    weights = np.tile([*config.weights, float(config.bin_wise)], (len(frequencies), 1))
+    if config.ild_mode == "fixed":
+        weights[:, 1] = 0
+    elif config.ild_corner:
+        weights[:, 1] *= np.minimum(frequencies / config.ild_corner, 1)
+    if iteration < BINAURAL_ITERATIONS and not config.bin_wise:
+        weights[:, 2] = 0
+    return weights
 
 
 def _update_components(

@@ -217,7 +217,7 @@ def em_step(
     Args:
         first, stop: The rows.
         angular_frequencies, ipd, ild, directions, reliability: The cues.
-        weights: `(4,)` of the IPD, the ILD, the mixing vector and the bin's own prior.
+        weights: `(freqs, 4)` of the IPD, the ILD, the mixing vector and the bin's own prior.
         owners, delays: `(components,)` class and delay in seconds.
         components: `(freqs or 1, 3, components)` ξ, σ² and W_P log(ψ / √(2πσ²)).
         classes: `(freqs, classes, 7)` μ, η², the mixing direction, γ² and the bin's prior.
@@ -239,13 +239,13 @@ def em_step(
             phase[t] = ipd[row, t]
         for i in range(class_count):
             scores[i, frames:] = 0
-            _class_scores(ild[row], directions[row], classes[row, i], weights, scores[i])
+            _class_scores(ild[row], directions[row], classes[row, i], weights[row], scores[i])
 
         # An upper bound on each unit's terms keeps the exponentials in range with no pass to find the
         # largest. Where it proves far too high, the row is done again with a better one.
         _bound_terms(owners, model, scores, shifts)
         for _ in range(_MAX_ATTEMPTS):
-            _expect(phase, centres, owners, model, weights[0], scores, sums, terms)
+            _expect(phase, centres, owners, model, weights[row, 0], scores, sums, terms)
             if not _rescale(sums, scores, shifts, total, frames):
                 break
 

@@ -1,7 +1,6 @@
 """The source models, and where their fit starts (section V-A)."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -44,12 +43,12 @@ class Parameters:
     mixing_variance: np.ndarray
     bin_priors: np.ndarray
 
-    def reordered(self, order: np.ndarray) -> Self:
-        """Return the model with its classes in `order`: `(classes,)`, or `(freqs, classes)` bin by bin."""
-        bins = np.arange(len(self.ild_mean))[:, None]
-        by_bin = {name: array[bins, order] for name, array in vars(self).items() if "delay" not in name}
-        weights = self.delay_weights[order] if order.ndim == 1 else self.delay_weights
-        return replace(self, delay_weights=weights, **by_bin)
+
+def reorder(parameters: Parameters, orders: np.ndarray) -> Parameters:
+    """Return a bin-wise model with the classes of each bin in `(freqs, classes)` order."""
+    bins = np.arange(len(orders))[:, None]
+    by_bin = {name: array[bins, orders] for name, array in vars(parameters).items() if "delay" not in name}
+    return replace(parameters, **by_bin)
 
 
 def delay_grid(max_delay: float) -> np.ndarray:

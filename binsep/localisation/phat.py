@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from binsep.engine.cues import SILENCE
+from binsep.audio.levels import SILENCE
 from binsep.engine.parameters import DELAY_STEP
 
 PHAT_WINDOW = 0.032  # seconds: the paper's 512 samples
@@ -15,13 +15,21 @@ def cross_correlation(cross_spectra: np.ndarray, spacing: float, steps: int) -> 
     return fft.irfft(cross_spectra, size)[..., -np.arange(-steps, steps + 1) % size]
 
 
-def phat_histogram(spectra: np.ndarray, spacing: float, grid: np.ndarray) -> np.ndarray:
-    """Return the `(delays,)` votes of `(2, freqs, frames)` spectra. Silent frames have none."""
-    cross = (spectra[0] * spectra[1].conj()).T
+def phase_transform(spectra: np.ndarray) -> np.ndarray:
+    """Return the `(freqs, frames)` phase differences of `(2, freqs, frames)` spectra as unit phasors."""
+    cross = spectra[0] * spectra[1].conj()
     magnitude = np.abs(cross)
-    whitened = cross / (magnitude + SILENCE * max(float(magnitude.mean()), SILENCE))
-    correlation = cross_correlation(whitened, spacing, len(grid) // 2)
-    return np.bincount(correlation.argmax(axis=1), correlation.max(axis=1).clip(0), minlength=len(grid))
+    return cross * (1 / (magnitude + SILENCE * max(float(magnitude.mean()), SILENCE)))
+
+
+def phat_histogram(spectra: np.ndarray, spacing: float, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `(delays,)` votes of `(2, freqs, frames)` spectra, and the sums of votes times level in dB."""
+    correlation = cross_correlation(phase_transform(spectra).T, spacing, len(grid) // 2)
+    best, votes = correlation.argmax(axis=1), correlation.max(axis=1).clip(0)
+    left, right = np.abs(spectra).sum(axis=1) + SILENCE
+    return np.bincount(best, votes, len(grid)), np.bincount(
+        best, votes * 20 * np.log10(left / right), len(grid)
+    )
 
 
 def histogram_peaks(votes: np.ndarray, grid: np.ndarray, count: int) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Around the masks: dereverberation, and a filter that uses both channels."""

@@ -1,0 +1,156 @@
+"""`separate` and `estimate_masks`.
+
+A recording is surveyed once to find its talkers (`survey`), then cut into stretches (`streaming`). Each is
+dereverberated, masked by the EM engine and filtered with both channels (`pipeline`).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from binsep import checks
+from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, extended, normalised
+from binsep.blocks import ArrayRecording
+from binsep.engine.config import Mode
+from binsep.masking import fit_masks
+from binsep.methods import configure
+from binsep.results import MaskFit, Separation
+from binsep.streaming import separate_blocks
+from binsep.survey import Surveyor
+
+
+def separate(
+    audio: ArrayLike,
+    rate: int,
+    n_sources: int | None = None,
+    method: str = "auto",
+    *,
+    weights: Sequence[float] | None = None,
+    garbage: bool | None = None,
+    iterations: int | None = None,
+    dereverb: bool | None = None,
+    max_delay: float | None = None,
+    delays: Sequence[float] | None = None,
+    ild_mode: Mode | None = None,
+    ipd_mode: Mode | None = None,
+) -> Separation:
+    """Separate the talkers in a two-channel recording. An option left at None is the method's own.
+
+    Args:
+        audio: `(samples, 2)` at any level. It is not altered.
+        rate: Samples a second.
+        n_sources: Number of talkers. Left out, `auto` counts them and the other methods take 2.
+        method: "auto", or one of the published "joint", "unweighted", "mandel" and "sawada".
+        weights: Of the IPD, ILD and mixing-vector log-likelihoods (eq. 33).
+        garbage: Model reverberation and noise as one more source, which goes to the residual.
+        iterations: Of the EM.
+        dereverb: Move late reverberation to the residual. False keeps each talker's room.
+        max_delay: Seconds: the largest delay between the channels to look for.
+        delays: Seconds, one a talker, if known. Positive when the sound reaches channel 0 first.
+        ild_mode: "fixed", frequency-"independent" or frequency-"dependent" level differences.
+        ipd_mode: The same for the phase residuals.
+
+    Raises:
+        BinsepError: The audio or an option cannot be used.
+
+    Example:
+        Two sources that take turns, one on each side:
+
+        >>> noise = np.random.default_rng(0).standard_normal(32_000)
+        >>> turn = np.arange(32_000) // 4000 % 2
+        >>> audio = np.column_stack([noise, np.where(turn, np.roll(noise, 8), np.roll(noise, -4))])
+        >>> result = separate(audio, 16_000)
+        >>> result.sources.shape, (result.delays * 16_000).round()
+        ((2, 32000, 2), array([ 8., -4.]))
+    """
+    recording = ArrayRecording(checks.checked_audio(audio), checks.checked_rate(rate))
+    stream = separate_blocks(
+        recording,
+        n_sources,
+        method,
+        weights=weights,
+        garbage=garbage,
+        iterations=iterations,
+        dereverb=dereverb,
+        max_delay=max_delay,
+        delays=delays,
+        ild_mode=ild_mode,
+        ipd_mode=ipd_mode,
+    )
+    blocks = list(stream)
+    sources = np.concatenate([block.sources for block in blocks], axis=1)
+    return Separation(
+        sources=sources,
+        residual=recording.samples - sources.sum(axis=0),
+        masks=np.concatenate([block.masks for block in blocks], axis=2),
+        delays=stream.talkers.delays,
+        levels=stream.talkers.levels,
+        count_confidence=stream.talkers.count_confidence,
+        log_likelihood=np.atleast_1d(
+            sum(block.log_likelihood for block in blocks if block.log_likelihood.size)
+        ),
+        rate=recording.rate,
+        frequencies=stream.frequencies,
+        times=stream.times,
+        settings=stream.settings,
+    )
+
+
+def estimate_masks(
+    spectra: ArrayLike,
+    rate: int,
+    n_sources: int | None = None,
+    method: str = "auto",
+    *,
+    weights: Sequence[float] | None = None,
+    garbage: bool | None = None,
+    iterations: int | None = None,
+    max_delay: float | None = None,
+    delays: Sequence[float] | None = None,
+    ild_mode: Mode | None = None,
+    ipd_mode: Mode | None = None,
+) -> MaskFit:
+    """Run the EM engine on your own STFT. The options are those of `separate`.
+
+    `auto` counts and finds the talkers as it does there, but nothing is dereverberated or filtered: those
+    steps are not masks.
+
+    Args:
+        spectra: `(2, freqs, frames)` complex, one-sided from 0 Hz to `rate / 2`, at any scale, as from
+            SciPy or librosa. A 64 ms Hann window with 75% overlap is the paper's. It is not altered.
+        rate: Samples a second of the signal that the spectra came from.
+
+    Example:
+        >>> from scipy.signal import stft
+        >>> noise = np.random.default_rng(0).standard_normal(16_000)
+        >>> spectra = stft([noise, np.roll(noise, 4)], nperseg=1024, noverlap=768)[2]
+        >>> fit = estimate_masks(spectra, 16_000, n_sources=1, method="joint")
+        >>> fit.masks.shape, fit.log_likelihood.shape, fit.delays * 16_000
+        ((1, 513, 64), (16,), array([4.]))
+    """
+    surveyor = Surveyor(
+        configure(
+            method,
+            n_sources=n_sources,
+            weights=weights,
+            garbage=garbage,
+            iterations=iterations,
+            max_delay=max_delay,
+            delays=delays,
+            ild_mode=ild_mode,
+            ipd_mode=ipd_mode,
+        )
+    )
+    rate = checks.checked_rate(rate)
+    values, _ = normalised(checks.checked_spectra(spectra))
+    frequencies = np.linspace(0, rate / 2, values.shape[1])
+    checks.check_resolution(frequencies[1])
+    surveyor.add(values, frequencies)
+    survey = surveyor.finish()
+
+    places, speech = survey.places, bins_up_to(frequencies, SPEECH_BAND)
+    fit = fit_masks(values[:, :speech], frequencies[:speech], places, survey.method)
+    posteriors = extended(fit.posteriors, len(frequencies)).clip(0, 1)
+    masks, garbage_mask = posteriors[: len(places)], posteriors[len(places) :].sum(axis=0)
+    return MaskFit(masks, garbage_mask, fit.log_likelihood, fit.parameters, survey.talkers.delays)
