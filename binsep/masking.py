@@ -21,7 +21,7 @@ from binsep.localisation.phat import phase_transform
 from binsep.localisation.sighting import Sighting
 from binsep.methods import Method
 
-SIGHTED_REACH = 2.1 * START_SPREAD  # seconds: `auto` knows its delays well, so it needs few around each
+SIGHTED_REACH = 1.3 * START_SPREAD  # seconds: `auto` knows its delays well, so it needs few around each
 GARBAGE_DELAYS = 15
 PANNED_ILD_VARIANCE = 4.0  # dB²
 

@@ -15,7 +15,7 @@ from binsep.localisation.tracking import Track, sight_talkers, take_census
 from binsep.methods import Method
 from binsep.results import Talkers
 
-DRY = -17.5  # dB of diffuseness, below which there is no room or noise worth modelling
+DRY = -18.0  # dB of diffuseness, below which there is no room or noise worth modelling
 SPARE_SIGHTINGS = 8
 
 Cast = list[tuple[int, Sighting]]

@@ -22,6 +22,7 @@ class EngineConfig:
         iterations: Number of E and M steps.
         ild_corner: Hz below which the ILD's weight falls in proportion to frequency, because a head
             hardly shadows long waves. At 0 the weight is the same in all bins, as in the paper.
+        ipd_bandwidth: Hz over which the "fixed" IPD mode pools its variance. At 0 that is all bins.
     """
 
     weights: tuple[float, float, float] = (0.8, 0.1, 0.5)
@@ -30,6 +31,7 @@ class EngineConfig:
     garbage: bool = True
     iterations: int = 16
     ild_corner: float = 0.0
+    ipd_bandwidth: float = 0.0
 
     @property
     def bin_wise(self) -> bool:

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from binsep.compiled import over_rows
-from binsep.engine.config import EngineConfig
+from binsep.engine.config import EngineConfig, Mode
 from binsep.engine.cues import Cues
 from binsep.engine.kernels import em_step
 from binsep.engine.parameters import Parameters
 
 BINAURAL_ITERATIONS = 2  # before the mixing vectors join, which spares them the permutation problem
 WEIGHT_FLOOR = 1e-15  # of ψ: with W_P < 1 even a tiny weight grows back, so its size matters
+BAND_INERTIA = 0.065  # occupancy credited to a variance of 1, which an empty band then keeps
+BAND_VARIANCE_FLOOR = 0.01
 
 _ILD, _MIXING, _PRIOR = slice(0, 2), slice(2, 6), 6
 
@@ -29,7 +31,8 @@ def run_em(cues: Cues, start: Parameters, config: EngineConfig) -> EngineFit:
     """Fit the model to the cues. A delay whose weight is exactly zero at the start is left out."""
     freqs, frames = cues.ipd.shape
     owners, columns = np.nonzero(start.delay_weights)
-    rows = freqs if config.ipd_mode == "dependent" else 1
+    reach = round(config.ipd_bandwidth / 2 / (cues.frequencies[1] - cues.frequencies[0]))
+    rows = freqs if config.ipd_mode == "dependent" or reach else 1
     ipd_model = [start.ipd_mean[:rows, owners, columns], start.ipd_variance[:rows, owners, columns]]
     components = np.ascontiguousarray(np.stack([*ipd_model, ipd_model[0]], axis=1), np.float32)
     classes = np.dstack(
@@ -49,7 +52,7 @@ def run_em(cues: Cues, start: Parameters, config: EngineConfig) -> EngineFit:
         outputs = (posteriors, log_likelihood[iteration], new_components, new_classes)
         over_rows(em_step, freqs, *observed, weights, *layout, components, classes, *outputs)
         if heard.any():
-            delay_weights = _update_components(components, new_components[heard], heard, config)
+            delay_weights = _update_components(components, new_components[heard], heard, config.ipd_mode, reach)
             _update_classes(classes, new_classes, heard, config, iteration)
 
     def on_grid(values: np.ndarray, unused: float) -> np.ndarray:
@@ -83,18 +86,29 @@ def _cue_weights(config: EngineConfig, iteration: int, frequencies: np.ndarray) 
     return weights
 
 
+def _running_sum(values: np.ndarray, reach: int) -> np.ndarray:
+    """Return the sums over `reach` rows either side of each row."""
+    totals = np.cumsum(np.pad(values, ((reach + 1, reach), (0, 0))), axis=0, dtype=float)
+    return totals[2 * reach + 1 :] - totals[: len(values)]
+
+
 def _update_components(
-    components: np.ndarray, estimates: np.ndarray, heard: np.ndarray, config: EngineConfig
+    components: np.ndarray, estimates: np.ndarray, heard: np.ndarray, mode: Mode, reach: int
 ) -> np.ndarray:
     """Take the heard rows' IPD estimates into `components` as the mode says, and return ψ (eq. 25)."""
-    pooled = estimates.mean(axis=0)
-    if config.ipd_mode == "dependent":
+    means, variances, occupancy = estimates.swapaxes(0, 1)
+    if mode == "dependent":
         components[heard, :2] = estimates[:, :2]
-    elif config.ipd_mode == "independent":
-        components[0, :2] = pooled[:2]
+    elif mode == "independent":
+        components[:, :2] = estimates[:, :2].mean(axis=0)
+    elif reach:
+        squares = _running_sum((variances + means**2) * occupancy, reach) + BAND_INERTIA
+        pooled = squares / (_running_sum(occupancy, reach) + BAND_INERTIA)
+        components[heard, 1] = np.maximum(pooled, BAND_VARIANCE_FLOOR)
     else:
-        components[0, 1] = pooled[1] + (estimates[:, 0] ** 2).mean(axis=0)
-    return np.maximum(pooled[2] / pooled[2].sum(dtype=float), WEIGHT_FLOOR)
+        components[:, 1] = (variances + means**2).mean(axis=0)
+    totals = occupancy.sum(axis=0, dtype=float)
+    return np.maximum(totals / totals.sum(), WEIGHT_FLOOR)
 
 
 def _update_classes(
