@@ -57,7 +57,12 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method("auto", EngineConfig(weights=(1.0, 1.0, 1.0), ipd_mode="fixed", iterations=12, ipd_bandwidth=1000.0), None, max_delay=SEARCH_RANGE),
+        Method(
+            "auto",
+            EngineConfig(weights=(1.0, 1.0, 1.0), ipd_mode="fixed", iterations=12, ipd_bandwidth=1000.0),
+            None,
+            max_delay=SEARCH_RANGE,
+        ),
         Method("joint", EngineConfig(weights=(0.8, 0.1, 0.5))),
         Method("unweighted", EngineConfig(weights=(1.0, 1.0, 1.0))),
         Method("mandel", EngineConfig(weights=(1.0, 1.0, 0.0))),

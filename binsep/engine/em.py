@@ -7,13 +7,14 @@ import numpy as np
 from binsep.compiled import over_rows
 from binsep.engine.config import EngineConfig, Mode
 from binsep.engine.cues import Cues
-from binsep.engine.kernels import em_step
+from binsep.engine.kernels import TABLE_SIZE, em_step
 from binsep.engine.parameters import Parameters
 
 BINAURAL_ITERATIONS = 2  # before the mixing vectors join, which spares them the permutation problem
 WEIGHT_FLOOR = 1e-15  # of ψ: with W_P < 1 even a tiny weight grows back, so its size matters
 BAND_INERTIA = 0.065  # occupancy credited to a variance of 1, which an empty band then keeps
 BAND_VARIANCE_FLOOR = 0.01
+BROAD = 0.3  # rad²: a phase variance that the kernel's table follows closely
 
 _ILD, _MIXING, _PRIOR = slice(0, 2), slice(2, 6), 6
 
@@ -49,10 +50,11 @@ def run_em(cues: Cues, start: Parameters, config: EngineConfig) -> EngineFit:
     for iteration in range(config.iterations):
         weights = _cue_weights(config, iteration, cues.frequencies)
         components[:, 2] = weights[0, 0] * (np.log(delay_weights) - np.log(2 * np.pi * components[:, 1]) / 2)
+        exact = _exact_components(components, owners, frames, config)
         outputs = (posteriors, log_likelihood[iteration], new_components, new_classes)
-        over_rows(em_step, freqs, *observed, weights, *layout, components, classes, *outputs)
+        over_rows(em_step, freqs, *observed, weights, *layout, exact, components, classes, *outputs)
         if heard.any():
-            delay_weights = _update_components(components, new_components[heard], heard, config.ipd_mode, reach)
+            delay_weights = _update_components(components, new_components, heard, config.ipd_mode, reach)
             _update_classes(classes, new_classes, heard, config, iteration)
 
     def on_grid(values: np.ndarray, unused: float) -> np.ndarray:
@@ -86,6 +88,14 @@ def _cue_weights(config: EngineConfig, iteration: int, frequencies: np.ndarray) 
     return weights
 
 
+def _exact_components(components: np.ndarray, owners: np.ndarray, frames: int, config: EngineConfig) -> int:
+    """Return how many components the kernel must work out in full: all but a broad garbage source's."""
+    others = int(np.searchsorted(owners, owners[-1]))
+    worthwhile = config.garbage and len(components) == 1 and min(frames, len(owners) - others) > TABLE_SIZE
+    broad = worthwhile and components[0, 1, others:].min() >= BROAD * config.weights[0]
+    return others if broad else len(owners)
+
+
 def _running_sum(values: np.ndarray, reach: int) -> np.ndarray:
     """Return the sums over `reach` rows either side of each row."""
     totals = np.cumsum(np.pad(values, ((reach + 1, reach), (0, 0))), axis=0, dtype=float)
@@ -96,19 +106,21 @@ def _update_components(
     components: np.ndarray, estimates: np.ndarray, heard: np.ndarray, mode: Mode, reach: int
 ) -> np.ndarray:
     """Take the heard rows' IPD estimates into `components` as the mode says, and return ψ (eq. 25)."""
+    estimates[~heard] = 0
     means, variances, occupancy = estimates.swapaxes(0, 1)
+    pooled = estimates.sum(axis=0) / np.count_nonzero(heard)
     if mode == "dependent":
-        components[heard, :2] = estimates[:, :2]
+        components[heard, :2] = estimates[heard, :2]
     elif mode == "independent":
-        components[:, :2] = estimates[:, :2].mean(axis=0)
+        components[:, :2] = pooled[:2]
     elif reach:
         squares = _running_sum((variances + means**2) * occupancy, reach) + BAND_INERTIA
-        pooled = squares / (_running_sum(occupancy, reach) + BAND_INERTIA)
-        components[heard, 1] = np.maximum(pooled, BAND_VARIANCE_FLOOR)
+        components[:, 1] = np.maximum(
+            squares / (_running_sum(occupancy, reach) + BAND_INERTIA), BAND_VARIANCE_FLOOR
+        )
     else:
-        components[:, 1] = (variances + means**2).mean(axis=0)
-    totals = occupancy.sum(axis=0, dtype=float)
-    return np.maximum(totals / totals.sum(), WEIGHT_FLOOR)
+        components[:, 1] = pooled[1] + (means**2).sum(axis=0) / np.count_nonzero(heard)
+    return np.maximum(pooled[2] / pooled[2].sum(dtype=float), WEIGHT_FLOOR)
 
 
 def _update_classes(
@@ -118,7 +130,7 @@ def _update_classes(
     if config.ild_mode == "dependent":
         classes[..., _ILD] = estimates[..., _ILD]
     elif config.ild_mode == "independent":
-        classes[..., _ILD] = estimates[heard, :, _ILD].mean(axis=0)
+        classes[..., _ILD] = (estimates.sum(axis=0) - estimates[~heard].sum(axis=0))[:, _ILD] / heard.sum()
     if config.bin_wise or iteration >= BINAURAL_ITERATIONS - 1:
         classes[..., _MIXING] = estimates[..., _MIXING]
     classes[..., _PRIOR] = estimates[..., _PRIOR] / estimates[..., _PRIOR].sum(axis=1, keepdims=True)
