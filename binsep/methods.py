@@ -54,15 +54,13 @@ class Method:
         return {"method": self.name} | {k: list(v) if isinstance(v, tuple) else v for k, v in options.items()}
 
 
+_AUTO_ENGINE = EngineConfig(
+    weights=(1.0, 1.0, 1.0), ipd_mode="fixed", iterations=8, ipd_bandwidth=1000.0, ild_pooled=True
+)
 METHODS = {
     method.name: method
     for method in (
-        Method(
-            "auto",
-            EngineConfig(weights=(1.0, 1.0, 1.0), ipd_mode="fixed", iterations=12, ipd_bandwidth=1000.0),
-            None,
-            max_delay=SEARCH_RANGE,
-        ),
+        Method("auto", _AUTO_ENGINE, n_sources=None, max_delay=SEARCH_RANGE),
         Method("joint", EngineConfig(weights=(0.8, 0.1, 0.5))),
         Method("unweighted", EngineConfig(weights=(1.0, 1.0, 1.0))),
         Method("mandel", EngineConfig(weights=(1.0, 1.0, 0.0))),

@@ -23,6 +23,8 @@ class EngineConfig:
         ild_corner: Hz below which the ILD's weight falls in proportion to frequency, because a head
             hardly shadows long waves. At 0 the weight is the same in all bins, as in the paper.
         ipd_bandwidth: Hz over which the "fixed" IPD mode pools its variance. At 0 that is all bins.
+        ild_pooled: Fit the "independent" ILD model to all units at once. The paper's mean of each bin's
+            own variance leaves out how the level varies between bins, and so grows overconfident.
     """
 
     weights: tuple[float, float, float] = (0.8, 0.1, 0.5)
@@ -32,6 +34,7 @@ class EngineConfig:
     iterations: int = 16
     ild_corner: float = 0.0
     ipd_bandwidth: float = 0.0
+    ild_pooled: bool = False
 
     @property
     def bin_wise(self) -> bool:

@@ -129,8 +129,13 @@ def _update_classes(
     """Take the rows' ILD, mixing-vector and prior estimates into `classes` as the mode says."""
     if config.ild_mode == "dependent":
         classes[..., _ILD] = estimates[..., _ILD]
+    elif config.ild_mode == "independent" and config.ild_pooled:
+        means, variances, occupancy = estimates[..., 0], estimates[..., 1], estimates[..., _PRIOR]
+        mean = np.average(means, axis=0, weights=occupancy)
+        classes[..., 0] = mean
+        classes[..., 1] = np.average(variances + (means - mean) ** 2, axis=0, weights=occupancy)
     elif config.ild_mode == "independent":
-        classes[..., _ILD] = (estimates.sum(axis=0) - estimates[~heard].sum(axis=0))[:, _ILD] / heard.sum()
+        classes[..., _ILD] = estimates[heard].mean(axis=0)[:, _ILD]
     if config.bin_wise or iteration >= BINAURAL_ITERATIONS - 1:
         classes[..., _MIXING] = estimates[..., _MIXING]
     classes[..., _PRIOR] = estimates[..., _PRIOR] / estimates[..., _PRIOR].sum(axis=1, keepdims=True)

@@ -15,6 +15,8 @@ from binsep.localisation.evidence import Evidence
 from binsep.localisation.sighting import Sighting, span_of
 
 BAND_EDGES = (100.0, 1000.0, 2200.0, 3800.0)  # Hz, all within reach of the lowest sample rate
+PHASE_SPREAD = 0.015  # rad²
+ONE_SIDED = 35.0  # dB, beyond which the weaker channel's phase means nothing
 ANGLES = 91  # whole degrees
 PEAK_REACH = 4  # degrees within which a peak is the highest
 BASE_REACH = 12  # degrees over which the histogram's base is taken
@@ -31,9 +33,8 @@ def find_pans(evidence: Evidence) -> list[Sighting]:
     edges = np.searchsorted(evidence.frequencies, BAND_EDGES)
     rows = slice(edges[-1])
     angles = np.arctan(np.exp(evidence.ild[rows] * np.float32(np.log(10) / 20)))
-    # The squared distance from the in-phase arc, on the unit sphere of level and phase.
-    misfit = np.sin(2 * angles) ** 2 * 2 * (1 - evidence.phasors[rows].real)
-    votes = evidence.onset[rows] * np.exp(-misfit / 0.02)
+    in_phase = np.exp((evidence.phasors[rows].real - 1) / PHASE_SPREAD)
+    votes = evidence.onset[rows] * np.where(np.abs(evidence.ild[rows]) > ONE_SIDED, 1, in_phase)
     degrees = np.rint(np.degrees(angles)).astype(np.intp)
     shares = [
         np.bincount(degrees[a:b].ravel(), votes[a:b].ravel(), ANGLES) / (evidence.onset[a:b].sum() + 1e-9)

@@ -24,11 +24,17 @@ MAX_TRACKS = 4 * limits.MAX_SOURCES
 
 def sight_talkers(evidence: Evidence, max_delay: float, most: int) -> list[Sighting]:
     """Return the places that one stretch's sound came from, by delay and by level."""
-    by_delay, by_level = find_delays(evidence, max_delay, most), find_pans(evidence)
+    by_delay = find_delays(evidence, max_delay, most)
+    delayed = [sighting for sighting in by_delay if abs(sighting.delay) > 2 * SAME_DELAY]
+    shadowed = [
+        sighting.pan for sighting in delayed if sighting.strength >= CLEAR and abs(sighting.level) > 3
+    ]
+    # A delayed talker is in phase at some frequencies, and a head gives it a level there.
+    by_level = [s for s in find_pans(evidence) if all(abs(s.pan - pan) > SHIFT_PAN for pan in shadowed)]
     clear = [sighting for sighting in by_level if sighting.strength >= CLEAR]
     # One peak in the middle is just a talker straight ahead, who is better told by delay.
     if len(clear) > 1 or any(abs(sighting.pan - 45) > SHIFT_PAN for sighting in clear):
-        return by_level + [sighting for sighting in by_delay if abs(sighting.delay) > 2 * SAME_DELAY]
+        return by_level + delayed
     return by_delay
 
 

@@ -18,6 +18,7 @@ _IDENTITY = np.array([1.0, 1.0, 0.0, 0.0])[:, None]
 LATE_LEVEL = 0.4  # first guesses, against the recent past and against the noise floor
 NOISE_LEVEL = 3.0
 LATE_DECAY = 0.5  # a frame
+MAX_GAIN = 3.0  # of the images' energy over the mixture's, in any bin
 
 
 @dataclass(frozen=True)
@@ -94,5 +95,9 @@ def filter_spatially(
     over_rows(wiener_filter, freqs, spectra, powers, spatial, activity, config.smoothing, images, passed)
     images *= (passed**config.mask_exponent)[:, None]
     taken = np.stack([power(image).sum(axis=0) for image in images])
+    # Where two talkers' covariances have all but merged, their images can be huge and cancel each other.
+    unstable = taken.sum(axis=(0, 2)) > MAX_GAIN * level.sum(axis=1)
+    images[:, :, unstable] = masks[:, None, unstable] * spectra[:, unstable]
+    taken[:, unstable] = masks[:, unstable] ** 2 * level[unstable]
     rest = power((spectra if reverberant is None else reverberant) - images.sum(axis=0)).sum(axis=0)
     return images, taken / (taken.sum(axis=0) + rest + np.float32(1e-30))
