@@ -66,7 +66,7 @@ def check_resolution(spacing: float) -> None:
     """Refuse spectra whose window is too short to hold the delay between the channels."""
     if spacing > MAX_BIN_SPACING:
         raise InputError(
-            f"the spectra's bins are {spacing:.0f} Hz apart, and separation needs {MAX_BIN_SPACING} Hz or less: "
+            f"the spectra's bins are {spacing:.0f} Hz apart, more than {MAX_BIN_SPACING} Hz: "
             "use a longer window, such as 64 ms"
         )
 

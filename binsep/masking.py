@@ -17,7 +17,6 @@ from binsep.engine.parameters import (
     start_from_delays,
 )
 from binsep.limits import HEAD_DELAY
-from binsep.localisation.phat import phase_transform
 from binsep.localisation.sighting import Sighting
 from binsep.methods import Method
 
@@ -64,7 +63,7 @@ def _aligned(fit: EngineFit, spectra: np.ndarray, frequencies: np.ndarray, delay
     bins = np.arange(freqs)
     orders = np.tile(np.arange(classes), (freqs, 1))
     orders[:, :sources] = align(fit.posteriors[:sources])
-    phasors = (fit.posteriors[orders.T[:sources], bins] * phase_transform(spectra)).sum(axis=2)
-    agreement = (np.exp(-2j * np.pi * delays[:, None] * frequencies) @ phasors.T).real
+    cross = (fit.posteriors[orders.T[:sources], bins] * (spectra[0] * spectra[1].conj())).sum(axis=2)
+    agreement = (np.exp(-2j * np.pi * delays[:, None] * frequencies) @ cross.T).real
     orders[:, :sources] = orders[:, best_orders(agreement[None])[0]]
     return replace(fit, posteriors=fit.posteriors[orders.T, bins], parameters=reorder(fit.parameters, orders))

@@ -8,7 +8,8 @@ from binsep.masking import fit_masks
 from binsep.methods import Method
 from binsep.refinement import spatial_filter
 from binsep.refinement.dereverberation import dereverberate
-from binsep.refinement.smoothing import smooth_cepstra
+from binsep.refinement.room import return_room
+from binsep.refinement.smoothing import favour_present, smooth_cepstra
 from binsep.survey import Cast
 
 AUDIBLE_BAND = 24_000.0  # Hz: above it, masks are only carried up from below
@@ -20,7 +21,8 @@ Separated = tuple[np.ndarray, np.ndarray, np.ndarray]
 def _separate_places(
     mixture: np.ndarray, frequencies: np.ndarray, places: list[Sighting], method: Method
 ) -> Separated:
-    spectra = dereverberate(mixture) if method.dereverb else mixture
+    without_room = method.dereverb or (method.adaptive and not method.dry)
+    spectra = dereverberate(mixture) if without_room else mixture
 
     speech = bins_up_to(frequencies, SPEECH_BAND)
     fit = fit_masks(spectra[:, :speech], frequencies[:speech], places, method)
@@ -29,6 +31,7 @@ def _separate_places(
         masks = extended(masks, len(frequencies))
         return masks[:, None] * spectra, masks, fit.log_likelihood
 
+    masks = favour_present(masks)
     if not method.dry:
         masks = smooth_cepstra(masks, frequencies[speech - 1])
     images, masks = spatial_filter.filter_spatially(
@@ -36,8 +39,10 @@ def _separate_places(
         extended(masks, len(frequencies)),
         spatial_filter.DRY if method.dry else spatial_filter.ROOM,
         noise=method.engine.garbage,
-        reverberant=mixture if method.dereverb else None,
+        reverberant=mixture if without_room else None,
     )
+    if without_room and not method.dereverb:
+        images, masks = return_room(mixture, images, masks, noise=method.engine.garbage)
     return images, masks, fit.log_likelihood
 
 

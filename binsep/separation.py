@@ -80,6 +80,7 @@ def separate(
     )
     blocks = list(stream)
     sources = np.concatenate([block.sources for block in blocks], axis=1)
+    fitted = [block.log_likelihood for block in blocks if block.log_likelihood.size]
     return Separation(
         sources=sources,
         residual=recording.samples - sources.sum(axis=0),
@@ -87,9 +88,7 @@ def separate(
         delays=stream.talkers.delays,
         levels=stream.talkers.levels,
         count_confidence=stream.talkers.count_confidence,
-        log_likelihood=np.atleast_1d(
-            sum(block.log_likelihood for block in blocks if block.log_likelihood.size)
-        ),
+        log_likelihood=np.sum(fitted, axis=0) if fitted else np.empty(0),
         rate=recording.rate,
         frequencies=stream.frequencies,
         times=stream.times,

@@ -45,7 +45,7 @@ class Surveyor:
         self._method = method
         self._searching = method.adaptive and method.delays is None
         self._grid = delay_grid(method.max_delay)
-        self._votes, self._level_sums = np.zeros(len(self._grid)), np.zeros(len(self._grid))
+        self._histogram = np.zeros((3, len(self._grid)))
         self._sightings: list[list[Sighting]] = []
         self._diffuseness: list[float] = []
 
@@ -70,9 +70,7 @@ class Surveyor:
                 gather_evidence(spectra, frequencies), self._method.max_delay, most
             )
         else:
-            votes, level_sums = phat_histogram(spectra, frequencies[1], self._grid)
-            self._votes += votes
-            self._level_sums += level_sums
+            self._histogram += phat_histogram(spectra, frequencies[1], self._grid)
 
     def finish(self) -> Survey:
         """Return what all the stretches together show."""
@@ -81,7 +79,9 @@ class Surveyor:
             census = take_census(self._sightings, method.n_sources, method.max_delay)
             tracks, confidence = census.tracks, census.confidence
             if census.heard < len(tracks):
-                message = f"found signs of {census.heard} talkers, not {len(tracks)}: expect an empty source"
+                message = (
+                    f"found signs of {census.heard} of the {len(tracks)} talkers: expect an empty source"
+                )
                 warnings.warn(message, BinsepWarning, stacklevel=2)
         else:
             tracks = [Track(place, {index: [place] for index in stretches}) for place in self._fixed_places()]
@@ -102,10 +102,11 @@ class Surveyor:
 
     def _fixed_places(self) -> list[Sighting]:
         """Return the given delays, or the PHAT histogram's, with the level of the frames that voted near."""
-        delays = self._method.delays or histogram_peaks(self._votes, self._grid, self._method.n_sources or 2)
+        votes, purity, level_sums = self._histogram
+        delays = self._method.delays or histogram_peaks(votes, self._grid, self._method.n_sources or 2)
         places = []
         for delay in delays:
             near = np.argsort(np.abs(self._grid - delay), kind="stable")[:3]
-            level = self._level_sums[near].sum() / (self._votes[near].sum() + 1e-12)
+            level = level_sums[near].sum() / (purity[near].sum() + 1e-100)
             places.append(Sighting(float(delay), float(level)))
         return places

@@ -14,7 +14,7 @@ MAX_EXHAUSTIVE_SOURCES = 5
 
 
 def best_orders(similarity: np.ndarray) -> np.ndarray:
-    """Return `(bins, sources)`: for `(bins, sources, clusters)` scores, the cluster that each source takes."""
+    """Return the `(bins, sources)` cluster of each source, for `(bins, sources, clusters)` scores."""
     sources = similarity.shape[1]
     if sources > MAX_EXHAUSTIVE_SOURCES:
         from scipy.optimize import linear_sum_assignment
@@ -34,7 +34,7 @@ def _related_bins(freqs: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def align(posteriors: np.ndarray) -> np.ndarray:
-    """Return the `(freqs, sources)` cluster that is each source, for `(sources, freqs, frames)` posteriors."""
+    """Return the `(freqs, sources)` cluster of each source, for `(sources, freqs, frames)` posteriors."""
     activity = posteriors.transpose(1, 0, 2) - posteriors.mean(axis=2).T[:, :, None]
     activity /= np.linalg.norm(activity, axis=2, keepdims=True) + 1e-12
     freqs, sources, _ = activity.shape

@@ -46,7 +46,7 @@ def run_em(cues: Cues, start: Parameters, config: EngineConfig) -> EngineFit:
     posteriors = np.empty((classes.shape[1], freqs, frames), np.float32)
     log_likelihood = np.empty((config.iterations, freqs))
     new_components, new_classes = np.empty((freqs, 3, len(owners)), np.float32), np.empty_like(classes)
-    heard = cues.reliability.any(axis=1)
+    heard = cues.reliability.max(axis=1) > 0
     for iteration in range(config.iterations):
         weights = _cue_weights(config, iteration, cues.frequencies)
         components[:, 2] = weights[0, 0] * (np.log(delay_weights) - np.log(2 * np.pi * components[:, 1]) / 2)

@@ -134,7 +134,7 @@ def _expect(
 
 
 @helper
-def _table_cell(phase: f32) -> tuple[int, int, f32]:
+def _table_cell(phase: f32) -> tuple[np.uint64, np.uint64, f32]:
     """Return the table's entries either side of a phase, and how far towards the second it lies."""
     place = phase * f32(TABLE_SIZE / _TURN) + f32(TABLE_SIZE - 0.5)
     cell, last = np.uint64(np.int32(place)), np.uint64(TABLE_SIZE - 1)

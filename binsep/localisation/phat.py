@@ -10,7 +10,7 @@ PHAT_WINDOW = 0.032  # seconds: the paper's 512 samples
 
 
 def cross_correlation(cross_spectra: np.ndarray, spacing: float, steps: int) -> np.ndarray:
-    """Return `(..., 2 * steps + 1)` correlations on the delay grid, for `(..., freqs)` bins `spacing` Hz apart."""
+    """Return `(..., 2 * steps + 1)` values on the delay grid, for `(..., freqs)` bins `spacing` Hz apart."""
     size = round(1 / (spacing * DELAY_STEP))
     return fft.irfft(cross_spectra, size)[..., -np.arange(-steps, steps + 1) % size]
 
@@ -22,13 +22,17 @@ def phase_transform(spectra: np.ndarray) -> np.ndarray:
     return cross * (1 / (magnitude + SILENCE * max(float(magnitude.mean()), SILENCE)))
 
 
-def phat_histogram(spectra: np.ndarray, spacing: float, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the `(delays,)` votes of `(2, freqs, frames)` spectra, and the sums of votes times level in dB."""
+def phat_histogram(spectra: np.ndarray, spacing: float, grid: np.ndarray) -> np.ndarray:
+    """Return `(3, delays)` sums over the frames of `(2, freqs, frames)` spectra that chose each delay.
+
+    They are the votes, the frames' purity, and their purity times their level difference in dB.
+    """
     correlation = cross_correlation(phase_transform(spectra).T, spacing, len(grid) // 2)
-    best, votes = correlation.argmax(axis=1), correlation.max(axis=1).clip(0)
+    best, votes = correlation.argmax(axis=1), correlation.max(axis=1).clip(0).astype(float)
     left, right = np.abs(spectra).sum(axis=1) + SILENCE
-    return np.bincount(best, votes, len(grid)), np.bincount(
-        best, votes * 20 * np.log10(left / right), len(grid)
+    purity = votes**8  # only a frame with one talker in it shows that talker's level
+    return np.array(
+        [np.bincount(best, w, len(grid)) for w in (votes, purity, purity * 20 * np.log10(left / right))]
     )
 
 

@@ -13,6 +13,7 @@ from binsep.localisation.panning import find_pans
 from binsep.localisation.sighting import Sighting
 
 CLEAR = 0.035  # the strength that counts as a talker
+STRONG = 0.2  # the strength at which a delay is believed beside panned talkers, whose phase may be anything
 FAINT = 0.002  # the strength worth anything, for a talker known to exist
 SHARPNESS = 2.5  # of the confidence, against the logarithm of a strength over CLEAR
 SAME_DELAY = 1.5 * DELAY_STEP  # seconds by which a still talker's sightings differ, plus 8% of the delay
@@ -25,10 +26,8 @@ MAX_TRACKS = 4 * limits.MAX_SOURCES
 def sight_talkers(evidence: Evidence, max_delay: float, most: int) -> list[Sighting]:
     """Return the places that one stretch's sound came from, by delay and by level."""
     by_delay = find_delays(evidence, max_delay, most)
-    delayed = [sighting for sighting in by_delay if abs(sighting.delay) > 2 * SAME_DELAY]
-    shadowed = [
-        sighting.pan for sighting in delayed if sighting.strength >= CLEAR and abs(sighting.level) > 3
-    ]
+    delayed = [s for s in by_delay if abs(s.delay) > 2 * SAME_DELAY and s.strength >= STRONG]
+    shadowed = [sighting.pan for sighting in delayed if abs(sighting.level) > 3]
     # A delayed talker is in phase at some frequencies, and a head gives it a level there.
     by_level = [s for s in find_pans(evidence) if all(abs(s.pan - pan) > SHIFT_PAN for pan in shadowed)]
     clear = [sighting for sighting in by_level if sighting.strength >= CLEAR]

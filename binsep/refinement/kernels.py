@@ -80,9 +80,9 @@ def _put(matrices: np.ndarray, index: int, m: Hermitian) -> None:
 
 @kernel
 def _row_variances(
-    row: int, powers: np.ndarray, spatial: np.ndarray, activity: np.ndarray, smoothing: float, out: np.ndarray
+    row: int, powers: np.ndarray, activity: np.ndarray, smoothing: float, out: np.ndarray
 ) -> None:
-    """Write `(classes, frames)` variances: the talkers' powers, smoothed and pulled to their band's shares."""
+    """Write `(classes, frames)` variances: the talkers' powers, smoothed and drawn to the band's shares."""
     classes, freqs, frames = powers.shape
     talkers, bands, _ = activity.shape
     below, above = max(row - 1, 0), min(row + 1, freqs - 1)
@@ -100,6 +100,7 @@ def _row_variances(
     for i in range(talkers):
         for t in range(frames):
             share = activity[i, band, t] + blend * (activity[i, next_band, t] - activity[i, band, t])
+            # An eighth of the way, on a log scale: enough to tie neighbouring bins to the same talker.
             out[i, t] *= np.sqrt(np.sqrt(np.sqrt(share * total[t] / out[i, t])))
     for i in range(talkers, classes):
         for t in range(frames):
@@ -153,7 +154,7 @@ def refine_step(
     variances = np.empty((classes, frames), np.float32)
     precisions, scatters = np.empty((4, frames)), np.empty((4, frames))
     for row in range(first, stop):
-        _row_variances(row, powers, spatial[row], activity, smoothing, variances)
+        _row_variances(row, powers, activity, smoothing, variances)
         _row_precisions(variances, spatial[row], precisions)
         for t in range(frames):
             left, right = _times(_at(precisions, t), spectra[0, row, t], spectra[1, row, t])
@@ -204,7 +205,7 @@ def wiener_filter(
     classes, _, frames = powers.shape
     variances, precisions = np.empty((classes, frames), np.float32), np.empty((4, frames))
     for row in range(first, stop):
-        _row_variances(row, powers, spatial[row], activity, smoothing, variances)
+        _row_variances(row, powers, activity, smoothing, variances)
         _row_precisions(variances, spatial[row], precisions)
         for i in range(len(images)):
             own = _at(spatial[row], i)

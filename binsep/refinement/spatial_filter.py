@@ -16,7 +16,7 @@ from binsep.refinement.kernels import BAND, POWER_FLOOR, band_activity, refine_s
 
 _IDENTITY = np.array([1.0, 1.0, 0.0, 0.0])[:, None]
 LATE_LEVEL = 0.4  # first guesses, against the recent past and against the noise floor
-NOISE_LEVEL = 3.0
+NOISE_LEVEL = 5.0
 LATE_DECAY = 0.5  # a frame
 MAX_GAIN = 3.0  # of the images' energy over the mixture's, in any bin
 
@@ -38,7 +38,7 @@ class FilterConfig:
     mask_exponent: float
 
 
-ROOM = FilterConfig(iterations=10, smoothing=1 / 3, doubt=0.4, mask_exponent=0.9)
+ROOM = FilterConfig(iterations=10, smoothing=1 / 3, doubt=0.4, mask_exponent=1.0)
 DRY = FilterConfig(iterations=60, smoothing=0.15, doubt=0.0, mask_exponent=0.3)
 
 

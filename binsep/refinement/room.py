@@ -1,0 +1,35 @@
+"""Give each talker its reverberation back.
+
+Separating the dereverberated talkers and then sharing out the rest is closer to their full images than
+separating with the room left in.
+"""
+
+import numpy as np
+
+from binsep.audio.levels import afterglow, noise_floor, power, smooth
+
+DECAY = 0.7  # a frame
+DIRECT_SHARE = 0.1  # of a talker's present power, against its recent past
+SHARPNESS = 0.7  # below 1, since the tails of several talkers overlap
+NOISE_OVER_FLOOR = 2.0
+
+
+def return_room(
+    mixture: np.ndarray, images: np.ndarray, masks: np.ndarray, *, noise: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the images and masks with what they leave of `mixture` shared out by who spoke last.
+
+    Args:
+        mixture: `(2, freqs, frames)`.
+        images: `(sources, 2, freqs, frames)` with no reverberation.
+        masks: `(sources, freqs, frames)`.
+        noise: Leave steady noise out.
+    """
+    rest, levels = mixture - images.sum(axis=0), power(images).sum(axis=1)
+    shares = (afterglow(levels, decay=DECAY, delay=1) + DIRECT_SHARE * levels + 1e-20) ** SHARPNESS
+    shares /= shares.sum(axis=0)
+    if noise:
+        level = power(rest).sum(axis=0) + 1e-20
+        steady = NOISE_OVER_FLOOR * noise_floor(level) / smooth(level, across_bins=1 / 3, across_frames=1 / 3)
+        shares *= np.maximum(1 - steady, 0)
+    return images + shares[:, None] * rest, masks + shares * (1 - masks.sum(axis=0))

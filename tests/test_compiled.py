@@ -1,0 +1,72 @@
+"""Threads, processes and the cache of compiled code."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import binsep
+from binsep.methods import METHODS
+from tests.talkers import RATE, scene
+
+AUDIO = scene("A", [-35, 30], 1.5).mixture
+
+
+def sources(method):
+    return binsep.separate(AUDIO, RATE, method=method).sources
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_results_do_not_depend_on_the_thread_count(method, monkeypatch):
+    results = []
+    for threads in ("1", "2", "7"):
+        monkeypatch.setenv("BINSEP_THREADS", threads)
+        results.append(sources(method))
+    assert all(np.array_equal(result, results[0]) for result in results)
+
+
+def test_calls_from_many_threads():
+    with ThreadPoolExecutor(6) as pool:
+        together = list(pool.map(sources, [*METHODS, *METHODS]))
+    assert np.array_equal(together, [sources(method) for method in METHODS] * 2)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_process_forked_after_the_threads_started(monkeypatch):
+    monkeypatch.setenv("BINSEP_THREADS", "2")
+    expected = sources("auto")
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert np.array_equal(pool.apply_async(binsep.separate, (AUDIO, RATE)).get(60).sources, expected)
+
+
+KERNEL = """
+from binsep.compiled import announcing_compilation, kernel
+
+@kernel
+def double(x):
+    return 2 * x
+
+with announcing_compilation(lambda: print("compiling")):
+    print(double(21))
+"""
+
+
+@pytest.mark.parametrize("writable", [True, False])
+def test_code_is_cached_where_it_can_be(tmp_path, writable):
+    (tmp_path / "program.py").write_text(KERNEL)
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    if not writable:  # files where the folders should be stop even root
+        (tmp_path / "__pycache__").touch()
+        environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "__pycache__"))
+    runs = [
+        subprocess.check_output([sys.executable, tmp_path / "program.py"], env=environment) for _ in range(2)
+    ]
+    assert [run.split() for run in runs] == [
+        [b"compiling", b"42"],
+        [b"42"] if writable else [b"compiling", b"42"],
+    ]

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+import binsep
+
+NOISE = np.random.default_rng(0).normal(size=(8000, 2))
+SPECTRA = np.random.default_rng(1).normal(size=(2, 257, 20, 2)) @ [1, 1j]
+
+
+@pytest.mark.parametrize(
+    ("audio", "cause"),
+    [
+        (NOISE[:, 0], "mono"),
+        (NOISE[:, :1], "mono"),
+        (NOISE.T, r"not \(2, 8000\); pass audio.T"),
+        (np.hstack([NOISE, NOISE]), r"shape \(samples, 2\)"),
+        (NOISE[:100], "too short"),
+        (NOISE[:0], "too short"),
+        (NOISE + 0j, "real numbers"),
+        ("left_right.wav", "real numbers"),
+        ([[1, 2], [3]], "real numbers"),
+        (None, "real numbers"),
+        (np.vstack([NOISE, [0, np.nan]]), "NaN or infinite samples, first at 0.500 s"),
+        (np.vstack([[np.inf, 0], NOISE]), "NaN or infinite"),
+        (0 * NOISE, "silent"),
+        (0 * NOISE + [0.1, -0.3], "silent"),
+        (NOISE * [1, 0], "right channel is dead"),
+        (NOISE * [1e-5, 1] + 0.2, "left channel is dead"),
+        (NOISE[:, [0, 0]], "identical"),
+    ],
+)
+def test_audio(audio, cause):
+    with pytest.raises(binsep.BinsepError, match=cause):
+        binsep.separate(audio, 16_000)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        *(({"rate": rate}, "sample rate") for rate in (0, 7999, 10**7, 16_000.5, float("nan"), "16k", None)),
+        *(({"n_sources": count}, "n_sources must be") for count in (0, -1, 17, 2.5, True, "2")),
+        *(
+            ({"weights": w}, "weights must")
+            for w in ((1, 1), (0, 0, 0), (1, -1, 1), (1, np.nan, 1), "abc", 1)
+        ),
+        *(({"iterations": count}, "iterations must be") for count in (0, 10**9, 1.5)),
+        *(({"max_delay": delay}, "max_delay") for delay in (0, -1e-3, 1, np.inf, "far")),
+        ({"method": "best"}, "unknown method 'best': choose from auto, joint"),
+        ({"garbage": "no"}, "True or False"),
+        ({"ild_mode": "omega"}, "fixed, independent, dependent"),
+        ({"delays": [4, -4]}, "in seconds"),
+        ({"delays": []}, "must hold numbers"),
+        ({"delays": [0, 0]}, "must differ"),
+        ({"delays": [0, 1e-4], "n_sources": 3}, "n_sources is 3, but 2 delays"),
+        ({"delays": [0, 2e-3], "max_delay": 1e-3}, "beyond max_delay"),
+        ({"weights": (0, 1, 0), "ild_mode": "fixed"}, "no cue is left"),
+    ],
+)
+@pytest.mark.parametrize(("function", "values"), [("separate", NOISE), ("estimate_masks", SPECTRA)])
+def test_options(function, values, options, cause):
+    with pytest.raises(binsep.BinsepError, match=cause):
+        getattr(binsep, function)(values, **{"rate": 16_000} | options)
+
+
+@pytest.mark.parametrize(
+    ("spectra", "cause"),
+    [
+        (np.abs(SPECTRA), "with their phase"),
+        (SPECTRA.T, r"shape \(2, freqs, frames\)"),
+        (SPECTRA[..., :2], "at least"),
+        (SPECTRA[:, :33], "longer window"),
+        (SPECTRA * np.nan, "NaN"),
+        (0 * SPECTRA, "silent"),
+        (SPECTRA[[1, 1]], "identical"),
+    ],
+)
+def test_spectra(spectra, cause):
+    with pytest.raises(binsep.BinsepError, match=cause):
+        binsep.estimate_masks(spectra, 16_000)
