@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from binsep.errors import BinsepError, BinsepWarning
 
 if TYPE_CHECKING:
-    from binsep import evaluation, listening, report, scenes
+    from binsep import evaluation, files, listening, report, scenes
     from binsep.files import separate_file
     from binsep.results import MaskFit, Separation
     from binsep.separation import estimate_masks, separate
@@ -19,6 +19,7 @@ __all__ = [
     "Separation",
     "estimate_masks",
     "evaluation",
+    "files",
     "listening",
     "report",
     "scenes",

@@ -13,7 +13,7 @@ DEAD_CHANNEL = 1e-7  # power of one channel over the other's
 SAME_CHANNELS = 1e-9  # power of the channels' difference over their own
 MIN_BINS = 17
 MIN_FRAMES = 4
-MAX_BIN_SPACING = 200  # Hz
+SHORTEST_WINDOW = 0.0075  # seconds
 
 
 def checked_rate(rate: Any) -> int:
@@ -62,12 +62,13 @@ def checked_spectra(spectra: Any) -> np.ndarray:
     return array
 
 
-def check_resolution(spacing: float) -> None:
-    """Refuse spectra whose window is too short to hold the delay between the channels."""
-    if spacing > MAX_BIN_SPACING:
+def check_resolution(spacing: float, max_delay: float) -> None:
+    """Refuse spectra, with bins `spacing` Hz apart, whose window is too short for the delays sought."""
+    shortest = max(2.2 * max_delay, SHORTEST_WINDOW)
+    if 1 / spacing < shortest:
         raise InputError(
-            f"the spectra's bins are {spacing:.0f} Hz apart, more than {MAX_BIN_SPACING} Hz: "
-            "use a longer window, such as 64 ms"
+            f"the spectra's window is {1000 / spacing:.1f} ms, and delays up to {1000 * max_delay:.1f} ms need "
+            f"{1000 * shortest:.0f} ms: use a longer window, such as 64 ms"
         )
 
 

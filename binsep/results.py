@@ -88,7 +88,7 @@ class MaskFit:
         garbage_mask: `(freqs, frames)` posterior of the garbage source, zero if there is none.
             With `masks` it sums to 1.
         log_likelihood: `(iterations,)` weighted log-likelihood (eqs. 16 and 33) at each E step.
-        parameters: The fitted model.
+        parameters: The fitted model, of the bins up to 8 kHz.
         delays: `(sources,)` seconds, positive when the sound reaches channel 0 first.
     """
 

@@ -128,23 +128,22 @@ def estimate_masks(
         >>> fit.masks.shape, fit.log_likelihood.shape, fit.delays * 16_000
         ((1, 513, 64), (16,), array([4.]))
     """
-    surveyor = Surveyor(
-        configure(
-            method,
-            n_sources=n_sources,
-            weights=weights,
-            garbage=garbage,
-            iterations=iterations,
-            max_delay=max_delay,
-            delays=delays,
-            ild_mode=ild_mode,
-            ipd_mode=ipd_mode,
-        )
+    configured = configure(
+        method,
+        n_sources=n_sources,
+        weights=weights,
+        garbage=garbage,
+        iterations=iterations,
+        max_delay=max_delay,
+        delays=delays,
+        ild_mode=ild_mode,
+        ipd_mode=ipd_mode,
     )
     rate = checks.checked_rate(rate)
     values, _ = normalised(checks.checked_spectra(spectra))
     frequencies = np.linspace(0, rate / 2, values.shape[1])
-    checks.check_resolution(frequencies[1])
+    checks.check_resolution(frequencies[1], configured.max_delay)
+    surveyor = Surveyor(configured)
     surveyor.add(values, frequencies)
     survey = surveyor.finish()
 

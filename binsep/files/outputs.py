@@ -17,7 +17,7 @@ from binsep.files.request import Request
 from binsep.results import Block
 
 if TYPE_CHECKING:
-    from binsep.report import ReportBuilder
+    from binsep.report.page import ReportBuilder
     from binsep.streaming import Stream
 
 _LARGEST_FLOAT = float(np.finfo(np.float32).max)
@@ -87,7 +87,7 @@ class Outputs:
         return gain
 
     def _report_builder(self) -> "ReportBuilder":
-        from binsep.report import ReportBuilder
+        from binsep.report.page import ReportBuilder
 
         recording, stream = self._recording, self._stream
         name = " + ".join(Path(part).name for part in recording.names)  # a page is passed on; paths are not

@@ -1,6 +1,6 @@
 """Plots of a separation, and an HTML page to listen to it. They need the `report` extra."""
 
-from binsep.report.page import ReportBuilder, write_report
+from binsep.report.page import write_report
 from binsep.report.plots import (
     plot_activity,
     plot_convergence,
@@ -10,7 +10,6 @@ from binsep.report.plots import (
 )
 
 __all__ = [
-    "ReportBuilder",
     "plot_activity",
     "plot_convergence",
     "plot_directions",

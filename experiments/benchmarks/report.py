@@ -7,7 +7,7 @@ import numpy as np
 
 from binsep.audio.resampling import resample
 from binsep.audio.stft import Framing
-from binsep.report import ReportBuilder
+from binsep.report.page import ReportBuilder
 from binsep.results import Block, Talkers
 from binsep.scenes import mix, paper_room
 from data_scripts.corpus import Corpus

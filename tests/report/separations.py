@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from binsep.report import ReportBuilder
+from binsep.report.page import ReportBuilder
 from binsep.results import Block, Separation, Talkers
 
 TONES = np.array([500, 2_000])
