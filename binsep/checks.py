@@ -67,8 +67,8 @@ def check_resolution(spacing: float, max_delay: float) -> None:
     shortest = max(2.2 * max_delay, SHORTEST_WINDOW)
     if 1 / spacing < shortest:
         raise InputError(
-            f"the spectra's window is {1000 / spacing:.1f} ms, and delays up to {1000 * max_delay:.1f} ms need "
-            f"{1000 * shortest:.0f} ms: use a longer window, such as 64 ms"
+            f"the spectra's window is {1000 / spacing:.1f} ms, and delays up to {1000 * max_delay:.1f} ms "
+            f"need {1000 * shortest:.0f} ms: use a longer window, such as 64 ms"
         )
 
 
