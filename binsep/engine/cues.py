@@ -60,9 +60,7 @@ def extract_cues(spectra: np.ndarray, frequencies: np.ndarray) -> Cues:
     left_power, right_power = power(spectra)
     floor = SILENCE * max(float((left_power + right_power).mean()), SILENCE)
     audible = left_power + right_power > floor
-    audible &= spectra.imag.any(axis=(0, 2), keepdims=True)[
-        0
-    ]  # the real bins at 0 Hz and Nyquist have no phase
+    audible[~spectra.imag.any(axis=(0, 2))] = False  # the real bins at 0 Hz and Nyquist have no phase
     ild = 10 * (np.log10(left_power + floor) - np.log10(right_power + floor))
     return Cues(
         frequencies=frequencies,
