@@ -17,6 +17,7 @@ CHANCE = 3.5  # the score that diffuse sound often reaches by luck
 MARGIN = 1.6  # how much better than an earlier talker a new one must explain a frame
 DISPERSION = 0.15  # round a head, a talker's delay varies by this share across frequency...
 MAX_DISPERSION = 5  # ...which is at most this many grid steps
+CODED_TRUST = 0.4  # a codec's errors in phase raise false places
 SLIGHT_EVIDENCE = 30.0  # about a quarter second of speech: strengths are low where there is little more
 
 
@@ -62,13 +63,14 @@ def find_delays(evidence: Evidence, max_delay: float, most: int) -> list[Sightin
     grid = delay_grid(max(max_delay, NARROWEST_RANGE))
     scores = _frame_scores(evidence, len(grid) // 2)
     picked = _pick(scores, np.abs(grid) <= max_delay + 1e-9, most)
+    trust = CODED_TRUST if evidence.coded else 1.0
     best_scores, sightings = scores[:, list(picked)].max(axis=1, initial=CHANCE), []
     for column, gain in picked.items():
         own = scores[:, column] >= best_scores
         if own.any():
             delay = grid[column] + DELAY_STEP * _peak_offset(scores[own].sum(axis=0), column)
             delay = float(np.clip(delay, -max_delay, max_delay))
-            strength = gain / (max(picked.values()) + SLIGHT_EVIDENCE)
+            strength = trust * gain / (max(picked.values()) + SLIGHT_EVIDENCE)
             span = span_of(own * scores[:, column])
             sightings.append(Sighting(delay, evidence.level_at(delay, own), strength, span=span))
     return sightings
