@@ -17,7 +17,10 @@ CHANCE = 3.5  # the score that diffuse sound often reaches by luck
 MARGIN = 1.6  # how much better than an earlier talker a new one must explain a frame
 DISPERSION = 0.15  # round a head, a talker's delay varies by this share across frequency...
 MAX_DISPERSION = 5  # ...which is at most this many grid steps
-CODED_TRUST = 0.4  # a codec's errors in phase raise false places
+HEAVILY_CODED = (
+    0.42  # of the bins keep their phase; a clean recording of one dry talker can seem to keep half
+)
+CODED_TRUST = 0.4  # such a codec's errors raise false places
 SLIGHT_EVIDENCE = 30.0  # about a quarter second of speech: strengths are low where there is little more
 
 
@@ -63,7 +66,7 @@ def find_delays(evidence: Evidence, max_delay: float, most: int) -> list[Sightin
     grid = delay_grid(max(max_delay, NARROWEST_RANGE))
     scores = _frame_scores(evidence, len(grid) // 2)
     picked = _pick(scores, np.abs(grid) <= max_delay + 1e-9, most)
-    trust = CODED_TRUST if evidence.coded else 1.0
+    trust = CODED_TRUST if evidence.phase_share < HEAVILY_CODED else 1.0
     best_scores, sightings = scores[:, list(picked)].max(axis=1, initial=CHANCE), []
     for column, gain in picked.items():
         own = scores[:, column] >= best_scores

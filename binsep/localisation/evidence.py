@@ -26,7 +26,7 @@ class Evidence:
         ild: dB of channel 0 over channel 1.
         onset: 0 to 1, high where the sound stands above the noise and its own echo (the precedence effect).
         weight: `onset`, lowered where neighbouring units disagree in phase, or a codec has erased it.
-        coded: A lossy codec has erased much of the phase.
+        phase_share: The share of the bins whose phase no codec seems to have erased.
     """
 
     frequencies: np.ndarray
@@ -34,7 +34,7 @@ class Evidence:
     ild: np.ndarray
     onset: np.ndarray
     weight: np.ndarray
-    coded: bool
+    phase_share: float
 
     def level_at(self, delay: float, frames: np.ndarray | slice = slice(None)) -> float:
         """Return the mean level difference in dB of the units in `frames` whose phase fits `delay`."""
@@ -66,10 +66,9 @@ def gather_evidence(spectra: np.ndarray, frequencies: np.ndarray) -> Evidence:
     ild = 10 * np.log10((left + floor) / (right + floor))
     kept = _phase_kept(phasors, frequencies)
     weight = onset * coherence * kept[:, None]
-    coded = bool(kept.mean() < CODED_SHARE)
-    if coded:  # such a codec erases the phase of quiet units first, in every band
+    if kept.mean() < CODED_SHARE:  # such a codec erases the phase of quiet units first, in every band
         weight *= level > np.quantile(level, CODED_QUIET, axis=1, keepdims=True)
-    return Evidence(frequencies, phasors, ild.clip(-MAX_ILD, MAX_ILD), onset, weight, coded)
+    return Evidence(frequencies, phasors, ild.clip(-MAX_ILD, MAX_ILD), onset, weight, float(kept.mean()))
 
 
 def diffuseness(spectra: np.ndarray, frequencies: np.ndarray) -> float:
