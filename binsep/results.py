@@ -1,5 +1,6 @@
 """What separation returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +8,9 @@ import numpy as np
 
 if TYPE_CHECKING:
     from binsep.engine.parameters import Parameters
+
+Progress = Callable[[str, float], None]
+"""Takes the name of a stage and the fraction of it that is done."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Separate a recording of any length in flat memory: one pass to survey it, and one to separate it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import nullcontext
 from typing import Any
 
@@ -14,11 +14,8 @@ from binsep.blocks import Recording, Stretch, join, plan_stretches
 from binsep.compiled import announcing_compilation
 from binsep.methods import Method, configure
 from binsep.pipeline import separate_spectra
-from binsep.results import Block
+from binsep.results import Block, Progress
 from binsep.survey import Cast, Survey, Surveyor
-
-Progress = Callable[[str, float], None]
-"""Takes the stage ("locating", "compiling" or "separating") and the fraction of it that is done."""
 
 
 def _survey(recording: Recording, method: Method, progress: Progress | None) -> Survey:

@@ -63,12 +63,11 @@ class Surveyor:
         if not spectra.size:
             return
         if self._method.adaptive:
-            self._diffuseness.append(diffuseness(spectra, frequencies))
+            evidence = gather_evidence(spectra, frequencies)
+            self._diffuseness.append(diffuseness(spectra, evidence))
         if self._searching:
             most = (self._method.n_sources or 0) + SPARE_SIGHTINGS
-            self._sightings[-1] = sight_talkers(
-                gather_evidence(spectra, frequencies), self._method.max_delay, most
-            )
+            self._sightings[-1] = sight_talkers(evidence, self._method.max_delay, most)
         else:
             self._histogram += phat_histogram(spectra, frequencies[1], self._grid)
 

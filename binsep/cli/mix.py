@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from binsep.cli.arguments import numbers
 from binsep.cli.terminal import say
 from binsep.errors import InputError
 
@@ -69,17 +70,17 @@ def command(
         raise InputError("--noise needs --snr")
     check_destination(output, inputs, force=force)
     dry, rate = read_sources(inputs, rate, seconds)
-    changes = {"t60": t60, "drr": drr, "size": _numbers("--size", size), "spacing": spacing, "hrtf": hrtf}
+    changes = {"t60": t60, "drr": drr, "size": numbers("--size", size), "spacing": spacing, "hrtf": hrtf}
     changes = {name: value for name, value in changes.items() if value is not None}
     options = {
-        "distances": _numbers("--distances", distances),
-        "levels": _numbers("--levels", levels),
+        "distances": numbers("--distances", distances),
+        "levels": numbers("--levels", levels),
         "snr": snr,
         "noise": noise or "independent",
         "seed": seed,
     }
-    angles = _numbers("--azimuths", azimuths) or _spread(len(dry))
-    scene = mix(dry, _room(room, rate, seed, dict(changes)), angles, **options)  # type: ignore[arg-type]
+    angles = numbers("--azimuths", azimuths) or _spread(len(dry))
+    scene = mix(dry, _room(room, rate, seed, dict(changes)), angles, **options)
     write_scene(scene, output, inputs, {"room": room, **changes, **options, "seconds": seconds})
     places = ", ".join(f"{azimuth:g}" for azimuth in sorted(angles))
     say(f"{output / 'mixture.wav'}: {len(scene.mixture) / rate:.1f} s at {rate} Hz, azimuths {places}")
@@ -113,10 +114,3 @@ def _room(name: str, rate: int, seed: int, changes: dict[str, Any]) -> "Room":
 def _spread(count: int) -> tuple[float, ...]:
     """Return the middles of `count` equal sectors, to the 5 degrees at which rooms are measured."""
     return tuple(5 * round(SPREAD * ((index + 0.5) / count - 0.5) / 5) for index in range(count))
-
-
-def _numbers(flag: str, text: str | None) -> tuple[float, ...] | None:
-    try:
-        return None if text is None else tuple(map(float, text.split(",")))
-    except ValueError:
-        raise InputError(f"{flag} takes numbers with commas between them, not {text!r}") from None

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from binsep.errors import InputError
+from binsep.cli.arguments import numbers
 from binsep.limits import MAX_DELAY, MAX_ITERATIONS, MAX_SOURCES
 
 
@@ -93,23 +93,15 @@ def command(
 
     options = {
         "dereverb": dereverb,
-        "delays": _numbers("--delays", delays, float),
+        "delays": numbers("--delays", delays),
         "max_delay": max_delay,
-        "weights": _numbers("--weights", weights, float),
+        "weights": numbers("--weights", weights),
         "garbage": garbage,
         "iterations": iterations,
         "ild_mode": ild_mode,
         "ipd_mode": ipd_mode,
     }
-    pair = _numbers("--channels", channels, int)
+    pair = numbers("--channels", channels, int)
     request = Request(n_sources, method, options, pair, audio_format.lower(), mono, save_masks, report)
     if not separate_all(inputs, output, request, Manner(force, skip_existing, jobs, scheduler)):
         raise typer.Exit(1)
-
-
-def _numbers(flag: str, text: str | None, kind: type) -> Any:
-    try:
-        return None if text is None else tuple(map(kind, text.split(",")))
-    except ValueError:
-        expected = "whole numbers" if kind is int else "numbers"
-        raise InputError(f"{flag} takes {expected} with commas between them, not {text!r}") from None

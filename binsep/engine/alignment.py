@@ -40,7 +40,7 @@ def align(posteriors: np.ndarray) -> np.ndarray:
     freqs, sources, _ = activity.shape
     bins = np.arange(freqs)
 
-    # The centroids grow outwards from the middle bin, so that no chance order at the start survives.
+    # The centroids grow outwards from a quarter of the band, so that no chance order at the start survives.
     orders = np.tile(np.arange(sources), (freqs, 1))
     outwards = np.argsort(np.abs(bins - freqs // 4), kind="stable")
     for count in [*(2**power for power in range(freqs.bit_length())), *[freqs] * MAX_PASSES]:

@@ -4,15 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from binsep.evaluation.auditory import (
-        Mapping,
-        PerceptualResult,
-        Performance,
-        cross_validate,
-        default_mapping,
-        fit_mapping,
-        perceptual,
-    )
+    from binsep.evaluation.auditory.mapping import Mapping, default_mapping, fit_mapping
+    from binsep.evaluation.auditory.measures import PerceptualResult, perceptual
+    from binsep.evaluation.auditory.validation import Performance, cross_validate
     from binsep.evaluation.bss_eval import (
         ImageScores,
         SourceScores,
@@ -31,9 +25,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "Decomposition": "decomposition",
     "ImageScores": "bss_eval",
-    "Mapping": "auditory",
-    "PerceptualResult": "auditory",
-    "Performance": "auditory",
+    "Mapping": "auditory.mapping",
+    "PerceptualResult": "auditory.measures",
+    "Performance": "auditory.validation",
     "PesqScores": "speech_quality",
     "Ratios": "decomposition",
     "SiRatios": "scale_aware",
@@ -42,14 +36,14 @@ _HOMES = {
     "bss_eval_images_framewise": "bss_eval",
     "bss_eval_sources": "bss_eval",
     "bss_eval_sources_framewise": "bss_eval",
-    "cross_validate": "auditory",
+    "cross_validate": "auditory.validation",
     "decompose": "decomposition",
-    "default_mapping": "auditory",
+    "default_mapping": "auditory.mapping",
     "filtered_sdr": "dry",
     "filtered_sdr_matrix": "dry",
-    "fit_mapping": "auditory",
+    "fit_mapping": "auditory.mapping",
     "improvement": "scale_aware",
-    "perceptual": "auditory",
+    "perceptual": "auditory.measures",
     "pesq": "speech_quality",
     "pesq_scores": "speech_quality",
     "sd_sdr": "scale_aware",

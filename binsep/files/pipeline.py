@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,9 @@ from binsep.files.names import MASKS, RECORD, REPORT, default_folder, sound_name
 from binsep.files.outputs import Outputs
 from binsep.files.record import SavedSeparation, encode, find_separation, fingerprint
 from binsep.files.request import Request
-from binsep.results import Block
+from binsep.results import Block, Progress
 
 PathLike = str | os.PathLike[str]
-Progress = Callable[[str, float], None]
 
 
 def separate_file(

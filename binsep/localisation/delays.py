@@ -66,7 +66,7 @@ def find_delays(evidence: Evidence, max_delay: float, most: int) -> list[Sightin
     grid = delay_grid(max(max_delay, NARROWEST_RANGE))
     scores = _frame_scores(evidence, len(grid) // 2)
     picked = _pick(scores, np.abs(grid) <= max_delay + 1e-9, most)
-    trust = CODED_TRUST if evidence.phase_share < HEAVILY_CODED else 1.0
+    trust = CODED_TRUST if evidence.phase_kept.mean() < HEAVILY_CODED else 1.0
     best_scores, sightings = scores[:, list(picked)].max(axis=1, initial=CHANCE), []
     for column, gain in picked.items():
         own = scores[:, column] >= best_scores

@@ -26,7 +26,7 @@ class Evidence:
         ild: dB of channel 0 over channel 1.
         onset: 0 to 1, high where the sound stands above the noise and its own echo (the precedence effect).
         weight: `onset`, lowered where neighbouring units disagree in phase, or a codec has erased it.
-        phase_share: The share of the bins whose phase no codec seems to have erased.
+        phase_kept: `(freqs,)` the bins whose phase no codec seems to have erased.
     """
 
     frequencies: np.ndarray
@@ -34,9 +34,9 @@ class Evidence:
     ild: np.ndarray
     onset: np.ndarray
     weight: np.ndarray
-    phase_share: float
+    phase_kept: np.ndarray
 
-    def level_at(self, delay: float, frames: np.ndarray | slice = slice(None)) -> float:
+    def level_at(self, delay: float, frames: np.ndarray) -> float:
         """Return the mean level difference in dB of the units in `frames` whose phase fits `delay`."""
         expected = np.exp(-2j * np.pi * self.frequencies * delay).astype(np.complex64)[:, None]
         fitting = self.weight[:, frames] * ((self.phasors[:, frames] * expected).real > 0.9)
@@ -68,16 +68,16 @@ def gather_evidence(spectra: np.ndarray, frequencies: np.ndarray) -> Evidence:
     weight = onset * coherence * kept[:, None]
     if kept.mean() < CODED_SHARE:  # such a codec erases the phase of quiet units first, in every band
         weight *= level > np.quantile(level, CODED_QUIET, axis=1, keepdims=True)
-    return Evidence(frequencies, phasors, ild.clip(-MAX_ILD, MAX_ILD), onset, weight, float(kept.mean()))
+    return Evidence(frequencies, phasors, ild.clip(-MAX_ILD, MAX_ILD), onset, weight, kept)
 
 
-def diffuseness(spectra: np.ndarray, frequencies: np.ndarray) -> float:
+def diffuseness(spectra: np.ndarray, evidence: Evidence) -> float:
     """Return in dB how far from perfectly coherent the channels are where they are most coherent.
 
     With no room and no noise, some units hold one talker alone and this is far below -20 dB.
     """
-    inside = (frequencies >= COHERENCE_BAND[0]) & (frequencies < COHERENCE_BAND[1])
-    band, kept = spectra[:, inside], _phase_kept(phase_transform(spectra), frequencies)[inside]
+    inside = (evidence.frequencies >= COHERENCE_BAND[0]) & (evidence.frequencies < COHERENCE_BAND[1])
+    band, kept = spectra[:, inside], evidence.phase_kept[inside]
     level = power(band).sum(axis=0)
     band = band * (level + SILENCE) ** -0.25  # so that one loud unit does not stand for its neighbours
     left, right, cross = (
