@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.problem import Problem
-from binsep.extras import require
+from binsep.support.extras import require
 
 _GLOBAL_GENERATOR = threading.Lock()  # a Dask worker runs its jobs in threads
 

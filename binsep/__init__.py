@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from binsep.errors import BinsepError, BinsepWarning
+from binsep.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from binsep import evaluation, files, listening, report, scenes
     from binsep.files import separate_file
     from binsep.results import MaskFit, Separation
-    from binsep.separation import estimate_masks, separate
+    from binsep.separation.arrays import estimate_masks, separate
 
-__version__ = "0.1.0"
 __all__ = [
     "BinsepError",
     "BinsepWarning",
@@ -31,8 +31,8 @@ __all__ = [
 _HOMES = {
     "MaskFit": "results",
     "Separation": "results",
-    "estimate_masks": "separation",
-    "separate": "separation",
+    "estimate_masks": "separation.arrays",
+    "separate": "separation.arrays",
     "separate_file": "files",
 }
 

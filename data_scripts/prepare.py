@@ -15,7 +15,7 @@ import soundfile
 from binsep.cli.terminal import printable, say
 from binsep.errors import BinsepError, InputError
 from binsep.scenes import load_room
-from binsep.spreadsheet import write_csv
+from binsep.support.spreadsheet import write_csv
 from data_scripts import publishers
 from data_scripts.corpus import Corpus, find_rooms
 from data_scripts.speech import COLUMNS, RATE, TABLE, excerpts, find_talkers, shuffled

@@ -6,8 +6,8 @@ from typing import Any
 
 from binsep.cli.terminal import say
 from binsep.errors import BinsepError, InputError
-from binsep.extras import require
 from binsep.scenes import load_room
+from binsep.support.extras import require
 
 SURREY_URL = (
     "https://raw.githubusercontent.com/IoSR-Surrey/RealRoomBRIRs/b41d237c03d1fe535810954ac4a8496f4e88f8fc"

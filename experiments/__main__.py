@@ -8,8 +8,8 @@ from pathlib import Path
 
 from binsep.cli.terminal import printable, say
 from binsep.errors import BinsepError, InputError
-from binsep.extras import require
-from binsep.threads import core_count
+from binsep.support.extras import require
+from binsep.support.threads import core_count
 from experiments.catalogue import COMPARE_METHODS, EXPERIMENTS, GROUPS
 
 PREPARED = Path("data")

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import binsep
-from binsep.durable import write_atomically
 from binsep.errors import InputError
+from binsep.support.durable import write_atomically
 from data_scripts.corpus import Corpus
 from data_scripts.speech import find_talkers
 from experiments import figures

@@ -5,7 +5,7 @@ import signal
 import time
 from pathlib import Path
 
-from binsep.threads import thread_count
+from binsep.support.threads import thread_count
 
 
 def square_or_fail(number):

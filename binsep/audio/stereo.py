@@ -12,7 +12,7 @@ import numpy as np
 from binsep.audio.decoders import Decoder
 from binsep.audio.reading import RangeReader, name_of, naming, open_audio
 from binsep.errors import InputError
-from binsep.limits import MAX_RATE, MIN_RATE
+from binsep.support.limits import MAX_RATE, MIN_RATE
 
 Paths = Sequence[str | os.PathLike[str]]
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import typer
 
-import binsep
 from binsep.cli import evaluate, listen, mix, separate
 from binsep.cli.terminal import say
 from binsep.errors import BinsepError, BinsepWarning
+from binsep.support.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command("separate")(separate.command)
@@ -23,7 +23,7 @@ app.add_typer(listen.app, name="listen")
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"binsep {binsep.__version__}")
+        print(f"binsep {__version__}")
         raise typer.Exit
 
 

@@ -14,7 +14,7 @@ from typer.core import TyperCommand
 
 from binsep.cli.terminal import console, printable
 from binsep.errors import InputError
-from binsep.spreadsheet import write_csv
+from binsep.support.spreadsheet import write_csv
 
 if TYPE_CHECKING:
     from binsep.evaluation.scorecard import Scorecard

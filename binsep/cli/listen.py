@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.table import Column, Table
 
-import binsep
 from binsep.cli.terminal import console, printable, say
 from binsep.errors import InputError
 
@@ -39,7 +38,9 @@ def prepare(
     webmushra: Annotated[bool, typer.Option("--webmushra", help="Also export for webMUSHRA.")] = False,
 ) -> None:
     """Build the trials: the hidden reference, three anchors and the systems, at equal loudness."""
-    design = binsep.listening.prepare(
+    import binsep.listening as listening
+
+    design = listening.prepare(
         material,
         output,
         title=title,
@@ -72,7 +73,9 @@ def serve(
     def announce(url: str) -> None:
         print(f"Listeners open {url} (Ctrl-C stops the server)", flush=True)
 
-    binsep.listening.serve(test, host=host, port=port, ready=announce)
+    import binsep.listening as listening
+
+    listening.serve(test, host=host, port=port, ready=announce)
 
 
 @app.command()
@@ -97,15 +100,17 @@ def analyse(
     written = {(output / name).resolve() for name in FILES}
     if clash := next((path for path in ratings if path.resolve() in written), None):
         raise InputError(f"the analysis would replace {clash}: choose another --output")
-    tables = [binsep.listening.read_ratings(path, encoding=encoding) for path in ratings]
+    import binsep.listening as listening
+
+    tables = [listening.read_ratings(path, encoding=encoding) for path in ratings]
     appearances = Counter(name for table in tables for name in {rating.listener for rating in table})
     if shared := sorted(name for name, count in appearances.items() if count > 1):
         say(f"warning: in several inputs, and taken as one listener each: {', '.join(shared)}")
     with console(stderr=True).status("Analysing"):
-        analysis = binsep.listening.analyse(
+        analysis = listening.analyse(
             chain(*tables), anchors=anchor or (), keep_outliers=keep_outliers, sigmoids=sigmoids
         )
-    binsep.listening.save_analysis(analysis, output)
+    listening.save_analysis(analysis, output)
     _print_analysis(analysis)
     say(f"Wrote tables and plots to {output}")
 

@@ -87,7 +87,7 @@ def command(
 
 
 def _room(name: str, rate: int, seed: int, changes: dict[str, Any]) -> "Room":
-    from binsep import scenes
+    import binsep.scenes as scenes
     from binsep.scenes.simulated import PAPER_ROOMS
 
     if name in PAPER_ROOMS:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from binsep.cli.arguments import numbers
-from binsep.limits import MAX_DELAY, MAX_ITERATIONS, MAX_SOURCES
+from binsep.support.limits import MAX_DELAY, MAX_ITERATIONS, MAX_SOURCES
 
 
 def _option(panel: str) -> Callable[..., Any]:

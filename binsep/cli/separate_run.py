@@ -15,13 +15,13 @@ from binsep.audio.reading import STANDARD_INPUT
 from binsep.audio.stereo import recording_name
 from binsep.cli.separate_display import Display, Row, describe, show_batch, show_separation
 from binsep.errors import InputError
-from binsep.executor import run_jobs
 from binsep.files.batch import is_one_recording, plan
 from binsep.files.destination import check_writable
 from binsep.files.names import RECORD, default_folder
-from binsep.files.pipeline import Job, run
 from binsep.files.record import SavedSeparation
 from binsep.files.request import Request
+from binsep.files.separating import Job, run
+from binsep.support.jobs import run_jobs
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from binsep.compiled import over_rows
 from binsep.engine.config import EngineConfig, Mode
 from binsep.engine.cues import Cues
 from binsep.engine.kernels import TABLE_SIZE, em_step
 from binsep.engine.parameters import Parameters
+from binsep.support.compiled import over_rows
 
 BINAURAL_ITERATIONS = 2  # before the mixing vectors join, which spares them the permutation problem
 WEIGHT_FLOOR = 1e-15  # of ψ: with W_P < 1 even a tiny weight grows back, so its size matters

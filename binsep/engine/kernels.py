@@ -10,7 +10,7 @@ phase, which can be worked out at a few phases and interpolated, however many fr
 
 import numpy as np
 
-from binsep.compiled import helper, kernel
+from binsep.support.compiled import helper, kernel
 
 f32 = np.float32
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from binsep.evaluation import inputs
-from binsep.extras import require
+from binsep.support.extras import require
 
 _SHORTEST_SECONDS = 0.4  # 30 frames, 12.8 ms apart
 _TOO_FEW_FRAMES = 1e-5  # what pystoi returns in place of a score

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-import binsep
 from binsep.errors import BinsepWarning, InputError
 from binsep.evaluation import panels
 from binsep.evaluation.bss_eval import warn_if_overfitted
@@ -17,6 +16,7 @@ from binsep.evaluation.comparison import Comparison
 from binsep.evaluation.inputs import notice
 from binsep.evaluation.material import Material
 from binsep.evaluation.panels import Measure, Panel
+from binsep.support.version import __version__
 
 FORMAT_VERSION = 1
 _LEADING = ("sdr", "si_sdr")
@@ -42,7 +42,7 @@ class Scorecard:
         _, samples, channels = self.material.references.shape
         return {
             "format_version": FORMAT_VERSION,
-            "binsep_version": binsep.__version__,
+            "binsep_version": __version__,
             "rate": self.material.rate,
             "samples": samples,
             "channels": channels,

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from binsep.audio.resampling import resample
 from binsep.errors import InputError
 from binsep.evaluation import inputs
-from binsep.extras import require
+from binsep.support.extras import require
 
 _SHORTEST_SECONDS = 0.25
 _FRAMES_PER_SECOND = 20

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from binsep.compiled import kernel
+from binsep.support.compiled import kernel
 
 
 def block_toeplitz_cholesky(first_rows: np.ndarray) -> np.ndarray:

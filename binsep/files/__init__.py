@@ -1,7 +1,7 @@
 """Separate recordings on disk, of any format and length, and open the results again."""
 
 from binsep.files.masks import SavedMasks, load_masks
-from binsep.files.pipeline import separate_file
 from binsep.files.record import SavedSeparation, load_separation
+from binsep.files.separating import separate_file
 
 __all__ = ["SavedMasks", "SavedSeparation", "load_masks", "load_separation", "separate_file"]

@@ -16,10 +16,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from binsep.audio.reading import STANDARD_INPUT
-from binsep.durable import flush_file, flush_folder
 from binsep.errors import BinsepError
 from binsep.files.names import RECORD
 from binsep.files.record import find_separation
+from binsep.support.durable import flush_file, flush_folder
 
 _DRAFTS = ".binsep-drafts-"
 _COMMITTED = ".binsep-committed"

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from binsep.audio.reading import STANDARD_INPUT
-from binsep.limits import MAX_SOURCES
+from binsep.support.limits import MAX_SOURCES
 
 RECORD = "separation.json"
 MASKS = "masks.npz"

@@ -18,7 +18,7 @@ from binsep.results import Block
 
 if TYPE_CHECKING:
     from binsep.report.page import ReportBuilder
-    from binsep.streaming import Stream
+    from binsep.separation.passes import Stream
 
 _LARGEST_FLOAT = float(np.finfo(np.float32).max)
 

@@ -9,8 +9,8 @@ import numpy as np
 from binsep.audio.stereo import check_channels
 from binsep.audio.writing import FORMATS, AudioFormat
 from binsep.errors import InputError
-from binsep.extras import require
 from binsep.files.names import MASKS, RECORD, REPORT
+from binsep.support.extras import require
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Request:
     report: bool = False
 
     def __post_init__(self) -> None:
-        from binsep.methods import configure
+        from binsep.separation.methods import configure
 
         configure(self.method, n_sources=self.n_sources, **self.options)
         if self.format not in FORMATS:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from binsep.errors import InputError
-from binsep.extras import require
+from binsep.support.extras import require
 
 MIN_SECONDS = 0.4  # one gating block
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from binsep.extras import require
 from binsep.listening.analysis import Analysis
 from binsep.listening.prediction import Prediction
+from binsep.support.extras import require
 
 _BLUE, _GREY, _RED = "#1d5fc4", "#7a8494", "#b3261e"
 _ROW_INCHES = 0.26

@@ -12,7 +12,6 @@ import numpy as np
 import soundfile
 
 from binsep.audio.resampling import resample
-from binsep.durable import write_atomically
 from binsep.errors import BinsepWarning, InputError
 from binsep.listening.anchors import make_anchors
 from binsep.listening.design import Design, Trial, save_design
@@ -20,6 +19,7 @@ from binsep.listening.loudness import MIN_SECONDS, gain_to
 from binsep.listening.material import Scene, find_scenes, read_scene
 from binsep.listening.protocol import ANCHOR_PREFIX, HIDDEN_REFERENCE
 from binsep.listening.webmushra import MAX_SECONDS, configuration, export
+from binsep.support.durable import write_atomically
 
 RATE = 48_000  # what most sound cards run at, so that the browser need not resample
 FADE_SECONDS = 0.01

@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from binsep.errors import BinsepError, InputError
-from binsep.extras import require
 from binsep.listening.design import Design, Trial, load_design
 from binsep.listening.protocol import QUESTIONS
 from binsep.listening.sessions import AlreadySavedError, Session, Sessions
+from binsep.support.extras import require
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",

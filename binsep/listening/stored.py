@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from binsep.durable import write_atomically
 from binsep.errors import InputError
+from binsep.support.durable import write_atomically
 
 FORMAT_VERSION = 1
 

@@ -7,13 +7,13 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from binsep.durable import write_atomically
 from binsep.listening import plots
 from binsep.listening.analysis import Analysis
 from binsep.listening.means import Mean
 from binsep.listening.prediction import Validation
 from binsep.listening.ratings import Rating
-from binsep.spreadsheet import write_csv
+from binsep.support.durable import write_atomically
+from binsep.support.spreadsheet import write_csv
 
 MAPPING = "global_mapping.json"
 FILES = (

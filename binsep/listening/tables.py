@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from binsep.errors import BinsepWarning, InputError
-from binsep.spreadsheet import as_text
+from binsep.support.spreadsheet import as_text
 
 _SEPARATORS = ",;\t|"
 _HEADER_SEARCH = 30  # rows

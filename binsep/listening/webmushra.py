@@ -8,11 +8,11 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from binsep.durable import write_atomically
 from binsep.errors import InputError
-from binsep.extras import require
 from binsep.listening.design import Design, Trial
 from binsep.listening.protocol import HIDDEN_REFERENCE, QUESTIONS, Question
+from binsep.support.durable import write_atomically
+from binsep.support.extras import require
 
 MAX_SECONDS = 12
 MAX_CONDITIONS = 12

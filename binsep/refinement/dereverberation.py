@@ -7,7 +7,7 @@ Errors are weighted by the inverse power of the result, so that pauses and decay
 import numpy as np
 
 from binsep.audio.levels import power, smooth
-from binsep.compiled import helper, kernel, over_rows
+from binsep.support.compiled import helper, kernel, over_rows
 
 f32 = np.float32
 

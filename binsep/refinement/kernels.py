@@ -6,7 +6,7 @@ two talkers and no room, the covariances are close to singular.
 
 import numpy as np
 
-from binsep.compiled import helper, kernel
+from binsep.support.compiled import helper, kernel
 
 Hermitian = tuple[float, float, float, float]
 

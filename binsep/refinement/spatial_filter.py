@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from binsep.audio.levels import afterglow, noise_floor, power
-from binsep.compiled import over_rows
 from binsep.refinement.kernels import BAND, POWER_FLOOR, band_activity, refine_step, wiener_filter
+from binsep.support.compiled import over_rows
 
 _IDENTITY = np.array([1.0, 1.0, 0.0, 0.0])[:, None]
 LATE_LEVEL = 0.4  # first guesses, against the recent past and against the noise floor

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from binsep.engine.em import BINAURAL_ITERATIONS
-from binsep.extras import require
 from binsep.report import summaries
+from binsep.support.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from binsep import __version__
-from binsep.durable import write_atomically
 from binsep.errors import InputError
-from binsep.extras import require
 from binsep.report import drawing, summaries
 from binsep.report.excerpts import Excerpts, encode
 from binsep.results import Block, Separation, Talkers
+from binsep.support.durable import write_atomically
+from binsep.support.extras import require
+from binsep.support.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from binsep import __version__
 from binsep.audio.reading import name_of, read_audio
 from binsep.audio.resampling import resample
 from binsep.audio.writing import FLOAT_WAV, AudioWriter
-from binsep.durable import flush_file
 from binsep.errors import InputError
 from binsep.scenes.mixing import Scene
 from binsep.scenes.room import check_range, check_rate
+from binsep.support.durable import flush_file
+from binsep.support.version import __version__
 
 FORMAT_VERSION = 1
 RECORD = "scene.json"

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from binsep import limits
 from binsep.errors import InputError
+from binsep.support import limits
 
 
 class Room(Protocol):

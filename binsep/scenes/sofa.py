@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from binsep.errors import InputError
-from binsep.extras import require
 from binsep.scenes.room import check_range, check_rate
+from binsep.support.extras import require
 
 MAX_VALUES = 2**28  # 2 GiB of responses
 

@@ -24,7 +24,7 @@ from binsep.audio.resampling import resample
 from binsep.evaluation import filtered_sdr_matrix
 from binsep.files import load_separation
 from binsep.scenes import Scene, mix
-from binsep.threads import thread_count
+from binsep.support.threads import thread_count
 from data_scripts.corpus import Corpus
 
 RATE = 48_000

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 import baselines
-from binsep.threads import thread_count
+from binsep.support.threads import thread_count
 from experiments.benchmarks import suite
 
 METHODS = ("mixture", "auto", "joint", "auxiva", "ilrma", "fastmnmf2")

@@ -9,9 +9,10 @@ from unittest.mock import patch
 import numpy as np
 
 import binsep
-from binsep import methods, pipeline, survey
 from binsep.refinement import spatial_filter
 from binsep.scenes import Scene
+from binsep.separation import methods, survey
+from binsep.separation import stages as pipeline
 from experiments.benchmarks import suite
 
 Change = Callable[[], AbstractContextManager[Any]]

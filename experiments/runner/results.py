@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from binsep.spreadsheet import write_csv
+from binsep.support.spreadsheet import write_csv
 
 
 @dataclass(frozen=True)

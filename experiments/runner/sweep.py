@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import baselines
 from binsep.errors import BinsepError
-from binsep.executor import run_jobs
+from binsep.support.jobs import run_jobs
 from experiments.runner.fingerprint import digest, function_fingerprint, library_fingerprint
 from experiments.runner.progress import show_progress
 from experiments.runner.results import Results

@@ -13,8 +13,8 @@ import pytest
 import soundfile
 
 from binsep import BinsepError
-from binsep.executor import run_jobs
 from binsep.files import load_separation
+from binsep.support.jobs import run_jobs
 from tests.files.material import MIXTURE, TWO_SOURCES, contents, record, separate_command
 from tests.jobs import wait_until
 

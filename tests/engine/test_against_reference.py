@@ -13,7 +13,7 @@ from binsep.engine.config import MODES, EngineConfig
 from binsep.engine.cues import extract_cues
 from binsep.engine.parameters import start_bin_wise
 from tests.engine.reference import algorithm_1, bin_wise_clustering
-from tests.talkers import RATE, scene, si_sdrs, voices
+from tests.voices import RATE, scene, si_sdrs, voices
 
 FRAMING = Framing(64)  # a quarter of the paper's window, or the reference would take minutes
 FREQUENCIES = FRAMING.frequencies(RATE)

@@ -12,7 +12,7 @@ from binsep.engine.config import EngineConfig
 from binsep.engine.cues import Cues, extract_cues, stokes
 from binsep.engine.em import BINAURAL_ITERATIONS, run_em
 from binsep.engine.parameters import delay_grid, start_from_delays
-from binsep.limits import HEAD_DELAY
+from binsep.support.limits import HEAD_DELAY
 from tests.engine.reference import unit, whitened
 
 FREQUENCIES = np.linspace(500, 7500, 40)

@@ -104,7 +104,7 @@ def test_lossless_forms(scene, tmp_path, form, request):
 def test_declipping_wins_back_most_of_what_clipping_costs(scene, tmp_path, monkeypatch):
     data = LOSSLESS["clipped"](scene.mixture)
     restored = sdr_of(scene, data, tmp_path)
-    monkeypatch.setattr("binsep.streaming.declip", lambda samples, rate: samples)
+    monkeypatch.setattr("binsep.separation.passes.declip", lambda samples, rate: samples)
     assert scene.clean - restored < 0.25 * (scene.clean - sdr_of(scene, data, tmp_path))
 
 

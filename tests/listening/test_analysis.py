@@ -13,7 +13,7 @@ from binsep.evaluation.auditory.mapping import Mapping
 from binsep.listening import Rating, analyse, read_ratings, save_analysis
 from binsep.listening.prediction import predict_global
 from binsep.listening.screening import screen_listeners, squared_distances
-from binsep.spreadsheet import write_csv
+from binsep.support.spreadsheet import write_csv
 from tests.listening.material import CONTROLS, panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::binsep.BinsepWarning")

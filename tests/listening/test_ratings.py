@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from binsep import BinsepError, BinsepWarning
 from binsep.listening import Rating, read_ratings
-from binsep.spreadsheet import write_csv
+from binsep.support.spreadsheet import write_csv
 
 HEADER = "listener,trial,item,score\n"
 TABLE = f"{HEADER}Zoë,café,auto,72.5\nL 2,café,ref,100\n"

@@ -9,7 +9,7 @@ import numpy as np
 
 from binsep.audio.decoders.base import CUT_OFF, Blocks, Decoder
 from binsep.errors import InputError
-from binsep.extras import require
+from binsep.support.extras import require
 
 # Self-contained formats only: FFmpeg would follow a playlist to other files and hosts.
 _FORMATS = "mov,matroska,avi,wav,w64,aiff,flac,aac,mp3,mpegts,mpeg,asf,flv,mxf,ac3,eac3,wv,caf,ogg"

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 from scipy.special import expit
 
-from binsep.durable import write_atomically
 from binsep.errors import InputError
+from binsep.support.durable import write_atomically
 
 FORMAT = "binsep-mapping"
 FORMAT_VERSION = 1

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from binsep.compiled import over_rows
 from binsep.errors import InputError
 from binsep.evaluation.auditory.decomposition import Components, decompose
 from binsep.evaluation.auditory.mapping import QUESTIONS, default_mapping
 from binsep.evaluation.auditory.similarity import momentary_similarity, representation, whole_similarity
 from binsep.evaluation.inputs import any_silent, as_count, as_signal, as_sources, check_alike
-from binsep.limits import MAX_RATE, MIN_RATE, MIN_SECONDS
+from binsep.support.compiled import over_rows
+from binsep.support.limits import MAX_RATE, MIN_RATE, MIN_SECONDS
 
 _LEVEL = 10 ** (60 / 20)  # the estimate is heard 60 dB above threshold
 _LEAST_TARGET_SHARE = 1 / 3  # of the estimate's amplitude

@@ -5,8 +5,8 @@ Amplitudes are in units of the hearing threshold. Every inner loop runs over ban
 
 import numpy as np
 
-from binsep.compiled import helper, kernel
 from binsep.evaluation.auditory.gammatone import BANDWIDTH, erb
+from binsep.support.compiled import helper, kernel
 
 RATE = 48_000  # Hz, of the input: the rectifier's harmonics alias at lower rates
 FRAME_RATE = 100  # Hz, of the output

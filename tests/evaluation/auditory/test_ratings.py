@@ -6,7 +6,7 @@ import pytest
 import soundfile
 
 from binsep.evaluation import Mapping, default_mapping
-from binsep.spreadsheet import write_csv
+from binsep.support.spreadsheet import write_csv
 from experiments import perceptual_ratings as study
 
 GOALS = {"quality": 0.85, "interferer": 0.83}

@@ -15,7 +15,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from binsep.threads import thread_count
+from binsep.support.threads import thread_count
 
 # Everything that lets sums vectorise, without the promise that no value is NaN or infinite.
 _OPTIONS: dict[str, Any] = {

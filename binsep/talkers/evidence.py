@@ -6,7 +6,7 @@ import numpy as np
 
 from binsep.audio.levels import SILENCE, afterglow, noise_floor, power, smooth
 from binsep.engine.cues import MAX_ILD
-from binsep.localisation.phat import phase_transform
+from binsep.talkers.phat import phase_transform
 
 LOWEST_FREQUENCY = 100.0  # Hz: below lie hum and handling noise
 CODED_BAND = 1500.0  # Hz: lossy codecs keep the phase below this

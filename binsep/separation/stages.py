@@ -3,14 +3,14 @@
 import numpy as np
 
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, extended, sounding
-from binsep.localisation.sighting import Sighting
-from binsep.masking import fit_masks
-from binsep.methods import Method
 from binsep.refinement import spatial_filter
 from binsep.refinement.dereverberation import dereverberate
 from binsep.refinement.room import return_room
 from binsep.refinement.smoothing import favour_present, smooth_cepstra
-from binsep.survey import Cast
+from binsep.separation.masking import fit_masks
+from binsep.separation.methods import Method
+from binsep.separation.survey import Cast
+from binsep.talkers.sighting import Sighting
 
 AUDIBLE_BAND = 24_000.0  # Hz: above it, masks are only carried up from below
 

@@ -15,8 +15,8 @@ from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
 from binsep.errors import BinsepError, BinsepWarning, InputError
-from binsep.extras import require
-from binsep.threads import THREAD_VARIABLES, core_count, thread_count
+from binsep.support.extras import require
+from binsep.support.threads import THREAD_VARIABLES, core_count, thread_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -9,15 +9,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from binsep import checks
+from binsep.audio import checks
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, extended, normalised
-from binsep.blocks import ArrayRecording
 from binsep.engine.config import Mode
-from binsep.masking import fit_masks
-from binsep.methods import configure
 from binsep.results import MaskFit, Separation
-from binsep.streaming import separate_blocks
-from binsep.survey import Surveyor
+from binsep.separation.masking import fit_masks
+from binsep.separation.methods import configure
+from binsep.separation.passes import separate_blocks
+from binsep.separation.stretches import ArrayRecording
+from binsep.separation.survey import Surveyor
 
 
 def separate(

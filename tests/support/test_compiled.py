@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import binsep
-from binsep.methods import METHODS
-from tests.talkers import RATE, scene
+from binsep.separation.methods import METHODS
+from tests.voices import RATE, scene
 
 AUDIO = scene("A", [-35, 30], 1.5).mixture
 
@@ -45,7 +45,7 @@ def test_a_process_forked_after_the_threads_started(monkeypatch):
 
 
 KERNEL = """
-from binsep.compiled import announcing_compilation, kernel
+from binsep.support.compiled import announcing_compilation, kernel
 
 @kernel
 def double(x):

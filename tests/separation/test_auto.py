@@ -8,7 +8,7 @@ import binsep
 from binsep import scenes
 from binsep.audio.resampling import resample
 from binsep.evaluation import filtered_sdr
-from tests.talkers import RATE, room, scene, si_sdr, si_sdrs, voices
+from tests.voices import RATE, room, scene, si_sdr, si_sdrs, voices
 
 
 def dry_sdr(mixed, sources):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from binsep import limits
 from binsep.errors import InputError
+from binsep.support import limits
 
 DEAD_CHANNEL = 1e-7  # power of one channel over the other's
 SAME_CHANNELS = 1e-9  # power of the channels' difference over their own

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from binsep.durable import write_atomically
+from binsep.support.durable import write_atomically
 
 
 def test_replaces_the_content_behind_a_link_and_keeps_permissions(tmp_path):

@@ -5,12 +5,12 @@ from itertools import combinations
 
 import numpy as np
 
-from binsep import limits
 from binsep.engine.parameters import DELAY_STEP, delay_grid
-from binsep.localisation.delays import find_delays
-from binsep.localisation.evidence import Evidence
-from binsep.localisation.panning import find_pans
-from binsep.localisation.sighting import Sighting
+from binsep.support import limits
+from binsep.talkers.delays import find_delays
+from binsep.talkers.evidence import Evidence
+from binsep.talkers.panning import find_pans
+from binsep.talkers.sighting import Sighting
 
 CLEAR = 0.035  # the strength that counts as a talker
 STRONG = 0.2  # the strength at which a delay is believed beside panned talkers, whose phase may be anything

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 import binsep
 from binsep import scenes
 from binsep.audio.stft import Framing
-from binsep.blocks import FADE_FRAMES, ArrayRecording, join, plan_stretches
 from binsep.results import Block
-from tests.talkers import RATE, room, si_sdr, si_sdrs, voices
+from binsep.separation.stretches import FADE_FRAMES, ArrayRecording, join, plan_stretches
+from tests.voices import RATE, room, si_sdr, si_sdrs, voices
 
 
 @given(st.integers(2000, 1_000_000), st.sampled_from([96, 128, 160]))

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from binsep import checks
+from binsep.audio import checks
 from binsep.audio.conditioning import centred, normalised
 from binsep.audio.declipping import declip
 from binsep.audio.stft import Framing
-from binsep.blocks import Recording, Stretch, join, plan_stretches
-from binsep.compiled import announcing_compilation
-from binsep.methods import Method, configure
-from binsep.pipeline import separate_spectra
 from binsep.results import Block, Progress
-from binsep.survey import Cast, Survey, Surveyor
+from binsep.separation.methods import Method, configure
+from binsep.separation.stages import separate_spectra
+from binsep.separation.stretches import Recording, Stretch, join, plan_stretches
+from binsep.separation.survey import Cast, Survey, Surveyor
+from binsep.support.compiled import announcing_compilation
 
 
 def _survey(recording: Recording, method: Method, progress: Progress | None) -> Survey:

@@ -8,9 +8,9 @@ so they are not picked as talkers, while a quiet talker needs only a few frames 
 import numpy as np
 
 from binsep.engine.parameters import DELAY_STEP, delay_grid
-from binsep.localisation.evidence import Evidence
-from binsep.localisation.phat import cross_correlation
-from binsep.localisation.sighting import Sighting, span_of
+from binsep.talkers.evidence import Evidence
+from binsep.talkers.phat import cross_correlation
+from binsep.talkers.sighting import Sighting, span_of
 
 NARROWEST_RANGE = 0.002  # seconds scored, so that most delays are nobody's and show what chance gives
 CHANCE = 3.5  # the score that diffuse sound often reaches by luck

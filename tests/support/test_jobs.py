@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 
 from binsep import BinsepError
-from binsep.executor import WorkerDiedError, run_jobs
+from binsep.support.jobs import WorkerDiedError, run_jobs
 from tests import jobs
 
 
@@ -45,7 +45,7 @@ def test_items_are_drawn_as_needed_and_closing_stops_the_workers():
 @pytest.mark.parametrize("how", ["Ctrl-C", "parent killed"])
 def test_workers_clean_up_and_end_with_their_parent(tmp_path, request, how):
     script = (
-        "import signal, sys; from binsep.executor import run_jobs; from tests.jobs import linger\n"
+        "import signal, sys; from binsep.support.jobs import run_jobs; from tests.jobs import linger\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "try: list(run_jobs(linger, [sys.argv[1]] * 5, jobs=2))\n"
         "except KeyboardInterrupt: sys.exit(130)"

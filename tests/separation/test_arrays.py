@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.signal import istft, stft
 
 import binsep
-from binsep.methods import METHODS
-from tests.talkers import RATE, scene, si_sdr, si_sdrs
+from binsep.separation.methods import METHODS
+from tests.voices import RATE, scene, si_sdr, si_sdrs
 
 MIXED = scene("A", [-35, 30], 2.0)
 every_method = pytest.mark.parametrize("method", METHODS)

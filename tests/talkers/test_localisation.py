@@ -5,11 +5,11 @@ import pytest
 import soundfile
 
 from binsep import BinsepWarning, scenes
-from binsep.blocks import ArrayRecording
-from binsep.localisation.sighting import Sighting
-from binsep.localisation.tracking import take_census
-from binsep.streaming import separate_blocks
-from tests.talkers import RATE, scene, voices
+from binsep.separation.passes import separate_blocks
+from binsep.separation.stretches import ArrayRecording
+from binsep.talkers.sighting import Sighting
+from binsep.talkers.tracking import take_census
+from tests.voices import RATE, scene, voices
 
 
 def found(audio, *arguments, **options):

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import binsep
 from binsep.audio.reading import STANDARD_INPUT, naming
 from binsep.audio.stereo import StereoRecording, open_stereo
 from binsep.errors import BinsepError, BinsepWarning, InputError
@@ -17,6 +16,7 @@ from binsep.files.outputs import Outputs
 from binsep.files.record import SavedSeparation, encode, find_separation, fingerprint
 from binsep.files.request import Request
 from binsep.results import Block, Progress
+from binsep.support.version import __version__
 
 PathLike = str | os.PathLike[str]
 
@@ -131,7 +131,7 @@ def fingerprint_of(inputs: Sequence[str]) -> str | None:
 def _separate(
     job: Job, recording: StereoRecording, destination: Destination, progress: Progress | None
 ) -> SavedSeparation:
-    from binsep.streaming import separate_blocks
+    from binsep.separation.passes import separate_blocks
 
     request, folder = job.request, job.folder
     with naming(recording.name):
@@ -162,7 +162,7 @@ def _separate(
         request=request.as_json(),
         settings=stream.settings,
         warnings=recording.warnings,
-        version=binsep.__version__,
+        version=__version__,
     )
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, sounding
 from binsep.engine.parameters import delay_grid
 from binsep.errors import BinsepWarning
-from binsep.localisation.evidence import diffuseness, gather_evidence
-from binsep.localisation.phat import PHAT_WINDOW, histogram_peaks, phat_histogram
-from binsep.localisation.sighting import Sighting
-from binsep.localisation.tracking import Track, sight_talkers, take_census
-from binsep.methods import Method
 from binsep.results import Talkers
+from binsep.separation.methods import Method
+from binsep.talkers.evidence import diffuseness, gather_evidence
+from binsep.talkers.phat import PHAT_WINDOW, histogram_peaks, phat_histogram
+from binsep.talkers.sighting import Sighting
+from binsep.talkers.tracking import Track, sight_talkers, take_census
 
 DRY = -18.0  # dB of diffuseness, below which there is no room or noise worth modelling
 SPARE_SIGHTINGS = 8

@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from binsep.audio.levels import smooth
 from binsep.engine.cues import MAX_ILD
-from binsep.localisation.evidence import Evidence
-from binsep.localisation.sighting import Sighting, span_of
+from binsep.talkers.evidence import Evidence
+from binsep.talkers.sighting import Sighting, span_of
 
 BAND_EDGES = (100.0, 1000.0, 2200.0, 3800.0)  # Hz, all within reach of the lowest sample rate
 PHASE_SPREAD = 0.015  # rad²

@@ -16,9 +16,9 @@ from binsep.engine.parameters import (
     start_bin_wise,
     start_from_delays,
 )
-from binsep.limits import HEAD_DELAY
-from binsep.localisation.sighting import Sighting
-from binsep.methods import Method
+from binsep.separation.methods import Method
+from binsep.support.limits import HEAD_DELAY
+from binsep.talkers.sighting import Sighting
 
 SIGHTED_REACH = 1.3 * START_SPREAD  # seconds: `auto` knows its delays well, so it needs few around each
 GARBAGE_DELAYS = 15

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from binsep import limits
 from binsep.engine.config import MODES, EngineConfig
 from binsep.errors import InputError
+from binsep.support import limits
 
 SEARCH_RANGE = 0.004  # seconds: microphones up to 1.37 m apart
 ILD_CORNER = 3000.0  # Hz

@@ -1,0 +1,1 @@
+"""The two passes over a recording, and the methods that they run."""

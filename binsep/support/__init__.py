@@ -1,0 +1,1 @@
+"""What every layer needs: compiling, threads, jobs, durable writes, CSV, extras, limits, the version."""
