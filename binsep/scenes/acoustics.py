@@ -5,6 +5,7 @@ import numpy as np
 from binsep.errors import InputError
 
 DIRECT_SECONDS = 0.0025  # after the peak; gives the published ratios of the Surrey rooms
+EARLY_SECONDS = 0.032  # reflections this soon after the direct sound are heard as part of it
 
 
 def measure_t60(response: np.ndarray, rate: float) -> float:
@@ -38,6 +39,11 @@ def measure_drr(response: np.ndarray, rate: float) -> float:
 def direct_end(power: np.ndarray, rate: float) -> int:
     """Return the index of the first tap after the direct sound, given `(taps,)` powers."""
     return int(power.argmax()) + round(DIRECT_SECONDS * rate)
+
+
+def early_part(response: np.ndarray, rate: float) -> np.ndarray:
+    """Return a `(taps, 2)` response up to 32 ms after its peak."""
+    return response[: int(np.abs(response).sum(axis=1).argmax()) + round(EARLY_SECONDS * rate)]
 
 
 def _power(response: np.ndarray) -> np.ndarray:

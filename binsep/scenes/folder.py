@@ -22,7 +22,8 @@ from binsep.support.version import __version__
 FORMAT_VERSION = 1
 RECORD = "scene.json"
 RMS = 0.05
-SCENE_FILES = (RECORD, "mixture.wav", "noise.wav", "references/source_*.wav", "dry/source_*.wav")
+SUBFOLDERS = {"image": "references", "early": "early", "dry": "dry"}  # by their key in the record
+SCENE_FILES = (RECORD, "mixture.wav", "noise.wav", *(f"{name}/source_*.wav" for name in SUBFOLDERS.values()))
 
 
 def read_sources(
@@ -51,7 +52,7 @@ def read_sources(
 
 def check_destination(folder: Path, inputs: Sequence[str], *, force: bool) -> None:
     """Refuse a folder where a scene would replace an input or, without `force`, anything."""
-    for part in (folder, folder / "references", folder / "dry"):
+    for part in (folder, *(folder / name for name in SUBFOLDERS.values())):
         if os.path.lexists(part) and not part.is_dir():
             raise InputError(f"{part} is not a folder")
     earlier = _scene_files(folder)
@@ -67,11 +68,12 @@ def check_destination(folder: Path, inputs: Sequence[str], *, force: bool) -> No
 def write_scene(scene: Scene, folder: Path, inputs: Sequence[str], settings: dict[str, Any]) -> None:
     """Replace the scene in `folder`. Sources are numbered left to right, as `binsep separate` does."""
     sounds = {"mixture.wav": scene.mixture} | ({"noise.wav": scene.noise} if scene.noise.any() else {})
+    signals = {"image": scene.images, "early": scene.early_images, "dry": scene.dry[..., None]}
     sources = []
     for number, index in enumerate(np.argsort(np.sin(np.radians(scene.azimuths)), kind="stable"), 1):
-        image, dry = f"references/source_{number}.wav", f"dry/source_{number}.wav"
-        sounds |= {image: scene.images[index], dry: scene.dry[index, :, None]}
-        sources.append({"input": inputs[index], "azimuth": scene.azimuths[index], "image": image, "dry": dry})
+        files = {kind: f"{name}/source_{number}.wav" for kind, name in SUBFOLDERS.items()}
+        sounds |= {file: signals[kind][index] for kind, file in files.items()}
+        sources.append({"input": inputs[index], "azimuth": scene.azimuths[index], **files})
     record = {
         "format_version": FORMAT_VERSION,
         "binsep_version": __version__,

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from scipy.signal import oaconvolve
 
 from binsep.errors import InputError
+from binsep.scenes.acoustics import early_part
 from binsep.scenes.diffuse import diffuse_noise
 from binsep.scenes.measured import stack_padded
 from binsep.scenes.room import Room, check_range, check_seed
@@ -39,6 +41,12 @@ class Scene:
     responses: tuple[np.ndarray, ...]
     azimuths: np.ndarray
     rate: int
+
+    @cached_property
+    def early_images(self) -> np.ndarray:
+        """`(sources, samples, 2)` the direct sound and the next 32 ms: the truth for dereverberation."""
+        pairs = zip(self.dry, self.responses, strict=True)
+        return np.array([_image(source, early_part(taps, self.rate)) for source, taps in pairs])
 
 
 def mix(
@@ -78,11 +86,14 @@ def mix(
             source *= 10 ** (level / 20)
     metres = [None] * len(sources) if distances is None else _one_each("distance", distances, len(sources))
     responses = tuple(room.response(*place) for place in zip(angles, metres, strict=True))
-    pairs = zip(sources, responses, strict=True)
-    images = np.array([oaconvolve(source[:, None], taps, axes=0)[: len(source)] for source, taps in pairs])
+    images = np.array([_image(source, taps) for source, taps in zip(sources, responses, strict=True)])
     clean = images.sum(axis=0)
     added = np.zeros_like(clean) if snr is None else _noise(clean, room, snr, noise, seed)
     return Scene(clean + added, images, sources, added, responses, np.array(angles), room.rate)
+
+
+def _image(source: np.ndarray, response: np.ndarray) -> np.ndarray:
+    return oaconvolve(source[:, None], response, axes=0)[: len(source)]
 
 
 def _stack(dry: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:

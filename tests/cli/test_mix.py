@@ -43,8 +43,18 @@ def test_references_run_left_to_right_and_add_up_to_the_mixture(tmp_path):
         "input": str(VOICES[1]),
         "azimuth": -45,
         "image": "references/source_1.wav",
+        "early": "early/source_1.wav",
         "dry": "dry/source_1.wav",
     }
+
+
+def test_early_images_end_32_ms_after_the_direct_sound(tmp_path):
+    soundfile.write(tmp_path / "click.wav", np.eye(1, 16_000)[0] / 2, 16_000)
+    run(tmp_path / "click.wav", "--room", "D", "-o", tmp_path)
+    whole, early = (read(tmp_path / folder / "source_1.wav") for folder in ("references", "early"))
+    end = whole[:, 0].argmax() + 512
+    np.testing.assert_allclose(early[:end], whole[:end], atol=1e-6)
+    assert np.abs(early[end:]).max() < 1e-6 < np.abs(whole[end:]).mean()
 
 
 def test_changes_reach_the_simulated_room(tmp_path):
@@ -73,7 +83,7 @@ def test_force_replaces_the_whole_scene_and_nothing_else(tmp_path):
         run(tmp_path / "dry" / "source_3.wav", "-o", tmp_path, "--force")
     run(VOICES[0], "-o", tmp_path, "--force")
     names = sorted(path.name for path in contents(tmp_path))
-    assert names == ["mixture.wav", "scene.json", "source_1.wav", "source_1.wav", "source_notes.wav"]
+    assert names == ["mixture.wav", "scene.json", *["source_1.wav"] * 3, "source_notes.wav"]
 
 
 def test_a_full_disk_leaves_the_earlier_scene(tmp_path, monkeypatch):
