@@ -12,7 +12,7 @@ from scipy.ndimage import uniform_filter1d
 from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
 from binsep.errors import InputError
-from binsep.listening.tables import read_table
+from binsep.support.tables import read_table
 
 RATE = 16_000
 RMS = 0.05

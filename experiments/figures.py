@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from experiments.evidence import Mean, mean
+from experiments.claims import Mean, mean
 from experiments.runner.results import Results
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from experiments import figures
-from experiments.evidence import Claim, claim, mean
+from experiments.claims import Claim, claim, mean
 from experiments.measures import misleading
 from experiments.measures.misleading import DELETED, FRAMING, GAINS, MEASURES
 from experiments.runner.results import Results, csv_bytes

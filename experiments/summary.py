@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from binsep.cli.terminal import printable
-from experiments.evidence import Claim, Mean
+from experiments.claims import Claim, Mean
 from experiments.runner.results import Results
 
 

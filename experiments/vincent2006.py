@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from binsep import scenes
 from experiments import figures
-from experiments.evidence import Claim, claim, mean
+from experiments.claims import Claim, claim, mean
 from experiments.measures.families import FAMILIES, LOCAL_HOP, LOCAL_WINDOW, under_each_family
 from experiments.runner.results import Results, csv_bytes
 from experiments.study import Study

@@ -7,7 +7,7 @@ import numpy as np
 
 from binsep import scenes
 from experiments import figures
-from experiments.evidence import Claim, claim, mean
+from experiments.claims import Claim, claim, mean
 from experiments.measures.images import RATIOS, image_ratios
 from experiments.runner.results import Results
 from experiments.study import Study

@@ -17,7 +17,7 @@ from binsep.errors import InputError
 from binsep.support.spreadsheet import write_csv
 
 if TYPE_CHECKING:
-    from binsep.evaluation.scorecard import Scorecard
+    from binsep.evaluation.scoring.scorecard import Scorecard
 
 _LIST_FLAGS = ("--reference", "-r", "--estimate", "-e")
 
@@ -74,14 +74,12 @@ def command(
     """Score separated sources against the true ones: SDR, SI-SDR and more."""
     if as_json and as_csv:
         raise InputError("choose one of --json and --csv")
-    from binsep.evaluation.material import load_material
-    from binsep.evaluation.scorecard import collecting_notices, score_material
+    from binsep.evaluation.scoring.scorecard import collecting_notices, score_sounds
+    from binsep.evaluation.scoring.sounds import load_sounds
 
     with collecting_notices() as notices:
-        material = load_material(reference, estimate, mixture, mono=mono)
-        card = score_material(
-            material, taps=taps, in_order=in_order, pesq=pesq, stoi=stoi, perceptual=perceptual
-        )
+        sounds = load_sounds(reference, estimate, mixture, mono=mono)
+        card = score_sounds(sounds, taps=taps, in_order=in_order, pesq=pesq, stoi=stoi, perceptual=perceptual)
     if as_json:
         print(json.dumps(card.as_json() | {"notices": notices}, indent=2, allow_nan=False))
     elif as_csv:

@@ -15,7 +15,7 @@ from binsep.errors import InputError
 
 if TYPE_CHECKING:
     from binsep.listening import Analysis
-    from binsep.listening.means import Mean
+    from binsep.listening.analysing.means import Mean
 
 app = typer.Typer(no_args_is_help=True, help="Prepare, serve and analyse a listening test.")
 
@@ -95,7 +95,7 @@ def analyse(
     encoding: Annotated[str | None, typer.Option(help="Of a table that is not UTF-8.")] = None,
 ) -> None:
     """Screen the listeners, give means with 95% intervals, and predict the global score."""
-    from binsep.listening.summary import FILES
+    from binsep.listening.analysing.summary import FILES
 
     written = {(output / name).resolve() for name in FILES}
     if clash := next((path for path in ratings if path.resolve() in written), None):

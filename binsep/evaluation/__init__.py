@@ -7,7 +7,9 @@ if TYPE_CHECKING:
     from binsep.evaluation.auditory.mapping import Mapping, default_mapping, fit_mapping
     from binsep.evaluation.auditory.measures import PerceptualResult, perceptual
     from binsep.evaluation.auditory.validation import Performance, cross_validate
-    from binsep.evaluation.bss_eval import (
+    from binsep.evaluation.bss.decomposition import Decomposition, Ratios, decompose
+    from binsep.evaluation.bss.dry_reference import filtered_sdr, filtered_sdr_matrix
+    from binsep.evaluation.bss.ratios import (
         ImageScores,
         SourceScores,
         bss_eval_images,
@@ -15,32 +17,30 @@ if TYPE_CHECKING:
         bss_eval_sources,
         bss_eval_sources_framewise,
     )
-    from binsep.evaluation.decomposition import Decomposition, Ratios, decompose
-    from binsep.evaluation.dry import filtered_sdr, filtered_sdr_matrix
     from binsep.evaluation.intelligibility import stoi
     from binsep.evaluation.scale_aware import SiRatios, improvement, sd_sdr, si_ratios, si_sdr, snr
     from binsep.evaluation.speech_quality import PesqScores, pesq, pesq_scores
 
 # Imported on first use, so that SI-SDR alone loads neither Numba nor SciPy.
 _HOMES = {
-    "Decomposition": "decomposition",
-    "ImageScores": "bss_eval",
+    "Decomposition": "bss.decomposition",
+    "ImageScores": "bss.ratios",
     "Mapping": "auditory.mapping",
     "PerceptualResult": "auditory.measures",
     "Performance": "auditory.validation",
     "PesqScores": "speech_quality",
-    "Ratios": "decomposition",
+    "Ratios": "bss.decomposition",
     "SiRatios": "scale_aware",
-    "SourceScores": "bss_eval",
-    "bss_eval_images": "bss_eval",
-    "bss_eval_images_framewise": "bss_eval",
-    "bss_eval_sources": "bss_eval",
-    "bss_eval_sources_framewise": "bss_eval",
+    "SourceScores": "bss.ratios",
+    "bss_eval_images": "bss.ratios",
+    "bss_eval_images_framewise": "bss.ratios",
+    "bss_eval_sources": "bss.ratios",
+    "bss_eval_sources_framewise": "bss.ratios",
     "cross_validate": "auditory.validation",
-    "decompose": "decomposition",
+    "decompose": "bss.decomposition",
     "default_mapping": "auditory.mapping",
-    "filtered_sdr": "dry",
-    "filtered_sdr_matrix": "dry",
+    "filtered_sdr": "bss.dry_reference",
+    "filtered_sdr_matrix": "bss.dry_reference",
     "fit_mapping": "auditory.mapping",
     "improvement": "scale_aware",
     "perceptual": "auditory.measures",

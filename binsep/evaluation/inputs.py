@@ -18,7 +18,7 @@ QUIETEST = 1e-50
 def notice(message: str) -> None:
     """Warn, and point at the line that called into this package."""
     frame, level = inspect.currentframe(), 1
-    while frame and Path(frame.f_code.co_filename).parent == Path(__file__).parent:
+    while frame and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, BinsepWarning, stacklevel=level)
 

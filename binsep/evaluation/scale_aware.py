@@ -68,7 +68,7 @@ def si_ratios(references: ArrayLike, estimate: ArrayLike, *, target: int = 0) ->
 
 def ratios_to_target(references: np.ndarray, estimate: np.ndarray, target: int) -> SiRatios:
     """Return `si_ratios` of signals already checked."""
-    from binsep.evaluation.decomposition import decompose  # loads SciPy and Numba
+    from binsep.evaluation.bss.decomposition import decompose  # loads SciPy and Numba
 
     parts = decompose(references.reshape(len(references), -1), estimate.ravel(), target=target, taps=1)
     errors = (parts.interference + parts.artifacts, parts.interference, parts.artifacts)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from experiments import figures
 from experiments.alinaghi2014 import published
 from experiments.alinaghi2014.design import ANECHOIC, SECONDS, UTTERANCES, trials
-from experiments.evidence import Claim, claim, mean
+from experiments.claims import Claim, claim, mean
 from experiments.measures import cues
 from experiments.measures.cues import KINDS
 from experiments.runner.results import Results

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from experiments.alinaghi2014.design import ANECHOIC, ANGLES, angle_figure, gain, trials
-from experiments.evidence import Claim, claim, mean
+from experiments.claims import Claim, claim, mean
 from experiments.measures.target import sdr
 from experiments.runner.results import Results
 from experiments.study import Study

@@ -7,7 +7,7 @@ import numpy as np
 
 from experiments.alinaghi2014 import published
 from experiments.alinaghi2014.design import ANECHOIC, ANGLES, REVERBERANT, ROOMS, angle_figure, gain, trials
-from experiments.evidence import Claim, claim, mean
+from experiments.claims import Claim, claim, mean
 from experiments.measures.target import sdr_and_pesq
 from experiments.runner.results import Results
 from experiments.study import Study

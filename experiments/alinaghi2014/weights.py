@@ -7,7 +7,7 @@ import numpy as np
 
 from experiments import figures
 from experiments.alinaghi2014.design import REVERBERANT, trials
-from experiments.evidence import Claim, claim, mean
+from experiments.claims import Claim, claim, mean
 from experiments.measures.target import sdr
 from experiments.runner.results import Results
 from experiments.runner.sweep import Variant

@@ -14,8 +14,8 @@ import binsep
 
 # Parts of binsep that only read, show or move results. Audio that was read is fingerprinted as samples.
 _NO_NUMBERS = (
-    *("cli", "files", "listening", "report", "evaluation/auditory"),
-    *("__main__.py", "support/durable.py", "support/jobs.py", "support/spreadsheet.py"),
+    *("cli", "files", "listening", "report", "evaluation/auditory", "evaluation/scoring"),
+    *("__main__.py", "support/durable.py", "support/jobs.py", "support/spreadsheet.py", "support/tables.py"),
 )
 _LIBRARIES = ("numba", "numpy", "pesq", "pyroomacoustics", "scipy", "soxr")
 

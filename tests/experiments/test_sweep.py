@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from experiments.evidence import mean
+from experiments.claims import mean
 from experiments.runner import sweep
 from experiments.runner.sweep import Variant
 from tests.experiments import toys

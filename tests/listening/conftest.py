@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from binsep.listening import prepare
-from tests.listening.material import write_scene
+from tests.listening.made_up import write_scene
 
 
 @pytest.fixture(scope="session")

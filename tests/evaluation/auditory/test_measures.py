@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from binsep.audio.resampling import resample
 from binsep.errors import BinsepWarning, InputError
 from binsep.evaluation import perceptual
-from binsep.listening.anchors import make_anchors
+from binsep.listening.preparing.anchors import make_anchors
 
 RATE = 16_000
 VOICES = Path(__file__).parents[3] / "examples" / "voices"

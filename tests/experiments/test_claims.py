@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from experiments.evidence import claim, mean
+from experiments.claims import claim, mean
 from experiments.runner.results import Results
 from experiments.summary import Summary
 

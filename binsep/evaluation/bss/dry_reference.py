@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from binsep.errors import InputError
 from binsep.evaluation import inputs
-from binsep.evaluation.comparison import Comparison
+from binsep.evaluation.bss.comparison import Comparison
 
 
 def filtered_sdr(dry: ArrayLike, estimate: ArrayLike, rate: int, *, seconds: float = 0.032) -> float:

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from binsep.errors import InputError
-from binsep.evaluation.projection import Signals, Solver, check_factor_size, excerpt
+from binsep.evaluation.bss.projection import Signals, Solver, check_factor_size, excerpt
 
 
 class WindowedCopies:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from scipy.special import stdtrit
 
-from binsep.listening.ratings import Rating
+from binsep.listening.analysing.ratings import Rating
 
 
 class Mean(NamedTuple):

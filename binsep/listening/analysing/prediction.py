@@ -11,8 +11,8 @@ import numpy as np
 from binsep.errors import InputError
 from binsep.evaluation.auditory.mapping import Mapping, fit_mapping
 from binsep.evaluation.auditory.validation import HoldOut, cross_validate
+from binsep.listening.analysing.ratings import Rating
 from binsep.listening.protocol import QUESTION_NAMES
-from binsep.listening.ratings import Rating
 
 GLOBAL, *SPECIFIC = QUESTION_NAMES
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from binsep.evaluation.bss.projection import Projector, excerpt
+from binsep.evaluation.bss.time_invariant import DelayedCopies
 from binsep.evaluation.energy import decibels, energy
 from binsep.evaluation.inputs import is_silent
-from binsep.evaluation.projection import Projector, excerpt
-from binsep.evaluation.time_invariant import DelayedCopies
 
 # A difference of energies this far under the estimate's has lost too many digits to be a score.
 _CANCELLATION = 1e-7

@@ -9,7 +9,7 @@ from scipy.signal import get_window
 
 from binsep import BinsepError, BinsepWarning
 from binsep.evaluation import bss_eval_sources, decompose
-from binsep.evaluation.toeplitz import block_toeplitz_cholesky
+from binsep.evaluation.bss.toeplitz import block_toeplitz_cholesky
 from tests.evaluation.signals import brute_force_projection, degraded, ratio, voices, white
 
 FAMILIES = {

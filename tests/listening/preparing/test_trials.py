@@ -7,9 +7,9 @@ import yaml
 from binsep import BinsepError, BinsepWarning
 from binsep.listening import prepare
 from binsep.listening.design import Design, Trial, load_design
-from binsep.listening.material import read_scene
+from binsep.listening.preparing.scenes import read_scene
 from binsep.listening.webmushra import configuration
-from tests.listening.material import CONTROLS, QUESTIONS, RATE, voices, write, write_scene
+from tests.listening.made_up import CONTROLS, QUESTIONS, RATE, voices, write, write_scene
 
 
 def level(path):

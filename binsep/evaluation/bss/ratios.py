@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from binsep.errors import InputError
 from binsep.evaluation import inputs
-from binsep.evaluation.comparison import Comparison
+from binsep.evaluation.bss.comparison import Comparison
 
 
 class SourceScores(NamedTuple):

@@ -8,9 +8,9 @@ import pytest
 from binsep import BinsepError
 from binsep.listening import Rating, read_ratings, stored
 from binsep.listening.design import load_design
-from binsep.listening.server import create_app
+from binsep.listening.serving.server import create_app
 from binsep.listening.sessions import Session
-from tests.listening.material import QUESTIONS
+from tests.listening.made_up import QUESTIONS
 
 SCORES = [0, 20, 40, 60, 80, 100]
 

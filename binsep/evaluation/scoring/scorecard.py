@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from binsep.errors import BinsepWarning, InputError
-from binsep.evaluation import panels
-from binsep.evaluation.bss_eval import warn_if_overfitted
-from binsep.evaluation.comparison import Comparison
+from binsep.evaluation.bss.comparison import Comparison
+from binsep.evaluation.bss.ratios import warn_if_overfitted
 from binsep.evaluation.inputs import notice
-from binsep.evaluation.material import Material
-from binsep.evaluation.panels import Measure, Panel
+from binsep.evaluation.scoring import measures
+from binsep.evaluation.scoring.measures import Measure, MeasureGroup
+from binsep.evaluation.scoring.sounds import Sounds
 from binsep.support.version import __version__
 
 FORMAT_VERSION = 1
@@ -27,7 +27,7 @@ _NEEDING_INTERFERERS = ("sir", "si_sir", "sir_improvement")
 class Scorecard:
     """The scores of each pair of files, by measure."""
 
-    material: Material
+    sounds: Sounds
     matching: str
     pairs: list[tuple[str, str]]  # names of a reference and its estimate
     scores: dict[Measure, list[float]]
@@ -39,14 +39,14 @@ class Scorecard:
 
     def as_json(self) -> dict[str, Any]:
         """Return strict JSON, in which an undefined score is null, and an infinite one "inf" or "-inf"."""
-        _, samples, channels = self.material.references.shape
+        _, samples, channels = self.sounds.references.shape
         return {
             "format_version": FORMAT_VERSION,
             "binsep_version": __version__,
-            "rate": self.material.rate,
+            "rate": self.sounds.rate,
             "samples": samples,
             "channels": channels,
-            "mixture": self.material.mixture_name,
+            "mixture": self.sounds.mixture_name,
             "matching": self.matching,
             "measures": {m.key: {"name": m.name, "variant": m.variant, "unit": m.unit} for m in self.scores},
             "sources": [
@@ -77,20 +77,20 @@ class Scorecard:
         return header, rows
 
 
-def score_material(
-    material: Material, *, taps: int, in_order: bool, pesq: bool, stoi: bool, perceptual: bool
+def score_sounds(
+    sounds: Sounds, *, taps: int, in_order: bool, pesq: bool, stoi: bool, perceptual: bool
 ) -> Scorecard:
     """Score every matched pair by the energy ratios, and by the further measures asked for."""
-    warn_if_overfitted(material.references, taps)
-    comparison = Comparison(material.references, material.estimates, taps)
-    pairs = _match(material, comparison, in_order=in_order)
-    chosen = [panels.bss_eval_panel(material, comparison, taps), panels.scale_aware_panel(material)]
-    chosen += [panels.pesq_panel(material)] if pesq else []
-    chosen += [panels.stoi_panel(material)] if stoi else []
-    chosen += [panels.perceptual_panel(material, comparison.audible_references)] if perceptual else []
+    warn_if_overfitted(sounds.references, taps)
+    comparison = Comparison(sounds.references, sounds.estimates, taps)
+    pairs = _match(sounds, comparison, in_order=in_order)
+    chosen = [measures.bss_eval_group(sounds, comparison, taps), measures.scale_aware_group(sounds)]
+    chosen += [measures.pesq_group(sounds)] if pesq else []
+    chosen += [measures.stoi_group(sounds)] if stoi else []
+    chosen += [measures.perceptual_group(sounds, comparison.audible_references)] if perceptual else []
 
-    scorer = _Scorer(material, comparison)
-    scores = {measure: values for panel in chosen for measure, values in scorer.run(panel, pairs).items()}
+    scorer = _Scorer(sounds, comparison)
+    scores = {measure: values for group in chosen for measure, values in scorer.run(group, pairs).items()}
     if comparison.audible_references.sum() == 1:
         notice("SIR is undefined: with one reference nothing interferes")
         scores |= {m: [math.nan] * len(pairs) for m in scores if m.key in _NEEDING_INTERFERERS}
@@ -98,19 +98,19 @@ def score_material(
         scores, key=lambda measure: (measure.key.endswith("improvement"), measure.key not in _LEADING)
     )
     return Scorecard(
-        material,
+        sounds,
         matching="the order given"
         if in_order
         else "best SDR"
-        if len(material.references) == 1
+        if len(sounds.references) == 1
         else "best mean SIR",
-        pairs=[(material.reference_names[one], material.estimate_names[other]) for one, other in pairs],
+        pairs=[(sounds.reference_names[one], sounds.estimate_names[other]) for one, other in pairs],
         scores={measure: scores[measure] for measure in order},
     )
 
 
-def _match(material: Material, comparison: Comparison, *, in_order: bool) -> list[tuple[int, int]]:
-    references, estimates = material.reference_names, material.estimate_names
+def _match(sounds: Sounds, comparison: Comparison, *, in_order: bool) -> list[tuple[int, int]]:
+    references, estimates = sounds.reference_names, sounds.estimate_names
     counts = f"{len(references)} in the references, {len(estimates)} in the estimates"
     if in_order:
         if len(references) != len(estimates):
@@ -124,39 +124,39 @@ def _match(material: Material, comparison: Comparison, *, in_order: bool) -> lis
 
 
 class _Scorer:
-    """Runs panels on pairs, passing over silence and putting the files' names on any warning."""
+    """Runs groups on pairs, passing over silence and putting the files' names on any warning."""
 
-    def __init__(self, material: Material, comparison: Comparison) -> None:
-        mixture = [material.mixture_name] if material.mixture_name else []
-        self._mixture = len(material.estimate_names) if mixture else None
-        self._references, self._estimates = material.reference_names, [*material.estimate_names, *mixture]
+    def __init__(self, sounds: Sounds, comparison: Comparison) -> None:
+        mixture = [sounds.mixture_name] if sounds.mixture_name else []
+        self._mixture = len(sounds.estimate_names) if mixture else None
+        self._references, self._estimates = sounds.reference_names, [*sounds.estimate_names, *mixture]
         self._audible = np.outer(comparison.audible_references, comparison.audible_estimates)
         audible = [*comparison.audible_references, *comparison.audible_estimates]
         for name, heard in zip([*self._references, *self._estimates], audible, strict=True):
             if not heard:
                 notice(f"{name} is silent: its scores are undefined")
 
-    def run(self, panel: Panel, pairs: list[tuple[int, int]]) -> dict[Measure, list[float]]:
-        """Return each of the panel's measures for each pair, and their improvements over any mixture."""
-        by_measure = zip(*(self._score(panel, *pair) for pair in pairs), strict=True)
-        scores = dict(zip(panel.measures, map(list, by_measure), strict=True))
-        if self._mixture is None or not any(measure.improves for measure in panel.measures):
+    def run(self, group: MeasureGroup, pairs: list[tuple[int, int]]) -> dict[Measure, list[float]]:
+        """Return each of the group's measures for each pair, and their improvements over any mixture."""
+        by_measure = zip(*(self._score(group, *pair) for pair in pairs), strict=True)
+        scores = dict(zip(group.measures, map(list, by_measure), strict=True))
+        if self._mixture is None or not any(measure.improves for measure in group.measures):
             return scores
         unprocessed = zip(
-            *(self._score(panel, reference, self._mixture) for reference, _ in pairs), strict=True
+            *(self._score(group, reference, self._mixture) for reference, _ in pairs), strict=True
         )
-        for measure, before in zip(panel.measures, unprocessed, strict=True):
+        for measure, before in zip(group.measures, unprocessed, strict=True):
             if measure.improves:
                 gain = replace(measure, key=f"{measure.key}_improvement", name=f"{measure.name} improvement")
                 scores[gain] = [new - old for new, old in zip(scores[measure], before, strict=True)]
         return scores
 
-    def _score(self, panel: Panel, reference: int, estimate: int) -> list[float]:
+    def _score(self, group: MeasureGroup, reference: int, estimate: int) -> list[float]:
         if not self._audible[reference, estimate]:
-            return [math.nan] * len(panel.measures)
+            return [math.nan] * len(group.measures)
         names = f"{self._estimates[estimate]} against {self._references[reference]}"
         with collecting_notices(prefix=f"{names}: "):
-            return [float(score) for score in panel.score(reference, estimate)]
+            return [float(score) for score in group.score(reference, estimate)]
 
 
 @contextmanager

@@ -11,10 +11,10 @@ from binsep import BinsepError, BinsepWarning
 from binsep.cli.listen import app
 from binsep.evaluation.auditory.mapping import Mapping
 from binsep.listening import Rating, analyse, read_ratings, save_analysis
-from binsep.listening.prediction import predict_global
-from binsep.listening.screening import screen_listeners, squared_distances
+from binsep.listening.analysing.prediction import predict_global
+from binsep.listening.analysing.screening import screen_listeners, squared_distances
 from binsep.support.spreadsheet import write_csv
-from tests.listening.material import CONTROLS, panel
+from tests.listening.made_up import CONTROLS, panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::binsep.BinsepWarning")
 

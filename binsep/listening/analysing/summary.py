@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from binsep.listening import plots
-from binsep.listening.analysis import Analysis
-from binsep.listening.means import Mean
-from binsep.listening.prediction import Validation
-from binsep.listening.ratings import Rating
+from binsep.listening.analysing import plots
+from binsep.listening.analysing.analysis import Analysis
+from binsep.listening.analysing.means import Mean
+from binsep.listening.analysing.prediction import Validation
+from binsep.listening.analysing.ratings import Rating
 from binsep.support.durable import write_atomically
 from binsep.support.spreadsheet import write_csv
 

@@ -5,8 +5,8 @@ from scipy.signal import welch
 
 from binsep import BinsepError
 from binsep.listening import make_anchors
-from binsep.listening.loudness import loudness
-from tests.listening.material import RATE, voices
+from binsep.listening.preparing.loudness import loudness
+from tests.listening.made_up import RATE, voices
 
 
 def test_a_full_scale_tone_has_the_standards_loudness():

@@ -12,7 +12,7 @@ from binsep.errors import BinsepWarning, InputError
 from binsep.listening import webmushra
 from binsep.listening.protocol import QUESTION_NAMES
 from binsep.listening.sessions import RESULTS, read_session
-from binsep.listening.tables import Row, read_table
+from binsep.support.tables import Row, read_table
 
 _REQUIRED = ("listener", "trial", "item", "score")
 _PLAIN_COLUMNS = {

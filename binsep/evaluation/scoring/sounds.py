@@ -22,7 +22,7 @@ _SLACK_SECONDS, _SLACK_SHARE = 0.15, 0.05
 
 
 @dataclass(frozen=True)
-class Material:
+class Sounds:
     """What is to be scored. The signals are `(files, samples, channels)` at `rate` Hz."""
 
     reference_names: list[str]
@@ -34,7 +34,7 @@ class Material:
 
 
 @dataclass(frozen=True)
-class _Sound:
+class _File:
     name: str
     samples: np.ndarray
     rate: int
@@ -44,9 +44,9 @@ class _Sound:
         return self.samples.shape[1]
 
 
-def load_material(
+def load_sounds(
     references: Sequence[Path], estimates: Sequence[Path], mixture: Path | None = None, *, mono: bool = False
-) -> Material:
+) -> Sounds:
     """Read files and folders. Differences with a plain meaning get a notice, and the others an error."""
     truths = [_read(path) for path in _find(references, mixture)]
     outputs = [_read(path) for path in _find(estimates, mixture)]
@@ -56,7 +56,7 @@ def load_material(
     sounds = _to_one_layout([*truths, *outputs, *mixtures], len(truths) + len(outputs), mono=mono)
     sounds = _to_one_length(_to_one_rate(sounds), len(truths))
     signals = np.stack([sound.samples for sound in sounds])
-    return Material(
+    return Sounds(
         reference_names=[sound.name for sound in truths],
         estimate_names=[sound.name for sound in outputs],
         mixture_name=mixtures[0].name if mixtures else None,
@@ -103,14 +103,14 @@ def _natural_order(path: Path) -> list[str | int]:
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)]
 
 
-def _read(path: Path) -> _Sound:
+def _read(path: Path) -> _File:
     samples, rate = read_audio(path)
     if not len(samples):
         raise InputError(f"{path} holds no samples")
-    return _Sound(str(path), as_floats(samples, f"file {path}"), rate)
+    return _File(str(path), as_floats(samples, f"file {path}"), rate)
 
 
-def _refuse_sources_as_channels(truths: list[_Sound], outputs: list[_Sound]) -> None:
+def _refuse_sources_as_channels(truths: list[_File], outputs: list[_File]) -> None:
     for one, several in ((truths, outputs), (outputs, truths)):
         if len(one) == 1 < len(several) == one[0].channels and all(sound.channels == 1 for sound in several):
             raise InputError(
@@ -120,7 +120,7 @@ def _refuse_sources_as_channels(truths: list[_Sound], outputs: list[_Sound]) -> 
             )
 
 
-def _to_one_layout(sounds: list[_Sound], sources: int, *, mono: bool) -> list[_Sound]:
+def _to_one_layout(sounds: list[_File], sources: int, *, mono: bool) -> list[_File]:
     """Average the channels if asked to, or if one of the first `sources` sounds has only one."""
     fewest = min(sounds[:sources], key=lambda sound: sound.channels)
     others = [sound for sound in sounds if sound.channels != fewest.channels]
@@ -136,17 +136,17 @@ def _to_one_layout(sounds: list[_Sound], sources: int, *, mono: bool) -> list[_S
     return sounds
 
 
-def _to_one_rate(sounds: list[_Sound]) -> list[_Sound]:
+def _to_one_rate(sounds: list[_File]) -> list[_File]:
     first = sounds[0]
     for sound in sounds:
         if sound.rate != first.rate:
             notice(f"resampled {sound.name} from {sound.rate} Hz to the {first.rate} Hz of {first.name}")
     return [
-        _Sound(sound.name, resample(sound.samples, sound.rate, first.rate), first.rate) for sound in sounds
+        _File(sound.name, resample(sound.samples, sound.rate, first.rate), first.rate) for sound in sounds
     ]
 
 
-def _to_one_length(sounds: list[_Sound], references: int) -> list[_Sound]:
+def _to_one_length(sounds: list[_File], references: int) -> list[_File]:
     """Fit every sound to the longest of the first `references`, as a mixture of those would be."""
     longest = max(sounds[:references], key=lambda sound: len(sound.samples))
     length = len(longest.samples)
@@ -163,5 +163,5 @@ def _to_one_length(sounds: list[_Sound], references: int) -> list[_Sound]:
     return fitted
 
 
-def _duration(sound: _Sound) -> str:
+def _duration(sound: _File) -> str:
     return f"{sound.name} has {len(sound.samples)} samples ({len(sound.samples) / sound.rate:.2f} s)"

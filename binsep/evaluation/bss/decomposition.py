@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 
 from binsep.errors import InputError
 from binsep.evaluation import inputs
+from binsep.evaluation.bss.projection import Basis, Projector, Signals
+from binsep.evaluation.bss.time_invariant import DelayedCopies
+from binsep.evaluation.bss.time_varying import WindowedCopies
 from binsep.evaluation.energy import RESOLUTION, decibels, energy
-from binsep.evaluation.projection import Basis, Projector, Signals
-from binsep.evaluation.time_invariant import DelayedCopies
-from binsep.evaluation.time_varying import WindowedCopies
 
 
 class Ratios(NamedTuple):

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
-from binsep.listening.ratings import Rating
+from binsep.listening.analysing.ratings import Rating
 
 QUANTILE = 0.975
 MIN_LISTENERS = 5

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from binsep.listening.analysis import Analysis
-from binsep.listening.prediction import Prediction
+from binsep.listening.analysing.analysis import Analysis
+from binsep.listening.analysing.prediction import Prediction
 from binsep.support.extras import require
 
 _BLUE, _GREY, _RED = "#1d5fc4", "#7a8494", "#b3261e"

@@ -8,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.linalg import cho_solve
 
-from binsep.evaluation.projection import Signals, Solver, check_factor_size, excerpt
-from binsep.evaluation.toeplitz import block_toeplitz_cholesky
+from binsep.evaluation.bss.projection import Signals, Solver, check_factor_size, excerpt
+from binsep.evaluation.bss.toeplitz import block_toeplitz_cholesky
 
 _BLOCKS_AT_ONCE = 12  # short transforms, a few at a time, stay in the cache at any signal length
 

@@ -1,0 +1,1 @@
+"""Score files and test sets: find the sounds, match them, and lay out the results."""

@@ -1,0 +1,1 @@
+"""From ratings to screened listeners, means, predictions and plots."""

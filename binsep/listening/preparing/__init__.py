@@ -1,0 +1,1 @@
+"""From references and systems' outputs to a folder of trials."""
