@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.signal import butter, sosfilt
 
 from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
@@ -95,6 +96,11 @@ def excerpts(
 def at_standard_level(speech: np.ndarray) -> np.ndarray:
     """Return `speech` with a root mean square of `RMS`."""
     return speech * RMS / np.sqrt(np.mean(speech**2))
+
+
+def high_passed(speech: np.ndarray, hertz: float) -> np.ndarray:
+    """Return `speech` through a fourth-order Butterworth high-pass filter, at the standard level again."""
+    return at_standard_level(sosfilt(butter(4, hertz, "highpass", fs=RATE, output="sos"), speech))
 
 
 def _read_mono(file: Path) -> np.ndarray:

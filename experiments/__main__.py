@@ -41,6 +41,13 @@ def _parser() -> argparse.ArgumentParser:
         metavar="A,B",
         help="names from baselines, module:function, or default for the usual ones",
     )
+    add("--high-pass", type=float, metavar="HZ", help="filter the speech before mixing: a sensitivity study")
+    add(
+        "--whitening",
+        choices=["scaled", "rotation"],
+        default="scaled",
+        help="of the published methods' mixing vectors (default: scaled)",
+    )
     add("--jobs", type=int, default=core_count(), metavar="N", help="worker processes (default: one a core)")
     add("--scheduler", metavar="URL", help="run on this Dask scheduler's workers instead")
     return parser
@@ -53,14 +60,18 @@ def _run(options: argparse.Namespace) -> int:
         require(module, extra="experiments", purpose="This experiment")
     # Imported only now, so that --help is quick and a missing extra is named.
     from data_scripts.corpus import Corpus
+    from experiments.sensitivity import Sensitivity
     from experiments.study import Study
 
+    sensitivity = Sensitivity(options.high_pass, options.whitening)
     methods, data = _methods(options.methods, names), _data_folder(options)
     corpus = Corpus.simulated() if data is None else Corpus.open(data)
     say(f"data: {corpus.label}")
     failures = 0
     for name in names:
-        study = Study(name, corpus, options.out, options.quick, methods, options.jobs, options.scheduler)
+        study = Study(
+            name, corpus, options.out, options.quick, methods, options.jobs, options.scheduler, sensitivity
+        )
         import_module(EXPERIMENTS[name]).run(study)
         print(printable(study.finish()), flush=True)
         failures += study.failures

@@ -17,6 +17,7 @@ from experiments.runner.fingerprint import library_fingerprint
 from experiments.runner.results import Results
 from experiments.runner.store import Store
 from experiments.runner.sweep import Measure, Variant, sweep
+from experiments.sensitivity import Sensitivity
 from experiments.summary import Summary
 from experiments.trials import Trial
 
@@ -34,6 +35,7 @@ class Study:
     chosen: Sequence[str] = (DEFAULT,)
     jobs: int = 1
     scheduler: str | None = None
+    sensitivity: Sensitivity = field(default_factory=Sensitivity)
     failures: int = field(default=0, init=False)
     summary: Summary = field(default_factory=Summary, init=False)
     _files: dict[str, bytes] = field(default_factory=dict, init=False)
@@ -41,8 +43,8 @@ class Study:
 
     @property
     def folder(self) -> Path:
-        """Where the files go. A quick run never overwrites a full one."""
-        return self.out / (f"{self.name}-quick" if self.quick else self.name)
+        """Where the files go. Neither a quick run nor a sensitivity study overwrites a full run."""
+        return self.out / f"{self.name}{self.sensitivity.suffix}{'-quick' if self.quick else ''}"
 
     def methods(self, *own: str) -> list[str]:
         """Return the methods that the user chose, where `default` stands for the experiment's `own`."""
@@ -58,7 +60,7 @@ class Study:
             raise InputError(
                 f"{self.name} needs {seconds:g} s of {at_least} talkers, and found {len(speech)}"
             )
-        return speech
+        return [self.sensitivity.speech(utterance) for utterance in speech]
 
     def responses(self, room: str, azimuths: Sequence[float]) -> tuple[np.ndarray, ...]:
         """Return a room's responses, as arrays that all trials share."""
@@ -78,6 +80,7 @@ class Study:
         """Score each method on each trial, and keep the rows for the file `csv`."""
         self.out.mkdir(parents=True, exist_ok=True)
         variants = [Variant(method) if isinstance(method, str) else method for method in methods]
+        variants = [self.sensitivity.variant(variant) for variant in variants]
         title = self.name if csv == "mixtures" else f"{self.name} ({csv})"
         store = Store(self.out / "saved.sqlite")
         results = sweep(
@@ -108,4 +111,4 @@ class Study:
 
     def _data_label(self) -> str:
         warning = " Quick run: too few mixtures to compare with the paper." if self.quick else ""
-        return f"Data: {self.corpus.label.rstrip('.')}.{warning}"
+        return f"Data: {self.corpus.label.rstrip('.')}.{self.sensitivity.label}{warning}"

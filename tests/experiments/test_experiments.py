@@ -11,6 +11,7 @@ from experiments.__main__ import main
 from experiments.alinaghi2014 import design, published
 from experiments.catalogue import EXPERIMENTS
 from experiments.runner.results import Results
+from experiments.sensitivity import Sensitivity
 from experiments.study import Study
 
 
@@ -62,6 +63,31 @@ def test_claims_about_methods_that_did_not_run_are_left_out(summarise):
     summary = summarise("alinaghi2014-rooms", printed, chosen=["joint", "mandel"])
     assert "joint beats mandel" in summary
     assert "sawada" not in summary
+
+
+def test_a_sensitivity_study_says_so_and_has_its_own_folder(summarise, tmp_path):
+    whitening = {}
+
+    def outcome(row):
+        whitening[row["method"]] = row.get("whitening")
+        return printed(row)
+
+    summary = summarise("alinaghi2014-rooms", outcome, sensitivity=Sensitivity(300, "rotation"))
+    assert "Sensitivity study: speech high-passed at 300 Hz" in summary
+    assert [path.name for path in tmp_path.glob("alinaghi*")] == ["alinaghi2014-rooms-300hz-rotation-quick"]
+    assert {name for name, form in whitening.items() if form} == {"sawada", "unweighted", "joint"}
+
+
+def test_the_high_pass_is_a_fourth_order_butterworth_at_the_same_level(tmp_path):
+    plain, filtered = (
+        Study("", Corpus.simulated(), tmp_path, sensitivity=form).utterances(2, 2.5)[0]
+        for form in (Sensitivity(), Sensitivity(high_pass=300))
+    )
+    before, after = (np.abs(np.fft.rfft(speech * np.hanning(len(speech)))) for speech in (plain, filtered))
+    hertz = np.fft.rfftfreq(len(plain), 1 / 16_000)
+    expected = before * (hertz / 300) ** 4 / np.sqrt(1 + (hertz / 300) ** 8)
+    assert np.corrcoef(after, expected)[0, 1] > 0.999 > np.corrcoef(after, before)[0, 1]
+    assert np.linalg.norm(filtered) == pytest.approx(np.linalg.norm(plain))
 
 
 def test_the_search_finds_the_best_weights_and_passes_over_those_that_fail(summarise):
@@ -137,6 +163,7 @@ def test_the_command_runs_a_users_method_and_reports_its_failures(tmp_path, monk
         (["all", "--quick", "--methods", "joint,jiont"], "unknown method 'jiont'"),
         (["leroux2019", "--quick", "--methods", "joint"], "--methods applies only to"),
         (["leroux2019", "--quick", "--jobs", "0"], "at least 1"),
+        (["leroux2019", "--quick", "--high-pass", "8000"], "under 8000 Hz"),
         (["leroux2019", "--quick", "--out", "taken"], "taken"),
     ],
 )
