@@ -1,9 +1,6 @@
-"""`separate` and `estimate_masks`.
+"""`separate` and `estimate_masks`: the two passes, on arrays in memory."""
 
-A recording is surveyed once to find its talkers (`survey`), then cut into stretches (`streaming`). Each is
-dereverberated, masked by the EM engine and filtered with both channels (`pipeline`).
-"""
-
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,12 +9,11 @@ from numpy.typing import ArrayLike
 from binsep.audio import checks
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, extended, normalised
 from binsep.engine.config import Mode
+from binsep.errors import BinsepWarning
 from binsep.results import MaskFit, Separation
-from binsep.separation.masking import fit_masks
 from binsep.separation.methods import configure
-from binsep.separation.passes import separate_blocks
+from binsep.separation.passes import separate_blocks, separator_for, survey_stretch
 from binsep.separation.stretches import ArrayRecording
-from binsep.separation.survey import Surveyor
 
 
 def separate(
@@ -79,6 +75,7 @@ def separate(
         ipd_mode=ipd_mode,
     )
     blocks = list(stream)
+    _warn(stream.warnings)
     sources = np.concatenate([block.sources for block in blocks], axis=1)
     fitted = [block.log_likelihood for block in blocks if block.log_likelihood.size]
     return Separation(
@@ -143,12 +140,18 @@ def estimate_masks(
     values, _ = normalised(checks.checked_spectra(spectra))
     frequencies = np.linspace(0, rate / 2, values.shape[1])
     checks.check_resolution(frequencies[1], configured.max_delay)
-    surveyor = Surveyor(configured)
-    surveyor.add(values, frequencies)
-    survey = surveyor.finish()
+    separator = separator_for(configured)
+    survey_stretch(separator, values, frequencies)
+    delays = separator.conclude().delays
 
-    places, speech = survey.places, bins_up_to(frequencies, SPEECH_BAND)
-    fit = fit_masks(values[:, :speech], frequencies[:speech], places, survey.method)
+    speech = bins_up_to(frequencies, SPEECH_BAND)
+    fit = separator.fit_masks(values[:, :speech], frequencies[:speech])
+    _warn(separator.warnings)
     posteriors = extended(fit.posteriors, len(frequencies)).clip(0, 1)
-    masks, garbage_mask = posteriors[: len(places)], posteriors[len(places) :].sum(axis=0)
-    return MaskFit(masks, garbage_mask, fit.log_likelihood, fit.parameters, survey.talkers.delays)
+    masks, garbage_mask = posteriors[: len(delays)], posteriors[len(delays) :].sum(axis=0)
+    return MaskFit(masks, garbage_mask, fit.log_likelihood, fit.parameters, delays)
+
+
+def _warn(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, BinsepWarning, stacklevel=3)

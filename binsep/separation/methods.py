@@ -13,14 +13,11 @@ from binsep.errors import InputError
 from binsep.support import limits
 
 SEARCH_RANGE = 0.004  # seconds: microphones up to 1.37 m apart
-ILD_CORNER = 3000.0  # Hz
-ROOM_WINDOW = 0.080  # seconds: long, to hold the early reflections
-DRY_WINDOW = 0.048
 
 
 @dataclass(frozen=True)
 class Method:
-    """A method and its options. Those of `auto` that are None or not `given` are settled by `adapted`."""
+    """A method and its options. `auto` suits those that were not `given` to the recording."""
 
     name: str
     engine: EngineConfig
@@ -30,23 +27,6 @@ class Method:
     delays: tuple[float, ...] | None = None
     given: frozenset[str] = frozenset()
     window: float = 0.064  # seconds
-    dry: bool = False  # the recording holds no room and little noise
-
-    @property
-    def adaptive(self) -> bool:
-        """Whether this is binsep's own pipeline, and not a published one."""
-        return self.name == "auto"
-
-    def adapted(self, *, dry: bool, panned: bool) -> "Method":
-        """Return `auto` as it suits a recording, with the user's own options kept."""
-        garbage = self.engine.garbage if "garbage" in self.given else not dry
-        return replace(
-            self,
-            engine=replace(self.engine, garbage=garbage, ild_corner=0.0 if panned else ILD_CORNER),
-            dereverb=self.dereverb if "dereverb" in self.given else not dry,
-            window=DRY_WINDOW if dry else ROOM_WINDOW,
-            dry=dry,
-        )
 
     def settings(self) -> dict[str, Any]:
         """Return the method and its options as JSON values, under the names that `separate` takes."""

@@ -7,33 +7,60 @@ from typing import Any
 import numpy as np
 
 from binsep.audio import checks
-from binsep.audio.conditioning import centred, normalised
+from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, centred, extended, normalised, sounding
 from binsep.audio.declipping import declip
 from binsep.audio.stft import Framing
 from binsep.results import Block, Progress
+from binsep.separation.auto import Auto
 from binsep.separation.methods import Method, configure
-from binsep.separation.stages import separate_spectra
+from binsep.separation.published import Published
+from binsep.separation.separator import Separated, Separator
 from binsep.separation.stretches import Recording, Stretch, join, plan_stretches
-from binsep.separation.survey import Cast, Survey, Surveyor
 from binsep.support.compiled import announcing_compilation
 
+AUDIBLE_BAND = 24_000.0  # Hz: above it, masks are only carried up from below
 
-def _survey(recording: Recording, method: Method, progress: Progress | None) -> Survey:
-    """Check every sample and find the talkers."""
+
+def separator_for(method: Method) -> Separator:
+    """Return the code that runs a method."""
+    return Auto(method) if method.name == "auto" else Published(method)
+
+
+def separate_blocks(
+    recording: Recording,
+    n_sources: int | None = None,
+    method: str = "auto",
+    *,
+    progress: Progress | None = None,
+    **options: Any,
+) -> "Stream":
+    """Check the options, survey the recording, and return the stream of its separated blocks."""
+    separator = separator_for(configure(method, n_sources=n_sources, **options))
+    _survey(recording, separator, progress)
+    return Stream(recording, separator, progress)
+
+
+def _survey(recording: Recording, separator: Separator, progress: Progress | None) -> None:
+    """Check every sample, and show every stretch to the method."""
     rate = checks.checked_rate(recording.rate)
     checks.check_length(recording.length, rate)
-    surveyor, channels = Surveyor(method), checks.ChannelCheck()
-    framing = Framing.for_rate(rate, surveyor.window)
+    channels, framing = checks.ChannelCheck(), Framing.for_rate(rate, separator.survey_window)
     for stretch in plan_stretches(recording, framing):
         samples = recording.read(stretch.start, stretch.stop)
         checks.check_finite(samples, stretch.start, rate)
         signal = centred(samples)
         channels.add(signal)
-        surveyor.add(framing.analyse(normalised(signal)[0]), framing.frequencies(rate))
+        survey_stretch(separator, framing.analyse(normalised(signal)[0]), framing.frequencies(rate))
         if progress:
             progress("locating", stretch.stop / recording.length)
     channels.finish()
-    return surveyor.finish()
+
+
+def survey_stretch(separator: Separator, spectra: np.ndarray, frequencies: np.ndarray) -> None:
+    """Show a method the speech band of `(2, freqs, frames)` spectra, less any digital silence."""
+    speech = bins_up_to(frequencies, SPEECH_BAND)
+    spectra = spectra[:, :speech]
+    separator.survey(spectra.take(sounding(spectra), axis=2), frequencies[:speech])
 
 
 class Stream:
@@ -44,31 +71,31 @@ class Stream:
         settings: The method and every option in force, as JSON values.
         frequencies: `(freqs,)` Hz of the masks' rows.
         times: `(frames,)` seconds of the masks' columns, over all blocks.
+        warnings: What is doubtful about the result. Complete after the last block.
     """
 
-    def __init__(self, recording: Recording, survey: Survey, progress: Progress | None) -> None:
-        self._recording, self._survey, self._progress = recording, survey, progress
-        self._framing = framing = Framing.for_rate(recording.rate, survey.method.window)
-        self.talkers = survey.talkers
-        self.settings = survey.method.settings()
+    def __init__(self, recording: Recording, separator: Separator, progress: Progress | None) -> None:
+        self._recording, self._separator, self._progress = recording, separator, progress
+        self.talkers = separator.conclude()
+        self.warnings = separator.warnings
+        self.settings = separator.method.settings()
+        self._framing = framing = Framing.for_rate(recording.rate, separator.method.window)
         self.frequencies = framing.frequencies(recording.rate)
         self.times = np.arange(framing.frame_count(recording.length)) * (framing.hop / recording.rate)
 
     def __iter__(self) -> Iterator[Block]:
         stretches = plan_stretches(self._recording, self._framing)
-        return join(stretches, map(self._separate, stretches, self._survey.casts), self._framing)
+        return join(stretches, map(self._separate, range(len(stretches)), stretches), self._framing)
 
-    def _separate(self, stretch: Stretch, cast: Cast) -> Block:
+    def _separate(self, index: int, stretch: Stretch) -> Block:
         """Separate a stretch together with its context."""
         progress, length = self._progress, self._recording.length
         mixture = self._recording.read(stretch.first, stretch.end)
         signal, scale = normalised(centred(declip(mixture, self._recording.rate)))
-        count, done = len(self.talkers.delays), stretch.start / length
+        done = stretch.start / length
         with announcing_compilation(lambda: progress("compiling", done)) if progress else nullcontext():
-            images, masks, log_likelihood = separate_spectra(
-                self._framing.analyse(signal), self.frequencies, cast, count, self._survey.method
-            )
-        sources = np.empty((count, len(mixture), 2))
+            images, masks, log_likelihood = self._separate_spectra(index, self._framing.analyse(signal))
+        sources = np.empty((len(images), len(mixture), 2))
         for source, image in zip(sources, images, strict=True):
             source.T[:] = self._framing.synthesise(image, len(mixture))
         sources *= scale
@@ -76,15 +103,18 @@ class Stream:
             progress("separating", stretch.stop / length)
         return Block(stretch.first, mixture, sources, masks, log_likelihood)
 
-
-def separate_blocks(
-    recording: Recording,
-    n_sources: int | None = None,
-    method: str = "auto",
-    *,
-    progress: Progress | None = None,
-    **options: Any,
-) -> Stream:
-    """Check the options, survey the recording, and return the stream of its separated blocks."""
-    configured = configure(method, n_sources=n_sources, **options)
-    return Stream(recording, _survey(recording, configured, progress), progress)
+    def _separate_spectra(self, index: int, spectra: np.ndarray) -> Separated:
+        """Run the method on what can be heard: no model of a room should learn from digital silence."""
+        sources, audible = len(self.talkers.delays), bins_up_to(self.frequencies, AUDIBLE_BAND)
+        frames = sounding(spectra)
+        images = np.zeros((sources, *spectra.shape), np.complex64)
+        masks = np.zeros((sources, *spectra.shape[1:]), np.float32)
+        if not len(frames):
+            return Separated(images, masks, np.empty(0))
+        kept = frames if len(frames) < spectra.shape[2] else slice(None)
+        heard = np.ascontiguousarray(spectra[:, :audible, kept])
+        result = self._separator.separate(index, heard, self.frequencies[:audible])
+        images[:, :, :audible, kept] = result.images
+        masks[..., kept] = extended(result.masks, len(self.frequencies))
+        images[:, :, audible:] = masks[:, None, audible:] * spectra[:, audible:]
+        return Separated(images, masks.clip(0, 1, out=masks), result.log_likelihood)

@@ -11,8 +11,7 @@ import numpy as np
 import binsep
 from binsep.refinement import spatial_filter
 from binsep.scenes import Scene
-from binsep.separation import methods, survey
-from binsep.separation import stages as pipeline
+from binsep.separation import auto, methods
 from experiments.benchmarks import suite
 
 Change = Callable[[], AbstractContextManager[Any]]
@@ -20,8 +19,8 @@ _FILTER = spatial_filter.filter_spatially
 
 
 def _engine(**changes: Any) -> AbstractContextManager[Any]:
-    auto = methods.METHODS["auto"]
-    return patch.dict(methods.METHODS, auto=replace(auto, engine=replace(auto.engine, **changes)))
+    method = methods.METHODS["auto"]
+    return patch.dict(methods.METHODS, auto=replace(method, engine=replace(method.engine, **changes)))
 
 
 def _filter(**changes: Any) -> AbstractContextManager[Any]:
@@ -38,15 +37,15 @@ def _no_background(*arguments: Any, **_background: Any) -> Any:
 
 
 WITHOUT: dict[str, Change] = {
-    "Telling dry from reverberant": lambda: patch.object(survey, "DRY", -np.inf),
-    "Windows of 48 and 80 ms": lambda: patch.multiple(methods, ROOM_WINDOW=0.064, DRY_WINDOW=0.064),
-    "WPE dereverberation": lambda: patch.object(pipeline, "dereverberate", lambda spectra: spectra),
+    "Telling dry from reverberant": lambda: patch.object(auto, "DRY", -np.inf),
+    "Windows of 48 and 80 ms": lambda: patch.multiple(auto, ROOM_WINDOW=0.064, DRY_WINDOW=0.064),
+    "WPE dereverberation": lambda: patch.object(auto, "dereverberate", lambda spectra: spectra),
     "Phase tied to the delay": lambda: _engine(ipd_mode="independent", ipd_bandwidth=0),
     "Phase variance by band": lambda: _engine(ipd_bandwidth=0),
     "ILD fitted over all units": lambda: _engine(ild_pooled=False),
-    "ILD weight rising with frequency": lambda: patch.object(methods, "ILD_CORNER", 0),
-    "Presence": lambda: patch.object(pipeline, "favour_present", lambda masks: masks),
-    "Cepstral smoothing": lambda: patch.object(pipeline, "smooth_cepstra", lambda masks, _band: masks),
+    "ILD weight rising with frequency": lambda: patch.object(auto, "ILD_CORNER", 0),
+    "Presence": lambda: patch.object(auto, "favour_present", lambda masks: masks),
+    "Cepstral smoothing": lambda: patch.object(auto, "smooth_cepstra", lambda masks, _band: masks),
     "The spatial filter": lambda: patch.object(spatial_filter, "filter_spatially", _masks_only),
     "Its reverberation and noise classes": lambda: patch.object(
         spatial_filter, "filter_spatially", _no_background
