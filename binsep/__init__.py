@@ -9,14 +9,16 @@ from binsep.support.version import __version__ as __version__
 if TYPE_CHECKING:
     from binsep import evaluation, files, listening, report, scenes
     from binsep.files import separate_file
-    from binsep.results import MaskFit, Separation
+    from binsep.results import MaskFit, Places, Separation, Turn
     from binsep.separation.arrays import estimate_masks, separate
 
 __all__ = [
     "BinsepError",
     "BinsepWarning",
     "MaskFit",
+    "Places",
     "Separation",
+    "Turn",
     "estimate_masks",
     "evaluation",
     "files",
@@ -30,7 +32,9 @@ __all__ = [
 # Imported on first use, so that `binsep --help` loads neither Numba nor SciPy.
 _HOMES = {
     "MaskFit": "results",
+    "Places": "results",
     "Separation": "results",
+    "Turn": "results",
     "estimate_masks": "separation.arrays",
     "separate": "separation.arrays",
     "separate_file": "files",

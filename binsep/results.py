@@ -1,8 +1,8 @@
 """What separation returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,29 @@ if TYPE_CHECKING:
 
 Progress = Callable[[str, float], None]
 """Takes the name of a stage and the fraction of it that is done."""
+
+
+class Turn(NamedTuple):
+    """One talker speaking, from `start` to `end` seconds. Pauses under half a second do not end a turn."""
+
+    source: int
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where each talker is through time. Values are NaN outside the talker's turns.
+
+    Attributes:
+        times: `(times,)` seconds, about half a second apart.
+        delays: `(sources, times)` seconds, positive when the sound reaches channel 0 first.
+        levels: `(sources, times)` dB of channel 0 over channel 1.
+    """
+
+    times: np.ndarray
+    delays: np.ndarray
+    levels: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -68,6 +91,8 @@ class Separation:
         frequencies: `(freqs,)` Hz of the masks' rows.
         times: `(frames,)` seconds of the centres of the masks' columns.
         settings: The method and every option in force, as JSON values.
+        turns: Who spoke when, in order of start. Turns may overlap.
+        places: Each talker's place through time. `delays` and `levels` are its typical values.
     """
 
     sources: np.ndarray
@@ -81,6 +106,8 @@ class Separation:
     frequencies: np.ndarray
     times: np.ndarray
     settings: dict[str, Any]
+    turns: list[Turn] = field(default_factory=list)
+    places: Places | None = None
 
 
 @dataclass(frozen=True)

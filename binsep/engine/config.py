@@ -5,6 +5,8 @@ from typing import Literal
 
 Mode = Literal["fixed", "independent", "dependent"]
 MODES: tuple[Mode, ...] = ("fixed", "independent", "dependent")
+Whitening = Literal["scaled", "rotation"]
+WHITENINGS: tuple[Whitening, ...] = ("scaled", "rotation")
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class EngineConfig:
             paper fixes only the mean, fits one variance for all frequencies.
         garbage: Add a broad source that takes reverberation and noise.
         iterations: Number of E and M steps.
+        whitening: Eq. 8 with each eigenvector "scaled" by 1/√eigenvalue, or as printed: a "rotation".
         ild_corner: Hz below which the ILD's weight falls in proportion to frequency, because a head
             hardly shadows long waves. At 0 the weight is the same in all bins, as in the paper.
         ipd_bandwidth: Hz over which the "fixed" IPD mode pools its variance. At 0 that is all bins.
@@ -32,6 +35,7 @@ class EngineConfig:
     ipd_mode: Mode = "independent"
     garbage: bool = True
     iterations: int = 16
+    whitening: Whitening = "scaled"
     ild_corner: float = 0.0
     ipd_bandwidth: float = 0.0
     ild_pooled: bool = False

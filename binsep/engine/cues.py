@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from binsep.audio.levels import SILENCE, power
+from binsep.engine.config import Whitening
 
 MAX_ILD = 60.0  # dB: a source panned to one side has no finite level difference
 WHITENING_FLOOR = 1e-6  # keeps whitening finite where a bin holds one direction only
@@ -54,7 +55,7 @@ def _whitened_directions(left: np.ndarray, right: np.ndarray, audible: np.ndarra
     return stokes(top * left - corner * right, bottom * right - corner.conj() * left)
 
 
-def extract_cues(spectra: np.ndarray, frequencies: np.ndarray) -> Cues:
+def extract_cues(spectra: np.ndarray, frequencies: np.ndarray, whitening: Whitening = "scaled") -> Cues:
     """Return the cues of `(2, freqs, frames)` complex64 spectra whose level is near 1."""
     left, right = spectra
     left_power, right_power = power(spectra)
@@ -66,6 +67,9 @@ def extract_cues(spectra: np.ndarray, frequencies: np.ndarray) -> Cues:
         frequencies=frequencies,
         ipd=np.angle(left * right.conj() + 0),  # adding 0 turns -0.0, whose angle is pi, into 0.0
         ild=ild.clip(-MAX_ILD, MAX_ILD),
-        directions=_whitened_directions(left, right, audible),
+        # A rotation changes no distance on the sphere, so there is no need to carry it out.
+        directions=_whitened_directions(left, right, audible)
+        if whitening == "scaled"
+        else stokes(left, right),
         reliability=audible.astype(np.float32),
     )

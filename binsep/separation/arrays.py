@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from binsep.audio import checks
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, extended, normalised
-from binsep.engine.config import Mode
+from binsep.engine.config import Mode, Whitening
 from binsep.errors import BinsepWarning
 from binsep.results import MaskFit, Separation
 from binsep.separation.methods import configure
@@ -30,6 +30,8 @@ def separate(
     delays: Sequence[float] | None = None,
     ild_mode: Mode | None = None,
     ipd_mode: Mode | None = None,
+    whitening: Whitening | None = None,
+    any_sound: bool | None = None,
 ) -> Separation:
     """Separate the talkers in a two-channel recording. An option left at None is the method's own.
 
@@ -46,6 +48,8 @@ def separate(
         delays: Seconds, one a talker, if known. Positive when the sound reaches channel 0 first.
         ild_mode: "fixed", frequency-"independent" or frequency-"dependent" level differences.
         ipd_mode: The same for the phase residuals.
+        whitening: Of the mixing vectors: "scaled" to equal variance, or a "rotation", as eq. 8 is printed.
+        any_sound: Let `auto` count and separate instruments and noises too, and not only voices.
 
     Raises:
         BinsepError: The audio or an option cannot be used.
@@ -73,6 +77,8 @@ def separate(
         delays=delays,
         ild_mode=ild_mode,
         ipd_mode=ipd_mode,
+        whitening=whitening,
+        any_sound=any_sound,
     )
     blocks = list(stream)
     _warn(stream.warnings)
@@ -90,6 +96,8 @@ def separate(
         frequencies=stream.frequencies,
         times=stream.times,
         settings=stream.settings,
+        turns=stream.turns,
+        places=stream.places,
     )
 
 
@@ -106,6 +114,8 @@ def estimate_masks(
     delays: Sequence[float] | None = None,
     ild_mode: Mode | None = None,
     ipd_mode: Mode | None = None,
+    whitening: Whitening | None = None,
+    any_sound: bool | None = None,
 ) -> MaskFit:
     """Run the EM engine on your own STFT. The options are those of `separate`.
 
@@ -135,6 +145,8 @@ def estimate_masks(
         delays=delays,
         ild_mode=ild_mode,
         ipd_mode=ipd_mode,
+        whitening=whitening,
+        any_sound=any_sound,
     )
     rate = checks.checked_rate(rate)
     values, _ = normalised(checks.checked_spectra(spectra))

@@ -126,7 +126,9 @@ class Auto:
             sawada.conclude()
             return sawada.fit_masks(spectra, frequencies)
         start = _sighted_start(places, len(frequencies), self.method.engine.garbage)
-        return run_em(extract_cues(spectra, frequencies), start, self.method.engine)
+        return run_em(
+            extract_cues(spectra, frequencies, self.method.engine.whitening), start, self.method.engine
+        )
 
 
 def _sighted_start(places: list[Sighting], freqs: int, garbage: bool) -> Parameters:

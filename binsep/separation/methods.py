@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from binsep.engine.config import MODES, EngineConfig
+from binsep.engine.config import MODES, WHITENINGS, EngineConfig
 from binsep.errors import InputError
 from binsep.support import limits
 
@@ -23,6 +23,7 @@ class Method:
     engine: EngineConfig
     n_sources: int | None = 2
     dereverb: bool = False
+    any_sound: bool = False
     max_delay: float = limits.HEAD_DELAY
     delays: tuple[float, ...] | None = None
     given: frozenset[str] = frozenset()
@@ -100,9 +101,9 @@ def _switch(name: str, value: object) -> bool:
     return bool(value)
 
 
-def _mode(name: str, value: object) -> str:
-    if not isinstance(value, str) or value not in MODES:
-        raise InputError(f"{name} must be one of {', '.join(MODES)}, not {value!r}")
+def _choice(name: str, value: object, choices: Sequence[str] = MODES) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
     return value
 
 
@@ -111,8 +112,10 @@ _CHECKS: dict[str, Any] = {
     "weights": _weights,
     "garbage": _switch,
     "iterations": lambda name, value: _whole_number(name, value, limits.MAX_ITERATIONS),
-    "ild_mode": _mode,
-    "ipd_mode": _mode,
+    "ild_mode": _choice,
+    "ipd_mode": _choice,
+    "whitening": lambda name, value: _choice(name, value, WHITENINGS),
+    "any_sound": _switch,
     "dereverb": _switch,
     "max_delay": _max_delay,
     "delays": _delays,

@@ -10,13 +10,14 @@ from binsep.audio import checks
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, centred, extended, normalised, sounding
 from binsep.audio.declipping import declip
 from binsep.audio.stft import Framing
-from binsep.results import Block, Progress
+from binsep.results import Block, Places, Progress, Turn
 from binsep.separation.auto import Auto
 from binsep.separation.methods import Method, configure
 from binsep.separation.published import Published
 from binsep.separation.separator import Separated, Separator
 from binsep.separation.stretches import Recording, Stretch, join, plan_stretches
 from binsep.support.compiled import announcing_compilation
+from binsep.talkers.timeline import Timeline
 
 AUDIBLE_BAND = 24_000.0  # Hz: above it, masks are only carried up from below
 
@@ -71,30 +72,41 @@ class Stream:
         settings: The method and every option in force, as JSON values.
         frequencies: `(freqs,)` Hz of the masks' rows.
         times: `(frames,)` seconds of the masks' columns, over all blocks.
-        warnings: What is doubtful about the result. Complete after the last block.
+        warnings: What is doubtful about the result. Complete after the last block, like the next two.
+        turns: Who spoke when.
+        places: Each talker's place through time.
     """
 
     def __init__(self, recording: Recording, separator: Separator, progress: Progress | None) -> None:
         self._recording, self._separator, self._progress = recording, separator, progress
         self.talkers = separator.conclude()
         self.warnings = separator.warnings
+        self.turns: list[Turn] = []
+        self.places: Places | None = None
         self.settings = separator.method.settings()
         self._framing = framing = Framing.for_rate(recording.rate, separator.method.window)
         self.frequencies = framing.frequencies(recording.rate)
         self.times = np.arange(framing.frame_count(recording.length)) * (framing.hop / recording.rate)
 
     def __iter__(self) -> Iterator[Block]:
-        stretches = plan_stretches(self._recording, self._framing)
-        return join(stretches, map(self._separate, range(len(stretches)), stretches), self._framing)
+        recording, framing = self._recording, self._framing
+        stretches, hop = plan_stretches(recording, framing), framing.hop / recording.rate
+        timeline = Timeline(self.talkers.delays, self.frequencies, hop, recording.length / recording.rate)
+        wide_blocks = (self._separate(index, stretch, timeline) for index, stretch in enumerate(stretches))
+        yield from join(stretches, wide_blocks, framing)
+        self.turns = timeline.turns()
+        self.places = timeline.places(self.turns)
 
-    def _separate(self, index: int, stretch: Stretch) -> Block:
+    def _separate(self, index: int, stretch: Stretch, timeline: Timeline) -> Block:
         """Separate a stretch together with its context."""
         progress, length = self._progress, self._recording.length
         mixture = self._recording.read(stretch.first, stretch.end)
         signal, scale = normalised(centred(declip(mixture, self._recording.rate)))
-        done = stretch.start / length
+        spectra, done = self._framing.analyse(signal), stretch.start / length
         with announcing_compilation(lambda: progress("compiling", done)) if progress else nullcontext():
-            images, masks, log_likelihood = self._separate_spectra(index, self._framing.analyse(signal))
+            images, masks, log_likelihood = self._separate_spectra(index, spectra)
+        own = stretch.own_frames(self._framing.hop)
+        timeline.add(images[..., own], spectra[..., own], scale)
         sources = np.empty((len(images), len(mixture), 2))
         for source, image in zip(sources, images, strict=True):
             source.T[:] = self._framing.synthesise(image, len(mixture))

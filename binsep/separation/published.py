@@ -45,7 +45,7 @@ class Published:
         config, delays = self.method.engine, self._delays
 
         # The phase difference, the level difference and the whitened mixing vector of every unit.
-        cues = extract_cues(spectra, frequencies)
+        cues = extract_cues(spectra, frequencies, config.whitening)
 
         # Line 4: the first parameters.
         if config.bin_wise:

@@ -56,6 +56,13 @@ class Stretch:
     stop: int
     end: int
 
+    def own_frames(self, hop: int) -> slice:
+        """Return the frames from `start` to `stop`, among those from `first` to `end`."""
+        return slice(
+            (self.start - self.first) // hop,
+            None if self.stop == self.end else (self.stop - self.first) // hop,
+        )
+
 
 def plan_stretches(recording: Recording, framing: Framing) -> list[Stretch]:
     """Return near-equal stretches that start on the frame grid. Their number does not depend on it."""
@@ -78,7 +85,7 @@ def join(stretches: Iterable[Stretch], wide_blocks: Iterable[Block], framing: Fr
         if overhang is not None:
             sources[:, :fade] = overhang + ramp * (sources[:, :fade] - overhang)
         overhang = wide.sources[:, stop : stop + fade].copy()
-        frames = slice(start // framing.hop, None if stretch.stop == stretch.end else stop // framing.hop)
+        frames = stretch.own_frames(framing.hop)
         yield Block(
             stretch.start, wide.mixture[start:stop], sources, wide.masks[..., frames], wide.log_likelihood
         )

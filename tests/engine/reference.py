@@ -19,11 +19,14 @@ def unit(vectors):
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
-def whitened(spectra):
+def whitened(spectra, whitening="scaled"):
     """Eqs. 6 and 8: (freqs, frames, 2)."""
     x = unit(spectra.transpose(1, 2, 0))
     values, vectors = np.linalg.eigh(np.einsum("fmi,fmj->fij", x, x.conj()) / x.shape[1])
-    return unit(np.einsum("fij,fmi->fmj", vectors.conj(), x) / np.sqrt(values)[:, None])
+    return unit(
+        np.einsum("fij,fmi->fmj", vectors.conj(), x)
+        / (np.sqrt(values)[:, None] if whitening == "scaled" else 1)
+    )
 
 
 def distance(z, a):
@@ -59,14 +62,16 @@ def over_bins(parameter):
     return parameter.mean(axis=-2, keepdims=True)
 
 
-def algorithm_1(spectra, frequencies, delays, *, weights, ild_mode, ipd_mode, garbage, iterations=16):
+def algorithm_1(
+    spectra, frequencies, delays, *, weights, ild_mode, ipd_mode, garbage, iterations=16, whitening="scaled"
+):
     """Return masks (classes, freqs, frames) and the log-likelihoods. Axes below: i, τ, f, m."""
     w_p, w_l, w_b = weights
     tau = np.arange(-15, 15.5, 0.5)  # samples at 16 kHz
     alpha = 20 * np.log10(np.abs(spectra[0] / spectra[1]))  # (11)
     phi = np.angle(spectra[0] / spectra[1])  # (12)
     residual = np.angle(np.exp(1j * (phi - 2 * np.pi * frequencies[:, None] * tau[:, None, None] / 16_000)))
-    z = whitened(spectra)
+    z = whitened(spectra, whitening)
 
     offsets = tau - 16_000 * np.asarray(delays)[:, None]
     psi = np.exp(-(offsets**2) / 2) * (np.abs(offsets) < 5.01)

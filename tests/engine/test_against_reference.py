@@ -56,6 +56,18 @@ def test_other_weights_without_garbage(place, weights):
     check(scene(place, [-30, 35], 0.4, snr=50), FRAMING, weights=weights, garbage=False, **modes)
 
 
+def test_whitening_as_printed():
+    modes = {"ild_mode": "independent", "ipd_mode": "independent"}
+    check(
+        scene("A", [-30, 35], 0.4, snr=50),
+        FRAMING,
+        weights=JOINT,
+        garbage=True,
+        whitening="rotation",
+        **modes,
+    )
+
+
 def test_real_speech_at_the_papers_framing(shared_data):
     measured = scenes.load_room(shared_data / "rooms" / "C")
     mixed = scenes.mix(voices(2, 0.8, shared_data / "speech"), measured, [-30, 35])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
+import binsep
 from binsep import BinsepWarning, scenes
 from binsep.separation.passes import separate_blocks
 from binsep.separation.stretches import ArrayRecording
@@ -91,7 +92,7 @@ def test_noise_alone_is_one_source_with_no_confidence(seconds):
 
 def test_a_source_too_many_is_kept_away_from_the_talker():
     with pytest.warns(BinsepWarning, match="signs of 1 of the 2 talkers"):
-        delays = found(placed([5], [2]), 2).delays * RATE
+        delays = binsep.separate(placed([5], [2]), RATE, 2).delays * RATE
     assert np.sort(np.abs(delays - 5)) == pytest.approx([0, 69], abs=0.5)
 
 
