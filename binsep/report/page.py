@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import os
+from collections.abc import Sequence
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,8 @@ from binsep.support.version import __version__
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from binsep.results import Places, Turn
+
 DPI = 150
 
 
@@ -34,6 +37,9 @@ class ReportBuilder:
         settings: The method and its options, as JSON values.
         frequencies: `(freqs,)` Hz of the masks' rows.
         times: `(frames,)` seconds of the masks' columns.
+        names: What to call each talker. By default "Source 1" and so on.
+        files: The names of the sound files beside the page: each source's, then the residual's.
+        start: Seconds of the input at which the separated sound begins.
     """
 
     def __init__(
@@ -45,12 +51,17 @@ class ReportBuilder:
         settings: dict[str, Any],
         frequencies: np.ndarray,
         times: np.ndarray,
+        *,
+        names: Sequence[str] | None = None,
+        files: Sequence[str] | None = None,
+        start: float = 0.0,
     ) -> None:
         self._jinja = require("jinja2", extra="report", purpose="A report")
         drawing.matplotlib("figure")
         self._name, self._rate, self._length, self._added = name, rate, length, 0
         self._talkers, self._settings, self._frequencies = talkers, settings, frequencies
         self._excerpts = Excerpts(rate, length, len(talkers.delays))
+        self._names, self._files, self._start = names, files, start
         self._masks = summaries.Columns(len(times))
         self._activity = summaries.Activity(length, rate)
         self._log_likelihood = np.zeros(0)
@@ -69,8 +80,16 @@ class ReportBuilder:
             steps = np.arange(max(map(len, fits)))
             self._log_likelihood = np.sum([fit.take(steps, mode="clip") for fit in fits], axis=0)
 
-    def html(self) -> str:
-        """Return the page, once every block has been added."""
+    def html(
+        self, *, turns: "Sequence[Turn]" = (), places: "Places | None" = None, warnings: Sequence[str] = ()
+    ) -> str:
+        """Return the page, once every block has been added.
+
+        Args:
+            turns: Who speaks when, in seconds from the first block, as the stream gives them.
+            places: Where each talker is through time, on the same clock.
+            warnings: What is doubtful about the result.
+        """
         if self._added != self._length:
             raise InputError(f"the report has {self._added} of the recording's {self._length} samples")
         tracks = np.concatenate([excerpt.tracks for excerpt in self._excerpts.chosen()], axis=1)
