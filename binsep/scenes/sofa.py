@@ -68,11 +68,16 @@ def _variable(file: Any, name: str) -> np.ndarray:
 
 def _responses(file: Any, rate: float) -> np.ndarray:
     stored = _variable(file, "Data.IR")
-    if stored.ndim != 3 or stored.shape[1] != 2:
+    if stored.ndim not in (3, 4) or stored.shape[1] != 2:
         raise InputError(f"Data.IR must be (measurements, 2 receivers, taps), not {stored.shape}")
+    if stored.ndim == 4:  # the emitters come before the taps in MultiSpeakerBRIR, and after them in FIR-E
+        if min(stored.shape[2:]) > 1:
+            raise InputError(f"it has {min(stored.shape[2:])} emitters, and binsep reads files with one")
+        stored = stored.reshape(len(stored), 2, -1)
     if not stored.any():
         raise InputError("its responses are silent")
     delays = _variable(file, "Data.Delay") if "Data.Delay" in file else np.zeros(1)
+    delays = delays[..., 0] if delays.ndim == 3 else delays
     delays = np.broadcast_to(delays - min(delays.min(), 0), stored.shape[:2])
     if delays.any():
         check_range("Data.Delay", delays.max(), 0, rate / 10, "samples")
@@ -85,6 +90,8 @@ def _responses(file: Any, rate: float) -> np.ndarray:
 def _positions(file: Any) -> np.ndarray:
     """Return the sources as the listener sees them, whether the source moved or the head turned."""
     offsets = _cartesian(file, "SourcePosition") - _cartesian(file, "ListenerPosition", (0, 0, 0))
+    if file["Data.IR"].ndim == 4:  # the source is then a rig of loudspeakers, and the emitter is one of them
+        offsets = offsets + _cartesian(file, "EmitterPosition", (0, 0, 0))
     ahead = _cartesian(file, "ListenerView", (1, 0, 0))
     left = np.cross(_cartesian(file, "ListenerUp", (0, 0, 1), typed_as="ListenerView"), ahead)
     axes = np.stack(np.broadcast_arrays(ahead, left, np.cross(ahead, left)), axis=1)
@@ -99,10 +106,15 @@ def _cartesian(
 ) -> np.ndarray:
     if default and name not in file:
         return np.array([default], dtype=float)
-    values = _variable(file, name).reshape(-1, 3)
+    values = _variable(file, name)
+    values = (np.moveaxis(values, 1, 2) if values.ndim == 3 else values).reshape(-1, 3)
     kind = file[name].attrs.get("Type") or file.get(typed_as or name, file[name]).attrs.get("Type")
     if "spherical" not in str(kind).lower():
         return values
     azimuth, elevation = np.radians(values[:, :2].T)
     directions = np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)
-    return np.stack(directions, axis=1) * values[:, 2:]
+    if name.endswith("Position"):
+        return np.stack(directions, axis=1) * values[:, 2:]
+    # Writers leave a direction's radius at 0, and keep the Cartesian default of up beside a spherical view.
+    upright = (name == "ListenerUp") & ~values[:, :2].any(axis=1, keepdims=True)
+    return np.where(upright, [0, 0, 1], np.stack(directions, axis=1))

@@ -43,6 +43,30 @@ def test_a_head_that_turns_before_one_loudspeaker(tmp_path):
     )
 
 
+@pytest.mark.parametrize("radius", [0, 1])
+@pytest.mark.parametrize("up", [[0, 0, 1], [0, 90, 1], [0, 90, 0]])
+def test_a_turning_head_in_spherical_terms_as_writers_store_it(tmp_path, radius, up):
+    views = spherical(-AZIMUTHS, radius=radius)
+    path = write_sofa(tmp_path / "a.sofa", RESPONSES, spherical([0]), ListenerView=views, ListenerUp=[up])
+    with h5py.File(path, "a") as file:
+        file["ListenerView"].attrs["Type"] = np.bytes_("spherical")
+    assert_is_toy_room(load_room(path))
+
+
+@pytest.mark.parametrize("emitter_axis", [2, 3])
+@pytest.mark.parametrize("moving", ["head", "emitter"])
+def test_one_emitter_of_a_rig_stands_where_the_file_puts_it(tmp_path, emitter_axis, moving):
+    angles = np.radians(AZIMUTHS)
+    circle = np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)
+    if moving == "head":
+        places = {"EmitterPosition": [[[2], [0], [0]]], "ListenerView": circle}
+    else:
+        places = {"EmitterPosition": (circle * [1, -1, 1]).T[None]}
+    responses, delays = np.expand_dims(RESPONSES, emitter_axis), np.zeros((1, 2, 1))
+    path = write_sofa(tmp_path / "a.sofa", responses, [[0, 0, 0]], "cartesian", Data_Delay=delays, **places)
+    assert_is_toy_room(load_room(path))
+
+
 def test_other_elevations_and_nearer_distances_are_left_out(tmp_path):
     positions = np.vstack([spherical(AZIMUTHS, 30), spherical(AZIMUTHS, radius=0.5), spherical(AZIMUTHS)])
     responses = np.vstack([RESPONSES / 2, RESPONSES * 2, RESPONSES])
@@ -72,6 +96,7 @@ def test_an_azimuth_that_was_not_measured_names_the_nearest(tmp_path):
     ("changes", "cause"),
     [
         ({"responses": RESPONSES[:, :1]}, "2 receivers"),
+        ({"responses": np.stack([RESPONSES] * 3, axis=2)}, "3 emitters"),
         ({"responses": RESPONSES * np.nan}, "NaN"),
         ({"responses": RESPONSES * 0}, "silent"),
         ({"positions": spherical([0, 10])}, "not a usable SOFA file"),
