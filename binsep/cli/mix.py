@@ -3,15 +3,16 @@
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
+from warnings import warn
 
 import typer
 
 from binsep.cli.arguments import numbers
 from binsep.cli.terminal import say
-from binsep.errors import InputError
+from binsep.errors import BinsepWarning, InputError
 
 if TYPE_CHECKING:
-    from binsep.scenes import Room
+    from binsep.scenes import Movement, Room, Scene
 
 SPREAD = 120  # degrees that the sources share when no azimuths are given
 
@@ -40,7 +41,12 @@ def command(
         ),
     ] = "A",
     azimuths: Annotated[
-        str | None, _option("Degrees, negative to the left. By default spread out.", metavar="DEG,...")
+        str | None,
+        _option(
+            "Degrees, negative to the left. By default spread out. A source given -60:0 moves from one to "
+            "the other through the scene, and one given -60@2:0@5 does so from second 2 to second 5.",
+            metavar="DEG,...",
+        ),
     ] = None,
     levels: Annotated[
         str | None, _option("Gains, after matching the sources' RMS.", metavar="DB,...")
@@ -60,6 +66,7 @@ def command(
     size: Annotated[str | None, _change("Depth, width and height in metres.", "D,W,H")] = None,
     distances: Annotated[str | None, _change("Metres to each source.", "M,...")] = None,
     spacing: Annotated[float | None, _change("Listen with two microphones this far apart.", "M")] = None,
+    pair: Annotated[str | None, _change("Listen with an xy, ortf, nos or blumlein pair.", "NAME")] = None,
     hrtf: Annotated[Path | None, _change("Listen with the head in this SOFA file.", "FILE")] = None,
 ) -> None:
     """Place dry sources in a room, and write the mixture with its references."""
@@ -70,7 +77,8 @@ def command(
         raise InputError("--noise needs --snr")
     check_destination(output, inputs, force=force)
     dry, rate = read_sources(inputs, rate, seconds)
-    changes = {"t60": t60, "drr": drr, "size": numbers("--size", size), "spacing": spacing, "hrtf": hrtf}
+    receivers = {"spacing": spacing, "pair": pair, "hrtf": hrtf}
+    changes = {"t60": t60, "drr": drr, "size": numbers("--size", size), **receivers}
     changes = {name: value for name, value in changes.items() if value is not None}
     options = {
         "distances": numbers("--distances", distances),
@@ -79,11 +87,39 @@ def command(
         "noise": noise or "independent",
         "seed": seed,
     }
-    angles = numbers("--azimuths", azimuths) or _spread(len(dry))
-    scene = mix(dry, _room(room, rate, seed, dict(changes)), angles, **options)
+    length = max(map(len, dry)) / rate
+    places = _spread(len(dry)) if azimuths is None else [_place(each, length) for each in azimuths.split(",")]
+    scene = mix(dry, _room(room, rate, seed, dict(changes)), places, **options)
     write_scene(scene, output, inputs, {"room": room, **changes, **options, "seconds": seconds})
-    places = ", ".join(f"{azimuth:g}" for azimuth in sorted(angles))
-    say(f"{output / 'mixture.wav'}: {len(scene.mixture) / rate:.1f} s at {rate} Hz, azimuths {places}")
+    say(f"{output / 'mixture.wav'}: {length:.1f} s at {rate} Hz, azimuths {_listed(scene)}")
+
+
+def _place(text: str, length: float) -> "float | Movement":
+    """Read `DEG`, `DEG:DEG:...` evenly through `length` seconds, or `DEG@S:DEG@S:...`."""
+    from binsep.scenes import Movement
+
+    try:
+        if ":" not in text:
+            return float(text)
+        points = [tuple(map(float, point.split("@"))) for point in text.split(":")]
+        if "@" in text:
+            azimuths, times = zip(*points, strict=True)
+        else:
+            times = tuple(length * index / (len(points) - 1) for index in range(len(points)))
+            azimuths = tuple(azimuth for (azimuth,) in points)
+    except ValueError:
+        raise InputError(
+            f"--azimuths takes numbers, or paths like -60:0 and -60@2:0@5, with commas between, not {text!r}"
+        ) from None
+    if times[-1] > length + 1e-9:
+        warn(f"the scene ends at {length:g} s, before the path {text} does", BinsepWarning, stacklevel=1)
+    return Movement(times, azimuths)
+
+
+def _listed(scene: "Scene") -> str:
+    places = sorted(zip(scene.azimuths, scene.movements, strict=True), key=lambda place: place[0])
+    paths = (movement.azimuths if movement else [azimuth] for azimuth, movement in places)
+    return ", ".join(" to ".join(f"{azimuth:g}" for azimuth in path) for path in paths)
 
 
 def _room(name: str, rate: int, seed: int, changes: dict[str, Any]) -> "Room":
@@ -100,12 +136,16 @@ def _room(name: str, rate: int, seed: int, changes: dict[str, Any]) -> "Room":
         raise InputError(f"--{next(iter(changes))} changes a simulated room, and {name} is not one")
     else:
         return scenes.Panning(rate=rate) if name == "panned" else scenes.load_room(name, rate=rate)
-    if "spacing" in changes and "hrtf" in changes:
-        raise InputError("choose either --spacing or --hrtf")
-    if "spacing" in changes:
-        changes["receiver"] = scenes.Microphones(changes.pop("spacing"))
-    if "hrtf" in changes:
-        changes["receiver"] = scenes.load_hrtf(changes.pop("hrtf"))
+    receivers: dict[str, Any] = {
+        "spacing": scenes.Microphones,
+        "pair": scenes.stereo_pair,
+        "hrtf": scenes.load_hrtf,
+    }
+    asked = [flag for flag in receivers if flag in changes]
+    if len(asked) > 1:
+        raise InputError(f"choose either --{asked[0]} or --{asked[1]}")
+    for flag in asked:
+        changes["receiver"] = receivers[flag](changes.pop(flag))
     if "t60" in changes:
         changes.setdefault("drr", None)  # the paper's ratio belongs to the paper's T60
     return replace(room, **changes)

@@ -6,13 +6,15 @@ Azimuth is in degrees: 0 is ahead, negative is to the left, where channel 0 is t
 from binsep.scenes.acoustics import measure_drr, measure_t60
 from binsep.scenes.measured import MeasuredRoom, load_room
 from binsep.scenes.mixing import Scene, mix
-from binsep.scenes.receivers import Microphones, SphereHead, load_hrtf
+from binsep.scenes.movement import Movement
+from binsep.scenes.receivers import Microphones, SphereHead, load_hrtf, stereo_pair
 from binsep.scenes.room import Panning, Room
 from binsep.scenes.simulated import SimulatedRoom, campaign_room, paper_room
 
 __all__ = [
     "MeasuredRoom",
     "Microphones",
+    "Movement",
     "Panning",
     "Room",
     "Scene",
@@ -25,4 +27,5 @@ __all__ = [
     "measure_t60",
     "mix",
     "paper_room",
+    "stereo_pair",
 ]

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -73,7 +74,9 @@ def write_scene(scene: Scene, folder: Path, inputs: Sequence[str], settings: dic
     for number, index in enumerate(np.argsort(np.sin(np.radians(scene.azimuths)), kind="stable"), 1):
         files = {kind: f"{name}/source_{number}.wav" for kind, name in SUBFOLDERS.items()}
         sounds |= {file: signals[kind][index] for kind, file in files.items()}
-        sources.append({"input": inputs[index], "azimuth": scene.azimuths[index], **files})
+        movement = scene.movements[index]
+        path = {"movement": asdict(movement)} if movement else {}
+        sources.append({"input": inputs[index], "azimuth": scene.azimuths[index], **path, **files})
     record = {
         "format_version": FORMAT_VERSION,
         "binsep_version": __version__,

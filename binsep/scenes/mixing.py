@@ -1,7 +1,7 @@
 """Place dry sources in a room and add them up."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -12,10 +12,12 @@ from binsep.errors import InputError
 from binsep.scenes.acoustics import early_part
 from binsep.scenes.diffuse import diffuse_noise
 from binsep.scenes.measured import stack_padded
-from binsep.scenes.room import Room, check_range, check_seed
+from binsep.scenes.movement import Movement, Route
+from binsep.scenes.room import Room, check_range, check_seed, wrap
 from binsep.scenes.simulated import SimulatedRoom
 
 COVARIANCE_STEP = 4  # Hz
+MEAN_POINTS = 10_001
 
 Numbers = Sequence[float] | np.ndarray
 
@@ -29,8 +31,8 @@ class Scene:
         images: `(sources, samples, 2)` each source as the two channels hear it.
         dry: `(sources, samples)` the sources before the room, with their levels applied.
         noise: `(samples, 2)`, zero if none was asked for.
-        responses: The `(taps, 2)` impulse response of each source.
-        azimuths: `(sources,)` degrees, negative to the left.
+        responses: The `(taps, 2)` impulse response of each source; of one that moves, near its mean azimuth.
+        azimuths: `(sources,)` degrees, negative to the left; of a source that moves, its mean over time.
         rate: Sample rate in Hz.
     """
 
@@ -41,18 +43,25 @@ class Scene:
     responses: tuple[np.ndarray, ...]
     azimuths: np.ndarray
     rate: int
+    _routes: dict[int, Route] = field(default_factory=dict, repr=False)
+
+    @property
+    def movements(self) -> tuple[Movement | None, ...]:
+        """The path of each source, or None for one that stands still."""
+        routes = map(self._routes.get, range(len(self.dry)))
+        return tuple(route.movement if route else None for route in routes)
 
     @cached_property
     def early_images(self) -> np.ndarray:
         """`(sources, samples, 2)` the direct sound and the next 32 ms: the truth for dereverberation."""
-        pairs = zip(self.dry, self.responses, strict=True)
-        return np.array([_image(source, early_part(taps, self.rate)) for source, taps in pairs])
+        responses = [early_part(response, self.rate) for response in self.responses]
+        return _images(self.dry, responses, self._routes, early=True)
 
 
 def mix(
     dry: Sequence[np.ndarray] | np.ndarray,
     room: Room,
-    azimuths: Numbers,
+    azimuths: Sequence[float | Movement] | np.ndarray,
     *,
     distances: Numbers | None = None,
     levels: Numbers | None = None,
@@ -65,7 +74,7 @@ def mix(
     Args:
         dry: One `(samples,)` signal a source, at the room's rate.
         room: A measured room, a simulated room or `Panning()`.
-        azimuths: Degrees for each source. Negative is left, towards channel 0.
+        azimuths: Degrees, or a `Movement`, for each source. Negative is left, towards channel 0.
         distances: Metres for each source, in a simulated room.
         levels: A gain in dB for each source.
         snr: dB of the sum of the images over the diffuse noise. None adds no noise.
@@ -75,25 +84,54 @@ def mix(
 
     >>> from binsep.scenes import paper_room
     >>> dry = np.random.default_rng(0).standard_normal((2, 16_000))
-    >>> mix(dry, paper_room("A"), [-30, 45], snr=20).images.shape
+    >>> mix(dry, paper_room("A"), [-30, Movement([0, 1], [45, 35])], snr=20).images.shape
     (2, 16000, 2)
     """
     sources = _stack(dry)
-    angles = _one_each("azimuth", azimuths, len(sources))
+    angles = _one_each("azimuth", _mean_azimuths(azimuths, sources.shape[1], room), len(sources))
     if levels is not None:
         for source, level in zip(sources, _one_each("level", levels, len(sources)), strict=True):
             check_range("a level", level, -120, 120, "dB")
             source *= 10 ** (level / 20)
     metres = [None] * len(sources) if distances is None else _one_each("distance", distances, len(sources))
-    responses = tuple(room.response(*place) for place in zip(angles, metres, strict=True))
-    images = np.array([_image(source, taps) for source, taps in zip(sources, responses, strict=True)])
+    routes = {
+        index: Route.through(room, place, metres[index])
+        for index, place in enumerate(azimuths)
+        if isinstance(place, Movement)
+    }
+    responses = tuple(
+        routes[index].response_near(angle) if index in routes else room.response(angle, metres[index])
+        for index, angle in enumerate(angles)
+    )
+    for index in routes:
+        angles[index] = float(wrap(angles[index]))
+    images = _images(sources, responses, routes, early=False)
     clean = images.sum(axis=0)
     added = np.zeros_like(clean) if snr is None else _noise(clean, room, snr, noise, seed)
-    return Scene(clean + added, images, sources, added, responses, np.array(angles), room.rate)
+    return Scene(clean + added, images, sources, added, responses, np.array(angles), room.rate, routes)
 
 
-def _image(source: np.ndarray, response: np.ndarray) -> np.ndarray:
-    return oaconvolve(source[:, None], response, axes=0)[: len(source)]
+def _images(
+    sources: np.ndarray, responses: Sequence[np.ndarray], routes: dict[int, Route], *, early: bool
+) -> np.ndarray:
+    images = np.empty((*sources.shape, 2))
+    for index, source in enumerate(sources):
+        if index in routes:
+            images[index] = routes[index].image(source, early=early)
+        else:
+            images[index] = oaconvolve(source[:, None], responses[index], axes=0)[: len(source)]
+    return images
+
+
+def _mean_azimuths(places: Sequence[float | Movement] | np.ndarray, length: int, room: Room) -> Numbers:
+    if not np.iterable(places):
+        raise InputError(f"give the azimuths as a list, with one for each source, not {places!r}")
+    return [
+        float(place.at(np.linspace(0, length / room.rate, MEAN_POINTS)).mean())
+        if isinstance(place, Movement)
+        else place
+        for place in places
+    ]
 
 
 def _stack(dry: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ Positions are in metres from the receiver's centre: ahead, to the left (channel 
 """
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Protocol
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.special import spherical_jn, spherical_yn
 
+from binsep.errors import InputError
 from binsep.scenes.room import check_range
 from binsep.scenes.sofa import read_sofa
 
@@ -20,6 +21,15 @@ SPEED_OF_SOUND = 343.0  # m/s
 HRIR_SECONDS = (0.002, 0.02)  # kept before and after the typical peak
 LATERAL_WEIGHT = 5.0
 DIFFUSE_DIRECTIONS = 400
+# The share of a microphone's output that is pressure; the rest varies with the cosine off its axis.
+PATTERNS = {
+    "omni": 1.0,
+    "subcardioid": 0.7,
+    "cardioid": 0.5,
+    "supercardioid": 0.37,
+    "hypercardioid": 0.25,
+    "figure-8": 0.0,
+}
 
 
 class Receiver(Protocol):
@@ -38,12 +48,26 @@ class Receiver(Protocol):
 
 @dataclass(frozen=True)
 class Microphones:
-    """Two omnidirectional microphones, `spacing` metres apart on the left-right axis."""
+    """Two microphones on the left-right axis. `stereo_pair` makes the usual directional ones.
+
+    Attributes:
+        spacing: Metres between them. It may be 0 if they point different ways.
+        pattern: "omni", "subcardioid", "cardioid", "supercardioid", "hypercardioid" or "figure-8",
+            the same at all frequencies.
+        angle: Degrees between their axes. Channel 0 points half of that to the left.
+    """
 
     spacing: float
+    _: KW_ONLY
+    pattern: str = "omni"
+    angle: float = 0.0
 
     def __post_init__(self) -> None:
-        check_range("the microphone spacing", self.spacing, 0.001, 5, "m")
+        if self.pattern not in PATTERNS:
+            raise InputError(f"the pattern of a microphone is {', '.join(PATTERNS)}, not {self.pattern!r}")
+        check_range("the angle between the microphones", self.angle, 0, 180, "degrees")
+        differ_in_level = self.pattern != "omni" and self.angle > 0
+        check_range("the microphone spacing", self.spacing, 0 if differ_in_level else 0.001, 5, "m")
 
     @property
     def reach(self) -> float:
@@ -54,13 +78,45 @@ class Microphones:
         """Return the `(sources, 2, freqs)` gains of spherical waves."""
         microphones = np.array([[0, self.reach, 0], [0, -self.reach, 0]])
         to_centre = np.linalg.norm(positions, axis=1)[:, None, None]
-        to_each = np.linalg.norm(positions[:, None] - microphones, axis=2)[..., None]
-        return to_centre / to_each * delay(to_each - to_centre, frequencies)
+        offsets = positions[:, None] - microphones
+        to_each = np.linalg.norm(offsets, axis=2)[..., None]
+        pressure, (ahead, aside) = PATTERNS[self.pattern], self._gradient
+        gains = pressure + (offsets * [[ahead, aside, 0], [ahead, -aside, 0]]).sum(2, keepdims=True) / to_each
+        return gains * to_centre / to_each * delay(to_each - to_centre, frequencies)
 
     def diffuse_covariance(self, frequencies: np.ndarray) -> np.ndarray:
-        """Return the `(2, 2, freqs)` covariance, whose coherence is sin(kd) / kd."""
-        coherence = np.sinc(2 * frequencies * self.spacing / SPEED_OF_SOUND)
-        return np.array([[np.ones_like(coherence), coherence], [coherence, np.ones_like(coherence)]])
+        """Return the `(2, 2, freqs)` covariance. Omnidirectional microphones give sin(kd) / kd across."""
+        half_waves = 2 * frequencies * self.spacing / SPEED_OF_SOUND
+        j0, j2 = np.sinc(half_waves), spherical_jn(2, np.pi * half_waves)
+        pressure, (ahead, aside) = PATTERNS[self.pattern], self._gradient
+        own = np.full_like(j0, pressure**2 + (1 - pressure) ** 2 / 3)
+        across = pressure**2 * j0 + ahead**2 * (j0 + j2) / 3 - aside**2 * (j0 - 2 * j2) / 3
+        return np.array([[own, across], [across, own]])
+
+    @property
+    def _gradient(self) -> np.ndarray:
+        """Channel 0's gain for the particle velocity, ahead and to the left."""
+        half = np.radians(self.angle / 2)
+        return (1 - PATTERNS[self.pattern]) * np.array([np.cos(half), np.sin(half)])
+
+
+STEREO_PAIRS = {
+    "xy": Microphones(0, pattern="cardioid", angle=90),
+    "ortf": Microphones(0.17, pattern="cardioid", angle=110),
+    "nos": Microphones(0.3, pattern="cardioid", angle=90),
+    "blumlein": Microphones(0, pattern="figure-8", angle=90),
+}
+
+
+def stereo_pair(name: str) -> Microphones:
+    """Return the microphones of "xy", "ortf", "nos" or "blumlein".
+
+    >>> stereo_pair("ORTF")
+    Microphones(spacing=0.17, pattern='cardioid', angle=110)
+    """
+    if name.lower() not in STEREO_PAIRS:
+        raise InputError(f"the stereo pairs are {', '.join(STEREO_PAIRS)}, not {name!r}")
+    return STEREO_PAIRS[name.lower()]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from binsep import BinsepError
+from binsep import BinsepError, BinsepWarning
 from binsep.audio.writing import AudioWriter
 from binsep.cli import app
 from binsep.scenes import measure_t60
@@ -55,6 +55,21 @@ def test_early_images_end_32_ms_after_the_direct_sound(tmp_path):
     end = whole[:, 0].argmax() + 512
     np.testing.assert_allclose(early[:end], whole[:end], atol=1e-6)
     assert np.abs(early[end:]).max() < 1e-6 < np.abs(whole[end:]).mean()
+
+
+@pytest.mark.parametrize(("path", "times"), [("-45:45", [0, 1]), ("-45@0.4:45@0.6", [0.4, 0.6])])
+def test_a_source_walks_from_one_microphone_of_a_pair_to_the_other(tmp_path, path, times):
+    run(*VOICES[:2], "--room", "X", "--pair", "xy", "--azimuths", f"60,{path}", "-o", tmp_path)
+    walker, other = json.loads((tmp_path / "scene.json").read_text())["sources"]
+    assert walker["movement"] == {"times": times, "azimuths": [-45, 45]}
+    assert "movement" not in other
+    start, _, end = read(tmp_path / walker["image"])[:15_999].reshape(3, -1, 2).std(axis=1)
+    assert min(start[0] / start[1], end[1] / end[0]) > 1.2
+
+
+def test_a_path_that_outlasts_the_scene_gets_a_warning(tmp_path):
+    with pytest.warns(BinsepWarning, match="ends at 1 s"):
+        run(VOICES[0], "--room", "panned", "--azimuths", "0@0:10@3", "-o", tmp_path)
 
 
 def test_changes_reach_the_simulated_room(tmp_path):
@@ -106,6 +121,9 @@ def test_a_full_disk_leaves_the_earlier_scene(tmp_path, monkeypatch):
         (["--azimuths", "left"], "takes numbers"),
         (["--azimuths", "0,30"], "one azimuth for each"),
         (["--spacing", 1, "--hrtf", "a.sofa"], "either"),
+        (["--azimuths", "0@1:30"], "paths like"),
+        (["--azimuths", "0@1:30@0.5"], "must increase"),
+        (["--pair", "ms"], "xy, ortf"),
         (["--noise", "isotropic"], "needs --snr"),
         (["--rate", 0], "sample rate"),
         ([VOICES[0].parents[1] / "left_right.wav"], "left_right.wav: a dry source is mono"),

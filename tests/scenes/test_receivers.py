@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from binsep.scenes import Microphones, SphereHead, load_hrtf
+from binsep.scenes import Microphones, SphereHead, load_hrtf, stereo_pair
 from tests.scenes.sofa_files import spherical, toy_responses, write_sofa
 
 RADIUS, SPEED = 0.0875, 343
@@ -33,10 +33,28 @@ def test_the_sphere_is_transparent_to_long_waves_and_doubles_short_ones():
     np.testing.assert_allclose(far[:2], 1, rtol=0.01)
 
 
-@pytest.mark.parametrize("receiver", [SphereHead(), Microphones(0.05), Microphones(1)])
+@pytest.mark.parametrize(
+    ("name", "pressure", "half_angle", "spacing"),
+    [("xy", 0.5, 45, 0), ("ortf", 0.5, 55, 0.17), ("nos", 0.5, 45, 0.3), ("blumlein", 0, 45, 0)],
+)
+@pytest.mark.parametrize("azimuth", [-70, 20, 160])
+def test_a_stereo_pair_has_its_polar_pattern_and_delay(name, pressure, half_angle, spacing, azimuth):
+    gains = stereo_pair(name).transfer(at(azimuth, 1e5), np.array([0.0, 100.0]))[0]
+    off_axis = np.radians([azimuth + half_angle, azimuth - half_angle])
+    np.testing.assert_allclose(gains[:, 0], pressure + (1 - pressure) * np.cos(off_axis), atol=1e-4)
+    left, right = np.angle(gains[:, 1] / gains[:, 0]) / (2 * np.pi * 100)
+    assert right - left == pytest.approx(spacing * np.sin(np.radians(azimuth)) / SPEED, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "receiver",
+    [SphereHead(), Microphones(0.05), Microphones(1), *map(stereo_pair, ["xy", "ortf", "blumlein"])],
+)
 def test_the_diffuse_covariance_is_the_mean_over_all_directions(receiver):
     left, weights = np.polynomial.legendre.leggauss(200)
-    positions = 1e4 * np.stack([np.sqrt(1 - left**2), left, 0 * left], axis=1)
+    left, weights, turn = np.repeat(left, 4), np.repeat(weights / 4, 4), np.arange(800) * np.pi / 2
+    ring = np.sqrt(1 - left**2)
+    positions = 1e4 * np.stack([ring * np.cos(turn), left, ring * np.sin(turn)], axis=1)
     frequencies = np.linspace(0, 8_000, 33)
     gains = receiver.transfer(positions, frequencies)
     mean = np.einsum("n,nif,njf->ijf", weights / 2, gains, gains.conj())

@@ -120,6 +120,8 @@ def test_tails_are_seeded_and_differ_between_positions():
         (lambda: SimulatedRoom(t60=0.1, drr=-20).response(0), "is possible"),
         (lambda: campaign_room(4.9), "receiver does not fit"),
         (lambda: campaign_room(0), "spacing"),
+        (lambda: Microphones(0, pattern="cardioid"), "spacing"),
+        (lambda: Microphones(0.1, pattern="shotgun"), "cardioid"),
         (lambda: paper_room("A").response(0, 9), "does not fit"),
         (lambda: paper_room("A").response(0, 0), "distance"),
         (lambda: paper_room("A").response(np.nan), "azimuth"),
