@@ -10,14 +10,28 @@ from typing import Any
 import typer
 
 from binsep.cli import evaluate, listen, mix, separate
+from binsep.cli.help import PlainHelpGroup, examples
 from binsep.cli.terminal import say
 from binsep.errors import BinsepError, BinsepWarning
 from binsep.support.version import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=PlainHelpGroup,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog=examples(
+        "binsep separate interview.wav --report",
+        "binsep mix ann.wav bob.wav -o scene",
+        "binsep separate scene/mixture.wav -o scene/auto",
+        "binsep evaluate -r scene/early -e scene/auto",
+    )
+    + "\n\nEach command has its own help, as in: binsep separate -h",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
 app.command("separate")(separate.command)
 evaluate.register(app)
-app.command("mix")(mix.command)
+app.command("mix", epilog=mix.EXAMPLES)(mix.command)
 app.add_typer(listen.app, name="listen")
 
 

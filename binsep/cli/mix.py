@@ -8,6 +8,7 @@ from warnings import warn
 import typer
 
 from binsep.cli.arguments import numbers
+from binsep.cli.help import examples
 from binsep.cli.terminal import say
 from binsep.errors import BinsepWarning, InputError
 
@@ -15,6 +16,11 @@ if TYPE_CHECKING:
     from binsep.scenes import Movement, Room, Scene
 
 SPREAD = 120  # degrees that the sources share when no azimuths are given
+EXAMPLES = examples(
+    "binsep mix ann.wav bob.wav -o scene",
+    "binsep mix ann.wav bob.wav --room D --azimuths -30,45 --snr 20 -o noisy",
+    "binsep mix ann.wav bob.wav --pair ortf --azimuths -60:-10,45 -o walking",
+)
 
 
 def _option(text: str, *flags: str, metavar: str | None = None, panel: str = "Options") -> Any:

@@ -57,7 +57,7 @@ class Movement:
 
     def at(self, times: Sequence[float] | np.ndarray) -> np.ndarray:
         """Return the degrees at `times` seconds."""
-        return np.interp(times, self.times, self.azimuths)
+        return np.asarray(np.interp(times, self.times, self.azimuths))
 
 
 @dataclass(frozen=True, eq=False)
