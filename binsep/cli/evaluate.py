@@ -1,24 +1,24 @@
-"""`binsep evaluate`: score estimates against references."""
+"""`binsep evaluate`: score estimates against references, for one mixture or a whole test set."""
 
-import io
 import json
-import math
-import sys
+from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
-from rich import box
-from rich.table import Table
 from typer.core import TyperCommand
 
-from binsep.cli.terminal import console, printable
 from binsep.errors import InputError
-from binsep.support.spreadsheet import write_csv
 
-if TYPE_CHECKING:
-    from binsep.evaluation.scoring.scorecard import Scorecard
+_EXAMPLES = """Examples:
 
+binsep evaluate -r true/ -e separated/ --mixture mixture.wav
+
+binsep evaluate -r scene -e separated --against early --pesq
+
+binsep evaluate --test-set wsj0-2mix/tt -e ours theirs --csv > scores.csv
+"""
+_SETS, _MEASURES, _OUTPUT = "Test sets", "Measures", "Output"
 _LIST_FLAGS = ("--reference", "-r", "--estimate", "-e")
 
 
@@ -39,78 +39,134 @@ class _ListFlagsCommand(TyperCommand):
         return super().parse_args(ctx, spelled_out)
 
 
+class _Against(StrEnum):
+    auto = "auto"
+    early = "early"
+    reverberant = "reverberant"
+    dry = "dry"
+
+
 def register(app: typer.Typer) -> None:
     """Add the `evaluate` command to `app`."""
-    app.command("evaluate", cls=_ListFlagsCommand)(command)
+    app.command("evaluate", cls=_ListFlagsCommand, epilog=_EXAMPLES)(command)
+
+
+def _flag(name: str, text: str, panel: str | None = None) -> Any:
+    return typer.Option(name, help=text, rich_help_panel=panel)
 
 
 def command(
-    reference: Annotated[
-        list[Path],
-        typer.Option("--reference", "-r", metavar="FILE...", help="The true sources: files or a folder."),
-    ],
     estimate: Annotated[
         list[Path],
-        typer.Option("--estimate", "-e", metavar="FILE...", help="The separated sources: files or a folder."),
+        typer.Option(
+            "--estimate",
+            "-e",
+            metavar="PATH...",
+            help="The separated sources: files or a folder. With --test-set, one folder a system.",
+        ),
     ],
-    mixture: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also report the improvement over this mixture.")
+    reference: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--reference",
+            "-r",
+            metavar="PATH...",
+            help="One mixture's true sources: files, a folder, or a scene of binsep mix.",
+        ),
     ] = None,
-    mono: Annotated[
-        bool, typer.Option("--mono", help="Average the channels: score sources, not images.")
-    ] = False,
-    taps: Annotated[int, typer.Option(min=1, help="Length of the filter that BSS Eval forgives.")] = 512,
-    in_order: Annotated[
-        bool, typer.Option("--in-order", help="Pair the files as given, with no matching.")
-    ] = False,
-    pesq: Annotated[bool, typer.Option("--pesq", help="Add PESQ (needs the pesq extra).")] = False,
-    stoi: Annotated[bool, typer.Option("--stoi", help="Add STOI and ESTOI (needs the stoi extra).")] = False,
+    mixture: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH",
+            help="Also report the improvement over this mixture. With --test-set, their folder.",
+        ),
+    ] = None,
+    against: Annotated[
+        _Against,
+        typer.Option(
+            metavar="KIND",
+            help="A scene's references: early, reverberant or dry. auto takes those that fit the estimate.",
+        ),
+    ] = _Against.auto,
+    align: Annotated[bool, _flag("--align", "Shift estimates that are late or early.")] = False,
+    mono: Annotated[bool, _flag("--mono", "Average the channels: score sources, not images.")] = False,
+    in_order: Annotated[bool, _flag("--in-order", "Pair the files as given, with no matching.")] = False,
+    test_set: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="ROOT",
+            help="Holds s1/, s2/, ... and mix*/, or scenes. In place of --reference.",
+            rich_help_panel=_SETS,
+        ),
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            "--jobs",
+            "-j",
+            metavar="N",
+            help="Worker processes. By default one a core, for a large set.",
+            rich_help_panel=_SETS,
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Run on this Dask scheduler's workers.", rich_help_panel=_SETS),
+    ] = None,
+    taps: Annotated[
+        int,
+        typer.Option(
+            metavar="N", help="Length of the filter that BSS Eval forgives.", rich_help_panel=_MEASURES
+        ),
+    ] = 512,
+    pesq: Annotated[bool, _flag("--pesq", "Add PESQ (needs the pesq extra).", _MEASURES)] = False,
+    stoi: Annotated[bool, _flag("--stoi", "Add STOI and ESTOI (needs the stoi extra).", _MEASURES)] = False,
     perceptual: Annotated[
-        bool, typer.Option("--perceptual", help="Add the auditory model's measures.")
+        bool, _flag("--perceptual", "Add the auditory model's measures.", _MEASURES)
     ] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV in place of the table.")] = False,
+    as_json: Annotated[bool, _flag("--json", "Print JSON in place of the table.", _OUTPUT)] = False,
+    as_csv: Annotated[bool, _flag("--csv", "Print CSV in place of the table.", _OUTPUT)] = False,
 ) -> None:
-    """Score separated sources against the true ones: SDR, SI-SDR and more."""
+    """Score separated sources against the true ones, for one mixture or a test set: SDR, SI-SDR and more."""
     if as_json and as_csv:
         raise InputError("choose one of --json and --csv")
-    from binsep.evaluation.scoring.scorecard import collecting_notices, score_sounds
-    from binsep.evaluation.scoring.sounds import load_sounds
+    if bool(reference) == (test_set is not None):
+        raise InputError("give either --reference, for one mixture, or --test-set")
+    if test_set is None and (jobs is not None or scheduler is not None):
+        raise InputError("--jobs and --scheduler apply only to --test-set")
+    from binsep.cli import evaluate_display as display
+    from binsep.evaluation.inputs import collecting_notices
+    from binsep.evaluation.scoring.options import Options
+    from binsep.evaluation.scoring.scorecard import Scorecard
+    from binsep.evaluation.scoring.sets import SetScores, score_test_set
 
+    options = Options(against.value, align, mono, taps, in_order, pesq, stoi, perceptual)
+    scores: Scorecard | SetScores
     with collecting_notices() as notices:
-        sounds = load_sounds(reference, estimate, mixture, mono=mono)
-        card = score_sounds(sounds, taps=taps, in_order=in_order, pesq=pesq, stoi=stoi, perceptual=perceptual)
+        if test_set is None:
+            from binsep.evaluation.scoring.scorer import score_files
+
+            scores = score_files(reference or [], estimate, mixture, options)
+        else:
+            with display.progress_bar() as progress:
+                scores = score_test_set(
+                    test_set,
+                    estimate,
+                    mixture=mixture,
+                    jobs=jobs,
+                    scheduler=scheduler,
+                    progress=progress,
+                    **vars(options),
+                )
     if as_json:
-        print(json.dumps(card.as_json() | {"notices": notices}, indent=2, allow_nan=False))
+        print(json.dumps(scores.as_json() | {"notices": notices}, indent=2, allow_nan=False))
     elif as_csv:
-        _print_csv(card)
+        display.print_csv(scores)
+    elif isinstance(scores, Scorecard):
+        display.print_card(scores)
     else:
-        _print_table(card)
-
-
-def _print_csv(card: "Scorecard") -> None:
-    text = io.StringIO(newline="")
-    write_csv(text, *card.as_table())
-    # As bytes, so that neither the locale nor Windows' line ends change it.
-    sys.stdout.buffer.write(text.getvalue().encode(errors="backslashreplace"))
-    sys.stdout.buffer.flush()
-
-
-def _print_table(card: "Scorecard") -> None:
-    print(f"Matched by {card.matching}:")
-    for number, (reference, estimate) in enumerate(card.pairs, start=1):
-        print(printable(f"  {number}  {reference}  <-  {estimate}"))
-    with_mean = len(card.pairs) > 1
-    table = Table("Measure", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for heading in [*map(str, range(1, len(card.pairs) + 1)), *(["Mean"] if with_mean else [])]:
-        table.add_column(heading, justify="right")
-    table.add_column("")
-    table.add_column("Variant")
-    for measure, scores in card.scores.items():
-        shown = [*scores, card.mean(measure)] if with_mean else scores
-        cells = ["undefined" if math.isnan(score) else f"{score:z.{measure.digits}f}" for score in shown]
-        table.add_row(measure.name, *cells, measure.unit, measure.variant)
-    output = console()
-    output.width = 10_000  # a narrow terminal may wrap a line, but must not cut a number short
-    output.print()
-    output.print(table)
+        display.print_set(scores)
+    if isinstance(scores, SetScores) and (failed := sum(len(system.failures) for system in scores.systems)):
+        raise InputError(
+            f"{failed} of {len(scores.names) * len(scores.systems)} utterances could not be scored"
+        )

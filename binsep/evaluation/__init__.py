@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     )
     from binsep.evaluation.intelligibility import stoi
     from binsep.evaluation.scale_aware import SiRatios, improvement, sd_sdr, si_ratios, si_sdr, snr
+    from binsep.evaluation.scoring.set_scores import SetScores, SystemScores
+    from binsep.evaluation.scoring.sets import score_test_set
     from binsep.evaluation.speech_quality import PesqScores, pesq, pesq_scores
 
 # Imported on first use, so that SI-SDR alone loads neither Numba nor SciPy.
@@ -30,8 +32,10 @@ _HOMES = {
     "Performance": "auditory.validation",
     "PesqScores": "speech_quality",
     "Ratios": "bss.decomposition",
+    "SetScores": "scoring.set_scores",
     "SiRatios": "scale_aware",
     "SourceScores": "bss.ratios",
+    "SystemScores": "scoring.set_scores",
     "bss_eval_images": "bss.ratios",
     "bss_eval_images_framewise": "bss.ratios",
     "bss_eval_sources": "bss.ratios",
@@ -46,6 +50,7 @@ _HOMES = {
     "perceptual": "auditory.measures",
     "pesq": "speech_quality",
     "pesq_scores": "speech_quality",
+    "score_test_set": "scoring.sets",
     "sd_sdr": "scale_aware",
     "si_ratios": "scale_aware",
     "si_sdr": "scale_aware",
@@ -60,8 +65,10 @@ __all__ = [
     "Performance",
     "PesqScores",
     "Ratios",
+    "SetScores",
     "SiRatios",
     "SourceScores",
+    "SystemScores",
     "bss_eval_images",
     "bss_eval_images_framewise",
     "bss_eval_sources",
@@ -76,6 +83,7 @@ __all__ = [
     "perceptual",
     "pesq",
     "pesq_scores",
+    "score_test_set",
     "sd_sdr",
     "si_ratios",
     "si_sdr",

@@ -12,6 +12,11 @@ def energy(signal: np.ndarray) -> float:
     return float(flat @ flat)
 
 
+def distance(one: np.ndarray, other: np.ndarray, step: int = 2**15) -> float:
+    """Return the energy of the difference, without a temporary as long as the signals."""
+    return sum(energy(one[at : at + step] - other[at : at + step]) for at in range(0, len(one), step))
+
+
 def decibels(wanted: ArrayLike, unwanted: ArrayLike, *, total: ArrayLike = 0.0) -> np.ndarray:
     """Return the ratio of two energies in dB: infinite if one is lost in rounding, and NaN if both are.
 

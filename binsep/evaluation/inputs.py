@@ -2,8 +2,9 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +19,23 @@ QUIETEST = 1e-50
 def notice(message: str) -> None:
     """Warn, and point at the line that called into this package."""
     frame, level = inspect.currentframe(), 1
-    while frame and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
+    while frame and frame.f_globals.get("__name__", "").startswith((f"{__package__}.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, BinsepWarning, stacklevel=level)
+
+
+@contextmanager
+def collecting_notices(prefix: str = "") -> Iterator[list[str]]:
+    """Hold warnings back. On leaving, fill the list with them, without repeats, and issue them."""
+    messages: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", BinsepWarning)
+            yield messages
+    finally:
+        messages += dict.fromkeys(f"{prefix}{warning.message}" for warning in caught)
+        for message in messages:
+            notice(message)
 
 
 def peak(samples: np.ndarray) -> float:

@@ -63,11 +63,6 @@ def si_ratios(references: ArrayLike, estimate: ArrayLike, *, target: int = 0) ->
     inputs.check_alike(references=references, estimate=estimate)
     if sum(not inputs.is_silent(reference) for reference in references) == 1:
         inputs.notice("SI-SIR is undefined: with one reference nothing interferes, so it is inf")
-    return ratios_to_target(references, estimate, target)
-
-
-def ratios_to_target(references: np.ndarray, estimate: np.ndarray, target: int) -> SiRatios:
-    """Return `si_ratios` of signals already checked."""
     from binsep.evaluation.bss.decomposition import decompose  # loads SciPy and Numba
 
     parts = decompose(references.reshape(len(references), -1), estimate.ravel(), target=target, taps=1)

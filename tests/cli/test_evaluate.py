@@ -1,31 +1,22 @@
 import csv
 import io
 import json
+import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-import soundfile
 from scipy.signal import resample_poly
 
 from binsep import evaluation
 from binsep.cli import main
+from tests.evaluation.folders import NAMES, UTTERANCES, outputs, save, save_all, save_scene, save_set
 from tests.evaluation.signals import RATE, degraded, voices
 
 DRY = voices(2, 1.5)
 IMAGES = np.stack([DRY * [[1], [0.4]], np.roll(DRY, 3, axis=1) * [[0.4], [1]]], axis=2)
 FOLDERS = ("--reference", "true", "--estimate", "out")
-
-
-def save(path, samples, rate=RATE):
-    Path(path).parent.mkdir(exist_ok=True)
-    soundfile.write(path, samples, rate, "PCM_24" if path.endswith("flac") else "DOUBLE")
-
-
-def save_all(folder, signals, suffix="wav", rate=RATE):
-    for number, signal in enumerate(signals, start=1):
-        save(f"{folder}/source_{number}.{suffix}", signal, rate)
 
 
 @pytest.fixture
@@ -89,6 +80,121 @@ def test_the_folder_that_mix_writes(results):
     save_all("scene/references", DRY)
     Path("scene/scene.json").write_text("{}")
     assert results("-r", "scene", "-e", "out")["mean"] == results(*FOLDERS)["mean"]
+
+
+def record(dereverb):
+    Path("out/separation.json").write_text(json.dumps({"settings": {"dereverb": dereverb}}))
+
+
+@pytest.mark.parametrize(
+    ("dereverb", "flags", "against", "folder"),
+    [
+        (True, [], "early", "early"),
+        (False, [], "reverberant", "references"),
+        (True, ["--against", "reverberant"], "reverberant", "references"),
+        (None, ["--against", "dry"], "dry", "dry"),
+    ],
+)
+def test_a_scene_gives_the_references_that_fit_or_that_are_chosen(
+    run, results, dereverb, flags, against, folder
+):
+    save_scene("scene", DRY)
+    record(dereverb)
+    scores = results("-r", "scene", "-e", "out", *flags)
+    assert column(scores, "reference") == [f"scene/{folder}/source_{number}.wav" for number in (1, 2)]
+    assert (scores["against"], scores["notices"]) == (against, [])
+    assert f"(--against {against})" in run("-r", "scene", "-e", "out", *flags).out
+
+
+def test_references_that_may_not_fit_get_a_warning(run):
+    save_scene("scene", DRY)
+    assert "does not say how it was made" in run("-r", "scene", "-e", "out").err
+    record(True)
+    assert "removal counts as error" in run("-r", "scene/references", "-e", "out").err
+    assert not run("-r", "scene/early", "-e", "out").err
+    shutil.rmtree("scene/early")  # as in scenes of version 0.1.0
+    assert "scene has no early sound" in run("-r", "scene", "-e", "out").err
+    assert "no early folder" in run("-r", "scene", "-e", "out", "--against", "early", fails=True).err
+
+
+@pytest.mark.parametrize(
+    ("shift", "said", "common"),
+    [
+        (lambda x: np.pad(x, ((0, 0), (1006, 0)))[:, :-1006], "1006 samples (62.9 ms), late", np.s_[:-1006]),
+        (lambda x: np.pad(x, ((0, 0), (1006, 0))), "1006 samples (62.9 ms), late", np.s_[:]),
+        (lambda x: np.pad(x, ((0, 0), (0, 4000)))[:, 4000:], "4000 samples (250.0 ms), early", np.s_[4000:]),
+    ],
+)
+def test_an_offset_is_named_and_can_be_undone(results, shift, said, common):
+    save_all("out", shift(degraded(DRY)))
+    unaligned = results(*FOLDERS)
+    assert said in unaligned["notices"][0]
+    assert "--align" in unaligned["notices"][0]
+    expected = [*map(evaluation.si_sdr, DRY[:, common], degraded(DRY)[:, common])]
+    assert column(results(*FOLDERS, "--align"), "si_sdr") == pytest.approx(expected)
+    assert unaligned["mean"]["si_sdr"] < 0
+
+
+def test_the_scale_aware_measures_are_the_librarys(results):
+    estimates = 0.7 * degraded(IMAGES)
+    save_all("true", IMAGES)
+    save_all("out", estimates)
+    scores, pair = results(*FOLDERS)["sources"][1], (IMAGES[1], estimates[1])
+    expected = [
+        *evaluation.si_ratios(IMAGES, pair[1], target=1),
+        evaluation.sd_sdr(*pair),
+        evaluation.snr(*pair),
+    ]
+    assert [scores[key] for key in ("si_sdr", "si_sir", "si_sar", "sd_sdr", "snr")] == pytest.approx(expected)
+
+
+@pytest.fixture
+def test_set(run):
+    save_set("tt", UTTERANCES, mixtures="mix")
+    save_set("good", outputs(0.1))
+    save_set("poor", outputs(0.3))
+    return "--test-set", "tt", "--taps", "8", "--estimate", "good"
+
+
+def test_a_test_sets_scores_are_those_of_each_utterance_alone(run, results, test_set):
+    scores = results(*test_set)
+    alone = [
+        results(*f"-r tt/s1/{x} tt/s2/{x} -e good/s1/{x} good/s2/{x} --mixture tt/mix/{x} --taps 8".split())
+        for x in (f"{name}.wav" for name in NAMES)
+    ]
+    assert [each["sources"] for each in scores["utterances"]] == [each["sources"] for each in alone]
+    assert scores["mean"] == pytest.approx(
+        {k: np.mean([a["mean"][k] for a in alone]) for k in alone[0]["mean"]}
+    )
+    assert not any(each["notices"] for each in [scores, *alone])
+    rows = [
+        row for row in csv.DictReader(io.StringIO(run(*test_set, "--csv").out)) if row["measure"] == "sar"
+    ]
+    assert [(row["utterance"], float(row["value"])) for row in rows] == [
+        (name, value) for name, each in zip(NAMES, alone, strict=True) for value in column(each, "sar")
+    ]
+
+
+def test_systems_side_by_side_with_a_failure(run, test_set):
+    Path("poor/s1/b.wav").unlink()
+    printed = run(*test_set, "poor", fails=True)
+    scores = json.loads(run(*test_set, "poor", "--json", fails=True).out)
+    assert scores["failures"] == [{"system": "poor", "utterance": "b", "error": "missing from poor/s1"}]
+    assert "poor: 2 scored, 1 failed" in printed.out
+    assert "error: 1 of 6 utterances could not be scored" in printed.err
+    good, poor = scores["systems"]
+    cells = [
+        f"{each['mean']['sdr']:.2f} ± {each['interval']['sdr'][1] - each['mean']['sdr']:.2f}"
+        for each in (good, poor, poor["difference"])
+    ]
+    assert f"SDR {' '.join(cells)} dB" in " ".join(printed.out.split())
+
+
+@pytest.mark.parametrize(
+    "arguments", ["-r tt/s1 tt/s2 -e good/s1 good/s2", "-r tt/s1 -e good/s2", "-r true out -e true"]
+)
+def test_the_form_for_one_mixture_warns_of_a_test_set(run, test_set, arguments):
+    assert "look like a test set" in run(*arguments.split(), "--taps", "1").err
 
 
 def test_version_1_of_the_json(results):
@@ -215,6 +321,11 @@ def test_mono_averages_the_ears(results):
         ({}, "-r true -e missing.wav", "missing.wav"),
         ({}, "-r true -e out/source_1.wav --in-order", "2 in the references, 1 in the estimates"),
         ({}, "-r true -e out --json --csv", "one of --json and --csv"),
+        ({}, "-e out", "either --reference"),
+        ({}, "-r true --test-set true -e out", "either --reference"),
+        ({}, "-r true -e out --jobs 2", "only to --test-set"),
+        ({}, "-r true -e out --against early", "true is no scene"),
+        ({"tt/s1/a.wav": DRY[0]}, "-r tt -e out", "use --test-set"),
         ({}, "-r --estimate out", "requires a file or folder"),
     ],
 )

@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from binsep.evaluation.bss.projection import Projector, excerpt
 from binsep.evaluation.bss.time_invariant import DelayedCopies
-from binsep.evaluation.energy import decibels, energy
+from binsep.evaluation.energy import decibels, distance, energy
 from binsep.evaluation.inputs import is_silent
 
 # A difference of energies this far under the estimate's has lost too many digits to be a score.
@@ -58,35 +58,42 @@ class Comparison:
         merit += 1e-9 * np.eye(*merit.shape)
         return linear_sum_assignment(merit[:, candidates], maximize=True)
 
-    def source_ratios(self, reference: int, estimate: int) -> np.ndarray:
+    def source_ratios(self, reference: int, estimate: int, *, exact_sar: bool = True) -> np.ndarray:
         """Return SDR, SIR and SAR in dB (Vincent et al. 2006, eqs. 13, 14 and 16)."""
         if not (self.audible_references[reference] and self.audible_estimates[estimate]):
             return np.full(3, np.nan)
-        target, interference, artifacts = self._energies(reference, estimate)
+        target, interference, artifacts = self.energies(reference, estimate, exact_sar=exact_sar)
         return decibels(
             [target, target, target + interference],
             [interference + artifacts, interference, artifacts],
             total=self._totals[estimate],
         )
 
-    def image_ratios(self, reference: int, estimate: int) -> np.ndarray:
+    def image_ratios(self, reference: int, estimate: int, *, exact_sar: bool = True) -> np.ndarray:
         """Return SDR, ISR, SIR and SAR in dB (Vincent et al. 2007, eqs. 9 and 6 to 8)."""
         if not (self.audible_references[reference] and self.audible_estimates[estimate]):
             return np.full(4, np.nan)
         image, total = self._references[reference], self._totals[estimate]
-        error = _distance(image, self._estimates[estimate])
+        error = distance(image, self._estimates[estimate])
         # The image lies in its own subspace, so the spatial distortion is orthogonal to the other errors.
         spatial = error - (total - self._targets[reference, estimate])
         if spatial < _CANCELLATION * total:
             target = self._onto_each[reference].signals(self._rows_of(estimate))
             spatial = energy(target - excerpt(image.T, 0, target.shape[1]))
-        return np.r_[decibels(energy(image), [error, spatial]), self.source_ratios(reference, estimate)[1:]]
+        sir_and_sar = self.source_ratios(reference, estimate, exact_sar=exact_sar)[1:]
+        return np.r_[decibels(energy(image), [error, spatial]), sir_and_sar]
 
-    def _energies(self, reference: int, estimate: int) -> _Energies:
+    def energies(self, reference: int, estimate: int, *, exact_sar: bool = True) -> _Energies:
+        """Return the energies of an estimate's parts.
+
+        Without `exact_sar`, artefacts 70 dB down are left inexact where the interference hides them, which
+        spares building the signals for a mixture.
+        """
         target, explained = self._targets[reference, estimate], self._explained[estimate]
         parts = _Energies(target, explained - target, self._totals[estimate] - explained)
         alone = self._onto_each[reference] is self._onto_all  # then the interference is exactly zero
-        if min(parts.artifacts, np.inf if alone else parts.interference) > _CANCELLATION * sum(parts):
+        needed = parts.artifacts if exact_sar or alone else np.inf, np.inf if alone else parts.interference
+        if min(needed) > _CANCELLATION * sum(parts):
             return parts
         own = self._onto_each[reference].signals(self._rows_of(estimate))
         sources = self._onto_all.signals(self._rows_of(estimate))
@@ -99,8 +106,3 @@ class Comparison:
 
 def _channels_of(signals: np.ndarray) -> list[np.ndarray]:
     return [channel for signal in signals for channel in signal.T]
-
-
-def _distance(one: np.ndarray, other: np.ndarray, step: int = 2**15) -> float:
-    """Return the energy of the difference, without a temporary as long as the signals."""
-    return sum(energy(one[at : at + step] - other[at : at + step]) for at in range(0, len(one), step))

@@ -6,22 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from binsep.evaluation.bss.comparison import Comparison
+from binsep.evaluation.energy import decibels, distance, energy
 from binsep.evaluation.intelligibility import stoi
-from binsep.evaluation.scale_aware import ratios_to_target, sd_sdr, snr
+from binsep.evaluation.scoring.scorecard import Measure
 from binsep.evaluation.scoring.sounds import Sounds
 from binsep.evaluation.speech_quality import pesq, pesq_scores
-
-
-@dataclass(frozen=True)
-class Measure:
-    """One line of the results."""
-
-    key: str
-    name: str
-    variant: str
-    unit: str = ""
-    improves: bool = False  # whether its improvement over the mixture is reported
-    digits: int = 2
 
 
 @dataclass(frozen=True)
@@ -38,6 +27,7 @@ def bss_eval_group(sounds: Sounds, comparison: Comparison, taps: int) -> Measure
     kind = "BSS Eval images" if images else "BSS Eval sources"
     variant = f"{kind}, {taps}-tap filter" if taps > 1 else f"{kind}, gain only"
     spatial = [Measure("isr", "ISR", variant, "dB")] if images else []
+    ratios = comparison.image_ratios if images else comparison.source_ratios
     return MeasureGroup(
         [
             Measure("sdr", "SDR", f"{kind} (the plain SNR)" if images else variant, "dB", improves=True),
@@ -45,17 +35,23 @@ def bss_eval_group(sounds: Sounds, comparison: Comparison, taps: int) -> Measure
             Measure("sir", "SIR", variant, "dB", improves=True),
             Measure("sar", "SAR", variant, "dB"),
         ],
-        comparison.image_ratios if images else comparison.source_ratios,
+        lambda reference, estimate: ratios(reference, estimate, exact_sar=estimate != sounds.mixture_index),
     )
 
 
 def scale_aware_group(sounds: Sounds) -> MeasureGroup:
-    """Return the measures of Le Roux et al."""
+    """Return the measures of Le Roux et al.: those of one gain on all the channels, laid end to end."""
+    references, estimates = (each.reshape(len(each), -1, 1) for each in (sounds.references, sounds.estimates))
+    comparison = Comparison(references, estimates, taps=1)
 
     def score(reference: int, estimate: int) -> list[float]:
-        pair = sounds.references[reference], sounds.estimates[estimate]
-        ratios = ratios_to_target(sounds.references, pair[1], reference)
-        return [*ratios, sd_sdr(*pair), snr(*pair)]
+        parts = comparison.energies(reference, estimate, exact_sar=estimate != sounds.mixture_index)
+        errors = [parts.interference + parts.artifacts, parts.interference, parts.artifacts]
+        error = distance(references[reference], estimates[estimate])
+        return [
+            *decibels(parts.target, errors, total=sum(parts)),
+            *decibels([parts.target, energy(references[reference])], error),
+        ]
 
     invariant = "scale-invariant, one gain"
     measures = [

@@ -1,6 +1,5 @@
-"""Find the files to score, and bring them to one rate, length and number of channels."""
+"""Read the files to score, and bring them to one rate, timing, length and number of channels."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,13 +9,12 @@ import numpy as np
 from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
 from binsep.errors import InputError
-from binsep.evaluation.inputs import MOST_SIGNALS, as_floats, notice
+from binsep.evaluation.inputs import as_floats, notice
+from binsep.evaluation.scoring.finding import find_sources, is_scene, warn_of_test_set
+from binsep.evaluation.scoring.offsets import find_offsets
+from binsep.evaluation.scoring.options import Options
+from binsep.evaluation.scoring.references import choose_references
 
-_AUDIO = re.compile(
-    r"\.(wav|wave|w64|rf64|flac|aiff?|aifc|caf|au|sph|ogg|oga|opus|mp3|m4a|aac)", re.IGNORECASE
-)
-_SOURCE = re.compile(r"source_\d+")
-_NOT_SOURCES = ("mixture", "residual")
 # A length this far from the references' is explained by a codec's padding, a last frame or a filter's tail.
 _SLACK_SECONDS, _SLACK_SHARE = 0.15, 0.05
 
@@ -31,6 +29,12 @@ class Sounds:
     references: np.ndarray
     estimates: np.ndarray  # the mixture, if any, is the last of these
     rate: int
+    against: str | None  # which of a scene's references these are
+
+    @property
+    def mixture_index(self) -> int | None:
+        """Where the mixture is among the `estimates`."""
+        return len(self.estimate_names) if self.mixture_name else None
 
 
 @dataclass(frozen=True)
@@ -45,17 +49,21 @@ class _File:
 
 
 def load_sounds(
-    references: Sequence[Path], estimates: Sequence[Path], mixture: Path | None = None, *, mono: bool = False
+    references: Sequence[Path], estimates: Sequence[Path], mixture: Path | None, options: Options
 ) -> Sounds:
     """Read files and folders. Differences with a plain meaning get a notice, and the others an error."""
-    truths = [_read(path) for path in _find(references, mixture)]
-    outputs = [_read(path) for path in _find(estimates, mixture)]
+    references, against = choose_references(references, estimates, options.against)
+    estimates = [path / "references" if is_scene(path) else path for path in estimates]
+    paths = find_sources(references, mixture), find_sources(estimates, mixture)
+    warn_of_test_set(*paths)
+    truths, outputs = ([_read(path) for path in side] for side in paths)
+    mono = options.mono or against == "dry"
     if not mono:
         _refuse_sources_as_channels(truths, outputs)
     mixtures = [_read(mixture)] if mixture else []
     sounds = _to_one_layout([*truths, *outputs, *mixtures], len(truths) + len(outputs), mono=mono)
-    sounds = _to_one_length(_to_one_rate(sounds), len(truths))
-    signals = np.stack([sound.samples for sound in sounds])
+    sounds = _to_one_time(_to_one_rate(sounds), len(truths), align=options.align)
+    signals = np.stack([sound.samples for sound in _to_one_length(sounds, len(truths))])
     return Sounds(
         reference_names=[sound.name for sound in truths],
         estimate_names=[sound.name for sound in outputs],
@@ -63,44 +71,8 @@ def load_sounds(
         references=signals[: len(truths)],
         estimates=signals[len(truths) :],
         rate=sounds[0].rate,
+        against=against,
     )
-
-
-def _find(paths: Sequence[Path], mixture: Path | None) -> list[Path]:
-    files = [file for path in paths for file in (_sources_in(path, mixture) if path.is_dir() else [path])]
-    if len(files) > MOST_SIGNALS:
-        raise InputError(f"{len(files)} files, from {files[0]} on, are too many to be one mixture's sources")
-    return files
-
-
-def _sources_in(folder: Path, mixture: Path | None) -> list[Path]:
-    """Return a folder's `source_N` files or, if it has none, all its audio but a mixture or residual."""
-    if (folder / "scene.json").is_file():
-        notice(f"{folder} is a scene: took the images in {folder / 'references'}")
-        folder /= "references"
-    audio = [
-        path
-        for path in sorted(folder.iterdir(), key=_natural_order)
-        if _AUDIO.fullmatch(path.suffix) and not path.name.startswith(".") and not path.is_dir()
-        if path.stem.lower() not in _NOT_SOURCES and not (mixture and path.resolve() == mixture.resolve())
-    ]
-    sources = [path for path in audio if _SOURCE.fullmatch(path.stem)] or audio
-    if not sources:
-        raise InputError(f"{folder} holds no audio files of sources")
-    if left_out := [path.name for path in audio if path not in sources]:
-        notice(f"{folder}: took the source_N files, and left out {', '.join(left_out)}")
-    seen: dict[str, Path] = {}
-    for path in sources:
-        if seen.setdefault(path.stem, path) != path:
-            raise InputError(
-                f"{folder} holds both {seen[path.stem].name} and {path.name}: name the files to score"
-            )
-    return sources
-
-
-def _natural_order(path: Path) -> list[str | int]:
-    """Sort source_2 before source_10."""
-    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)]
 
 
 def _read(path: Path) -> _File:
@@ -146,6 +118,36 @@ def _to_one_rate(sounds: list[_File]) -> list[_File]:
     ]
 
 
+def _to_one_time(sounds: list[_File], references: int, *, align: bool) -> list[_File]:
+    """Name the sounds that are late or early, and with `align` shift them and keep what all then cover."""
+    truths, others, rate = sounds[:references], sounds[references:], sounds[0].rate
+    offsets = find_offsets([truth.samples for truth in truths], [other.samples for other in others], rate)
+    start = 0
+    stop = length = max(len(truth.samples) for truth in truths)
+    for sound, offset in zip(others, offsets, strict=True):
+        if not offset:
+            continue
+        outcome = "shifted it into place" if align else "that counts as error; pass --align to shift it"
+        notice(
+            f"{sound.name} has an offset of {abs(offset)} samples ({1000 * abs(offset) / rate:.1f} ms), "
+            f"{'late' if offset > 0 else 'early'} against its reference: {outcome}"
+        )
+        start = max(start, -offset)
+        stop = min(stop, max(len(sound.samples), length) - offset)
+    if not align or not any(offsets):
+        return sounds
+    if stop <= start:
+        raise InputError("once aligned, the estimates have no stretch of time in common")
+    if stop - start < length:
+        notice(f"scored the {stop - start} of {length} samples that all files cover once aligned")
+    return [
+        replace(
+            sound, samples=sound.samples[start + offset : stop + offset if offset or stop < length else None]
+        )
+        for sound, offset in zip(sounds, [0] * references + offsets, strict=True)
+    ]
+
+
 def _to_one_length(sounds: list[_File], references: int) -> list[_File]:
     """Fit every sound to the longest of the first `references`, as a mixture of those would be."""
     longest = max(sounds[:references], key=lambda sound: len(sound.samples))
@@ -159,7 +161,8 @@ def _to_one_length(sounds: list[_File], references: int) -> list[_File]:
         if missing:
             change = "padded with zeros" if missing > 0 else "cut"
             notice(f"{_duration(longest)}, and {_duration(sound)}: {change} at its end")
-        fitted.append(replace(sound, samples=np.pad(sound.samples[:length], ((0, max(missing, 0)), (0, 0)))))
+            sound = replace(sound, samples=np.pad(sound.samples[:length], ((0, max(missing, 0)), (0, 0))))
+        fitted.append(sound)
     return fitted
 
 

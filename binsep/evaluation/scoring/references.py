@@ -1,0 +1,70 @@
+"""Choose which of a scene's references fit the estimates: with the room, without it, or dry."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from binsep.errors import InputError
+from binsep.evaluation.inputs import notice
+from binsep.evaluation.scoring.finding import is_scene, recorded
+from binsep.evaluation.scoring.options import Against
+
+FOLDERS = {"early": "early", "reverberant": "references", "dry": "dry"}
+DESCRIPTIONS = {
+    "early": "the early sound, without late reverberation",
+    "reverberant": "the reverberant images, with the whole room",
+    "dry": "the dry sources",
+}
+
+
+def choose_references(
+    references: Sequence[Path], estimates: Sequence[Path], against: Against
+) -> tuple[list[Path], str | None]:
+    """Return `references` with each scene replaced by one of its folders, and which kind that is.
+
+    The kind is None if there is no scene. Warns where the references do not fit how the estimates were made.
+    """
+    scenes = [path for path in references if is_scene(path)]
+    dereverberated = _was_dereverberated(estimates)
+    if not scenes:
+        if against != "auto":
+            raise InputError(f"--against chooses among a scene's references, and {references[0]} is no scene")
+        if dereverberated and not any(_lacks_room(path) for path in references):
+            notice(
+                f"{estimates[0]} was separated with dereverberation: if the references keep the room, its "
+                "removal counts as error; then separate with --no-dereverb, or score against early sound"
+            )
+        return list(references), None
+    kind = _fitting(scenes, estimates[0], dereverberated) if against == "auto" else against
+    for scene in scenes:
+        if not (scene / FOLDERS[kind]).is_dir():
+            raise InputError(f"{scene} has no {FOLDERS[kind]} folder: run binsep mix again to make it")
+    return [path / FOLDERS[kind] if path in scenes else path for path in references], kind
+
+
+def _fitting(scenes: list[Path], estimate: Path, dereverberated: bool | None) -> str:
+    lacking = [scene for scene in scenes if not (scene / FOLDERS["early"]).is_dir()]
+    if dereverberated and lacking:
+        notice(
+            f"{estimate} was separated with dereverberation, but {lacking[0]} has no early sound, so the "
+            "room's removal counts as error: run binsep mix again, or separate with --no-dereverb"
+        )
+    elif dereverberated is None and not lacking:
+        notice(
+            f"{estimate} does not say how it was made, and is scored with the room kept: "
+            "choose --against early if it removes reverberation, and otherwise --against reverberant"
+        )
+    return "early" if dereverberated and not lacking else "reverberant"
+
+
+def _was_dereverberated(estimates: Sequence[Path]) -> bool | None:
+    """Return what the estimates' records say, or None if they are missing or disagree."""
+    answers = [recorded(_folder_of(path), "settings", "dereverb") for path in estimates]
+    return answers[0] if isinstance(answers[0], bool) and answers.count(answers[0]) == len(answers) else None
+
+
+def _lacks_room(path: Path) -> bool:
+    return _folder_of(path).name in (FOLDERS["early"], FOLDERS["dry"])
+
+
+def _folder_of(path: Path) -> Path:
+    return path if path.is_dir() else path.parent
