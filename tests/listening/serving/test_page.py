@@ -140,6 +140,22 @@ def test_neither_a_reload_nor_a_killed_server_loses_a_score(page, server, prepar
     assert [rating.comment for rating in read_ratings(prepared)] == ["<b>rim 1</b>"] * 6 + [""] * 6
 
 
+def test_every_fader_is_in_sight_on_a_phone(page):
+    begin(page)
+    page.get_by_text("Start rating").click()
+    expect(page.locator(".fader")).to_have_count(6)
+    page.locator("#faders").evaluate("desk => desk.append(...desk.cloneNode(true).children)")  # twelve
+    for width in (1280, 720, 390, 320):
+        page.set_viewport_size({"width": width, "height": 800})
+        boxes = [control.bounding_box() for control in page.locator(".fader input, .fader button").all()]
+        assert all(
+            0 <= box["x"] <= width - box["width"] and min(box["width"], box["height"]) >= 40 for box in boxes
+        )
+    slider = page.get_by_label("Score of sound 6").first
+    slider.click(position={"x": slider.bounding_box()["width"] - 2, "y": 20})
+    expect(page.locator("output").nth(5)).to_have_text("100")
+
+
 def test_switching_has_no_gap_or_jump_and_loops_are_exact(page):
     played = np.array(page.evaluate(RENDER))[960:]  # from the player's start, 20 ms in
     position = 0.2 + np.arange(len(played)) % 28_800 / 48_000
