@@ -12,7 +12,7 @@ import soundfile
 from data_scripts import publishers
 from data_scripts.corpus import VOICES, Corpus
 from data_scripts.prepare import main
-from data_scripts.publishers import SURREY_ROOMS, Download
+from data_scripts.publishers import SURREY_ROOMS, Download, git_blob_hash
 from data_scripts.speech import find_talkers
 from tests.scenes.sofa_files import spherical, toy_responses, write_sofa
 
@@ -28,7 +28,7 @@ def publish(folder, monkeypatch):
     rooms = {}
     for name, room in SURREY_ROOMS.items():
         path = write_sofa(folder / room.name, toy_responses(AZIMUTHS), spherical(AZIMUTHS))
-        rooms[name] = Download(room.name, room.sha256 and sha256(path))
+        rooms[name] = Download(room.name, room.sha256 and sha256(path), room.git_blob and git_blob_hash(path))
     speakers, archive = folder / "SPEAKERS.TXT", folder / "dev-clean.tar.gz"
     speakers.write_text(";ID |SEX| SUBSET\n1   | M | dev-clean\n2   | F | dev-clean\n3   | M | dev-clean\n")
     with tarfile.open(archive, "w:gz") as tar:
@@ -75,7 +75,7 @@ def site(tmp_path, monkeypatch):
         server.shutdown()
 
 
-def test_a_download_becomes_a_corpus_and_is_not_repeated(site, capsys):
+def test_a_download_becomes_a_corpus_and_is_not_repeated(site):
     corpus = site.prepare("data")
     assert corpus.room_names == ("X", "A", "B", "C", "D")
     np.testing.assert_allclose(corpus.room("D").response(30), toy_responses([30])[0].T)
@@ -85,7 +85,6 @@ def test_a_download_becomes_a_corpus_and_is_not_repeated(site, capsys):
         "3": "M",
     }
     assert corpus.utterances(3, 10).signals.shape == (3, 160_000)
-    assert "Room_B_BRIR_16k.sofa: no checksum is known" in capsys.readouterr().err
     assert len(site.requests) == 6
     assert site.prepare("again").fingerprint() == corpus.fingerprint()
     assert len(site.requests) == 6
@@ -96,7 +95,7 @@ def test_a_download_becomes_a_corpus_and_is_not_repeated(site, capsys):
     [
         ("UniS_Room_A_BRIR_16k.sofa", "does not match"),
         ("dev-clean.tar.gz", "does not match"),
-        ("UniS_Room_C_BRIR_16k.sofa", "not a usable SOFA file"),
+        ("UniS_Room_C_BRIR_16k.sofa", "git blob hash .* does not match"),
     ],
 )
 def test_a_wrong_download_is_neither_used_nor_kept(site, tmp_path, name, cause):
@@ -107,6 +106,12 @@ def test_a_wrong_download_is_neither_used_nor_kept(site, tmp_path, name, cause):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["cache", "site"]
     (site.folder / name).write_bytes(right)
     assert len(site.prepare("data").room_names) == 5
+
+
+def test_every_download_is_checked_and_blobs_are_hashed_as_git_does(tmp_path):
+    assert all(room.sha256 or room.git_blob for room in SURREY_ROOMS.values())
+    (tmp_path / "file").write_bytes(b"test content\n")
+    assert git_blob_hash(tmp_path / "file") == "d670460b4b4aece5915caf5c68d12f560a9fe3e4"  # git hash-object
 
 
 def test_a_missing_file_is_named(site):
