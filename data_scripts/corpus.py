@@ -11,7 +11,8 @@ import numpy as np
 
 from binsep.errors import InputError
 from binsep.scenes import MeasuredRoom, Room, load_room, paper_room
-from data_scripts.speech import RATE, TABLE, excerpts, find_talkers, shuffled, speech_files
+from data_scripts.speech import RATE, excerpts, find_talkers, shuffled, speech_files
+from data_scripts.talker_table import TABLE
 
 PAPER_ROOM_NAMES = ("X", "A", "B", "C", "D")
 VOICES = Path(__file__).parents[1] / "examples" / "voices"

@@ -18,7 +18,8 @@ from binsep.scenes import load_room
 from binsep.support.spreadsheet import write_csv
 from data_scripts import publishers
 from data_scripts.corpus import Corpus, find_rooms
-from data_scripts.speech import COLUMNS, RATE, TABLE, excerpts, find_talkers, shuffled
+from data_scripts.speech import RATE, excerpts, find_talkers, shuffled
+from data_scripts.talker_table import COLUMNS, TABLE
 
 TALKERS = 40
 SECONDS = 12  # the longest scenes last 10 s

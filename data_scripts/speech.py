@@ -13,12 +13,10 @@ from scipy.signal import butter, sosfilt
 from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
 from binsep.errors import InputError
-from binsep.support.tables import read_table
+from data_scripts.talker_table import read_talker_table
 
 RATE = 16_000
 RMS = 0.05
-TABLE = "talkers.csv"
-COLUMNS = ("file", "talker", "sex")
 AUDIO_SUFFIXES = {".wav", ".flac", ".sph", ".nist", ".aif", ".aiff", ".ogg", ".opus", ".mp3"}
 SAID_BY_EVERYONE = {"sa1", "sa2"}  # in TIMIT
 LIBRISPEECH_FILE = re.compile(r"(\d+)-\d+-\d{4}")
@@ -49,11 +47,17 @@ def speech_files(folder: Path) -> list[Path]:
 
 
 def find_talkers(folder: Path) -> list[Talker]:
-    """Group the files by talker, going by `talkers.csv`, LibriSpeech's names, or else the subfolder."""
+    """Group the files by talker, going by `talkers.csv`, LibriSpeech's names, or else the subfolder.
+
+    Of a recording and its conversions, such as `X.WAV` and `X.WAV.wav`, only one is used.
+    """
     files = speech_files(folder)
-    listed, sexes = _read_table(folder / TABLE, files), _librispeech_sexes(folder)
+    listed, sexes = read_talker_table(folder, files), _librispeech_sexes(folder)
     grouped: dict[str, list[Path]] = {}
-    for file in files:
+    recordings: dict[tuple[Path, str], Path] = {}
+    for file in sorted(files, key=lambda file: file not in listed):
+        recordings.setdefault((file.parent, _recording_name(file)), file)
+    for file in sorted(recordings.values()):
         name, sex = listed.get(file) or _guess_talker(file.relative_to(folder))
         grouped.setdefault(name, []).append(file)
         sexes[name] = sex or sexes.get(name, "")
@@ -103,6 +107,14 @@ def high_passed(speech: np.ndarray, hertz: float) -> np.ndarray:
     return at_standard_level(sosfilt(butter(4, hertz, "highpass", fs=RATE, output="sos"), speech))
 
 
+def _recording_name(file: Path) -> str:
+    """Return a file's name without its audio suffixes. TIMIT's sentences are converted in either case."""
+    name = Path(file.name)
+    while name.suffix.lower() in AUDIO_SUFFIXES:
+        name = Path(name.stem)
+    return name.name.lower() if TIMIT_TALKER.fullmatch(file.parent.name) else name.name
+
+
 def _read_mono(file: Path) -> np.ndarray:
     samples, rate = read_audio(file)
     if not np.isfinite(samples).all():
@@ -129,21 +141,3 @@ def _librispeech_sexes(folder: Path) -> dict[str, str]:
         if table.is_file():
             return dict(re.findall(r"(?m)^(\d+)\s*\|\s*([FM])\b", table.read_text("utf-8", "replace")))
     return {}
-
-
-def _read_table(table: Path, files: list[Path]) -> dict[Path, tuple[str, str]]:
-    """Return the talker and sex of each file that the table lists."""
-    if not table.is_file():
-        return {}
-    header, rows = read_table(
-        table, lambda names: [name for name in COLUMNS[:2] if name not in names], "utf-8"
-    )
-    listed, known = {}, set(files)
-    for line, cells in rows:
-        file, talker, sex = (dict(zip(header, cells, strict=False)).get(name, "") for name in COLUMNS)
-        if table.parent / file not in known:
-            raise InputError(f"{table}, line {line}: {file!r} is not one of the folder's speech files")
-        if not talker or sex.upper() not in ("F", "M", ""):
-            raise InputError(f"{table}, line {line}: give a talker, and F, M or nothing as the sex")
-        listed[table.parent / file] = talker, sex.upper()
-    return listed

@@ -4,7 +4,6 @@ Run `python -m experiments.perceptual_ratings DIR`. docs/perceptual.md says what
 """
 
 import argparse
-import csv
 import sys
 from collections import defaultdict
 from collections.abc import Sequence
@@ -18,6 +17,7 @@ from binsep.errors import BinsepError, InputError
 from binsep.evaluation import Mapping, cross_validate, fit_mapping, perceptual
 from binsep.evaluation.auditory.mapping import QUESTIONS
 from binsep.evaluation.auditory.validation import performance
+from binsep.support.tables import read_table
 
 REFERENCE, MIXTURE, ANCHOR = "ref", "Interferer", "Quality"
 SIGMOIDS = 2
@@ -45,22 +45,26 @@ def measure_song(folder: Path) -> Features:
     }
 
 
-def read_table(path: Path, *columns: str) -> list[list[str]]:
-    """Return the named columns of each row of one of the study's tables."""
-    with path.open(newline="", encoding="utf-8-sig") as file:
+def read_columns(path: Path, *names: str) -> list[tuple[list[str], float]]:
+    """Return the named columns of each row of one of the study's tables. The last is a number."""
+    table = read_table(path, lambda header: [name for name in names if name not in header])
+    columns, rows = [table.header.index(name) for name in names], []
+    for line, cells in table.checked_rows():
         try:
-            return [[row[column] for column in columns] for row in csv.DictReader(file)]
-        except KeyError as error:
-            raise InputError(f"{path} has no column {error}") from error
+            *labels, number = (cells[column] for column in columns)
+            rows.append((labels, float(number.replace(",", "."))))
+        except (IndexError, ValueError):
+            raise InputError(f"{path}, line {line}: expected {', '.join(names)}, the last a number") from None
+    return rows
 
 
 def read_ratings(folder: Path, question: str) -> Ratings:
     """Return each listener's first rating of each sound."""
     ratings: Ratings = defaultdict(dict)
     columns = "experiment", "is_replicate", "page", "sound", "subject", "rating"
-    for asked, repeated, song, item, listener, rating in read_table(folder / "ratings.csv", *columns):
-        if asked == question and repeated == "False":
-            ratings[song, item][listener] = float(rating)
+    for (asked, repeated, song, item, listener), rating in read_columns(folder / "ratings.csv", *columns):
+        if asked == question and repeated.casefold() in ("false", "0"):
+            ratings[song, item][listener] = rating
     return dict(ratings)
 
 
@@ -107,9 +111,9 @@ def predict_unseen_songs(features: Features, ratings: Ratings) -> dict[Sound, fl
 def print_against_medians(folder: Path, question: str, features: Features, ratings: Ratings) -> None:
     """Print how well our held-out predictions, and the published measures, follow the median ratings."""
     measures = {"binsep, one song left out": predict_unseen_songs(features, ratings)}
-    published = read_table(folder / "published_measures.csv", "metric", "page", "sound", "score")
+    published = read_columns(folder / "published_measures.csv", "metric", "page", "sound", "score")
     for name in PUBLISHED[question]:
-        scores = {(song, item): float(score) for metric, song, item, score in published if metric == name}
+        scores = {(song, item): score for (metric, song, item), score in published if metric == name}
         measures[f"{name}, as published"] = scores
     sounds = list(filter(is_separated, features))
     print(f"\n{question}: against the median ratings of {len(sounds)} separated vocals")

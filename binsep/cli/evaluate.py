@@ -8,16 +8,14 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+from binsep.cli.help import examples
 from binsep.errors import InputError
 
-_EXAMPLES = """Examples:
-
-binsep evaluate -r true/ -e separated/ --mixture mixture.wav
-
-binsep evaluate -r scene -e separated --against early --pesq
-
-binsep evaluate --test-set wsj0-2mix/tt -e ours theirs --csv > scores.csv
-"""
+_EXAMPLES = examples(
+    "binsep evaluate -r true -e separated --mixture mixture.wav",
+    "binsep evaluate -r scene -e separated --against early --pesq",
+    "binsep evaluate --test-set wsj0-2mix/tt -e ours theirs --csv > scores.csv",
+)
 _SETS, _MEASURES, _OUTPUT = "Test sets", "Measures", "Output"
 _LIST_FLAGS = ("--reference", "-r", "--estimate", "-e")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from binsep.errors import InputError
 from binsep.listening import stored
-from binsep.listening.protocol import HIDDEN_REFERENCE
+from binsep.listening.protocol import HIDDEN_REFERENCE, QUESTION_NAMES, QUESTIONS, Question, chosen_questions
 
 DESIGN_FILE = "test.json"
 
@@ -49,17 +49,27 @@ class Design:
         rate: The sample rate of every sound, in Hz.
         loudness: The references' loudness in LUFS.
         trials: In the order of their names. Each listener gets another order.
+        questions: The names of the questions that are asked.
     """
 
     title: str
     rate: int
     loudness: float
     trials: tuple[Trial, ...]
+    questions: tuple[str, ...] = QUESTION_NAMES
+
+    @property
+    def parts(self) -> list[Question]:
+        """The questions that are asked, in order."""
+        return [question for question in QUESTIONS if question.name in self.questions]
 
 
 def save_design(design: Design, folder: Path) -> None:
     """Write the file that makes `folder` a test."""
-    stored.save(folder / DESIGN_FILE, asdict(design))
+    content = asdict(design)
+    if design.questions == QUESTION_NAMES:  # so that releases which always ask all four can serve it
+        del content["questions"]
+    stored.save(folder / DESIGN_FILE, content)
 
 
 def load_design(folder: Path) -> Design:
@@ -76,6 +86,7 @@ def load_design(folder: Path) -> Design:
 
 
 def _build(folder: Path, trials: list[dict[str, Any]], **content: Any) -> tuple[Design, list[Path]]:
+    content["questions"] = chosen_questions(content.get("questions", QUESTION_NAMES))
     design = Design(trials=tuple(Trial(**trial) for trial in trials), **content)
     if not design.trials or len({trial.name for trial in design.trials}) < len(design.trials):
         raise ValueError("it needs one trial or more, each with a name of its own")

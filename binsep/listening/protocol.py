@@ -1,6 +1,9 @@
 """The questions and control items of Emiya, Vincent, Harlander and Hohmann (2010), section 2."""
 
+from collections.abc import Collection
 from typing import NamedTuple
+
+from binsep.errors import InputError
 
 
 class Question(NamedTuple):
@@ -43,6 +46,14 @@ QUESTION_NAMES = tuple(question.name for question in QUESTIONS)
 
 HIDDEN_REFERENCE = "reference"
 ANCHOR_PREFIX = "anchor"
+
+
+def chosen_questions(names: Collection[str]) -> tuple[str, ...]:
+    """Return one or more of the questions' names in the paper's order, or say what is wrong with them."""
+    wanted = [names] if isinstance(names, str) else list(names)
+    if not wanted or any(name not in QUESTION_NAMES for name in wanted):
+        raise InputError(f"the questions must be one or more of {', '.join(QUESTION_NAMES)}, not {wanted}")
+    return tuple(name for name in QUESTION_NAMES if name in wanted)
 
 
 def is_control(item: str) -> bool:

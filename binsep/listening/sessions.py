@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 from binsep.errors import InputError
 from binsep.listening import stored
 from binsep.listening.design import Design, Trial
-from binsep.listening.protocol import QUESTION_NAMES
 
 RESULTS = "results"
 MAX_NAME = 80
@@ -70,7 +69,7 @@ class Session:
         """Return every page, question by question."""
         return [
             Step(question, trial, self.shuffled(trial.items, question, trial.name))
-            for question in QUESTION_NAMES
+            for question in design.questions
             for trial in self.trials(design, question)
         ]
 

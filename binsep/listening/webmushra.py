@@ -10,13 +10,14 @@ from typing import Any
 
 from binsep.errors import InputError
 from binsep.listening.design import Design, Trial
-from binsep.listening.protocol import HIDDEN_REFERENCE, QUESTIONS, Question
+from binsep.listening.protocol import HIDDEN_REFERENCE, Question
 from binsep.support.durable import write_atomically
 from binsep.support.extras import require
 
 MAX_SECONDS = 12
 MAX_CONDITIONS = 12
 TRAINING = "training"
+_PLUS = "%2B"
 SEPARATOR = "/"  # a page's id is `question/trial`, since mushra.csv has no column for the question
 
 
@@ -35,7 +36,7 @@ def configuration(design: Design) -> str:
         "remoteService": "service/write.php",
     }
     pages = []
-    for question in QUESTIONS:
+    for question in design.parts:
         training = _page(design.trials[0], question, root)
         training |= {"id": f"{TRAINING}{SEPARATOR}{question.name}", "name": f"Training: {question.title}"}
         trials = ["random", *(_page(trial, question, root) for trial in design.trials)]
@@ -51,6 +52,16 @@ def export(text: str, design: Design, folder: Path) -> None:
     configs = folder / "webmushra" / "configs"
     shutil.copytree(folder / "audio", configs / "resources" / _test_id(design) / "audio")
     write_atomically(configs / f"{_test_id(design)}.yaml", text.encode())
+
+
+def unescaped(name: str) -> str:
+    """Return a name in `mushra.csv` as it was before the export."""
+    return name.replace(_PLUS, "+")
+
+
+def _escaped(name: str) -> str:
+    """webMUSHRA posts its results as a form without encoding them, and in a form a plus is a space."""
+    return name.replace("+", _PLUS)
 
 
 def _test_id(design: Design) -> str:
@@ -79,7 +90,7 @@ def _page(trial: Trial, question: Question, root: str) -> dict[str, Any]:
     mixture = f'<audio controls src="{root}/{trial.mixture}"></audio>'
     return {
         "type": "mushra",
-        "id": f"{question.name}{SEPARATOR}{trial.name}",
+        "id": f"{question.name}{SEPARATOR}{_escaped(trial.name)}",
         "name": question.title,
         "content": f"<b>{escape(question.instruction)}</b> {escape(question.hint)}<br>Mixture {mixture}",
         "showWaveform": True,
@@ -90,10 +101,21 @@ def _page(trial: Trial, question: Question, root: str) -> dict[str, Any]:
         "createAnchor70": False,
         "reference": f"{root}/{trial.reference}",
         # webMUSHRA adds the hidden reference itself, under the same name.
-        "stimuli": {name: f"{root}/{file}" for name, file in trial.items.items() if name != HIDDEN_REFERENCE},
+        "stimuli": {
+            _escaped(name): f"{root}/{file}" for name, file in trial.items.items() if name != HIDDEN_REFERENCE
+        },
     }
 
 
 def _yaml(content: object) -> str:
     yaml = require("yaml", extra="listening", purpose="Exporting to webMUSHRA")
-    return yaml.safe_dump(content, sort_keys=False, allow_unicode=True, width=math.inf)
+
+    class Dumper(yaml.SafeDumper):  # type: ignore[name-defined]
+        """Quotes more than PyYAML: webMUSHRA's parser takes `1e3`, `0o7` or `tRue` for no text."""
+
+    def quoted(dumper: Any, text: str) -> Any:
+        plain = text[:1].isalpha() and text.casefold() not in ("true", "false", "null", "infinity")
+        return dumper.represent_scalar("tag:yaml.org,2002:str", text, None if plain else "'")
+
+    Dumper.add_representer(str, quoted)
+    return yaml.dump(content, Dumper=Dumper, sort_keys=False, allow_unicode=True, width=math.inf)

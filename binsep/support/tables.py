@@ -3,8 +3,12 @@
 import codecs
 import csv
 import io
+import unicodedata
 import warnings
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from binsep.errors import BinsepWarning, InputError
@@ -24,27 +28,87 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060"))
 
 Row = tuple[int, list[str]]
 
 
-def read_table(
-    path: Path, missing: Callable[[list[str]], list[str]], encoding: str | None = None
-) -> tuple[list[str], list[Row]]:
-    """Return the header in lower case, and the filled rows below it with their line numbers.
+@dataclass(frozen=True)
+class Table:
+    """A table's header in lower case, its `headings` as typed, and its filled rows by line number."""
 
-    `missing(header)` names the columns that a row lacks to be the header.
+    path: Path
+    header: list[str]
+    headings: list[str]
+    rows: list[Row]
+
+    def column(self, names: Iterable[str]) -> int | None:
+        """Return the column of the first of `names` that the header has."""
+        name = next((name for name in names if name in self.header), None)
+        if name is not None and self.header.count(name) > 1:
+            raise InputError(f"{self.path} has two columns called {name}: rename one")
+        return None if name is None else self.header.index(name)
+
+    def checked_rows(self) -> Iterator[Row]:
+        """Yield the rows, which may be shorter than the header, and refuse one that is longer."""
+        for line, cells in self.rows:
+            if len(cells) > len(self.header):
+                raise InputError(
+                    f"{self.path}, line {line}: {len(cells)} cells under {len(self.header)} headings; "
+                    "put quotes round a cell that holds the separator"
+                )
+            yield line, cells
+
+
+def read_table(
+    path: Path,
+    missing: Callable[[list[str]], list[str]],
+    encoding: str | None = None,
+    *,
+    remedy: str = "save it as UTF-8",
+) -> Table:
+    """Read the table in a file.
+
+    `missing(header)` names the columns that a row lacks to be the header. `remedy` tells the user what to
+    do if the encoding cannot be told.
     """
-    text = _decode(path, encoding)
+    text = _decode(path, encoding, remedy)
     fewest = missing([])
     for separator in _SEPARATORS:
         rows = _rows(path, text, separator)
-        for _, (_, cells) in zip(range(_HEADER_SEARCH), rows, strict=False):
+        for _, cells in islice(rows, _HEADER_SEARCH):
             header = _as_header(cells)
             if not missing(header):
-                return header, _body(path, header, rows)
+                return Table(path, header, [tidy(cell) for cell in cells], _body(path, header, rows))
             fewest = min(fewest, missing(header), key=len)
     raise InputError(f"{path} has no column for: {', '.join(fewest)}")
+
+
+def tidy(name: str) -> str:
+    """Make names that look the same equal: compose their accents, and drop odd spaces and invisible marks."""
+    return " ".join(unicodedata.normalize("NFC", name.translate(_INVISIBLE)).split())
+
+
+def folded(name: str) -> str:
+    """Return what a name has in common with its other capitalisations."""
+    return tidy(tidy(name).casefold())
+
+
+def usual_spellings(names: Iterable[str]) -> dict[str, str]:
+    """Return each name's most frequent capitalisation.
+
+    >>> usual_spellings(["anna", "Anna", "Anna", "Bob"])
+    {'Anna': 'Anna', 'anna': 'Anna', 'Bob': 'Bob'}
+    """
+    usual: dict[str, str] = {}
+    return {name: usual.setdefault(folded(name), name) for name, _ in Counter(names).most_common()}
+
+
+def warn_of_merging(kind: str, spellings: dict[str, str]) -> None:
+    """Say which names of a `kind`, such as listeners, are taken as others."""
+    if changes := [f"{name} as {usual}" for name, usual in spellings.items() if name != usual]:
+        message = f"took spellings that differ only in case as one {kind}: {', '.join(changes)}"
+        warnings.warn(message, BinsepWarning, stacklevel=2)
 
 
 def _body(path: Path, header: list[str], rows: Iterator[Row]) -> list[Row]:
@@ -55,7 +119,7 @@ def _body(path: Path, header: list[str], rows: Iterator[Row]) -> list[Row]:
     return [row for row in body if _as_header(row[1]) != header]
 
 
-def _decode(path: Path, encoding: str | None) -> str:
+def _decode(path: Path, encoding: str | None, remedy: str) -> str:
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -71,11 +135,11 @@ def _decode(path: Path, encoding: str | None) -> str:
         if known:
             raise InputError(f"{path} is not {known} text: {error}") from error
         # A guess is safe here, since only the spelling of labels is at stake.
-        message = f"{path} is not UTF-8 and is read as Windows-1252: if names look wrong, give --encoding"
+        message = f"{path} is not UTF-8 and is read as Windows-1252: if names look wrong, {remedy}"
         warnings.warn(message, BinsepWarning, stacklevel=2)
         text = content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
     if "\0" in text:
-        raise InputError(f"{path} is not text, or is UTF-16 with no byte-order mark: give --encoding")
+        raise InputError(f"{path} is not text, or is UTF-16 with no byte-order mark: {remedy}")
     return text.replace("\ufeff", "").rstrip("\x1a")
 
 
@@ -102,4 +166,4 @@ def _unguarded(cell: str) -> str:
 
 
 def _as_header(cells: list[str]) -> list[str]:
-    return ["_".join(cell.casefold().split()) for cell in cells]
+    return [folded(cell).replace(" ", "_") for cell in cells]

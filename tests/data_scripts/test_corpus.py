@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from binsep import BinsepError
+from binsep import BinsepError, BinsepWarning
 from data_scripts.corpus import VOICES, Corpus
 from data_scripts.prepare import prepare_speech
 from data_scripts.speech import find_talkers
@@ -49,6 +49,14 @@ def test_sa1_and_sa2_are_never_used(timit):
         corpus.utterances(25, 2.5)
 
 
+def test_a_sentence_and_its_conversions_are_used_once(timit):
+    originals = find_talkers(timit)
+    for file in list(timit.rglob("*.WAV")):
+        for name in (f"{file.name}.wav", f"{file.stem.lower()}.flac"):
+            file.with_name(name).touch()
+    assert find_talkers(timit) == originals
+
+
 def test_short_sentences_are_joined_into_long_utterances_of_one_talker(timit, tmp_path):
     prepare_speech(timit, tmp_path / "speech")
     chosen = Corpus(tmp_path / "speech", None).utterances(6, 10)
@@ -74,6 +82,40 @@ def test_a_table_names_the_talkers(tmp_path):
     (tmp_path / "talkers.csv").write_text("file,talker\nd.wav,Zoe\n")
     with pytest.raises(BinsepError, match=r"line 2: 'd\.wav'"):
         find_talkers(tmp_path)
+
+
+@pytest.fixture
+def talkers(tmp_path):
+    """Read a table of the rows given, beside files whose accents are decomposed, as macOS stores them."""
+    (tmp_path / "day").mkdir()
+    for name in ("e\u0301.wav", "day/b.wav", "c.wav"):
+        (tmp_path / name).touch()
+
+    def read(rows, encoding="utf-8"):
+        (tmp_path / "talkers.csv").write_text(f"file,talker,sex\n{rows}", encoding)
+        return [(talker.name, talker.sex, len(talker.files)) for talker in find_talkers(tmp_path)]
+
+    return read
+
+
+def test_a_talker_is_one_however_spelled(talkers):
+    assert talkers("é.wav,Zoë,female\nday\\b.wav,Zoe\u0308,\n./C.WAV, Zoë ,f") == [("Zoë", "F", 3)]
+    with pytest.warns(BinsepWarning, match="Windows-1252"), pytest.warns(BinsepWarning, match="ZOË as Zoë"):
+        assert talkers("é.wav,Zoë,F\nday/b.wav,ZOË,\nc.wav,Zoë,", "cp1252") == [("Zoë", "F", 3)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("c.wav,Ann,F\nc.wav,Bob,M", "line 3: 'c.wav' is listed before"),
+        ("c.wav,Ann,F\né.wav,Ann,M", "line 3: 'Ann' is listed before, with another sex"),
+        ("c.wav,Smith,M,F", "4 cells under 3"),
+        ("c.wav,,F", "give a talker"),
+    ],
+)
+def test_a_table_that_contradicts_itself_is_refused(talkers, rows, cause):
+    with pytest.raises(BinsepError, match=cause):
+        talkers(rows)
 
 
 def test_the_simulated_corpus_is_seeded_and_labelled():

@@ -9,9 +9,10 @@ from binsep.errors import BinsepWarning, InputError
 from binsep.evaluation.auditory.mapping import MAX_SIGMOIDS
 from binsep.listening.analysing.means import Mean, means, merge_repeats
 from binsep.listening.analysing.prediction import Prediction, predict_global
-from binsep.listening.analysing.ratings import Rating
+from binsep.listening.analysing.ratings import Rating, spelled_alike
 from binsep.listening.analysing.screening import MIN_LISTENERS, Screening, screen_listeners
 from binsep.listening.protocol import QUESTION_NAMES, is_control
+from binsep.support.tables import folded
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Analysis:
     """What a listening test found.
 
     Attributes:
-        ratings: Every rating as given, outliers' too.
+        ratings: Every rating, outliers' too, with one spelling for each name.
         controls: The items taken as the hidden reference and the anchors.
         screening: One entry a listener.
         excluded: The listeners whom the means and the prediction leave out.
@@ -50,12 +51,13 @@ def analyse(
         ratings: From `read_ratings`. A listener's repeated ratings of one sound are averaged.
         anchors: Items to screen by, besides those called `reference`, `ref` or `anchor...`.
         keep_outliers: Report the outliers, but leave their ratings in.
-        sigmoids: K of eq. 1, for the prediction of the global score.
+        sigmoids: How many sigmoids are summed to predict the global score (K in the paper's eq. 1).
     """
-    given = list(ratings)
+    given = spelled_alike(ratings)
     items = {rating.item for rating in given}
-    _check(given, set(anchors) - items, sigmoids)
-    controls = sorted(item for item in items if is_control(item) or item in anchors)
+    named = {folded(anchor): anchor for anchor in anchors}
+    _check(given, {named[key] for key in named.keys() - set(map(folded, items))}, sigmoids)
+    controls = sorted(item for item in items if is_control(item) or folded(item) in named)
     merged = merge_repeats(given)
     screening = screen_listeners(merged, controls)
     if unscreened := sum(math.isnan(entry.squared_distance) for entry in screening):

@@ -1,13 +1,11 @@
 """Means with 95% confidence intervals (Emiya et al. 2010, section 3.4)."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable
-from statistics import fmean, stdev
+from statistics import fmean
 from typing import NamedTuple
 
-from scipy.special import stdtrit
-
+from binsep.evaluation.scoring.intervals import interval
 from binsep.listening.analysing.ratings import Rating
 
 
@@ -47,6 +45,5 @@ def means(ratings: Iterable[Rating], *, by_trial: bool) -> list[Mean]:
 
 
 def _mean(question: str, trial: str, item: str, values: list[float]) -> Mean:
-    count, mean = len(values), fmean(values)
-    half = float(stdtrit(count - 1, 0.975)) * stdev(values) / math.sqrt(count) if count > 1 else math.nan
-    return Mean(question, trial, item, count, mean, mean - half, mean + half)
+    mean, low, high, count = interval(values)
+    return Mean(question, trial, item, count, mean, low, high)

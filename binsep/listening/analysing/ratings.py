@@ -1,41 +1,26 @@
 """Read ratings from a test's folder, webMUSHRA's `mushra.csv` or a plain table."""
 
 import os
-import re
-import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from binsep.errors import BinsepWarning, InputError
 from binsep.listening import webmushra
+from binsep.listening.analysing.rating_tables import Aliases, missing_columns, plain_records, records
 from binsep.listening.protocol import QUESTION_NAMES
 from binsep.listening.sessions import RESULTS, read_session
-from binsep.support.tables import Row, read_table
+from binsep.support.tables import Table, folded, read_table, tidy, usual_spellings, warn_of_merging
 
-_REQUIRED = ("listener", "trial", "item", "score")
-_PLAIN_COLUMNS = {
-    "listener": ("listener", "subject", "participant", "assessor", "rater"),
-    "question": ("question", "criterion", "experiment"),
-    "trial": ("trial", "page"),
-    "item": ("item", "sound", "stimulus", "condition", "system"),
-    "score": ("score", "rating"),
-    "comment": ("comment",),
-}
-_WEBMUSHRA_COLUMNS: dict[str, tuple[str, ...]] = {
+_WEBMUSHRA_COLUMNS: Aliases = {
+    "listener": ("session_uuid",),
     "trial": ("trial_id",),
     "item": ("rating_stimulus",),
     "score": ("rating_score",),
     "comment": ("rating_comment",),
 }
-_QUESTION_ALIASES = {
-    **{name: name for name in QUESTION_NAMES},
-    **{f"q{number}": name for number, name in enumerate(QUESTION_NAMES, 1)},
-    "overall": "global",
-    "artefacts": "artifacts",
-}
-_NO_SCORE = {"", "-", "na", "n/a", "#n/a", "nan", "null"}
 
 
 class Rating(NamedTuple):
@@ -52,41 +37,67 @@ class Rating(NamedTuple):
 def read_ratings(path: str | os.PathLike[str], *, encoding: str | None = None) -> list[Rating]:
     """Read a test's folder, webMUSHRA's `mushra.csv`, or a table of listener, trial, item and score.
 
-    `encoding` is for a table that is not UTF-8 and has no byte-order mark.
+    A table may be wide, with a column for each item, listener, trial or question. `encoding` is for one that
+    is not UTF-8 and has no byte-order mark.
     """
     path = Path(path)
     if path.is_dir():
         ratings = list(_from_sessions(path))
     else:
-        header, rows = read_table(path, _missing, encoding)
-        ratings = list((_from_webmushra if _is_webmushra(header) else _from_plain)(path, header, rows))
+        table = read_table(path, _missing, encoding, remedy="give --encoding")
+        ratings = list(_from_webmushra(table) if _is_webmushra(table.header) else _from_plain(table))
     if not ratings:
         raise InputError(f"{path} holds no ratings")
-    return ratings
+    return spelled_alike(ratings)
+
+
+def spelled_alike(ratings: Iterable[Rating]) -> list[Rating]:
+    """Give names that differ only in case their most frequent spelling, with a warning.
+
+    Two items that a listener rated side by side are two, however alike their names.
+    """
+    given = list(ratings)
+    listeners, questions, trials, items = (usual_spellings(r[field] for r in given) for field in range(4))
+    pages = defaultdict(set)
+    for r in given:
+        pages[r.listener, r.question, r.trial, items[r.item]].add(r.item)
+    if apart := {key[-1] for key, spellings in pages.items() if len(spellings) > 1}:
+        kept = {name: name for name, usual in items.items() if usual in apart}
+        items |= kept
+        message = f"these differ only in case, but were rated side by side and stay apart: {', '.join(kept)}"
+        warnings.warn(message, BinsepWarning, stacklevel=2)
+    for kind, spellings in zip(Rating._fields, (listeners, questions, trials, items), strict=False):
+        warn_of_merging(kind, spellings)
+    return [
+        Rating(listeners[r.listener], questions[r.question], trials[r.trial], items[r.item], *r[4:])
+        for r in given
+    ]
+
+
+class _Newcomers:
+    """Names for listeners who are known to be new: `Ann`, then `Ann (2)`."""
+
+    def __init__(self) -> None:
+        self._uses: Counter[str] = Counter()
+
+    def name(self, wish: str) -> str:
+        name = wish
+        while self._uses[folded(name)]:
+            self._uses[folded(wish)] += 1
+            name = f"{wish} ({self._uses[folded(wish)]})"
+        self._uses[folded(name)] = 1
+        return name
 
 
 def _from_sessions(folder: Path) -> Iterator[Rating]:
     results = folder if folder.name == RESULTS else folder / RESULTS
     sessions = [session for session in map(read_session, results.glob("[!.]*.json")) if session.answers]
-    names: set[str] = set()
+    newcomers = _Newcomers()
     for session in sorted(sessions, key=lambda session: session.started):
-        listener = _distinct(_label(session.listener), names)
+        listener = newcomers.name(tidy(session.listener))
         for answer in session.answers:
             for item, score in sorted(answer.scores.items()):
                 yield Rating(listener, answer.question, answer.trial, item, float(score), answer.comment)
-
-
-def _distinct(name: str, taken: set[str]) -> str:
-    """Return `name`, numbered if it is in `taken`, and add it there."""
-    candidates = (f"{name} ({number})" if number > 1 else name for number in range(1, len(taken) + 2))
-    chosen = next(candidate for candidate in candidates if candidate not in taken)
-    taken.add(chosen)
-    return chosen
-
-
-def _label(text: str) -> str:
-    """Make names that look the same equal."""
-    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def _is_webmushra(header: list[str]) -> bool:
@@ -96,33 +107,27 @@ def _is_webmushra(header: list[str]) -> bool:
 def _missing(header: list[str]) -> list[str]:
     if _is_webmushra(header):
         return [name for name in ("trial_id", "rating_score") if name not in header]
-    return [field for field in _REQUIRED if not set(_PLAIN_COLUMNS[field]) & set(header)]
+    return missing_columns(header)
 
 
-def _from_plain(path: Path, header: list[str], rows: list[Row]) -> Iterator[Rating]:
-    for _, fields, score in _records(path, header, rows, _PLAIN_COLUMNS):
-        question = fields.get("question", QUESTION_NAMES[0])
-        question = _QUESTION_ALIASES.get(
-            unicodedata.normalize("NFKC", question).casefold().strip("."), question
-        )
-        yield Rating(
-            fields["listener"], question, fields["trial"], fields["item"], score, fields.get("comment", "")
-        )
+def _from_plain(table: Table) -> Iterator[Rating]:
+    return (Rating(**fields, score=score) for fields, score, _ in plain_records(table))
 
 
-def _from_webmushra(path: Path, header: list[str], rows: list[Row]) -> Iterator[Rating]:
-    names: set[str] = set()
+def _from_webmushra(table: Table) -> Iterator[Rating]:
+    newcomers = _Newcomers()
+    questionnaire = slice(int(table.header[0] == "session_test_id"), table.header.index("trial_id"))
     rated: set[tuple[str, str]] = set()
     listener, previous = "", None
-    for cells, fields, score in _records(path, header, rows, _WEBMUSHRA_COLUMNS):
-        trial, item = fields["trial"], fields["item"]
-        if "session_uuid" in header:
-            listener = cells[header.index("session_uuid")]
+    for fields, score, cells in records(table, _WEBMUSHRA_COLUMNS):
+        trial, item = webmushra.unescaped(fields["trial"]), webmushra.unescaped(fields["item"])
+        if "listener" in fields:
+            listener = fields["listener"]
         else:
             # Older versions name no session, but append each one whole, after its questionnaire's answers.
-            answers = cells[header[0] == "session_test_id" : header.index("trial_id")]
+            answers = [folded(cell) for cell in cells[questionnaire]]
             if answers != previous or (trial, item) in rated:
-                listener = _distinct(" ".join(filter(None, answers)) or "listener", names)
+                listener = newcomers.name(tidy(" ".join(cells[questionnaire])) or "listener")
                 previous, rated = answers, set()
             rated.add((trial, item))
         question, _, name = trial.partition(webmushra.SEPARATOR)
@@ -131,48 +136,3 @@ def _from_webmushra(path: Path, header: list[str], rows: list[Row]) -> Iterator[
         if question not in QUESTION_NAMES or not name:
             question, name = QUESTION_NAMES[0], trial
         yield Rating(listener, question, name, item, score, fields.get("comment", ""))
-
-
-def _records(
-    path: Path, header: list[str], rows: list[Row], aliases: dict[str, tuple[str, ...]]
-) -> Iterator[tuple[list[str], dict[str, str], float]]:
-    """Yield each scored row's cells, its fields by our names, and its score."""
-    columns = _columns(path, header, aliases)
-    unscored = []
-    for line, cells in rows:
-        if len(cells) > len(header):
-            raise InputError(
-                f"{path}, line {line}: {len(cells)} cells under {len(header)} headings; "
-                "put quotes round a cell that holds the separator"
-            )
-        cells = cells + [""] * (len(header) - len(cells))
-        fields = {field: cells[column] for field, column in columns.items()}
-        fields |= {field: _label(cell) for field, cell in fields.items() if field != "comment"}
-        if fields["score"].casefold() in _NO_SCORE:
-            unscored.append(line)
-            continue
-        if empty := [field for field, cell in fields.items() if not cell and field != "comment"]:
-            raise InputError(f"{path}, line {line}: the {empty[0]} is empty; fill it in on every row")
-        yield cells, fields, _score(fields["score"], f"{path}, line {line}")
-    if unscored:
-        message = f"{path}: left out {len(unscored)} row(s) with no score, the first on line {unscored[0]}"
-        warnings.warn(message, BinsepWarning, stacklevel=2)
-
-
-def _columns(path: Path, header: list[str], aliases: dict[str, tuple[str, ...]]) -> dict[str, int]:
-    columns = {}
-    for field, names in aliases.items():
-        if name := next((name for name in names if name in header), None):
-            if header.count(name) > 1:
-                raise InputError(f"{path} has two columns called {name}: rename one")
-            columns[field] = header.index(name)
-    return columns
-
-
-def _score(cell: str, where: str) -> float:
-    # No score reaches a thousand, so a comma can only be a decimal mark.
-    if re.fullmatch(r"\+?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", cell):
-        score = float(cell.replace(",", "."))
-        if score <= 100:
-            return score
-    raise InputError(f"{where}: the score {cell!r} is not a number from 0 to 100")

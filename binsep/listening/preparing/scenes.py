@@ -26,7 +26,7 @@ from binsep.listening.protocol import is_control
 REFERENCES = "references"
 _AUDIO_SUFFIXES = {".wav", ".flac", ".ogg", ".opus", ".mp3", ".m4a", ".aif", ".aiff", ".caf", ".w64"}
 _NOT_SOURCES = {"mixture", "residual"}
-_NOT_SYSTEMS = {REFERENCES, "dry"}  # `binsep mix` writes both
+_NOT_SYSTEMS = {REFERENCES, "dry"}  # `binsep mix` writes both, and `early`
 _TOLERATED_SECONDS = 0.1  # separators often drop or add a frame
 
 
@@ -97,7 +97,8 @@ def _sources(folder: Path) -> list[Path]:
 
 
 def _systems(scene: Path) -> dict[str, list[Path]]:
-    folders = [path for path in _listed(scene) if path.is_dir() and path.name not in _NOT_SYSTEMS]
+    not_systems = _NOT_SYSTEMS | ({"early"} if (scene / "scene.json").is_file() else set())
+    folders = [path for path in _listed(scene) if path.is_dir() and path.name not in not_systems]
     systems = {folder.name: paths for folder in folders if (paths := _sources(folder))}
     if not systems:
         raise InputError(f"{scene} holds no system's output: put each in a folder beside {REFERENCES}")

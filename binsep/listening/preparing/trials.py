@@ -17,7 +17,7 @@ from binsep.listening.design import Design, Trial, save_design
 from binsep.listening.preparing.anchors import make_anchors
 from binsep.listening.preparing.loudness import MIN_SECONDS, gain_to
 from binsep.listening.preparing.scenes import Scene, find_scenes, read_scene
-from binsep.listening.protocol import ANCHOR_PREFIX, HIDDEN_REFERENCE
+from binsep.listening.protocol import ANCHOR_PREFIX, HIDDEN_REFERENCE, QUESTION_NAMES, chosen_questions
 from binsep.listening.webmushra import MAX_SECONDS, configuration, export
 from binsep.support.durable import write_atomically
 
@@ -48,6 +48,7 @@ def prepare(
     keep_levels: bool = False,
     seed: int = 0,
     webmushra: bool = False,
+    questions: Collection[str] = QUESTION_NAMES,
 ) -> Design:
     """Write a test to `folder`, with one trial for each reference that a system estimated.
 
@@ -62,10 +63,12 @@ def prepare(
         keep_levels: Give every sound of a trial the reference's gain, so that a wrong level is heard.
         seed: For the anchors.
         webmushra: Also write the test as a webMUSHRA configuration, under `folder/webmushra`.
+        questions: Which to ask of `global`, `target`, `interference` and `artifacts`. All by default.
     """
     material, folder = Path(material).resolve(), Path(folder)
     recipe = _Recipe(start, seconds, loudness, keep_levels, targets, seed)
     _check(recipe, folder)
+    asked = chosen_questions(questions)
     scenes = find_scenes(material)
 
     # A first pass finds every fault, and the highest peak, before anything is written.
@@ -73,7 +76,7 @@ def prepare(
     trials = tuple(trial for trial, _ in surveyed)
     _check_targets(targets, trials)
     recipe = _unclipped(recipe, max(peak for _, peak in surveyed))
-    design = Design(title, RATE, recipe.loudness, trials)
+    design = Design(title, RATE, recipe.loudness, trials, asked)
     exported = configuration(design) if webmushra else None
 
     with warnings.catch_warnings(action="ignore", category=BinsepWarning):

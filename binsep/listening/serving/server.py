@@ -13,7 +13,6 @@ from urllib.parse import urlsplit
 
 from binsep.errors import BinsepError, InputError
 from binsep.listening.design import Design, Trial, load_design
-from binsep.listening.protocol import QUESTIONS
 from binsep.listening.sessions import AlreadySavedError, Session, Sessions
 from binsep.support.extras import require
 
@@ -127,7 +126,7 @@ class _Views:
             "title": self.design.title,
             "rate": self.design.rate,
             "trials": len(self.design.trials),
-            "questions": [question._asdict() for question in QUESTIONS],
+            "questions": [question._asdict() for question in self.design.parts],
         }
 
     def begin(self) -> dict[str, str]:

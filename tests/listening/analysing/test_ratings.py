@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from binsep import BinsepError, BinsepWarning
-from binsep.listening import Rating, read_ratings
+from binsep.listening import Rating, analyse, read_ratings
 from binsep.support.spreadsheet import write_csv
 
 HEADER = "listener,trial,item,score\n"
@@ -56,6 +56,61 @@ def test_unscored_rows_are_left_out_aloud(read):
         assert read(f"{TABLE}a,b,c,\na,b,d,N/A\n") == EXPECTED
 
 
+LONG = f"{HEADER}Ann,t1,Auto,1\nAnn,t1,Ref 1,2\nBo,t1,Auto,3\nBo,t1,Ref 1,4.5\n"
+
+
+@pytest.mark.parametrize(
+    "wide",
+    [
+        "Results;;\nSubject;Trial;Auto;Ref 1\nAnn;t1;1;2\nBo;t1;3;4,5",
+        "trial,system,Ann,Bo\nt1,Auto,1,3\nt1,Ref 1,2,4.5",
+        "listener,trial,item,Overall\n" + LONG.removeprefix(HEADER),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_wide_tables_give_the_same_ratings(read, wide):
+    assert sorted(read(wide)) == read(LONG)
+
+
+def test_what_a_wide_table_holds_beside_scores_is_left_out_aloud(read):
+    with pytest.warns(BinsepWarning) as caught:
+        ratings = read(",listener,Age,sex,trial,Auto,Ref 1,Mean\n0,Ann,30,F,t1,1,2,1.5\n1,Bo,41,M,t1,3,n/a,3")
+    assert ratings == read(LONG)[:3]
+    assert str(caught[0].message).endswith("for each item, leaving out: number 1, Age, sex, Mean")
+    assert "left out 1 cell(s) with no score, the first on line 3" in str(caught[1].message)
+
+
+def test_names_that_differ_in_case_are_one_aloud(read):
+    with pytest.warns(BinsepWarning) as caught:
+        ratings = read(f"{LONG}ann,T2,AUTO,5\nBo,t2,Auto,6\nBo,t2,Ref\u200b 1,7")
+    assert [rating[:4:] for rating in ratings[4:]] == [
+        ("Ann", "global", "t2", "Auto"),
+        ("Bo", "global", "t2", "Auto"),
+        ("Bo", "global", "t2", "Ref 1"),
+    ]
+    assert [str(w.message).partition("as one ")[2] for w in caught] == [
+        "listener: ann as Ann",
+        "trial: T2 as t2",
+        "item: AUTO as Auto",
+    ]
+
+
+def test_names_are_one_across_tables_too(read):
+    ratings = read(LONG) + read(f"{HEADER}ANN,t2,auto,5")
+    with pytest.warns(BinsepWarning):
+        analysis = analyse(ratings, anchors=["ref 1"])
+    assert [(mean.item, mean.listeners, mean.mean) for mean in analysis.means] == [
+        ("Auto", 2, 3),
+        ("Ref 1", 2, 3.25),
+    ]
+    assert analysis.controls == ["Ref 1"]
+
+
+def test_items_rated_side_by_side_stay_apart(read):
+    with pytest.warns(BinsepWarning, match="stay apart: a, A"):
+        assert [rating.item for rating in read(f"{HEADER}Ann,t,a,1\nAnn,t,A,2")] == ["a", "A"]
+
+
 def test_questions_have_several_spellings(read):
     rows = "".join(f"{question},a,b,c,1\n" for question in ("Overall", "Q2.", "Artefacts", "Width"))
     questions = [rating.question for rating in read(f"question,{HEADER}{rows}")]
@@ -67,6 +122,11 @@ def test_questions_have_several_spellings(read):
     [
         ("listener;trial;item\na;b;c", "no column for: score$"),
         (HEADER, "no ratings"),
+        ("listener,trial,method,grade\na,b,auto,1", "no column for: item, score$"),
+        ("listener,trial,item,value,length\na,b,auto,1,2", "no column for: score$"),
+        ("listener,trial,auto,Auto\na,b,1,2", "two columns called auto"),
+        ("listener,trial,auto,joint\na,b,1,2\nc,b,3,4x", "line 3, under 'joint': the score '4x'"),
+        ("listener,trial,auto,joint\na,b,1,2\nMean,,1,2", "line 3: the trial is empty"),
         (f"{HEADER}a,b,c,101", "line 2: the score '101'"),
         (f"{HEADER}a,b,c,-1", "the score '-1'"),
         (f"{HEADER}a,b,c,inf", "the score 'inf'"),

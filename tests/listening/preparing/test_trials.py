@@ -1,13 +1,19 @@
+import shlex
+from urllib.parse import unquote_plus
+
 import numpy as np
 import pyloudnorm
 import pytest
 import soundfile
 import yaml
+from typer.testing import CliRunner
 
 from binsep import BinsepError, BinsepWarning
-from binsep.listening import prepare
+from binsep.cli import app
+from binsep.listening import prepare, read_ratings
 from binsep.listening.design import Design, Trial, load_design
 from binsep.listening.preparing.scenes import read_scene
+from binsep.listening.serving.server import create_app
 from binsep.listening.webmushra import configuration
 from tests.listening.made_up import CONTROLS, QUESTIONS, RATE, voices, write, write_scene
 
@@ -142,3 +148,40 @@ def test_what_webmushra_cannot_take_is_refused(seconds, items, cause):
     trial = Trial("a/b", seconds * 48_000, "m.wav", dict.fromkeys(["reference", *items], "x.wav"), {})
     with pytest.raises(BinsepError, match=cause):
         configuration(Design("Test", 48_000, -23, (trial,)))
+
+
+@pytest.mark.parametrize("post", [unquote_plus, str], ids=["as webMUSHRA posts", "as forks that encode do"])
+def test_names_come_back_from_webmushra_as_they_went(tmp_path, post):
+    names = ["auto+wpe", "auto wpe", "1e3", "0o7", "tRue"]
+    trial = Trial("a+b/c", 48_000, "m.wav", dict.fromkeys(["reference", *names], "x.wav"), {})
+    text = configuration(Design("1e3", 48_000, -23, (trial,), ("target",)))
+    assert all(f"'{name}': " in text for name in names[2:])
+    _, (_, page), _ = yaml.safe_load(text)["pages"]
+    rows = "".join(f"u,{post(page['id'])},{post(name)},50\n" for name in page["stimuli"])
+    (tmp_path / "mushra.csv").write_text(f"session_uuid,trial_id,rating_stimulus,rating_score\n{rows}")
+    assert [rating[1:4] for rating in read_ratings(tmp_path / "mushra.csv")] == [
+        ("target", "a+b/c", name) for name in names
+    ]
+
+
+def test_a_scenes_early_sound_is_no_system(tmp_path):
+    scene = write_scene(tmp_path, systems=["alpha", "early"])
+    assert list(read_scene(scene).outputs["source_1"]) == ["alpha", "early"]
+    (scene / "scene.json").write_text("{}")
+    assert list(read_scene(scene).outputs["source_1"]) == ["alpha"]
+
+
+def test_the_command_takes_some_questions_and_suggests_a_command_that_runs(scene, tmp_path):
+    folder = tmp_path / "my test"
+    arguments = ["listen", "prepare", str(scene), "-o", str(folder), "--questions"]
+    assert "one or more of global" in str(CliRunner().invoke(app, [*arguments, "global,width"]).exception)
+    printed = CliRunner().invoke(app, [*arguments, "Artifacts, global"]).output
+    assert shlex.split(printed.rpartition("Next: ")[2]) == ["binsep", "listen", "serve", str(folder)]
+    client = create_app(folder).test_client()
+    assert [question["name"] for question in client.get("/test").json["questions"]] == ["global", "artifacts"]
+    home = f"/listeners/{client.post('/listeners', json={'listener': 'Ann'}).json['token']}"
+    following = [
+        client.put(f"{home}/steps/{step}", json={"scores": [50] * 6}).json["step"] for step in range(4)
+    ]
+    assert following == [1, 2, 3, None]
+    assert {rating.question for rating in read_ratings(folder)} == {"global", "artifacts"}

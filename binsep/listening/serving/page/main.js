@@ -16,7 +16,8 @@ let test, player, screen;
 function welcome() {
   const parts = test.questions.map(({ title }) => Object.assign(document.createElement("li"), { textContent: title }));
   element("parts").replaceChildren(...parts);
-  element("trial-count").textContent = test.trials === 1 ? "one trial" : `${test.trials} trials`;
+  const counted = (count, unit) => (count === 1 ? `one ${unit}` : `${count} ${unit}s`);
+  element("extent").textContent = `${counted(parts.length, "part")} of ${counted(test.trials, "trial")}`;
   element("begin").onsubmit = (event) => {
     event.preventDefault();
     event.submitter.disabled = true;
