@@ -6,6 +6,7 @@ from binsep.report.plots import (
     plot_convergence,
     plot_directions,
     plot_masks,
+    plot_places,
     plot_spectrograms,
 )
 
@@ -14,6 +15,7 @@ __all__ = [
     "plot_convergence",
     "plot_directions",
     "plot_masks",
+    "plot_places",
     "plot_spectrograms",
     "write_report",
 ]

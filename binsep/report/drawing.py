@@ -1,11 +1,14 @@
 """Draw summaries on Matplotlib figures, for the library's plots and the page alike."""
 
+import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from binsep.engine.em import BINAURAL_ITERATIONS
 from binsep.report import summaries
+from binsep.results import Places, Turn
 from binsep.support.extras import require
 
 if TYPE_CHECKING:
@@ -30,9 +33,23 @@ def colour(source: int) -> str:
     return COLOURS[source % len(COLOURS)]
 
 
-def track_names(sources: int) -> list[str]:
-    """Return the names of the mixture, each source and the residual."""
-    return ["Mixture", *(f"Source {number}" for number in range(1, sources + 1)), "Residual"]
+def mask_shades(source: int) -> Any:
+    """Return the colour map of a mask, from white to the source's colour."""
+    return matplotlib("colors").LinearSegmentedColormap.from_list("mask", ["white", colour(source)])
+
+
+def source_names(sources: int) -> list[str]:
+    """Return what sources are called when the user gave no names."""
+    return [f"Source {number}" for number in range(1, sources + 1)]
+
+
+def place_cues(places: Places) -> list[tuple[str, str, np.ndarray, float]]:
+    """Return each cue's name, unit and `(sources, times)` values, and a round value that they stay within."""
+    cues = ("Delay", "ms", 1000 * places.delays, 0.1), ("Level difference", "dB", places.levels, 3)
+    return [
+        (name, unit, values, step * max(1, math.ceil(1.1 * np.nanmax(np.abs(values), initial=0) / step)))
+        for name, unit, values, step in cues
+    ]
 
 
 def clock(seconds: float) -> str:
@@ -48,7 +65,8 @@ def clock(seconds: float) -> str:
 def draw_spectrograms(levels: np.ndarray, seconds: float, top: float, figure: "Figure | None") -> "Figure":
     """Draw `(tracks, rows, columns)` dB, from 0 to `top` Hz."""
     figure, lanes, span = _lanes(figure, len(levels), 1.4, seconds)
-    for lane, name, image in zip(lanes, track_names(len(levels) - 2), levels, strict=True):
+    names = ["Mixture", *source_names(len(levels) - 2), "Residual"]
+    for lane, name, image in zip(lanes, names, levels, strict=True):
         shown = _show(
             lane, name, image, span, top, cmap=SPECTROGRAM_COLOURS, vmin=-summaries.RANGE_DB, vmax=0
         )
@@ -60,23 +78,37 @@ def draw_masks(masks: np.ndarray, seconds: float, top: float, figure: "Figure | 
     """Draw `(sources, rows, columns)` masks, white at 0 and the source's colour at 1."""
     figure, lanes, span = _lanes(figure, len(masks), 1.3, seconds)
     for source, (lane, image) in enumerate(zip(lanes, masks, strict=True)):
-        shades = matplotlib("colors").LinearSegmentedColormap.from_list("mask", ["white", colour(source)])
-        _show(lane, f"Source {source + 1}", image, span, top, cmap=shades, vmin=0, vmax=1)
+        _show(lane, f"Source {source + 1}", image, span, top, cmap=mask_shades(source), vmin=0, vmax=1)
     return figure
 
 
-def draw_activity(powers: np.ndarray, seconds: float, figure: "Figure | None") -> "Figure":
-    """Draw `(sources, columns)` powers as envelopes on one scale."""
+def draw_activity(
+    powers: np.ndarray, turns: Sequence[Turn], seconds: float, figure: "Figure | None"
+) -> "Figure":
+    """Draw `(sources, columns)` powers as envelopes on one scale, over each talker's turns."""
     figure, lanes, span = _lanes(figure, len(powers), 0.6, seconds)
-    amplitudes = np.sqrt(powers)
-    # Not the maximum: one slammed door would flatten all the speech.
-    full = 1.2 * np.percentile(amplitudes.max(axis=0), 99) or amplitudes.max() or 1
+    amplitudes, full, scale = np.sqrt(powers), summaries.full_scale(powers), span / seconds
     times = (np.arange(powers.shape[1]) + 0.5) / powers.shape[1] * span
     for source, (lane, envelope) in enumerate(zip(lanes, amplitudes, strict=True)):
         lane.fill_between(times, -envelope, envelope, color=colour(source), linewidth=0)
+        own = [(scale * start, scale * (end - start)) for whose, start, end in turns if whose == source]
+        lane.broken_barh(own, (-full, 2 * full), color=colour(source), alpha=0.15, linewidth=0)
         lane.set(ylim=(-full, full), yticks=[])
         lane.set_ylabel(f"Source {source + 1}", rotation=0, ha="right", va="center")
         lane.spines["left"].set_visible(False)
+    return figure
+
+
+def draw_places(places: Places, seconds: float, figure: "Figure | None") -> "Figure":
+    """Draw each talker's delay and level difference through time, with the left at the top."""
+    figure, lanes, span = _lanes(figure, 2, 1.6, seconds)
+    places = summaries.thinned(places)
+    times = places.times * span / seconds
+    for lane, (name, unit, values, reach) in zip(lanes, place_cues(places), strict=True):
+        for source, label in enumerate(source_names(len(values))):
+            lane.plot(times, values[source], ".-", color=colour(source), label=label, markersize=3)
+        lane.set(ylim=(-reach, reach), ylabel=f"{name} ({unit})\n← right    left →")
+    lanes[0].legend(frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 
@@ -96,6 +128,7 @@ def draw_directions(
         axes.plot(*place, "o", color=colour(source), markersize=17, markeredgecolor="white")
         axes.text(*place, str(source + 1), color="white", weight="bold", ha="center", va="center_baseline")
     axes.set(xlim=(1000 * reach, -1000 * reach), ylim=(-height, height))
+    axes.locator_params(nbins=5)
     axes.set(xlabel="← left        Delay (ms)        right →", ylabel="Left over right (dB)")
     return figure
 
@@ -119,6 +152,11 @@ def draw_convergence(
     axes.yaxis.set_major_formatter(matplotlib("ticker").EngFormatter())
     axes.grid(axis="y", color=PALE, linewidth=0.6)
     return figure
+
+
+def small_figure() -> "Figure":
+    """Return a figure whose labels can still be read at the width of a phone."""
+    return _figure(None, 4.1, 2.5)
 
 
 def _figure(figure: "Figure | None", width: float, height: float) -> "Figure":

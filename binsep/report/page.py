@@ -1,4 +1,4 @@
-"""One self-contained HTML page to listen to a separation and look at it."""
+"""One HTML page to listen to a separation and look at it, with or without the sound files beside it."""
 
 import base64
 import io
@@ -7,13 +7,15 @@ import os
 from collections.abc import Sequence
 from importlib import resources
 from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
 
 import numpy as np
 
+from binsep.audio.directions import describe_place
 from binsep.errors import InputError
-from binsep.report import drawing, summaries
+from binsep.report import drawing, lanes, summaries
 from binsep.report.excerpts import Excerpts, encode
-from binsep.results import Block, Separation, Talkers
+from binsep.results import Block, Places, Separation, Talkers, Turn
 from binsep.support.durable import write_atomically
 from binsep.support.extras import require
 from binsep.support.version import __version__
@@ -21,9 +23,8 @@ from binsep.support.version import __version__
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from binsep.results import Places, Turn
-
-DPI = 150
+DPI = 220
+MIXTURE_COLOUR = "#2b3440"
 
 
 class ReportBuilder:
@@ -58,10 +59,18 @@ class ReportBuilder:
     ) -> None:
         self._jinja = require("jinja2", extra="report", purpose="A report")
         drawing.matplotlib("figure")
+        count = len(talkers.delays)
+        if names is not None and (isinstance(names, str) or len(names) != count):
+            raise InputError(f"a report needs a list of one name for each of the {count} talkers")
+        if files is not None and len(files) != count + 1:
+            raise InputError(
+                f"a report needs the files of {count} sources and the residual, not {len(files)}"
+            )
         self._name, self._rate, self._length, self._added = name, rate, length, 0
         self._talkers, self._settings, self._frequencies = talkers, settings, frequencies
-        self._excerpts = Excerpts(rate, length, len(talkers.delays))
-        self._names, self._files, self._start = names, files, start
+        self._excerpts = Excerpts(rate, length, count)
+        self._names = drawing.source_names(count) if names is None else list(names)
+        self._files, self._start, self._seconds = list(files or []), float(start), length / rate
         self._masks = summaries.Columns(len(times))
         self._activity = summaries.Activity(length, rate)
         self._log_likelihood = np.zeros(0)
@@ -73,7 +82,7 @@ class ReportBuilder:
         self._added += len(block.mixture)
         self._excerpts.add(block)
         self._masks.add(block.masks)
-        self._activity.add_sources(block.sources)
+        self._activity.add_tracks([block.mixture, *block.sources, block.residual])
         # A fit that stopped sooner keeps its last value.
         fits = [fit for fit in (self._log_likelihood, block.log_likelihood) if len(fit)]
         if fits:
@@ -81,7 +90,7 @@ class ReportBuilder:
             self._log_likelihood = np.sum([fit.take(steps, mode="clip") for fit in fits], axis=0)
 
     def html(
-        self, *, turns: "Sequence[Turn]" = (), places: "Places | None" = None, warnings: Sequence[str] = ()
+        self, *, turns: Sequence[Turn] = (), places: Places | None = None, warnings: Sequence[str] = ()
     ) -> str:
         """Return the page, once every block has been added.
 
@@ -94,76 +103,125 @@ class ReportBuilder:
             raise InputError(f"the report has {self._added} of the recording's {self._length} samples")
         tracks = np.concatenate([excerpt.tracks for excerpt in self._excerpts.chosen()], axis=1)
         environment = self._jinja.Environment(autoescape=True, undefined=self._jinja.StrictUndefined)
-        return environment.from_string(_asset("page.html")).render(
-            name=self._name.encode(errors="backslashreplace").decode(),  # a file name may not be UTF-8
+        page = environment.from_string(_asset("page.html")).render(
+            name=self._name,
             facts=self._facts(),
+            warnings=warnings,
             tracks=self._tracks(tracks),
-            ticks=summaries.frequency_ticks(self._excerpts.rate / 2),
+            talkers=self._talker_lanes(turns),
+            turns=[
+                [int(source), round(float(start), 2), round(float(end), 2)] for source, start, end in turns
+            ],
+            places=lanes.place_lanes(places, self._seconds),
+            recording={"start": self._start, "seconds": self._seconds, "files": self._file_urls()},
             whole=self._excerpts.whole,
             excerpts=self._timeline(),
+            time_ticks=lanes.time_ticks(self._start, self._seconds),
+            sound_ticks=summaries.frequency_ticks(self._excerpts.rate / 2),
+            mask_ticks=summaries.frequency_ticks(self._frequencies[-1]),
+            view=f"0 {-lanes.HEIGHT} {lanes.WIDTH} {2 * lanes.HEIGHT}",
             plots=self._plots(tracks[0]),
             settings={key: json.dumps(value) for key, value in self._settings.items()},
             version=__version__,
             style=_asset("page.css"),
-            script=_asset("player.js"),
+            script=_asset("player.js") + _asset("turns.js"),
         )
+        return page.encode(errors="backslashreplace").decode()  # a file name may not be UTF-8
 
     def _facts(self) -> list[str]:
-        count, seconds = len(self._talkers.delays), self._length / self._rate
+        count = len(self._names)
         talkers = f"{count} talker{'s' * (count != 1)}"
         if self._talkers.count_confidence is not None:
             talkers += f" (counted with {self._talkers.count_confidence:.0%} confidence)"
-        duration = f"{seconds:.1f} s" if seconds < 60 else drawing.clock(seconds)
+        duration = _duration(self._seconds) + f" from {drawing.clock(self._start)}" * bool(self._start)
         method = [f"method {self._settings['method']}"] if "method" in self._settings else []
         return [talkers, duration, f"{self._rate / 1000:g} kHz", *method]
 
     def _tracks(self, tracks: np.ndarray) -> list[dict[str, str]]:
-        places = zip(1000 * self._talkers.delays, self._talkers.levels, strict=True)
-        notes = [f"{delay:+z.2f} ms, {level:+z.1f} dB" for delay, level in places]
-        rows = zip(
-            drawing.track_names(len(notes)),
-            ["As recorded", *notes, "Reverberation, noise"],
-            ["#2b3440", *map(drawing.colour, range(len(notes))), drawing.GREY],
-            (_data_url("audio/mpeg", sound) for sound in encode(tracks, self._excerpts.rate)),
-            map(_spectrogram_url, summaries.spectrograms(list(tracks), self._excerpts.rate)),
-            strict=True,
-        )
-        return [dict(zip(("name", "note", "colour", "sound", "picture"), row, strict=True)) for row in rows]
+        notes = [
+            f"{describe_place(delay, level)}\n{1000 * delay:+z.2f} ms, {level:+z.1f} dB"
+            for delay, level in zip(self._talkers.delays, self._talkers.levels, strict=True)
+        ]
+        spectrograms = summaries.spectrograms(list(tracks), self._excerpts.rate)
+        columns = {
+            "name": ["Mixture", *self._names, "Residual"],
+            "note": ["As recorded", *notes, "Reverberation, noise"],
+            "colour": [MIXTURE_COLOUR, *map(drawing.colour, range(len(notes))), drawing.GREY],
+            "sound": [_data_url("audio/mpeg", sound) for sound in encode(tracks, self._excerpts.rate)],
+            "picture": [
+                _picture_url(each, drawing.SPECTROGRAM_COLOURS, -summaries.RANGE_DB, 0)
+                for each in spectrograms
+            ],
+            "envelope": lanes.envelopes(self._activity.means()),
+        }
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def _talker_lanes(self, turns: Sequence[Turn]) -> list[dict[str, str]]:
+        envelopes = lanes.envelopes(self._activity.means()[1:-1])
+        masks = summaries.to_rows(self._masks.means(), self._frequencies)
+        talkers = []
+        for source, name in enumerate(self._names):
+            own = [turn for turn in turns if turn.source == source]
+            speaking = _duration(sum(turn.end - turn.start for turn in own))
+            talkers.append(
+                {
+                    "name": name,
+                    "note": f"{speaking} in {len(own)} turn{'s' * (len(own) != 1)}" if turns else "",
+                    "colour": drawing.colour(source),
+                    "envelope": envelopes[source],
+                    "turns": lanes.bars(own, self._seconds),
+                    "mask": _picture_url(masks[source], drawing.mask_shades(source), 0, 1),
+                }
+            )
+        return talkers
+
+    def _file_urls(self) -> list[str]:
+        return [] if self._excerpts.whole else [quote(os.fsencode(name), safe="") for name in self._files]
 
     def _timeline(self) -> list[dict[str, Any]]:
         return [
             {
                 "start": excerpt.start,
                 "seconds": excerpt.tracks.shape[1] / self._excerpts.rate,
-                "label": drawing.clock(excerpt.start),
+                "label": drawing.clock(self._start + excerpt.start),
             }
             for excerpt in self._excerpts.chosen()
         ]
 
     def _plots(self, mixture: np.ndarray) -> dict[str, str]:
-        seconds, talkers = self._length / self._rate, self._talkers
-        masks = summaries.to_rows(self._masks.means(), self._frequencies)
-        directions = drawing.draw_directions(
-            talkers.delays, talkers.levels, mixture, self._excerpts.rate, None
-        )
-        convergence = drawing.draw_convergence(self._log_likelihood, self._settings, None)
-        return {
-            "activity": _figure_url(drawing.draw_activity(self._activity.means(), seconds, None), "png"),
-            "directions": _figure_url(directions, "png"),
-            "convergence": _figure_url(convergence, "png"),
-            "masks": _figure_url(drawing.draw_masks(masks, seconds, self._frequencies[-1], None), "jpeg"),
-        }
+        talkers, rate = self._talkers, self._excerpts.rate
+        directions, convergence = drawing.small_figure(), drawing.small_figure()
+        drawing.draw_directions(talkers.delays, talkers.levels, mixture, rate, directions)
+        drawing.draw_convergence(self._log_likelihood, self._settings, convergence)
+        return {"directions": _figure_url(directions), "convergence": _figure_url(convergence)}
 
 
-def write_report(result: Separation, path: str | os.PathLike[str], *, name: str = "Separation") -> None:
-    """Write the page for `result` to `path`, with `name` as its title."""
+def write_report(
+    result: Separation,
+    path: str | os.PathLike[str],
+    *,
+    name: str = "Separation",
+    names: Sequence[str] | None = None,
+) -> None:
+    """Write the page for `result` to `path`, with `name` as its title and `names` for its talkers."""
     talkers = Talkers(result.delays, result.levels, result.count_confidence)
     mixture = result.sources.sum(axis=0) + result.residual
     builder = ReportBuilder(
-        name, result.rate, len(mixture), talkers, result.settings, result.frequencies, result.times
+        name,
+        result.rate,
+        len(mixture),
+        talkers,
+        result.settings,
+        result.frequencies,
+        result.times,
+        names=names,
     )
     builder.add(Block(0, mixture, result.sources, result.masks, result.log_likelihood))
-    write_atomically(path, builder.html().encode())
+    write_atomically(path, builder.html(turns=result.turns, places=result.places).encode())
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds < 60 else drawing.clock(seconds)
 
 
 def _asset(name: str) -> str:
@@ -174,22 +232,15 @@ def _data_url(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def _figure_url(figure: "Figure", kind: str) -> str:
+def _figure_url(figure: "Figure") -> str:
     file = io.BytesIO()
-    figure.savefig(file, format=kind, dpi=DPI)
-    return _data_url(f"image/{kind}", file.getvalue())
+    figure.savefig(file, format="png", dpi=DPI)
+    return _data_url("image/png", file.getvalue())
 
 
-def _spectrogram_url(levels: np.ndarray) -> str:
+def _picture_url(values: np.ndarray, colours: Any, low: float, high: float) -> str:
     file = io.BytesIO()
     drawing.matplotlib("image").imsave(
-        file,
-        levels,
-        vmin=-summaries.RANGE_DB,
-        vmax=0,
-        cmap=drawing.SPECTROGRAM_COLOURS,
-        origin="lower",
-        format="jpeg",
-        pil_kwargs={"quality": 88},
+        file, values, low, high, colours, format="jpeg", origin="lower", pil_kwargs={"quality": 88}
     )
     return _data_url("image/jpeg", file.getvalue())

@@ -6,6 +6,7 @@ None touches pyplot: pass `figure=pyplot.figure()` to see the plot in a window.
 
 from typing import TYPE_CHECKING
 
+from binsep.errors import InputError
 from binsep.report import drawing, summaries
 from binsep.results import Separation
 
@@ -35,10 +36,17 @@ def plot_directions(result: Separation, *, figure: "Figure | None" = None) -> "F
 
 
 def plot_activity(result: Separation, *, figure: "Figure | None" = None) -> "Figure":
-    """Plot when each talker speaks: the RMS envelope of each source, all on one scale."""
+    """Plot when each talker speaks: their turns, and the RMS envelope of each source on one scale."""
     activity = summaries.Activity(len(result.residual), result.rate)
-    activity.add_sources(result.sources)
-    return drawing.draw_activity(activity.means(), _seconds(result), figure)
+    activity.add_tracks(result.sources)
+    return drawing.draw_activity(activity.means(), result.turns, _seconds(result), figure)
+
+
+def plot_places(result: Separation, *, figure: "Figure | None" = None) -> "Figure":
+    """Plot each talker's delay in ms and level difference in dB through time, where they are heard."""
+    if result.places is None:
+        raise InputError("this separation holds no places")
+    return drawing.draw_places(result.places, _seconds(result), figure)
 
 
 def plot_convergence(result: Separation, *, figure: "Figure | None" = None) -> "Figure":

@@ -1,10 +1,11 @@
 """Reduce sound and masks of any length to arrays the size of a picture."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from binsep.audio.stft import Framing
+from binsep.results import Places
 
 COLUMNS = 1_000
 ROWS = 200
@@ -41,14 +42,33 @@ class Columns:
 
 
 class Activity(Columns):
-    """Each source's power over time."""
+    """Each track's power over time."""
 
     def __init__(self, length: int, rate: int) -> None:
         super().__init__(length, round(length / rate / ACTIVITY_SECONDS))
 
-    def add_sources(self, sources: np.ndarray) -> None:
-        """Take the next `(sources, samples, 2)`."""
-        self.add(np.einsum("snc,snc->sn", sources, sources, dtype=float) / 2)
+    def add_tracks(self, tracks: Iterable[np.ndarray]) -> None:
+        """Take the next `(samples, 2)` of each track."""
+        self.add(np.array([np.einsum("nc,nc->n", track, track, dtype=float) for track in tracks]) / 2)
+
+
+def full_scale(powers: np.ndarray) -> float:
+    """Return the amplitude that fills a plot of `(tracks, columns)` powers."""
+    amplitudes = np.sqrt(powers.max(axis=0))
+    # Not the maximum: one slammed door would flatten all the speech.
+    return float(1.2 * np.percentile(amplitudes, 99) or amplitudes.max() or 1)
+
+
+def thinned(places: Places) -> Places:
+    """Return `places` at no more than `COLUMNS` times, each with the mean of what is known around it."""
+
+    def means(values: np.ndarray) -> np.ndarray:
+        columns = Columns(len(places.times))
+        columns.add(np.array([np.nan_to_num(values), np.isfinite(values)]))
+        total, known = columns.means()
+        return total / np.where(known > 0, known, np.nan)
+
+    return Places(means(places.times), means(places.delays), means(places.levels))
 
 
 def height_of(frequency: np.ndarray | float, top: float) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from binsep.report.page import ReportBuilder
-from binsep.results import Block, Separation, Talkers
+from binsep.results import Block, Places, Separation, Talkers, Turn
 
 TONES = np.array([500, 2_000])
 TALKERS = Talkers(np.array([5e-4, -2.5e-4]), np.array([6.0, -6.0]), 0.9)
@@ -30,6 +30,14 @@ def frame_times(seconds):
     return np.arange(seconds * FRAMES_A_SECOND) / FRAMES_A_SECOND
 
 
+def places(seconds, spans):
+    """Talker 1 sits still, and talker 2 walks from the centre to 0.5 ms on the right."""
+    times = np.arange(0.25, seconds, 0.5)
+    heard = np.array([(times >= first) & (times < last) for first, last in spans])
+    delays = np.where(heard, [np.full_like(times, 5e-4), -5e-4 * times / seconds], np.nan)
+    return Places(times, delays, 12_000 * delays)
+
+
 def separation(seconds=4, spans=((0, 3), (1, 4)), rate=8_000):
     whole = block(0, seconds, spans, rate)
     return Separation(
@@ -42,11 +50,14 @@ def separation(seconds=4, spans=((0, 3), (1, 4)), rate=8_000):
         frequencies=FREQUENCIES,
         times=frame_times(seconds),
         settings={"method": "joint"},
+        turns=[Turn(source, *span) for source, span in enumerate(spans)],
+        places=places(seconds, spans),
     )
 
 
-def builder(seconds, rate=8_000):
-    return ReportBuilder("talk.wav", rate, seconds * rate, TALKERS, {}, FREQUENCIES, frame_times(seconds))
+def builder(seconds, rate=8_000, **options):
+    times = frame_times(seconds)
+    return ReportBuilder("talk.wav", rate, seconds * rate, TALKERS, {}, FREQUENCIES, times, **options)
 
 
 def blocks(seconds, spans, step=7, rate=8_000):

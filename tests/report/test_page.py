@@ -3,6 +3,7 @@ import html
 import io
 import json
 import re
+import shutil
 import sys
 import tracemalloc
 from dataclasses import replace
@@ -13,9 +14,13 @@ import soundfile
 
 from binsep import BinsepError
 from binsep.report import write_report
-from tests.report.separations import LIKELIHOOD, blocks, builder, separation
+from binsep.report.page import DPI
+from binsep.results import Turn
+from tests.report.separations import LIKELIHOOD, block, blocks, builder, places, separation
 
 NAME = "<img src=x onerror=alert(1)> {{ 1 + 1 }} & 声.wav"
+FILES = ["Ann's #1 100%?.wav", "http: 声.wav", "residual.wav"]
+SLOWLY = 1 / 16  # so that a busy machine reads much the same position
 STATE = "[...document.querySelectorAll('audio')].map(a => ({playing: !a.paused, time: a.currentTime}))"
 
 
@@ -31,9 +36,8 @@ def excerpts(page):
 @pytest.fixture(scope="module")
 def short_report(tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "report.html"
-    write_report(
-        replace(separation(20, [(0, 15), (5, 20)]), settings={"note": NAME}), path, name=NAME + "\udcff"
-    )
+    result = replace(separation(20, [(0, 15), (5, 20)]), settings={"note": NAME})
+    write_report(result, path, name=NAME + "\udcff", names=["Source 1", NAME])
     return path
 
 
@@ -41,10 +45,24 @@ def short_report(tmp_path_factory):
 def long_report(tmp_path_factory):
     """Twenty minutes, of which talker 2 has four seconds."""
     path, report = tmp_path_factory.mktemp("report") / "report.html", builder(1_200)
-    for block in blocks(1_200, [(100, 700), (1_000, 1_004)]):
-        report.add(block)
+    for each in blocks(1_200, [(100, 700), (1_000, 1_004)]):
+        report.add(each)
     path.write_text(report.html(), "utf-8")
     return path
+
+
+@pytest.fixture(scope="module")
+def report_with_files(tmp_path_factory):
+    """Eighty seconds from 10:00 of the input on, beside their sound files."""
+    folder, spans = tmp_path_factory.mktemp("report"), [(0, 76), (20, 40)]
+    report, whole = builder(80, files=FILES, start=600), block(0, 80, spans, 8_000)
+    report.add(whole)
+    for name, samples in zip(FILES, [*whole.sources, whole.residual], strict=True):
+        soundfile.write(folder / name, samples, 8_000, "FLOAT")
+    turns = [Turn(0, 0, 70), Turn(1, 20, 40), Turn(0, 75, 75.3)]
+    page = report.html(turns=turns, places=places(80, spans), warnings=[NAME])
+    (folder / "report.html").write_text(page, "utf-8")
+    return folder / "report.html"
 
 
 @pytest.fixture
@@ -52,14 +70,17 @@ def visit(browser):
     """Open a report offline. It must ask for nothing else and log no error."""
     context, problems = browser.new_context(offline=True), []
 
-    def open_page(path):
+    def open_page(path, missing=False):
+        def log(message):
+            if message.type == "error" and not (missing and "ERR_FILE_NOT_FOUND" in message.text):
+                problems.append(message.text)
+
+        own = ("data:", path.as_uri(), *((path.parent / name).as_uri() for name in FILES))
         page = context.new_page()
         page.on("pageerror", problems.append)
         page.on("dialog", problems.append)
-        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-        page.on(
-            "request", lambda sent: sent.url.startswith(("data:", path.as_uri())) or problems.append(sent)
-        )
+        page.on("console", log)
+        page.on("request", lambda sent: sent.url.startswith(own) or problems.append(sent))
         page.goto(path.as_uri())
         return page
 
@@ -75,9 +96,11 @@ def playing(page):
 def test_the_page_shows_everything_and_names_stay_text(visit, short_report):
     page = visit(short_report)
     assert page.inner_text("h1") == NAME + "\\udcff"
-    assert page.locator(".track strong").all_inner_texts() == ["Mixture", "Source 1", "Source 2", "Residual"]
+    assert page.locator(".track strong").all_inner_texts() == ["Mixture", "Source 1", NAME, "Residual"]
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 100)") == [True] * 8
-    assert "+0.50 ms, +6.0 dB" in page.inner_text("#player")
+    assert "left\n+0.50 ms, +6.0 dB" in page.inner_text("#player")
+    page.get_by_text("List of turns").click()
+    assert page.locator("#list button").last.inner_text() == f"0:05.0 {NAME} 15.0 s"
     assert json.loads(page.text_content("dd")) == NAME
 
 
@@ -105,6 +128,84 @@ def test_a_click_on_an_excerpt_shows_the_time_in_the_recording(visit, long_repor
     spectrogram.click(position={"x": spectrogram.bounding_box()["width"] - 10, "y": 50})
     page.locator("#clock", has_text=re.compile(r"^16:4[78]")).wait_for()
     assert page.locator(".excerpts span").all_inner_texts()[-1] == "16:36"
+    joins, labels = (
+        [each.bounding_box()["x"] for each in found.all()]
+        for found in (spectrogram.locator(".joins i"), page.locator(".excerpts span"))
+    )
+    assert len(joins) >= 3
+    assert joins == pytest.approx(labels, abs=1)
+
+
+def play_at(page, speed):
+    page.locator("audio").evaluate_all("(all, speed) => all.forEach(a => a.playbackRate = speed)", speed)
+
+
+def click_at(lane, fraction):
+    lane.click(position={"x": fraction * lane.bounding_box()["width"], "y": 20})
+
+
+def test_the_whole_recording_plays_from_the_files_beside_the_page(visit, report_with_files):
+    page = visit(report_with_files)
+    page.get_by_label("Whole recording").wait_for()
+    play_at(page, SLOWLY)
+    assert (page.inner_text("#clock"), page.inner_text(".warnings")) == ("10:00.0", NAME)
+    click_at(page.locator(".track .lane").nth(2), 0.8)
+    assert playing(page) == {5: pytest.approx(64, abs=0.5)}  # the four in the page come first
+    page.keyboard.press("0")
+    assert playing(page) == dict.fromkeys([4, 5, 6], pytest.approx(64, abs=0.5))
+    click_at(page.locator(".track .lane").nth(1), 0.31)
+    page.get_by_label("Excerpts").check()
+    assert list(playing(page)) == [1]
+    assert re.match(r"10:2[4-9]", page.inner_text("#clock"))
+
+
+def test_a_click_plays_a_turn_from_its_start_to_its_end(visit, report_with_files):
+    page = visit(report_with_files)
+    page.get_by_label("Whole recording").wait_for()
+    play_at(page, SLOWLY)
+    click_at(page.locator(".talker .lane").nth(1), 0.45)
+    assert playing(page) == {5: pytest.approx(20, abs=0.5)}
+    page.get_by_text("List of turns").click()
+    play_at(page, 1)
+    page.get_by_role("button", name="11:15.0").click()
+    page.locator("#clock", has_text=re.compile(r"^11:(15\.[3-9]|1[6-9])")).wait_for()
+    assert not playing(page)
+
+
+@pytest.mark.parametrize("beside", ["nothing", "files of another length"])
+def test_a_page_that_travels_alone_plays_the_turns_that_it_holds(visit, report_with_files, tmp_path, beside):
+    if beside != "nothing":
+        for name in FILES:
+            soundfile.write(tmp_path / name, np.zeros(8_000), 8_000)
+    page = visit(shutil.copy(report_with_files, tmp_path / "report.html"), missing=True)
+    page.get_by_text("keep this page beside its sound files").wait_for()
+    assert page.get_by_label("Whole recording").is_hidden()
+    play_at(page, SLOWLY)
+    click_at(page.locator(".talker .lane").nth(1), 0.45)
+    assert list(playing(page)) == [2]
+    assert re.match(r"10:2[4-6]", page.inner_text("#clock"))
+    assert "only part" in page.inner_text("#notice")
+    click_at(page.locator(".talker .lane").first, 0.94)
+    assert "do not hold 11:15.0" in page.inner_text("#notice")
+    assert not playing(page)
+
+
+def test_turns_and_places_are_drawn_where_they_are_and_fit_a_phone(visit, short_report):
+    def extent(selector):
+        return page.locator(selector).last.evaluate("e => (b => [b.x, b.x + b.width, b.y])(e.getBBox())")
+
+    page = visit(short_report)
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert extent(".talker .bars")[:2] == [250, 1_000]
+    start, end, top = extent(".cue path")
+    assert (start, end) == (262.5, 987.5)
+    assert top > 0  # right is down
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    sizes = "es => es.map(e => parseFloat(getComputedStyle(e).fontSize))"
+    assert min(page.locator(".axis span, .picture span, .cue span").evaluate_all(sizes)) >= 11
+    # Matplotlib's smallest labels are 9 points, in a picture that the page scales.
+    scales = page.locator(".half img").evaluate_all("es => es.map(e => e.width / e.naturalWidth)")
+    assert min(scales) * DPI * 9 / 72 >= 9
 
 
 def test_the_tracks_are_the_sources_in_step_and_at_one_gain(short_report):
@@ -130,8 +231,8 @@ def test_memory_does_not_grow_with_the_length():
     def peak(seconds):
         tracemalloc.start()
         report = builder(seconds)
-        for block in blocks(seconds, [(0, seconds)] * 2):
-            report.add(block)
+        for each in blocks(seconds, [(0, seconds)] * 2):
+            report.add(each)
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most
@@ -142,8 +243,8 @@ def test_memory_does_not_grow_with_the_length():
 
 def test_convergence_sums_blocks_that_are_silent_or_stop_early():
     report = builder(3)
-    for block, fit in zip(blocks(3, [(0, 3)] * 2, step=1), [[], [-2, -1], LIKELIHOOD], strict=True):
-        report.add(replace(block, log_likelihood=np.array(fit)))
+    for each, fit in zip(blocks(3, [(0, 3)] * 2, step=1), [[], [-2, -1], LIKELIHOOD], strict=True):
+        report.add(replace(each, log_likelihood=np.array(fit)))
     assert report._log_likelihood.tolist() == [-11, -6, -5]
 
 
@@ -151,9 +252,16 @@ def test_convergence_sums_blocks_that_are_silent_or_stop_early():
 def test_one_silent_talker_at_a_high_rate(tmp_path):
     result = separation(1, [(0, 0)] * 2, rate=96_000)
     one = {name: getattr(result, name)[:1] for name in ("sources", "masks", "delays", "levels")}
+    one["turns"] = []
     write_report(replace(result, **one, log_likelihood=np.zeros(0)), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
     assert [len(samples) / rate for samples, rate in sounds(page)] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("options", [{"names": ["Ann"]}, {"names": "AB"}, {"files": FILES[:2]}])
+def test_names_and_files_must_match_the_talkers(options):
+    with pytest.raises(BinsepError, match="a report needs"):
+        builder(1, **options)
 
 
 def test_blocks_must_all_come_in_order():

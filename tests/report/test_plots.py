@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from binsep import report
+from binsep import BinsepError, report
 from binsep.audio.stft import Framing
 from binsep.report import summaries
-from tests.report.separations import LIKELIHOOD, separation
+from binsep.results import Turn
+from tests.report.separations import LIKELIHOOD, places, separation
 
 
 def peak_height(axes):
@@ -32,6 +33,28 @@ def test_activity_shows_when_each_talker_speaks():
     for axes, span in zip(report.plot_activity(separation()).axes, [(0, 3), (1, 4)], strict=True):
         times, heights = axes.collections[0].get_paths()[0].vertices.T
         assert (times[heights > 0].min(), times[heights > 0].max()) == pytest.approx(span, abs=0.02)
+
+
+def test_activity_shades_the_turns():
+    axes = report.plot_activity(replace(separation(), turns=[Turn(1, 0.5, 1), Turn(1, 2, 3.5)])).axes
+    spans = [[tuple(bar.get_extents().intervalx) for bar in lane.collections[1].get_paths()] for lane in axes]
+    assert spans == [[], [(0.5, 1), (2, 3.5)]]
+
+
+def test_places_are_drawn_only_where_a_talker_is_heard():
+    delays, levels = report.plot_places(separation()).axes
+    times, walker = delays.lines[1].get_xydata().T
+    np.testing.assert_allclose(walker, np.where(times > 1, -0.5 * times / 4, np.nan))
+    np.testing.assert_allclose(levels.lines[0].get_ydata(), np.where(times < 3, 6, np.nan))
+    with pytest.raises(BinsepError, match="no places"):
+        report.plot_places(replace(separation(), places=None))
+
+
+def test_the_places_of_a_long_recording_keep_a_short_turn():
+    few = summaries.thinned(places(36_000, [(0, 36_000), (18_000, 18_001)]))
+    assert few.delays.shape == (2, 1_000)
+    assert few.delays[1, np.isfinite(few.delays[1])] == pytest.approx([-2.5e-4], rel=1e-3)
+    np.testing.assert_allclose(few.delays[0], 5e-4)
 
 
 def test_directions_put_the_left_on_the_left_over_the_correlation_peak():
