@@ -89,8 +89,17 @@ def _interval(summary: Interval | None, measure: Measure, sign: str = "") -> str
 
 
 def _print_table(headings: Sequence[str], rows: Iterable[tuple[Measure, list[str]]]) -> None:
-    columns = ["Measure", *(Column(heading, justify="right") for heading in headings), "", "Variant"]
-    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    numbers = (Column(heading, justify="right") for heading in headings)
+    table = Table(
+        "Measure",
+        *numbers,
+        "",
+        "Variant",
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        collapse_padding=True,
+    )
     for measure, cells in rows:
         table.add_row(measure.name, *cells, measure.unit, measure.variant)
     output = console()

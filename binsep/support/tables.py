@@ -90,8 +90,8 @@ def tidy(name: str) -> str:
 
 
 def folded(name: str) -> str:
-    """Return what a name has in common with its other capitalisations."""
-    return tidy(tidy(name).casefold())
+    """Return what a name has in common with its other capitalisations and its full-width form."""
+    return tidy(unicodedata.normalize("NFKC", name).casefold())
 
 
 def usual_spellings(names: Iterable[str]) -> dict[str, str]:

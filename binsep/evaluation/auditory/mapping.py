@@ -86,6 +86,8 @@ class Mapping:
             return cls(**fields, description=str(document.get("description", "")))
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from error
+        except UnicodeError as error:
+            raise InputError(f"cannot load the mapping {path}: save it as UTF-8 text") from error
         except KeyError as error:
             raise InputError(f"cannot load the mapping {path}: it has no {error}") from error
         except ValueError as error:

@@ -1,7 +1,6 @@
 """Read a table of ratings: one rating a row, or wide, with a column for each item, listener or question."""
 
 import re
-import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -9,7 +8,7 @@ from typing import NamedTuple
 
 from binsep.errors import BinsepWarning, InputError
 from binsep.listening.protocol import QUESTION_NAMES
-from binsep.support.tables import Table, tidy
+from binsep.support.tables import Table, folded, tidy
 
 Aliases = dict[str, tuple[str, ...]]
 
@@ -127,7 +126,7 @@ def _score_columns(table: Table, spread: str) -> set[int]:
 
 
 def _known_question(name: str) -> str | None:
-    return _QUESTION_ALIASES.get(unicodedata.normalize("NFKC", name).casefold().strip("."))
+    return _QUESTION_ALIASES.get(folded(name).strip("."))
 
 
 def _score(cell: str, where: str) -> float:

@@ -14,6 +14,7 @@ from binsep.listening.protocol import QUESTION_NAMES
 from binsep.listening.sessions import RESULTS, read_session
 from binsep.support.tables import Table, folded, read_table, tidy, usual_spellings, warn_of_merging
 
+_NAMES = ("listener", "question", "trial", "item")
 _WEBMUSHRA_COLUMNS: Aliases = {
     "listener": ("session_uuid",),
     "trial": ("trial_id",),
@@ -57,7 +58,9 @@ def spelled_alike(ratings: Iterable[Rating]) -> list[Rating]:
     Two items that a listener rated side by side are two, however alike their names.
     """
     given = list(ratings)
-    listeners, questions, trials, items = (usual_spellings(r[field] for r in given) for field in range(4))
+    listeners, questions, trials, items = (
+        usual_spellings(getattr(r, field) for r in given) for field in _NAMES
+    )
     pages = defaultdict(set)
     for r in given:
         pages[r.listener, r.question, r.trial, items[r.item]].add(r.item)
@@ -66,7 +69,7 @@ def spelled_alike(ratings: Iterable[Rating]) -> list[Rating]:
         items |= kept
         message = f"these differ only in case, but were rated side by side and stay apart: {', '.join(kept)}"
         warnings.warn(message, BinsepWarning, stacklevel=2)
-    for kind, spellings in zip(Rating._fields, (listeners, questions, trials, items), strict=False):
+    for kind, spellings in zip(_NAMES, (listeners, questions, trials, items), strict=True):
         warn_of_merging(kind, spellings)
     return [
         Rating(listeners[r.listener], questions[r.question], trials[r.trial], items[r.item], *r[4:])
