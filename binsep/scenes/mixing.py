@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.signal import oaconvolve
@@ -17,7 +17,6 @@ from binsep.scenes.room import Room, check_range, check_seed, wrap
 from binsep.scenes.simulated import SimulatedRoom
 
 COVARIANCE_STEP = 4  # Hz
-MEAN_POINTS = 10_001
 
 Numbers = Sequence[float] | np.ndarray
 
@@ -88,23 +87,16 @@ def mix(
     (2, 16000, 2)
     """
     sources = _stack(dry)
-    angles = _one_each("azimuth", _mean_azimuths(azimuths, sources.shape[1], room), len(sources))
+    _check_count("azimuth", azimuths, len(sources))
     if levels is not None:
         for source, level in zip(sources, _one_each("level", levels, len(sources)), strict=True):
             check_range("a level", level, -120, 120, "dB")
             source *= 10 ** (level / 20)
     metres = [None] * len(sources) if distances is None else _one_each("distance", distances, len(sources))
-    routes = {
-        index: Route.through(room, place, metres[index])
-        for index, place in enumerate(azimuths)
-        if isinstance(place, Movement)
-    }
-    responses = tuple(
-        routes[index].response_near(angle) if index in routes else room.response(angle, metres[index])
-        for index, angle in enumerate(angles)
-    )
-    for index in routes:
-        angles[index] = float(wrap(angles[index]))
+    seconds = sources.shape[1] / room.rate
+    heard = (_heard_from(*where, room, seconds) for where in zip(azimuths, metres, strict=True))
+    angles, responses, found = zip(*heard, strict=True)
+    routes = {index: route for index, route in enumerate(found) if route}
     images = _images(sources, responses, routes, early=False)
     clean = images.sum(axis=0)
     added = np.zeros_like(clean) if snr is None else _noise(clean, room, snr, noise, seed)
@@ -123,15 +115,18 @@ def _images(
     return images
 
 
-def _mean_azimuths(places: Sequence[float | Movement] | np.ndarray, length: int, room: Room) -> Numbers:
-    if not np.iterable(places):
-        raise InputError(f"give the azimuths as a list, with one for each source, not {places!r}")
-    return [
-        float(place.at(np.linspace(0, length / room.rate, MEAN_POINTS)).mean())
-        if isinstance(place, Movement)
-        else place
-        for place in places
-    ]
+def _heard_from(
+    place: float | Movement, distance: float | None, room: Room, seconds: float
+) -> tuple[float, np.ndarray, Route | None]:
+    """Return a source's mean azimuth, its response there, and its route if it moves."""
+    if isinstance(place, Movement):
+        route = Route.through(room, place, distance)
+        mean = route.mean_position(seconds)
+        return float(wrap(mean)), route.response_near(mean), route
+    response = room.response(float(place), distance)
+    if response.ndim == 3:
+        return float(place), response[len(response) // 2], Route.along(response, seconds, room.rate)
+    return float(place), response, None
 
 
 def _stack(dry: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
@@ -143,9 +138,14 @@ def _stack(dry: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
     return stack_padded(signals)
 
 
-def _one_each(name: str, values: Numbers, count: int) -> list[float]:
+def _check_count(name: str, values: Any, count: int) -> None:
     if np.shape(values) != (count,):
-        raise InputError(f"give one {name} for each of the {count} sources, not {np.size(values)}")
+        given = np.size(values) if np.ndim(values) else "one outside a list"
+        raise InputError(f"give one {name} for each of the {count} sources, not {given}")
+
+
+def _one_each(name: str, values: Numbers, count: int) -> list[float]:
+    _check_count(name, values, count)
     return [float(value) for value in values]
 
 

@@ -25,6 +25,7 @@ MOST_DEGREES = 3600
 MARGIN_SECONDS = 0.008  # before and after a response, for the ringing of a shift or a correction
 SMOOTHING = 100  # Hz over which the loss of a fade is averaged
 MOST_GAIN = 2.0  # of the correction
+MEAN_POINTS = 10_001
 LAG_STEPS = 32  # a sample
 
 
@@ -62,30 +63,46 @@ class Movement:
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """A movement through a room. `Route.through` makes one.
+    """The responses through which a moving source is heard, and when it is where among them.
 
     Attributes:
-        movement: The path.
-        stops: `(stops,)` increasing degrees that enclose it.
-        responses: `(stops, taps, 2)` the room's response at each.
+        times: `(points,)` increasing seconds.
+        positions: `(points,)` where the source is then, on the scale of `stops`.
+        stops: `(stops,)` increasing positions that enclose the path.
+        responses: `(stops, taps, 2)` the response at each.
         rate: Sample rate in Hz.
+        movement: The path in degrees, if it was given as one.
     """
 
-    movement: Movement
+    times: np.ndarray
+    positions: np.ndarray
     stops: np.ndarray
     responses: np.ndarray
     rate: int
+    movement: Movement | None = None
 
     @classmethod
     def through(cls, room: Room, movement: Movement, distance: float | None) -> "Route":
         """Take the responses along `movement`, for a source `distance` metres from the listener."""
         stops = _stops(room, min(movement.azimuths), max(movement.azimuths))
         responses = stack_padded([room.response(float(wrap(stop)), distance) for stop in stops])
-        return cls(movement, stops, responses, room.rate)
+        return cls(
+            np.array(movement.times), np.array(movement.azimuths), stops, responses, room.rate, movement
+        )
 
-    def response_near(self, azimuth: float) -> np.ndarray:
-        """Return the `(taps, 2)` response at the stop nearest to `azimuth` degrees."""
-        return self.responses[np.abs(self.stops - azimuth).argmin()]
+    @classmethod
+    def along(cls, responses: np.ndarray, seconds: float, rate: int) -> "Route":
+        """Pass `(stops, taps, 2)` responses at even times, from the first at 0 to the last at `seconds`."""
+        stops = np.arange(len(responses))
+        return cls(np.linspace(0, seconds, len(stops)), stops, stops, responses, rate)
+
+    def mean_position(self, seconds: float) -> float:
+        """Return where the source is on average, in a scene that lasts `seconds`."""
+        return float(np.interp(np.linspace(0, seconds, MEAN_POINTS), self.times, self.positions).mean())
+
+    def response_near(self, position: float) -> np.ndarray:
+        """Return the `(taps, 2)` response at the stop nearest to `position`."""
+        return self.responses[np.abs(self.stops - position).argmin()]
 
     def image(self, source: np.ndarray, *, early: bool = False) -> np.ndarray:
         """Return the `(samples, 2)` image of a `(samples,)` source, or only its `early` sound."""
@@ -103,7 +120,8 @@ class Route:
         samples = np.arange(-before, len(source))
         numbers, read = np.arange(len(self.stops)), samples[:, None] + margin + leads.mean(axis=0)
         for _ in range(2):  # where the source is depends on which of its samples is read, and the reverse
-            place = np.interp(self.movement.at(read.mean(axis=1) / self.rate), self.stops, numbers)
+            position = np.interp(read.mean(axis=1) / self.rate, self.times, self.positions)
+            place = np.interp(position, self.stops, numbers)
             read = np.stack([samples + margin + np.interp(place, numbers, lead) for lead in leads.T], axis=1)
         shifted = _read_at(source, read)
 

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -103,6 +105,14 @@ def test_nor_is_one_in_a_measured_room(shared_data, name):
         assert_keeps_its_level_half_way(room, [azimuth, azimuth + 5])
 
 
+def test_a_room_of_ones_own_can_give_the_responses_along_a_path():
+    room = paper_room("X")
+    path = np.array([room.response(azimuth) for azimuth in (0, 5, 10, 5)])
+    own = SimpleNamespace(rate=RATE, response=lambda _azimuth, _distance: path)
+    expected = mix([NOISE], room, [Movement([0, 4 / 3, 2], [0, 10, 5])]).images
+    assert error_db(expected, mix([NOISE], own, [0]).images) < -50
+
+
 def test_a_source_can_pass_behind_the_listener():
     room = impulse_room([-170, 170, 180], [30, 10, 20])
     scene = mix(
@@ -120,7 +130,7 @@ def test_a_source_can_pass_behind_the_listener():
         (lambda: Movement([1, 1], [0, 10]), "must increase"),
         (lambda: Movement([0, np.nan], [0, 10]), "must increase"),
         (lambda: Movement([0, 1], [0, np.inf]), "azimuth"),
-        (lambda: mix([NOISE], Panning(), Movement([0, 1], [0, 10])), "as a list"),
+        (lambda: mix([NOISE], Panning(), Movement([0, 1], [0, 10])), "outside a list"),
         (lambda: mix([NOISE], Panning(), [Movement([0, 1], [0, 100])]), "panned source"),
         (lambda: mix([NOISE], impulse_room([0, 10], [1, 1]), [Movement([0, 1], [0, 20])]), "not measured"),
     ],
