@@ -9,9 +9,10 @@ EXPERIMENTS = {
     "vincent2007": "experiments.vincent2007",
     "vincent2006": "experiments.vincent2006",
     "leroux2019": "experiments.leroux2019",
+    "movement": "experiments.movement",
 }
 GROUPS = {
     "all": list(EXPERIMENTS),
     "alinaghi2014": [name for name in EXPERIMENTS if name.startswith("alinaghi2014-")],
 }
-COMPARE_METHODS = ("alinaghi2014-rooms", "alinaghi2014-noise", "vincent2007", "vincent2006")
+COMPARE_METHODS = ("alinaghi2014-rooms", "alinaghi2014-noise", "vincent2007", "vincent2006", "movement")
