@@ -1,0 +1,80 @@
+"""The README and the guides work as written."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+import soundfile
+
+from binsep.cli import app
+
+ROOT = Path(__file__).parents[1]
+RUN = [ROOT / "README.md", ROOT / "docs" / "library.md", *sorted((ROOT / "docs" / "guides").glob("*.md"))]
+FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
+INSTALLS = re.compile(r"\s*(make\b|(python3? -m |uv )?pipx? install\b)")
+NEEDS_A_SHELL = re.compile(r"[|&;<>*?$`(){}~]")
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def write_interview(path):
+    """The example's sound under a black picture."""
+    audio, rate = soundfile.read(ROOT / "examples" / "left_right.wav", dtype="float32")
+    with av.open(str(path), "w") as file:
+        picture = file.add_stream("mpeg4", rate=1, width=16, height=16)
+        sound = file.add_stream("aac", rate=rate, layout="stereo", bit_rate=128_000)
+        for _ in range(len(audio) // rate):
+            file.mux(picture.encode(av.VideoFrame.from_ndarray(np.zeros((16, 16, 3), np.uint8))))
+        frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(audio.T), "fltp", "stereo")
+        frame.rate, frame.pts = rate, 0
+        file.mux([*sound.encode(frame), *sound.encode(), *picture.encode()])
+
+
+def run_shell(block):
+    """Plain `binsep` commands run in this process, which spares each its start."""
+    lines = [line for line in block.replace("\\\n", " ").splitlines() if not INSTALLS.match(line)]
+    commands = [words for line in lines if (words := shlex.split(line, comments=True))]
+    if all(words[0] == "binsep" and not NEEDS_A_SHELL.search(" ".join(words)) for words in commands):
+        for words in commands:
+            assert not app(words[1:], standalone_mode=False), shlex.join(words)
+    else:
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        script = "\n".join(lines)
+        subprocess.run(["bash", "-eo", "pipefail", "-c", script], env=os.environ | {"PATH": path}, check=True)
+    return len(commands)
+
+
+@pytest.mark.filterwarnings("ignore::binsep.BinsepWarning")
+@pytest.mark.parametrize("page", RUN, ids=name_of)
+def test_the_commands_and_the_python_run_in_order(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    write_interview(tmp_path / "interview.mp4")
+    monkeypatch.chdir(tmp_path)
+    names, ran = {"__name__": "__main__"}, 0
+    for language, block in FENCE.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(compile(textwrap.dedent(block), name_of(page), "exec"), names)
+            ran += 1
+        elif language in ("sh", "bash"):
+            ran += run_shell(block)
+        else:
+            assert not re.search(r"^ *binsep \w", block, re.MULTILINE), (
+                "mark commands as sh, so that they run"
+            )
+    assert ran
+
+
+@pytest.mark.parametrize("block", ["binsep separate absent.wav", "binsep mix --wrong", "false | cat"])
+def test_a_command_that_fails_is_noticed(block):
+    with pytest.raises(Exception, match=r"absent\.wav|--wrong|non-zero"):
+        run_shell(f"pip install nothing\n{block}")
