@@ -67,7 +67,7 @@ def main() -> None:
         root, out = Path(scratch, "tt"), Path(scratch, "estimates")
         write_set(corpus, options.utterances, root, out)
         evaluate = ("-m", "binsep", "evaluate", "--json")
-        timed(*evaluate, "-r", root / "s1/0000.wav", "-e", out / "s2/0000.wav")  # compiles, once for good
+        timed(*evaluate, "-r", *root.glob("s?/0000.wav"), "-e", *out.glob("s?/0000.wav"))  # compiles
         peer_wall, peer_cpu, peer_means = timed("-c", PEER, root, out)
         print(f"{options.utterances} two-talker utterances of {SECONDS} s at {corpus.rate} Hz")
         print(f"fast_bss_eval: {peer_wall:.1f} s, {peer_cpu:.1f} s of CPU")

@@ -2,11 +2,13 @@ import importlib
 import sqlite3
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
+import binsep
 from binsep.errors import BinsepError
-from experiments.runner.fingerprint import function_fingerprint, package_fingerprint
+from experiments.runner.fingerprint import _NO_NUMBERS, function_fingerprint, package_fingerprint
 from experiments.runner.store import Store
 
 VERSION_1 = """
@@ -55,7 +57,9 @@ def write(folder, files):
         ("engine/em.py", '"""EM."""\ndef step():\n    """Step."""\n\n    return (1)  # why', False),
         ("cli/separate.py", "FLAG = 1", False),
         ("report/plots.py", "COLOUR = 1", False),
-        ("listening/server.py", "PORT = 1", False),
+        ("listening/serving/server.py", "PORT = 1", False),
+        ("evaluation/scoring/sets.py", "JOBS = 1", False),
+        ("evaluation/bss/ratios.py", "TAPS = 1", True),
     ],
 )
 def test_only_code_that_computes_counts(tmp_path, file, text, counts):
@@ -63,6 +67,10 @@ def test_only_code_that_computes_counts(tmp_path, file, text, counts):
     before = package_fingerprint(tmp_path)
     write(tmp_path, {file: text})
     assert (package_fingerprint(tmp_path) != before) == counts
+
+
+def test_what_is_left_out_of_the_fingerprint_exists():
+    assert [part for part in _NO_NUMBERS if not Path(binsep.__file__).parent.joinpath(part).exists()] == []
 
 
 @pytest.mark.parametrize(
