@@ -1,6 +1,7 @@
 """Write sound block by block, in the formats that binsep offers."""
 
 import errno
+import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -39,12 +40,22 @@ class AudioFormat:
     rates: tuple[int, ...] = ()
 
     def check_holds(self, rate: int, length: int, channels: int) -> None:
-        """Refuse a sound that the format cannot hold, since outputs keep the input's rate and length."""
+        """Refuse a sound that the format cannot hold, before the work and not when it is written."""
         too_fast = self.subtype == "VORBIS" and rate > 192_000
-        if too_fast or (self.rates and rate not in self.rates):
-            raise InputError(f"{self.extension} cannot hold a sample rate of {rate} Hz; choose flac or wav")
+        if too_fast or (self.rates and rate not in self.rates) or not self._encodes(rate, channels):
+            raise InputError(
+                f"{self.extension} cannot hold a sample rate of {rate} Hz; choose wav, or another --rate"
+            )
         if self.container == "AIFF" and length * channels * self.width > _LARGEST_RIFF:
             raise InputError("aiff cannot hold more than 4 GiB; choose flac or wav")
+
+    def _encodes(self, rate: int, channels: int) -> bool:
+        """Ask the encoder, which has rules of its own: above 65,535 Hz, FLAC takes only multiples of 10."""
+        try:
+            soundfile.write(io.BytesIO(), np.zeros((1, channels)), rate, self.subtype, format=self.container)
+        except (soundfile.LibsndfileError, AssertionError):
+            return False
+        return True
 
 
 _MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)

@@ -35,7 +35,7 @@ class Display:
         self._bars = Progress(*columns, console=terminal, transient=True, disable=not terminal.is_terminal)
         self._files = self._bars.add_task(f"{files} files", total=files, visible=files > 1)
         self._work = self._bars.add_task("Reading", total=None, visible=files == 1)
-        self._stage = ""
+        self._shown: tuple[str, int | None] = ("reading", None)
         self._said_compiling = False
 
     def __enter__(self) -> Self:
@@ -46,15 +46,15 @@ class Display:
         self._bars.stop()
 
     def stage(self, stage: str, fraction: float) -> None:
-        """Show how far the work on the current file is."""
-        if stage == "compiling":
-            if not self._said_compiling:
-                say("Compiling for this machine. Later runs start at once.")
+        """Show how far the work on the current file is. The bar pulses while that is not known."""
+        if stage == "compiling" and not self._said_compiling:
             self._said_compiling = True
-            return
-        if stage != self._stage:
-            self._stage = stage
-            self._bars.reset(self._work, description=stage.capitalize(), total=1, visible=True)
+            say(_compiling_notice())
+        total = 1 if 0 < fraction < 1 and stage != "compiling" else None
+        if (stage, total) != self._shown:
+            self._shown = stage, total
+            self._bars.remove_task(self._work)  # Rich cannot take a task's total away
+            self._work = self._bars.add_task(stage.capitalize(), total=total)
         self._bars.update(self._work, completed=fraction)
 
     def warn(self, messages: Iterable[str]) -> None:
@@ -67,6 +67,14 @@ class Display:
         if row.status == "failed":
             say(f"error: {row.name}: {row.detail}")
         self._bars.advance(self._files)
+
+
+def _compiling_notice() -> str:
+    from binsep.support.compiled import code_is_cached
+
+    if code_is_cached():
+        return "Compiling for this machine. Later runs start at once."
+    return "Compiling for this machine. To do that only once, set NUMBA_CACHE_DIR to a writable folder."
 
 
 def show_separation(name: str, saved: SavedSeparation, *, skipped: bool) -> None:

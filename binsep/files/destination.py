@@ -20,6 +20,7 @@ from binsep.errors import BinsepError
 from binsep.files.names import RECORD
 from binsep.files.record import find_separation
 from binsep.support.durable import flush_file, flush_folder
+from binsep.support.jobs import stop_if_cancelled
 
 _DRAFTS = ".binsep-drafts-"
 _COMMITTED = ".binsep-committed"
@@ -67,6 +68,7 @@ class Destination:
             if not self.draft(path.name).exists():
                 (self._drafts / (path.name + _STALE)).touch()
         flush_folder(self._drafts)
+        stop_if_cancelled()  # flushing hours of sound takes a while
         try:
             self._drafts.rename(self.folder / _COMMITTED)
             _install(self.folder)

@@ -16,6 +16,7 @@ from binsep.files.outputs import Outputs
 from binsep.files.record import SavedSeparation, encode, find_separation, fingerprint
 from binsep.files.request import Request
 from binsep.results import Block, Progress
+from binsep.support.jobs import stop_if_cancelled
 from binsep.support.version import __version__
 
 PathLike = str | os.PathLike[str]
@@ -90,6 +91,12 @@ class Job:
 
 def run(job: Job, progress: Progress | None = None) -> tuple[SavedSeparation, bool]:
     """Return a job's results, and whether they were there already."""
+
+    def report(stage: str, fraction: float) -> None:
+        stop_if_cancelled()
+        if progress is not None:
+            progress(stage, fraction)
+
     request = job.request
     with claim(job.folder) as destination:
         earlier = _earlier_results(job) if job.resume else None
@@ -98,8 +105,9 @@ def run(job: Job, progress: Progress | None = None) -> tuple[SavedSeparation, bo
         names = sound_names(request.audio_format.extension) + request.other_files
         destination.reserve(names, force=job.force or earlier is not None, inputs=job.inputs + job.protected)
         with open_stereo(job.inputs, request.channels) as recording:
-            saved = _separate(job, recording, destination, progress)
+            saved = _separate(job, recording, destination, report)
         destination.draft(RECORD).write_bytes(encode(saved))
+        report("saving", 0)
         destination.commit()
     return saved, False
 

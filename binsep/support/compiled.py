@@ -7,13 +7,14 @@ TBB its threading layers are unsafe either after a fork or under calls from seve
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import pairwise
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 from binsep.support.threads import thread_count
 
@@ -27,12 +28,38 @@ _OPTIONS: dict[str, Any] = {
 _HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 
 
+_uncached: set[str] = set()
+
+
+class _ForgivingCache(FunctionCache):
+    """Numba's cache, except that a damaged or full one costs a compilation and not the run."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling what a power cut left can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` on first use, and cache the code if there is anywhere to write it."""
+    compiled = numba.njit(**_OPTIONS)(function)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled._cache = _ForgivingCache(function)  # what `cache=True` does, with Numba's own class
     except RuntimeError:  # Numba found no writable cache folder
-        return numba.njit(**_OPTIONS)(function)
+        _uncached.add(function.__qualname__)
+    return compiled
+
+
+def code_is_cached() -> bool:
+    """Whether every kernel so far has a folder in which to keep its compiled code."""
+    return not _uncached
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -3,13 +3,16 @@
 import multiprocessing
 import os
 import pickle
+import secrets
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from itertools import islice
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
@@ -26,6 +29,8 @@ _BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_TH
 _CONNECT_SECONDS = 10
 _CLEAN_UP_SECONDS = 5
 
+_cluster_task: ContextVar[Any] = ContextVar("cluster_task", default=None)
+
 
 class WorkerDiedError(BinsepError):
     """The process that ran a job ended before the job did."""
@@ -36,7 +41,8 @@ def run_jobs(
 ) -> Generator[tuple[int, Result | Exception], None, None]:
     """Yield `(index, function(item))` as each job ends, with the exception in place of a failed job's result.
 
-    Items are drawn only as workers become free. Closing the generator, or Ctrl-C, stops the workers.
+    Items are drawn only as workers become free. Closing the generator, or Ctrl-C, stops the workers. A job on
+    a cluster cannot be stopped from outside: it ends at its next call of `stop_if_cancelled`.
 
     Args:
         function: Importable by name, unless the jobs run in this process.
@@ -57,6 +63,13 @@ def run_jobs(
     else:
         for index, item in enumerate(items):
             yield index, _attempt(function, item)
+
+
+def stop_if_cancelled() -> None:
+    """Raise `CancelledError` in a job on a cluster that nobody waits for any more. Elsewhere, do nothing."""
+    task = _cluster_task.get()
+    if task is not None and task.state == "cancelled":
+        raise CancelledError
 
 
 def _attempt(function: Callable[[Item], Result], item: Item) -> Result | Exception:
@@ -165,17 +178,39 @@ def _on_cluster(function: Callable[[Any], Any], waiting: _Numbered, address: str
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise BinsepError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    indices: dict[Any, int] = {}
     with client:
         try:
-            yield from _through_client(function, waiting, client)
+            yield from _through_client(function, waiting, client, indices)
         except (OSError, CancelledError, distributed.client.ClosedClientError) as error:
             raise BinsepError(f"lost the Dask scheduler at {address}") from error
+        except BaseException:
+            with suppress(Exception):  # the scheduler also cancels the jobs of a client that has gone
+                _cancel(list(indices), client)
+            raise
 
 
-def _through_client(function: Callable[[Any], Any], waiting: _Numbered, client: Any) -> _Numbered:
+def _cancel(futures: list[Any], client: Any) -> None:
+    """Cancel jobs, and give those that are running time to clean up."""
+    keys = {future.key for future in futures}
+    client.cancel(futures)
+    deadline = time.monotonic() + _CLEAN_UP_SECONDS
+    while any(client.run(_is_running, keys, callback_timeout=_CLEAN_UP_SECONDS).values()):
+        if time.monotonic() > deadline:
+            return
+        time.sleep(0.05)
+
+
+def _is_running(keys: set[str], dask_worker: Any) -> bool:
+    return any(task.key in keys for task in dask_worker.state.executing)
+
+
+def _through_client(
+    function: Callable[[Any], Any], waiting: _Numbered, client: Any, indices: dict[Any, int]
+) -> _Numbered:
+    """Yield the outcomes, and keep the index of each unfinished future in `indices`."""
     from distributed import KilledWorker, as_completed
 
-    indices: dict[Any, int] = {}
     finished = as_completed(loop=client.loop)
 
     def top_up() -> None:
@@ -186,7 +221,8 @@ def _through_client(function: Callable[[Any], Any], waiting: _Numbered, client: 
             warnings.warn("the Dask cluster has no workers; waiting for one", BinsepWarning, stacklevel=1)
         # Twice the cluster's threads keeps it busy, and follows it as it grows.
         for index, item in islice(waiting, max(0, 2 * max(8, threads) - len(indices))):
-            future = client.submit(_cluster_job, pickle.dumps((function, item)), pure=False)
+            key = f"binsep-{secrets.token_hex(16)}"
+            future = client.submit(_cluster_job, pickle.dumps((key, function, item)), key=key)
             indices[future] = index
             finished.add(future)
 
@@ -208,4 +244,9 @@ def _cluster_job(job: bytes) -> Any:
 
     if not any(name in os.environ for name in THREAD_VARIABLES):
         os.environ[THREAD_VARIABLES[0]] = str(max(1, core_count() // get_worker().state.nthreads))
-    return _attempt(*pickle.loads(job))
+    key, function, item = pickle.loads(job)
+    token = _cluster_task.set(get_worker().state.tasks[key])
+    try:
+        return _attempt(function, item)
+    finally:
+        _cluster_task.reset(token)

@@ -34,6 +34,20 @@ def test_what_a_format_cannot_hold(name, rate, length, cause):
 
 
 @pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("rate", [8001, 48_000, 65_537, 96_001, 96_010, 192_001, 384_000])
+def test_a_rate_is_refused_at_once_or_else_written(tmp_path, name, rate):
+    try:
+        FORMATS[name].check_holds(rate, 100, 2)
+    except BinsepError as error:
+        assert f"{rate} Hz" in str(error) and rate != 48_000
+        return
+    writer = AudioWriter(tmp_path / "a", FORMATS[name], rate, 100, 2)
+    writer.write(np.zeros((100, 2)))
+    writer.finish()
+    assert soundfile.info(tmp_path / "a").samplerate == rate
+
+
+@pytest.mark.parametrize("name", FORMATS)
 def test_a_disk_that_fills_on_the_last_bytes(tmp_path, name):
     source = record(tmp_path / "source.wav")
     convert(source, tmp_path / "whole", FORMATS[name], 1)

@@ -216,3 +216,27 @@ def test_compiling_is_announced_once(capsys):
         for stage in ("compiling", "locating", "compiling"):
             display.stage(stage, 0)
     assert capsys.readouterr().err.count("Compiling") == 1
+
+
+def test_nothing_is_promised_with_nowhere_to_cache(capsys, monkeypatch):
+    monkeypatch.setattr("binsep.support.compiled.code_is_cached", lambda: False)
+    Display(files=1).stage("compiling", 0)
+    notice = capsys.readouterr().err
+    assert "NUMBA_CACHE_DIR" in notice and "at once" not in notice
+
+
+def test_the_bar_names_the_stage_and_never_rests_at_its_end():
+    display, shown = Display(files=1), []
+    for step in (
+        ("locating", 0.5),
+        ("locating", 1),
+        ("compiling", 0.5),
+        ("separating", 0.5),
+        ("reporting", 0),
+    ):
+        display.stage(*step)
+        [task] = (task for task in display._bars.tasks if task.visible)
+        shown.append((task.description, task.total and task.percentage))
+    assert shown == [
+        *(("Locating", 50), ("Locating", None), ("Compiling", None), ("Separating", 50), ("Reporting", None))
+    ]

@@ -1,7 +1,9 @@
 import json
 import shutil
+import signal
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -146,7 +148,21 @@ def cluster(tmp_path):
         yield SimpleNamespace(address=address, scheduler=scheduler, workers=workers)
 
 
-def test_a_cluster_survives_a_killed_worker_and_reports_a_lost_scheduler(separate, cluster):
+def ctrl_c_while_the_worker_writes(separate, cluster):
+    def interrupt():
+        wait_until(lambda: list(Path("out/0").glob(".binsep-drafts-*/*")))
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    long = record("long.wav", np.tile(MIXTURE, (100, 1)))
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
+    with ThreadPoolExecutor() as pool:
+        pool.submit(interrupt)
+        status = separate(long, "-o", "out/0", "--force", "--scheduler", cluster.address).status
+    signal.signal(signal.SIGINT, previous)
+    assert status == 130
+
+
+def test_a_cluster_survives_a_killed_worker_stops_at_ctrl_c_and_reports_a_lost_scheduler(separate, cluster):
     def kill_a_busy_worker():
         wait_until(lambda: len(list(Path("out").glob("*/.binsep-drafts-*"))) == 2)
         cluster.workers[0].kill()
@@ -166,6 +182,11 @@ def test_a_cluster_survives_a_killed_worker_and_reports_a_lost_scheduler(separat
         assert set(contents(f"out/{number}")) == TWO_SOURCES
         there, here = (load_separation(f"{root}/{number}").sources[0] for root in ("out", "local"))
         np.testing.assert_allclose(soundfile.read(there)[0], soundfile.read(here)[0], atol=1e-6)
+
+    before = contents("out/0")
+    ctrl_c_while_the_worker_writes(separate, cluster)
+    wait_until(lambda: not list(Path("out/0").glob(".binsep-*")))
+    assert contents("out/0") == before
 
     with pytest.raises(BinsepError, match="lost the Dask scheduler"):
         for _ in run_jobs(abs, range(1000), scheduler=cluster.address):

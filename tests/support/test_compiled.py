@@ -2,10 +2,12 @@
 
 import multiprocessing
 import os
+import runpy
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import numba
 import numpy as np
 import pytest
 
@@ -45,14 +47,14 @@ def test_a_process_forked_after_the_threads_started(monkeypatch):
 
 
 KERNEL = """
-from binsep.support.compiled import announcing_compilation, kernel
+from binsep.support.compiled import announcing_compilation, code_is_cached, kernel
 
 @kernel
 def double(x):
     return 2 * x
 
 with announcing_compilation(lambda: print("compiling")):
-    print(double(21))
+    print(double(21), code_is_cached())
 """
 
 
@@ -67,6 +69,21 @@ def test_code_is_cached_where_it_can_be(tmp_path, writable):
         subprocess.check_output([sys.executable, tmp_path / "program.py"], env=environment) for _ in range(2)
     ]
     assert [run.split() for run in runs] == [
-        [b"compiling", b"42"],
-        [b"42"] if writable else [b"compiling", b"42"],
+        [b"compiling", b"42", b"True" if writable else b"False"],
+        [b"42", b"True"] if writable else [b"compiling", b"42", b"False"],
     ]
+
+
+@pytest.mark.parametrize("damaged", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("left", [lambda _: b"", lambda data: data[:40], lambda data: bytes(len(data))])
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, monkeypatch, capsys, damaged, left):
+    def run():
+        runpy.run_path(str(tmp_path / "program.py"), run_name="__main__")
+        return capsys.readouterr().out.split()[:-1]
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    (tmp_path / "program.py").write_text(KERNEL)
+    run()
+    [path] = tmp_path.rglob(damaged)
+    path.write_bytes(left(path.read_bytes()))
+    assert [run(), run()] == [["compiling", "42"], ["42"]]
