@@ -1,5 +1,6 @@
-"""Read sound of any format and length, whole or a range at a time."""
+"""Read sound of any format, from a file, a pipe or standard input."""
 
+import math
 import os
 import shutil
 import stat
@@ -9,6 +10,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,10 +28,57 @@ def read_audio(path: str | os.PathLike[str]) -> tuple[np.ndarray, int]:
     `BinsepWarning`. One that cannot be read raises a `BinsepError` that names it.
     """
     with open_audio(path) as decoder, naming(name_of(path)):
-        samples = np.concatenate([np.empty((0, decoder.channels)), *decoder.blocks()])
-    if warning := decoder.warning(len(samples)):
+        samples = _whole(decoder)
+        if decoder.warning(len(samples)) and (other := _past_damage(decoder, len(samples))):
+            decoder, samples = other.decoder, _whole(other.decoder)
+    for warning in filter(None, (track_notice(decoder), decoder.warning(len(samples)))):
         warnings.warn(f"{name_of(path)}: {warning}", BinsepWarning, stacklevel=2)
     return samples, decoder.rate
+
+
+def _whole(decoder: Decoder) -> np.ndarray:
+    return np.concatenate([np.empty((0, decoder.channels)), *decoder.blocks()])
+
+
+class Measured(NamedTuple):
+    """The decoder that gets most out of a file, its number of samples, and what is wrong with them."""
+
+    decoder: Decoder
+    length: int
+    warning: str | None
+
+
+def measure(decoder: Decoder, channels: list[int], seconds: float = math.inf) -> Measured:
+    """Find how long a file is, decoding it if need be, but not much further than `seconds`."""
+    length = decoder.length
+    if length is None:
+        length = 0
+        with closing(decoder.blocks_of(channels)) as blocks:
+            for block in blocks:
+                length += len(block)
+                if length > MAX_HOURS * 3600 * decoder.rate:
+                    raise InputError(f"it is longer than the limit of {MAX_HOURS} hours")
+                if length > seconds * decoder.rate and not decoder.skips_damage:
+                    return Measured(decoder, length, decoder.warning(None))
+    warning = decoder.warning(length)
+    return (warning and _past_damage(decoder, length)) or Measured(decoder, length, warning)
+
+
+def _past_damage(decoder: Decoder, length: int) -> Measured | None:
+    """Return another decoder's reading of a damaged file, if it finds sound beyond the damage."""
+    other = decoder.second_try()
+    if other is None or other.channels != decoder.channels:
+        return None
+    second = measure(other, list(range(other.channels)))
+    is_longer = second.length / other.rate > length / decoder.rate + decoder.slack
+    return second if is_longer and other.losses.described() else None
+
+
+def track_notice(decoder: Decoder) -> str | None:
+    """Return what a user who chose no sound track should know about those that were not read."""
+    if not decoder.passed_over:
+        return None
+    return f"has several sound tracks; read {decoder.track}, not {', '.join(decoder.passed_over)}"
 
 
 def name_of(path: str | os.PathLike[str]) -> str:
@@ -51,11 +100,11 @@ def naming(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def open_audio(path: str | os.PathLike[str]) -> Iterator[Decoder]:
+def open_audio(path: str | os.PathLike[str], track: int | None = None) -> Iterator[Decoder]:
     """Open a file, a pipe, or standard input as `-`. A pipe is kept in a temporary file meanwhile."""
     with ExitStack() as stack:
         with naming(name_of(path)):
-            decoder = decoder_for(_as_regular_file(path, stack))
+            decoder = decoder_for(_as_regular_file(path, stack), track)
             hours = (decoder.claimed or decoder.length or 0) / decoder.rate / 3600
             if hours > MAX_HOURS:
                 raise InputError(f"its header claims {hours:,.0f} hours of sound; the limit is {MAX_HOURS}")
@@ -78,48 +127,3 @@ def _as_regular_file(path: str | os.PathLike[str], stack: ExitStack) -> Path:
     with copy.open("wb") as file:
         shutil.copyfileobj(pipe, file)
     return copy
-
-
-class RangeReader:
-    """Ranges of a file's samples, in flat memory. Going back before the last range decodes from the start.
-
-    Seeking is avoided, because lossy and damaged files do not return to the same samples.
-    """
-
-    def __init__(self, decoder: Decoder, channels: list[int]) -> None:
-        self._decoder, self._channels = decoder, channels
-        self.length = self._count() if decoder.length is None else decoder.length
-        self._rewind()
-
-    def _count(self) -> int:
-        with closing(self._decoder.blocks()) as blocks:
-            return sum(map(len, blocks))
-
-    def _rewind(self) -> None:
-        self._blocks = self._decoder.blocks()
-        self._held = np.empty((0, len(self._channels)))
-        self._held_start = 0
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        """Return `(stop - start, channels)` float64, or fewer samples if the file ends first."""
-        stop = min(stop, self.length)
-        if start < self._held_start:
-            self.close()
-            self._rewind()
-        pieces, end = [self._held], self._held_start + len(self._held)
-        while end < stop:
-            block = next(self._blocks, None)
-            if block is None:
-                raise InputError("the file became shorter or unreadable while it was being read")
-            if end <= start:
-                pieces, self._held_start = [], end
-            pieces.append(block[:, self._channels])
-            end += len(block)
-        unwanted = min(start, end) - self._held_start
-        self._held = (pieces[0] if len(pieces) == 1 else np.concatenate(pieces))[unwanted:]
-        self._held_start += unwanted
-        return self._held[: max(0, stop - start)].copy(order="C")
-
-    def close(self) -> None:
-        """Close the file."""
-        self._blocks.close()

@@ -1,37 +1,72 @@
 """Find the left and right channel in what a user brings: one file, or two mono files."""
 
+import math
 import operator
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from binsep.audio.decoders import Decoder
-from binsep.audio.reading import RangeReader, name_of, naming, open_audio
+from binsep.audio.ranges import RangeReader
+from binsep.audio.reading import Measured, measure, name_of, naming, open_audio, track_notice
+from binsep.audio.recorders import Alignment, aligned_blocks, find_alignment
+from binsep.audio.recorders.pieces import Mono
+from binsep.audio.slate import Slate
 from binsep.errors import InputError
+from binsep.results import Progress
 from binsep.support.limits import MAX_RATE, MIN_RATE
 
 Paths = Sequence[str | os.PathLike[str]]
 
 
 @dataclass(frozen=True)
+class Selection:
+    """What to take from the input.
+
+    Attributes:
+        channels: The left and right channel, counted from 1.
+        track: The sound track, counted from 1.
+        start: Seconds to pass over.
+        seconds: The most to take.
+        align: Whether two mono files may be from two recorders.
+    """
+
+    channels: tuple[int, int] | None = None
+    track: int | None = None
+    start: float = 0.0
+    seconds: float | None = None
+    align: bool = True
+
+
+@dataclass(frozen=True)
 class StereoRecording:
-    """Two channels on disk.
+    """Two channels on disk, or an excerpt of them.
 
     Attributes:
         names: What messages call the file, or the two files.
+        first: The sample of the input at which the excerpt begins.
         files: The regular files that hold them.
         warnings: What the user should know about these files.
+        slate: The time of day at the excerpt's beginning, and the take's names.
+        track: Which of several sound tracks was read, in words.
+        alignment: Of the second file to the first, if they were found to share sound.
     """
 
     names: list[str]
     rate: int
+    first: int
     length: int
     files: list[Path]
     warnings: list[str]
+    slate: Slate
+    track: str | None
+    alignment: Alignment | None
     _readers: list[RangeReader]
 
     @property
@@ -39,9 +74,14 @@ class StereoRecording:
         """What messages call the recording."""
         return recording_name(self.names)
 
+    @property
+    def start(self) -> float:
+        """The second of the input at which the excerpt begins."""
+        return self.first / self.rate
+
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return `(stop - start, 2)` float64. Reading forwards is fast, and ranges may overlap."""
-        parts = [reader.read(start, min(stop, self.length)) for reader in self._readers]
+        parts = [one.read(self.first + start, self.first + min(stop, self.length)) for one in self._readers]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
@@ -62,45 +102,62 @@ def check_channels(channels: Sequence[int]) -> tuple[int, int]:
 
 
 @contextmanager
-def open_stereo(paths: Paths, channels: tuple[int, int] | None = None) -> Iterator[StereoRecording]:
-    """Open one file, or two mono files as left and right. `channels` picks a pair, counted from 1."""
+def open_stereo(paths: Paths, selection: Selection, progress: Progress) -> Iterator[StereoRecording]:
+    """Open one file, or two mono files as left and right on the timeline of the first."""
+    names, channels = list(map(name_of, paths)), selection.channels
+    end = math.inf if selection.seconds is None else selection.start + selection.seconds
     with ExitStack() as stack:
-        decoders = [stack.enter_context(open_audio(path)) for path in paths]
-        with naming(recording_name(paths)):
+        decoders = [stack.enter_context(open_audio(path, selection.track)) for path in paths]
+        with naming(recording_name(names)):
             columns = _pair_in(decoders[0], channels) if len(paths) == 1 else _one_of_each(decoders, channels)
-            rate = decoders[0].rate
-            if not MIN_RATE <= rate <= MAX_RATE:  # before the whole file is decoded to count its samples
-                raise InputError(f"the sample rate must be {MIN_RATE} to {MAX_RATE} Hz, not {rate}")
-            readers = [stack.enter_context(closing(RangeReader(decoder, columns))) for decoder in decoders]
-        warnings = [
-            f"{name_of(path)}: {warning}"
-            for path, decoder, reader in zip(paths, decoders, readers, strict=True)
-            if (warning := decoder.warning(reader.length))
-        ]
-        lengths = [reader.length for reader in readers]
-        if len(set(lengths)) > 1:
-            warnings.append(
-                f"{recording_name(paths)}: the files differ in length ({lengths[0]} and {lengths[1]} "
-                "samples); read as far as both go"
-            )
-        files = [decoder.path for decoder in decoders]
-        yield StereoRecording(list(map(name_of, paths)), rate, min(lengths), files, warnings, readers)
+            for decoder in decoders:  # before the whole file is decoded to count its samples
+                if not MIN_RATE <= decoder.rate <= MAX_RATE:
+                    raise InputError(
+                        f"the sample rate must be {MIN_RATE} to {MAX_RATE} Hz, not {decoder.rate}"
+                    )
+            files = [measure(decoder, columns, end if len(paths) == 1 else math.inf) for decoder in decoders]
+            warnings = list(_warnings(names, files, is_track_chosen=selection.track is not None))
+            readers = [stack.enter_context(closing(_reader(file, columns))) for file in files]
+            decoder, length, alignment = files[0].decoder, files[0].length, None
+            first, stop = _excerpt(selection.start, end, decoder.rate, length)
+            if len(files) == 2:
+                pair = [Mono(reader, file.decoder.rate) for reader, file in zip(readers, files, strict=True)]
+                alignment = _align(pair, names, warnings, progress) if selection.align else None
+                warnings += _coverage(pair, names, alignment or Alignment())
+                readers[1].close()
+                readers[1] = stack.enter_context(closing(_aligned_reader(*files, alignment or Alignment())))
+            slate = decoder.slate().later(Fraction(first, decoder.rate))
+        on_disk = [file.decoder.path for file in files]
+        yield StereoRecording(
+            names,
+            decoder.rate,
+            first,
+            stop - first,
+            on_disk,
+            warnings,
+            slate,
+            decoder.track,
+            alignment,
+            readers,
+        )
 
 
 def _pair_in(decoder: Decoder, channels: tuple[int, int] | None) -> list[int]:
+    subject = "the file" if not decoder.passed_over else f"its sound in {decoder.track}"
     if decoder.channels == 1:
+        advice = "if left and right are in two mono files, give both"
         raise InputError(
-            "the file is mono, and separation needs two channels; "
-            "if left and right are in two mono files, give both"
+            f"{subject} is mono, and separation needs two channels; "
+            + ("mono tracks are paired with --channels, not --track" if decoder.passed_over else advice)
         )
     if channels is None:
         if decoder.channels > 2:
             raise InputError(
-                f"the file has {decoder.channels} channels; choose a pair, for example with --channels 1,2"
+                f"{subject} has {decoder.channels} channels; choose a pair, for example with --channels 1,2"
             )
         return [0, 1]
     if max(channels) > decoder.channels:
-        raise InputError(f"there is no channel {max(channels)}: the file has {decoder.channels} channels")
+        raise InputError(f"there is no channel {max(channels)}: {subject} has {decoder.channels} channels")
     return [channel - 1 for channel in channels]
 
 
@@ -109,7 +166,56 @@ def _one_of_each(decoders: list[Decoder], channels: tuple[int, int] | None) -> l
         raise InputError("left and right must be two mono files")
     if channels is not None:
         raise InputError("channels cannot be chosen from two mono files; give them as left, then right")
-    left, right = decoders
-    if left.rate != right.rate:
-        raise InputError(f"left and right differ in sample rate ({left.rate} and {right.rate} Hz)")
     return [0]
+
+
+def _warnings(names: list[str], files: list[Measured], *, is_track_chosen: bool) -> Iterator[str]:
+    for name, file in zip(names, files, strict=True):
+        if not is_track_chosen and (notice := track_notice(file.decoder)):
+            yield f"{name}: {notice}; --track chooses another"
+        if file.warning:
+            yield f"{name}: {file.warning}"
+
+
+def _excerpt(start: float, end: float, rate: int, length: int) -> tuple[int, int]:
+    if start and start * rate >= length:
+        raise InputError(f"it ends at {length / rate:.2f} s, so nothing starts at {start:g} s")
+    return round(start * rate), round(min(end * rate, length))
+
+
+def _reader(file: Measured, columns: list[int]) -> RangeReader:
+    return RangeReader(partial(file.decoder.blocks_of, columns), file.length, len(columns))
+
+
+def _aligned_reader(first: Measured, second: Measured, alignment: Alignment) -> RangeReader:
+    timeline = first.decoder.rate, first.length
+    return RangeReader(
+        lambda: aligned_blocks(second.decoder.blocks(), second.decoder.rate, alignment, *timeline),
+        first.length,
+        1,
+    )
+
+
+def _align(pair: list[Mono], names: list[str], warnings: list[str], progress: Progress) -> Alignment | None:
+    alignment, doubt = find_alignment(pair[0], pair[1], partial(progress, "aligning"))
+    if alignment is None:
+        warnings.append(f"{recording_name(names)}: the files share no sound, so they were left unshifted")
+    elif alignment:
+        warnings.append(f"{names[1]}: {alignment}, so it was moved onto the timeline of {names[0]}")
+    if doubt:
+        warnings.append(f"{recording_name(names)}: {doubt}")
+    return alignment
+
+
+def _coverage(pair: list[Mono], names: list[str], alignment: Alignment) -> Iterator[str]:
+    """Yield what the second file lacks of the first one's timeline, and what it has beyond it."""
+    first, second = pair
+    start, stop = alignment.offset, alignment.offset + second.seconds / (1 + alignment.drift)
+    beyond = {"first": -start, "last": stop - first.seconds}
+    if dropped := [f"{end} {extra:.4g} s" for end, extra in beyond.items() if extra > 0.5 / first.rate]:
+        yield f"{names[1]}: dropped its {' and '.join(dropped)}, outside the timeline of {names[0]}"
+    if min(beyond.values()) < -0.5 / first.rate:
+        yield (
+            f"{names[1]}: covers only {max(0, start):.3f} to {min(stop, first.seconds):.3f} s of the "
+            f"{first.seconds:.3f} s of {names[0]}; elsewhere its channel is silent"
+        )

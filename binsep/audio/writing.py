@@ -14,7 +14,7 @@ import soundfile
 from binsep.audio.decoders import decoder_for
 from binsep.errors import BinsepError, InputError
 
-_LARGEST_RIFF = 2**32 - 2**12  # bytes of samples that leave room for a header in a 32-bit size
+_LARGEST_RIFF = 2**32 - 2**15  # bytes of samples that leave room for a header and a slate in a 32-bit size
 _BLOCK_SAMPLES = 2**15  # the Vorbis encoder keeps a whole write on the stack
 _LOSSLESS_CEILING = 10 ** (-0.1 / 20)
 _LOSSY_CEILING = 10 ** (-1 / 20)  # decoded peaks overshoot the encoded ones
@@ -73,15 +73,10 @@ FORMATS = {
 
 
 class AudioWriter:
-    """A new file of `length` samples. A failure to write is an `OSError` that gives the system's cause.
-
-    Attributes:
-        peak: The largest magnitude written so far.
-    """
+    """A new file of `length` samples. A failure to write is an `OSError` that gives the system's cause."""
 
     def __init__(self, path: Path, audio_format: AudioFormat, rate: int, length: int, channels: int) -> None:
-        self.path, self.peak = path, 0.0
-        self._length = length
+        self.path, self._length = path, length
         container = audio_format.container
         if container == "WAV" and length * channels * audio_format.width > _LARGEST_RIFF:
             container = "RF64"
@@ -93,7 +88,6 @@ class AudioWriter:
 
     def write(self, samples: np.ndarray) -> None:
         """Append `(samples, channels)` floats."""
-        self.peak = max(self.peak, float(np.abs(samples).max(initial=0)))
         with self._explained():
             for start in range(0, len(samples), _BLOCK_SAMPLES):
                 self._sound.write(samples[start : start + _BLOCK_SAMPLES])
@@ -123,12 +117,12 @@ class AudioWriter:
             raise OSError(errno.EIO, f"writing {self.path.name} failed: {error}") from error
 
 
-def convert(source: Path, target: Path, audio_format: AudioFormat, gain: float) -> None:
-    """Write the WAV file `source`, times `gain`, to `target`."""
+def convert(source: Path, target: Path, audio_format: AudioFormat, gain: float, channels: list[int]) -> None:
+    """Write some channels of the WAV file `source`, times `gain`, to `target`."""
     decoder = decoder_for(source)
-    writer = AudioWriter(target, audio_format, decoder.rate, decoder.length or 0, decoder.channels)
+    writer = AudioWriter(target, audio_format, decoder.rate, decoder.length or 0, len(channels))
     try:
-        for block in decoder.blocks():
+        for block in decoder.blocks_of(channels):
             writer.write(gain * block)
         writer.finish()
     finally:

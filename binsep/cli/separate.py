@@ -17,16 +17,21 @@ def _option(panel: str) -> Callable[..., Any]:
     return declare
 
 
-_main, _output, _many = _option("Options"), _option("Output"), _option("Many files")
-_tuning = _option("Changes to the method")
+_main, _input, _output = _option("Options"), _option("Input"), _option("Output")
+_many, _tuning = _option("Many files"), _option("Changes to the method")
 _MODES = "fixed, independent (of frequency) or dependent."
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(word.strip() for word in text.split(","))
 
 
 def command(
     inputs: Annotated[
         list[str],
         typer.Argument(
-            help="Sound or video files, or folders of them. Two mono files are left and right. "
+            help="Sound or video files, or folders of them. Two mono files are left and right, "
+            "from one recorder or two. "
             "- is standard input.",
             metavar="FILE",
             show_default=False,
@@ -48,9 +53,22 @@ def command(
     method: Annotated[
         str, _main("auto (the default), joint, unweighted, mandel or sawada.", "--method", metavar="NAME")
     ] = "auto",
-    channels: Annotated[
-        str | None, _main("The pair to take from a multitrack file, counted from 1.", metavar="L,R")
+    names: Annotated[
+        str | None, _main("What to call the talkers, left to right. Sets their number.", metavar="A,B,...")
     ] = None,
+    any_sound: Annotated[
+        bool, _main("Separate instruments and noises too, not only voices.", "--any-sound")
+    ] = False,
+    channels: Annotated[
+        str | None,
+        _input("The pair to take from several channels or mono tracks, counted from 1.", metavar="L,R"),
+    ] = None,
+    track: Annotated[
+        int | None, _input("The sound track to read, counted from 1, if not the default one.", metavar="N")
+    ] = None,
+    start: Annotated[float, _input("Begin this many seconds into the recording.", metavar="S")] = 0.0,
+    seconds: Annotated[float | None, _input("Separate only this many seconds.", metavar="S")] = None,
+    no_align: Annotated[bool, _input("Never shift the second of two mono files.", "--no-align")] = False,
     audio_format: Annotated[
         str,
         _output(
@@ -59,7 +77,18 @@ def command(
             metavar="NAME",
         ),
     ] = "wav",
+    best_channel: Annotated[
+        bool, _output("Write mono, from each talker's better channel.", "--best-channel")
+    ] = False,
     mono: Annotated[bool, _output("Write the average of the two channels.", "--mono")] = False,
+    rate: Annotated[int | None, _output("Sample rate. By default the input's.", metavar="HZ")] = None,
+    loudness: Annotated[
+        float | None, _output("Bring every talker to this loudness, such as -23.", metavar="LUFS")
+    ] = None,
+    labels: Annotated[
+        str | None, _output("Also write who spoke when: rttm, audacity, textgrid or csv.", metavar="KIND,...")
+    ] = None,
+    asr: Annotated[bool, _output("For a transcriber: mono, 16 kHz, 16 bit, with RTTM.", "--asr")] = False,
     save_masks: Annotated[bool, _output("Also write masks.npz.", "--save-masks")] = False,
     report: Annotated[bool, _output("Also write report.html, to look at and listen to.", "--report")] = False,
     force: Annotated[bool, _output("Overwrite earlier results.", "--force")] = False,
@@ -86,8 +115,20 @@ def command(
     iterations: Annotated[int | None, _tuning(f"EM iterations, up to {MAX_ITERATIONS}.", metavar="N")] = None,
     ild_mode: Annotated[str | None, _tuning(f"Level model: {_MODES}", metavar="MODE")] = None,
     ipd_mode: Annotated[str | None, _tuning(f"Phase model: {_MODES}", metavar="MODE")] = None,
+    whitening: Annotated[
+        str | None, _tuning("Of the mixing vectors: scaled, or rotation as in the paper.", metavar="MODE")
+    ] = None,
 ) -> None:
-    """Write one file for each talker in a two-channel recording."""
+    """Write one file for each talker in a two-channel recording.
+
+    \b
+    Examples:
+      binsep separate interview.wav --report
+      binsep separate take.mp4 --names Ann,Bob --best-channel --labels audacity
+      binsep separate take.mp4 --start 300 --seconds 60 -n 3 -o trial
+      binsep separate host.wav guest.wav --loudness -19
+      binsep separate recordings/ --asr --jobs 4 -o talkers
+    """
     from binsep.cli.separate_run import Manner, separate_all
     from binsep.files.request import Request
 
@@ -100,8 +141,28 @@ def command(
         "iterations": iterations,
         "ild_mode": ild_mode,
         "ipd_mode": ipd_mode,
+        "whitening": whitening,
+        "any_sound": any_sound or None,
     }
-    pair = numbers("--channels", channels, int)
-    request = Request(n_sources, method, options, pair, audio_format.lower(), mono, save_masks, report)
+    request = Request(
+        n_sources=n_sources,
+        method=method,
+        options=options,
+        channels=numbers("--channels", channels, int),
+        format=audio_format.lower(),
+        mono=mono,
+        save_masks=save_masks,
+        report=report,
+        track=track,
+        start=start,
+        seconds=seconds,
+        align=not no_align,
+        names=None if names is None else _words(names),
+        best_channel=best_channel,
+        rate=rate,
+        loudness=loudness,
+        labels=() if labels is None else _words(labels.lower()),
+    )
+    request = request.for_transcriber() if asr else request
     if not separate_all(inputs, output, request, Manner(force, skip_existing, jobs, scheduler)):
         raise typer.Exit(1)

@@ -10,11 +10,13 @@ from rich import box
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Column, Table
 
+from binsep.audio.directions import describe_place
 from binsep.cli.terminal import console, printable, say
 from binsep.errors import BinsepError
 from binsep.files.record import SavedSeparation
 
 _IGNORED_NAMES_SHOWN = 3
+_SURE_COUNT = 0.8
 
 
 class Row(NamedTuple):
@@ -80,16 +82,44 @@ def _compiling_notice() -> str:
 def show_separation(name: str, saved: SavedSeparation, *, skipped: bool) -> None:
     """Print what was found in one recording."""
     count = len(saved.sources)
-    _print(f"{name}: {_duration(saved)} at {saved.rate} Hz, {_talkers(saved, 's' * (count != 1))}")
-    table = _table("File", *(Column(title, justify="right") for title in ("Delay (ms)", "Level L/R (dB)")))
-    for path, delay, level in zip(saved.sources, saved.delays, saved.levels, strict=True):
-        table.add_row(path.name, f"{1000 * delay:+z.2f}", f"{level:+z.1f}")
-    console().print(table)
+    extent = _duration(saved.samples / saved.rate) + f" from {saved.start:g} s" * bool(saved.start)
+    rate = saved.input_rate or saved.rate
+    _print(f"{name}: {extent} at {rate} Hz, {_talkers(saved, 's' * (count != 1))}")
+    if saved.track:
+        _print(f"Sound: {saved.track}")
+    if saved.alignment:
+        _print(f"Aligned: the second file {saved.alignment}.")
+    console().print(_talker_table(saved))
+    if _is_unsure(saved):
+        _print("The count is unsure. If you know how many people speak, give it with -n.")
     if saved.gain != 1:
         _print(f"Every file has {_gain(saved)}, so that none clips.")
     _print(f"Skipped: the results are already in {saved.folder}" if skipped else f"Saved in {saved.folder}")
+    if saved.labels:
+        _print(f"Labels: {', '.join(map(str, saved.labels))}")
     if saved.report is not None:
         _print(f"Report: {saved.report}")
+
+
+def _talker_table(saved: SavedSeparation) -> Table:
+    places = list(zip(saved.delays, saved.levels, strict=True))
+    columns = {"File": [path.name for path in saved.sources]}
+    if [path.stem for path in saved.sources] != saved.names:
+        columns["Talker"] = saved.names
+    columns["Delay (ms)"] = [f"{1000 * delay:+z.2f}" for delay, _ in places]
+    columns["Level L/R (dB)"] = [f"{level:+z.1f}" for _, level in places]
+    columns["Place"] = [describe_place(*place) for place in places]
+    if saved.speaking_times is not None:
+        columns["Speaks"] = list(map(_duration, saved.speaking_times))
+    words = ("File", "Talker", "Place")
+    table = _table(*(Column(c, justify="left" if c in words else "right", overflow="fold") for c in columns))
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*map(printable, row))
+    return table
+
+
+def _is_unsure(saved: SavedSeparation) -> bool:
+    return saved.count_confidence is not None and saved.count_confidence < _SURE_COUNT
 
 
 def describe(name: str, outcome: SavedSeparation | Exception, *, skipped: bool) -> Row:
@@ -101,6 +131,7 @@ def describe(name: str, outcome: SavedSeparation | Exception, *, skipped: bool) 
         )
     confidence = "" if outcome.count_confidence is None else f" ({outcome.count_confidence:.0%})"
     remarks = [_gain(outcome)] * (outcome.gain != 1) + ["with a warning"] * bool(outcome.warnings)
+    remarks += ["count unsure: give -n"] * _is_unsure(outcome)
     detail = ", ".join([str(outcome.folder), *remarks])
     return Row(name, "skipped" if skipped else "separated", f"{len(outcome.sources)}{confidence}", detail)
 
@@ -138,8 +169,7 @@ def _talkers(saved: SavedSeparation, plural: str) -> str:
     return f"{talkers} (counted, with confidence {saved.count_confidence:.0%})"
 
 
-def _duration(saved: SavedSeparation) -> str:
-    seconds = saved.samples / saved.rate
+def _duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:.1f} min"
 
 

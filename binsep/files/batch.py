@@ -20,7 +20,8 @@ from binsep.files.separating import fingerprint_of
 # In a folder, a file with one of these endings is tried even if it does not start like sound, so that a
 # broken recording is reported and not passed over.
 _SOUND_ENDING = re.compile(
-    r"\.(3gp|aac|aif[cf]?|au|avi|bwf|caf|flac|m4a|mkv|mov|mp[34]|mts|og[ag]|opus|rf64|w64|wave?|webm|wma)"
+    r"\.(3gp|aac|ac3|aif[cf]?|au|avi|bwf|caf|flac|m2ts|m4a|mkv|mov|mp[234g]|mts|mxf|og[ag]|opus|rf64|w64|"
+    r"wave?|webm|wma)"
 )
 
 

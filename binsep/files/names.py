@@ -1,28 +1,76 @@
-"""The names of the files in a folder of results."""
+"""The names of the files in a folder of results, and of the talkers in them."""
 
 import re
+import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
 from binsep.audio.reading import STANDARD_INPUT
+from binsep.audio.writing import FORMATS
+from binsep.errors import InputError
 from binsep.support.limits import MAX_SOURCES
 
 RECORD = "separation.json"
 MASKS = "masks.npz"
 REPORT = "report.html"
+RESIDUAL = "residual"
+LABELS = {"rttm": "turns.rttm", "audacity": "turns.txt", "textgrid": "turns.TextGrid", "csv": "turns.csv"}
+
+_LONGEST_NAME = 200  # bytes, which leave room for an extension and a draft's ending
+_UNSAFE = re.compile(r'[/\\:*?"<>|]|^[.-]|[. ]$')
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
-def sound_names(extension: str, n_sources: int = MAX_SOURCES) -> list[str]:
-    """Return the names of the sources and, last, of the residual.
+def numbered_talkers(n_sources: int = MAX_SOURCES) -> list[str]:
+    """Return what talkers are called if the user gives no names."""
+    return [f"source_{number}" for number in range(1, n_sources + 1)]
 
-    >>> sound_names("wav", 2)
-    ['source_1.wav', 'source_2.wav', 'residual.wav']
+
+def sound_names(extension: str, talkers: Sequence[str]) -> list[str]:
+    """Return the names of the talkers' files and, last, of the residual's. None leads out of its folder.
+
+    >>> sound_names("wav", ["Ann", "../Bob"])
+    ['Ann.wav', '_._Bob.wav', 'residual.wav']
     """
-    return [f"source_{number}.{extension}" for number in range(1, n_sources + 1)] + [f"residual.{extension}"]
+    return [f"{_file_stem(name)}.{extension}" for name in (*talkers, RESIDUAL)]
 
 
-def is_result_name(name: str) -> bool:
-    """Whether binsep could have given a file this name."""
-    return name in (RECORD, MASKS, REPORT) or bool(re.fullmatch(r"(source_\d+|residual)\.\w+", name))
+def _file_stem(talker: str) -> str:
+    stem = _UNSAFE.sub("_", talker)
+    return f"_{stem}" if _WINDOWS_DEVICE.fullmatch(stem) else stem
+
+
+def one_word(name: str) -> str:
+    """Return a name for a format in which spaces part the fields."""
+    return re.sub(r"\s", "_", name)
+
+
+def check_talkers(names: object) -> tuple[str, ...]:
+    """Return the user's names for the talkers, if each can have a file and a label of its own."""
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"names must be a list of texts, such as ['Ann', 'Bob'], not {names!r}")
+    if not 1 <= len(names) <= MAX_SOURCES:
+        raise InputError(f"give 1 to {MAX_SOURCES} names, not {len(names)}")
+    taken = {RESIDUAL: RESIDUAL}
+    for name in names:
+        if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in name):
+            raise InputError(f"a name must be one line of printable text, not {name!r}")
+        if len(name.encode()) > _LONGEST_NAME:
+            raise InputError(f"the name {name!r} is longer than {_LONGEST_NAME} bytes")
+        key = unicodedata.normalize("NFC", one_word(_file_stem(name))).casefold()  # as some disks compare
+        if key in taken:
+            raise InputError(f"the names {taken[key]!r} and {name!r} are too alike to have a file each")
+        taken[key] = name
+    return tuple(names)
+
+
+def is_result_name(name: str, talkers: Sequence[str] = ()) -> bool:
+    """Whether binsep could have given a file this name, if the user named the talkers so."""
+    stem, extension = name.rpartition(".")[::2]
+    if name in (RECORD, MASKS, REPORT, *LABELS.values()):
+        return True
+    is_sound = bool(re.fullmatch(r"source_\d+", stem)) or name in sound_names(extension, talkers)
+    return is_sound and extension in {audio_format.extension for audio_format in FORMATS.values()}
 
 
 def stem_of(name: str) -> str:

@@ -4,16 +4,21 @@ import hashlib
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from binsep.audio.recorders import Alignment
 from binsep.errors import InputError
-from binsep.files.names import RECORD, is_result_name
+from binsep.files.names import RECORD, check_talkers, is_result_name, numbered_talkers
+from binsep.results import Places, Turn
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# A reader of version 1 would misread the results of these options. Other results are still of that version.
+_NEED_VERSION_2 = {"names", "rate", "start", "seconds", "loudness", "best_channel"}
 
 _FINGERPRINT_PIECES = 16
 _PIECE_BYTES = 2**16
@@ -35,12 +40,22 @@ class SavedSeparation:
         count_confidence: How sure the count is, 0 to 1. None when the count was not estimated.
         inputs: Absolute paths of the input, or `-` for standard input.
         fingerprint: A digest of the input's size and of pieces from all over it.
-        rate: Sample rate in Hz, of the input and the outputs.
-        samples: Length of the input and the outputs.
+        rate: Sample rate of the sound files in Hz. It is the input's, unless another was asked for.
+        samples: Length of the sound files.
         request: The options as they were given.
         settings: The method and every option in force.
-        warnings: What was wrong with the input, such as being cut off.
+        warnings: What was wrong with the input, such as being cut off, or is doubtful in the result.
         version: The version of binsep that made the results.
+        names: What each talker is called: the user's names, or `source_1` and so on.
+        turns: Who spoke when, in seconds of the sound files. None in results from before turns were found.
+        places: Each talker's place at up to 600 times, or likewise None.
+        labels: The files of turns, if any were asked for.
+        start: The second of the input at which the sound files begin.
+        input_rate, input_samples: Rate and length of the input, or of its excerpt, as it was read.
+        track: Which of several sound tracks was read, in words.
+        alignment: The `offset` and `drift` of a second mono file, if it shares sound with the first.
+        best_channels: The channel, 0 or 1, of each talker and then of the residual, if only one was kept.
+        loudness_gains: The further factor on each talker, if a loudness was asked for.
     """
 
     folder: Path
@@ -60,42 +75,90 @@ class SavedSeparation:
     settings: dict[str, Any]
     warnings: list[str]
     version: str
+    names: list[str] = field(default_factory=list)
+    turns: list[Turn] | None = None
+    places: Places | None = None
+    labels: list[Path] = field(default_factory=list)
+    start: float = 0.0
+    input_rate: int | None = None
+    input_samples: int | None = None
+    track: str | None = None
+    alignment: Alignment | None = None
+    best_channels: list[int] | None = None
+    loudness_gains: list[float] | None = None
+
+    @property
+    def speaking_times(self) -> list[float] | None:
+        """Seconds that each talker's turns last in all."""
+        if self.turns is None:
+            return None
+        sources = range(len(self.sources))
+        return [round(sum(t.end - t.start for t in self.turns if t.source == s), 3) for s in sources]
 
     @property
     def files(self) -> list[Path]:
         """Every file of these results."""
         optional = [path for path in (self.masks, self.report) if path is not None]
-        return [*self.sources, self.residual, *optional, self.folder / RECORD]
+        return [*self.sources, self.residual, *optional, *self.labels, self.folder / RECORD]
 
 
 def encode(saved: SavedSeparation) -> bytes:
     """Return the content of `separation.json`."""
     record = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if _NEED_VERSION_2 & saved.request.keys() else 1,
         "version": saved.version,
         "n_sources": len(saved.sources),
         "count_confidence": saved.count_confidence,
+        "names": saved.names,
         "delays": saved.delays.tolist(),
         "levels": saved.levels.tolist(),
+        "speaking_times": saved.speaking_times,
         "settings": saved.settings,
         "request": saved.request,
         "input": {
             "paths": saved.inputs,
             "fingerprint": saved.fingerprint,
-            "rate": saved.rate,
-            "samples": saved.samples,
+            "rate": saved.input_rate or saved.rate,
+            "samples": saved.input_samples or saved.samples,
+            "start": saved.start,
+            "track": saved.track,
+            "alignment": None if saved.alignment is None else asdict(saved.alignment),
         },
         "output": {
             "sources": [path.name for path in saved.sources],
             "residual": saved.residual.name,
             "masks": saved.masks and saved.masks.name,
             "report": saved.report and saved.report.name,
+            "labels": [path.name for path in saved.labels],
+            "rate": saved.rate,
+            "samples": saved.samples,
             "gain": saved.gain,
+            "best_channels": saved.best_channels,
+            "loudness_gains": saved.loudness_gains,
         },
         "warnings": saved.warnings,
+        "turns": None if saved.turns is None else [turn._asdict() for turn in saved.turns],
+        "places": saved.places and {name: _with_nulls(values) for name, values in vars(saved.places).items()},
     }
     # A file name's undecodable bytes become JSON escapes.
-    return (json.dumps(record, indent=2, ensure_ascii=False) + "\n").encode(errors="backslashreplace")
+    return (_as_json(record) + "\n").encode(errors="backslashreplace")
+
+
+def _with_nulls(values: np.ndarray) -> list[Any]:
+    """JSON has no NaN."""
+    return [_with_nulls(row) if row.ndim else float(row) if np.isfinite(row) else None for row in values]
+
+
+def _as_json(value: Any, indent: str = "") -> str:
+    """Return indented JSON in which a list of numbers, and each item of any other list, takes one line."""
+    dumps, inner = partial(json.dumps, ensure_ascii=False), indent + "  "
+    if isinstance(value, dict) and value:
+        brackets, lines = "{}", [f"{dumps(key)}: {_as_json(item, inner)}" for key, item in value.items()]
+    elif isinstance(value, list) and any(isinstance(item, str | list | dict) for item in value):
+        brackets, lines = "[]", list(map(dumps, value))
+    else:
+        return dumps(value)
+    return f"{brackets[0]}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{brackets[1]}"
 
 
 def load_separation(folder: str | os.PathLike[str]) -> SavedSeparation:
@@ -105,11 +168,11 @@ def load_separation(folder: str | os.PathLike[str]) -> SavedSeparation:
         record = json.loads(path.read_bytes())
         check_version(path, record["format_version"], FORMAT_VERSION)
         return _decode(Path(folder), record)
-    except InputError:
+    except _NewerFormatError:
         raise
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    except (KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, OverflowError, RecursionError, TypeError, ValueError) as error:
         raise InputError(f"{path}: not a record of a separation ({type(error).__name__}: {error})") from error
 
 
@@ -121,21 +184,27 @@ def find_separation(folder: Path) -> SavedSeparation | None:
         return None
 
 
+class _NewerFormatError(InputError):
+    pass
+
+
 def check_version(path: Path, found: int, newest: int) -> None:
     """Refuse a stored file whose format is newer than this version of binsep."""
     if found > newest:
-        raise InputError(
+        raise _NewerFormatError(
             f"{path}: has format version {found}, and this binsep reads up to {newest}; upgrade it"
         )
 
 
 def _decode(folder: Path, record: dict[str, Any]) -> SavedSeparation:
     def located(name: str) -> Path:
-        if not is_result_name(name):  # a rerun deletes what the record lists
+        if not is_result_name(name, names):  # a rerun deletes what the record lists
             raise ValueError(f"{name!r} is not the name of a result")
         return folder / name
 
     given, made = record["input"], record["output"]
+    names = list(check_talkers(record.get("names") or numbered_talkers(len(made["sources"]))))
+    turns, places, alignment = record.get("turns"), record.get("places"), given.get("alignment")
     return SavedSeparation(
         folder=folder,
         sources=[located(name) for name in made["sources"]],
@@ -148,12 +217,24 @@ def _decode(folder: Path, record: dict[str, Any]) -> SavedSeparation:
         count_confidence=record["count_confidence"],
         inputs=list(given["paths"]),
         fingerprint=given["fingerprint"],
-        rate=int(given["rate"]),
-        samples=int(given["samples"]),
+        rate=int(made.get("rate", given["rate"])),
+        samples=int(made.get("samples", given["samples"])),
         request=dict(record["request"]),
         settings=dict(record["settings"]),
         warnings=list(record["warnings"]),
         version=record["version"],
+        names=names,
+        turns=turns
+        and [Turn(int(turn["source"]), float(turn["start"]), float(turn["end"])) for turn in turns],
+        places=places and Places(*(np.array(places[key], float) for key in ("times", "delays", "levels"))),
+        labels=[located(name) for name in made.get("labels", ())],
+        start=float(given.get("start", 0)),
+        input_rate=int(given["rate"]),
+        input_samples=int(given["samples"]),
+        track=given.get("track"),
+        alignment=alignment and Alignment(float(alignment["offset"]), float(alignment["drift"])),
+        best_channels=made.get("best_channels"),
+        loudness_gains=made.get("loudness_gains"),
     )
 
 

@@ -1,16 +1,25 @@
 """What the user asked to have done with each recording."""
 
 import json
-from dataclasses import dataclass, field
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from binsep.audio.stereo import check_channels
+from binsep.audio.checks import checked_rate
+from binsep.audio.stereo import Selection, check_channels
 from binsep.audio.writing import FORMATS, AudioFormat
 from binsep.errors import InputError
-from binsep.files.names import MASKS, RECORD, REPORT
+from binsep.files.names import LABELS, MASKS, RECORD, REPORT, check_talkers
 from binsep.support.extras import require
+from binsep.support.limits import MIN_SECONDS
+
+TRANSCRIBER_RATE = 16_000
+_LOUDNESSES = (-60.0, -5.0)  # LUFS
+_ALWAYS_STORED = ("n_sources", "method", "channels", "format", "mono", "save_masks", "report")
 
 
 @dataclass(frozen=True)
@@ -25,18 +34,74 @@ class Request:
     mono: bool = False
     save_masks: bool = False
     report: bool = False
+    track: int | None = None
+    start: float = 0.0
+    seconds: float | None = None
+    align: bool = True
+    names: Sequence[str] | None = None
+    best_channel: bool = False
+    rate: int | None = None
+    loudness: float | None = None
+    labels: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         from binsep.separation.methods import configure
 
-        configure(self.method, n_sources=self.n_sources, **self.options)
-        if self.format not in FORMATS:
-            raise InputError(f"the format must be one of {', '.join(FORMATS)}, not {self.format!r}")
+        if self.names is not None and self.n_sources not in (None, len(check_talkers(self.names))):
+            raise InputError(f"{len(self.names)} names are given for {self.n_sources} talkers")
+        configure(self.method, n_sources=self.count, **self.options)
+        self._check_input()
+        self._check_output()
+
+    def _check_input(self) -> None:
         if self.channels is not None:
             check_channels(self.channels)
+        if self.track is not None and not (isinstance(self.track, Integral) and self.track >= 1):
+            raise InputError(f"the track must be a whole number, counted from 1, not {self.track!r}")
+        if not _lies_in(self.start, 0, math.inf):
+            raise InputError(f"the start must be 0 or more seconds, not {self.start!r}")
+        if self.seconds is not None and not _lies_in(self.seconds, MIN_SECONDS, math.inf):
+            raise InputError(f"an excerpt must last {MIN_SECONDS} or more seconds, not {self.seconds!r}")
+
+    def _check_output(self) -> None:
+        if self.format not in FORMATS:
+            raise InputError(f"the format must be one of {', '.join(FORMATS)}, not {self.format!r}")
+        if self.mono and self.best_channel:
+            raise InputError(
+                "choose either the average of the channels (--mono) or the better (--best-channel)"
+            )
+        if self.rate is not None:
+            self.audio_format.check_holds(checked_rate(self.rate), 0, self.output_channels)
+        if self.loudness is not None and not _lies_in(self.loudness, *_LOUDNESSES):
+            low, high = _LOUDNESSES
+            raise InputError(
+                f"the loudness must be {low:g} to {high:g} LUFS, such as -23, not {self.loudness!r}"
+            )
+        if not isinstance(self.labels, list | tuple) or not all(kind in [*LABELS] for kind in self.labels):
+            raise InputError(f"labels must be a list from {', '.join(LABELS)}, not {self.labels!r}")
         if self.report:
             for module in ("jinja2", "matplotlib"):
                 require(module, extra="report", purpose="The report")
+
+    def for_transcriber(self) -> "Request":
+        """Return the request with mono, 16 kHz, 16 bits and RTTM wherever it does not say otherwise."""
+        return replace(
+            self,
+            best_channel=not self.mono,
+            rate=self.rate or TRANSCRIBER_RATE,
+            format="wav16" if self.format == "wav" else self.format,
+            labels=(*self.labels, "rttm"),
+        )
+
+    @property
+    def count(self) -> int | None:
+        """The number of talkers, if it is given by itself or by their names."""
+        return self.n_sources if self.names is None else len(self.names)
+
+    @property
+    def selection(self) -> Selection:
+        """What to take from the input."""
+        return Selection(self.channels, self.track, float(self.start), self.seconds, self.align)
 
     @property
     def audio_format(self) -> AudioFormat:
@@ -46,15 +111,32 @@ class Request:
     @property
     def output_channels(self) -> int:
         """The number of channels of the sources and the residual."""
-        return 1 if self.mono else 2
+        return 1 if self.mono or self.best_channel else 2
+
+    @property
+    def label_files(self) -> dict[str, str]:
+        """The name of the file for each kind of labels that is wanted."""
+        return {kind: name for kind, name in LABELS.items() if kind in self.labels}
 
     @property
     def other_files(self) -> list[str]:
         """Names of the results that are not sound."""
-        return [RECORD] + [MASKS] * bool(self.save_masks) + [REPORT] * bool(self.report)
+        optional = [MASKS] * bool(self.save_masks) + [REPORT] * bool(self.report)
+        return [RECORD, *optional, *self.label_files.values()]
 
     def as_json(self) -> dict[str, Any]:
-        """Return the request as it reads back from JSON, without the method's unset options."""
-        fields = vars(self) | {name: value for name, value in self.options.items() if value is not None}
-        del fields["options"]
-        return json.loads(json.dumps(fields, default=lambda value: np.asarray(value).tolist()))
+        """Return the request as it reads back from JSON.
+
+        Options that are not in use are left out, so that it equals the same request of an earlier release.
+        """
+        values = vars(self) | {"labels": tuple(self.label_files)}
+        unused = [
+            f.name for f in fields(self) if f.name not in _ALWAYS_STORED and values[f.name] == f.default
+        ]
+        stored = {name: value for name, value in values.items() if name not in ("options", *unused)}
+        stored |= {name: value for name, value in self.options.items() if value is not None}
+        return json.loads(json.dumps(stored, default=lambda value: np.asarray(value).tolist()))
+
+
+def _lies_in(value: object, low: float, high: float) -> bool:
+    return isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high

@@ -11,10 +11,12 @@ from binsep.audio.reading import STANDARD_INPUT, naming
 from binsep.audio.stereo import StereoRecording, open_stereo
 from binsep.errors import BinsepError, BinsepWarning, InputError
 from binsep.files.destination import Destination, claim
-from binsep.files.names import MASKS, RECORD, REPORT, default_folder, sound_names
+from binsep.files.names import MASKS, RECORD, REPORT, default_folder, numbered_talkers, sound_names, stem_of
 from binsep.files.outputs import Outputs
 from binsep.files.record import SavedSeparation, encode, find_separation, fingerprint
 from binsep.files.request import Request
+from binsep.files.timing import rounded_turns, thinned_places
+from binsep.files.tracks import output_size
 from binsep.results import Block, Progress
 from binsep.support.jobs import stop_if_cancelled
 from binsep.support.version import __version__
@@ -35,13 +37,23 @@ def separate_file(
     report: bool = False,
     force: bool = False,
     progress: Progress | None = None,
+    track: int | None = None,
+    start: float = 0.0,
+    seconds: float | None = None,
+    align: bool = True,
+    names: Sequence[str] | None = None,
+    best_channel: bool = False,
+    rate: int | None = None,
+    loudness: float | None = None,
+    labels: Sequence[str] = (),
+    asr: bool = False,
     **options: Any,
 ) -> SavedSeparation:
     """Separate a recording of any format and length into a folder, in flat memory.
 
     The results appear all together or not at all. An input that cannot be used, or a folder that cannot
-    take the results, raises a `BinsepError`. A cut-off input is read as far as it goes, with a
-    `BinsepWarning`.
+    take the results, raises a `BinsepError`. A `BinsepWarning` tells of input that was damaged, dropped or
+    shifted, and of a doubtful result.
 
     Args:
         path: A sound or video file, a `(left, right)` pair of mono files, or `-` for standard input.
@@ -53,8 +65,18 @@ def separate_file(
         save_masks: Also write `masks.npz`.
         report: Also write `report.html`. Needs the `report` extra.
         force: Replace earlier results. The input is never replaced.
-        progress: Called with a stage ("compiling", "locating", "separating" or "encoding") and the
-            fraction of it that is done.
+        progress: Called with a stage and the fraction of it that is done. The stages are "aligning",
+            "locating", "compiling", "separating", "measuring", "encoding", "reporting" and "saving".
+        track: Which of several sound tracks to read, counted from 1. By default the file's default one.
+        start: Seconds of the input to pass over.
+        seconds: The most to separate.
+        align: Move the second of two mono files onto the first's timeline, if it is from another recorder.
+        names: What to call the talkers, left to right, in files, labels and the report. Sets their number.
+        best_channel: Write each talker's better channel alone.
+        rate: Sample rate of the sound files in Hz. By default the input's.
+        loudness: Bring every talker to this loudness in LUFS.
+        labels: Also write who spoke when, as any of "rttm", "audacity", "textgrid" and "csv".
+        asr: For a transcriber: the better channel, 16 kHz, 16 bits and RTTM, unless other options differ.
     """
     try:
         inputs = tuple(map(os.fsdecode, path if isinstance(path, tuple | list) else [path]))
@@ -64,7 +86,26 @@ def separate_file(
         ) from None
     if len(inputs) not in (1, 2):
         raise InputError(f"give one file, or two mono files as left and right, not {len(inputs)} files")
-    request = Request(n_sources, method, options, channels, format, mono, save_masks, report)
+    request = Request(
+        n_sources=n_sources,
+        method=method,
+        options=options,
+        channels=channels,
+        format=format,
+        mono=mono,
+        save_masks=save_masks,
+        report=report,
+        track=track,
+        start=start,
+        seconds=seconds,
+        align=align,
+        names=names,
+        best_channel=best_channel,
+        rate=rate,
+        loudness=loudness,
+        labels=labels,
+    )
+    request = request.for_transcriber() if asr else request
     folder = default_folder(inputs[0]) if output is None else Path(output)
     saved, _ = run(Job(inputs, folder, request, force=force), progress)
     for message in saved.warnings:
@@ -102,9 +143,10 @@ def run(job: Job, progress: Progress | None = None) -> tuple[SavedSeparation, bo
         earlier = _earlier_results(job) if job.resume else None
         if earlier is not None and all(path.is_file() for path in earlier.files):
             return earlier, True
-        names = sound_names(request.audio_format.extension) + request.other_files
+        names = sound_names(request.audio_format.extension, request.names or numbered_talkers())
+        names += request.other_files
         destination.reserve(names, force=job.force or earlier is not None, inputs=job.inputs + job.protected)
-        with open_stereo(job.inputs, request.channels) as recording:
+        with open_stereo(job.inputs, request.selection, report) as recording:
             saved = _separate(job, recording, destination, report)
         destination.draft(RECORD).write_bytes(encode(saved))
         report("saving", 0)
@@ -137,40 +179,60 @@ def fingerprint_of(inputs: Sequence[str]) -> str | None:
 
 
 def _separate(
-    job: Job, recording: StereoRecording, destination: Destination, progress: Progress | None
+    job: Job, recording: StereoRecording, destination: Destination, progress: Progress
 ) -> SavedSeparation:
     from binsep.separation.passes import separate_blocks
 
     request, folder = job.request, job.folder
+    rate, length = output_size(request, recording)
+    progress("locating", 0)
     with naming(recording.name):
         digest = fingerprint(recording.files)
-        request.audio_format.check_holds(recording.rate, recording.length, request.output_channels)
+        request.audio_format.check_holds(rate, length, request.output_channels)
         stream = separate_blocks(
-            recording, request.n_sources, request.method, progress=progress, **request.options
+            recording, request.count, request.method, progress=progress, **request.options
         )
     outputs = Outputs(destination, request, recording, stream)
     destination.check_room(outputs.size)
+    progress("separating", 0)
     outputs.write(_named(recording.name, stream))
-    gain = outputs.encode(progress)
-    *sources, residual = (folder / name for name in outputs.sounds)
+    turns = rounded_turns(stream.turns, recording.length / recording.rate)
+    finish = outputs.tracks.finish({turn.source for turn in turns}, progress)
+    doubts = [f"{recording.name}: {doubt}" for doubt in (*stream.warnings, *finish.warnings)]
+    outputs.write_labels(stem_of(job.inputs[0]), turns)
+    if request.report:
+        progress("reporting", 0)
+        outputs.write_report(turns, stream.places, recording.warnings + doubts)
+    *sources, residual = (folder / name for name in outputs.tracks.names)
     return SavedSeparation(
         folder=folder,
         sources=sources,
         residual=residual,
         masks=folder / MASKS if request.save_masks else None,
         report=folder / REPORT if request.report else None,
-        gain=gain,
+        gain=finish.gain,
         delays=stream.talkers.delays,
         levels=stream.talkers.levels,
         count_confidence=stream.talkers.count_confidence,
         inputs=[name if name == STANDARD_INPUT else os.path.realpath(name) for name in job.inputs],
         fingerprint=digest,
-        rate=recording.rate,
-        samples=recording.length,
+        rate=rate,
+        samples=length,
         request=request.as_json(),
         settings=stream.settings,
-        warnings=recording.warnings,
+        warnings=recording.warnings + doubts,
         version=__version__,
+        names=outputs.talkers,
+        turns=turns,
+        places=stream.places and thinned_places(stream.places),
+        labels=[folder / name for name in request.label_files.values()],
+        start=recording.start,
+        input_rate=recording.rate,
+        input_samples=recording.length,
+        track=recording.track,
+        alignment=recording.alignment,
+        best_channels=finish.channels,
+        loudness_gains=finish.loudness_gains,
     )
 
 

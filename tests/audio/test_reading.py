@@ -13,7 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from binsep import BinsepError, BinsepWarning
-from binsep.audio.reading import RangeReader, open_audio, read_audio
+from binsep.audio.ranges import RangeReader
+from binsep.audio.reading import open_audio, read_audio
 from binsep.errors import MissingExtraError
 from tests.audio.forms import (
     as_broadcast_wave,
@@ -213,9 +214,13 @@ def long_file(tmp_path_factory):
     return path
 
 
+def reader_of(decoder, channels, length):
+    return closing(RangeReader(lambda: decoder.blocks_of(channels), length, len(channels)))
+
+
 @given(st.lists(st.tuples(st.integers(0, 16 * RATE), st.integers(0, 6 * RATE)), min_size=1, max_size=5))
 def test_any_sequence_of_ranges_reads_as_slices(long_file, ranges):
-    with open_audio(long_file) as decoder, closing(RangeReader(decoder, [1, 0])) as reader:
+    with open_audio(long_file) as decoder, reader_of(decoder, [1, 0], 3 * len(SOUND)) as reader:
         for start, size in ranges:
             samples = reader.read(start, start + size)
             assert np.array_equal(samples, np.tile(SOUND, (3, 1))[start : start + size, ::-1])
@@ -223,7 +228,7 @@ def test_any_sequence_of_ranges_reads_as_slices(long_file, ranges):
 
 
 def test_a_file_that_shrinks_while_it_is_read(saved):
-    with open_audio(saved(WAV)) as decoder, closing(RangeReader(decoder, [0, 1])) as reader:
+    with open_audio(saved(WAV)) as decoder, reader_of(decoder, [0, 1], len(SOUND)) as reader:
         saved(WAV[:1000])
         with pytest.raises(BinsepError, match="became shorter"):
             reader.read(0, RATE)

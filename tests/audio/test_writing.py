@@ -7,7 +7,7 @@ from binsep.audio.writing import FLOAT_WAV, FORMATS, AudioWriter, convert
 from tests.files.material import disk_of, record
 
 
-@pytest.mark.parametrize(("length", "container"), [(2**29 - 2**10, "WAV"), (2**29, "RF64")])
+@pytest.mark.parametrize(("length", "container"), [(2**29 - 2**13, "WAV"), (2**29, "RF64")])
 def test_wav_becomes_rf64_at_4_gib(tmp_path, length, container):
     writer = AudioWriter(tmp_path / "a.wav", FLOAT_WAV, 48_000, length, 2)
     writer.write(np.full((10, 2), 1.5))
@@ -50,6 +50,6 @@ def test_a_rate_is_refused_at_once_or_else_written(tmp_path, name, rate):
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_disk_that_fills_on_the_last_bytes(tmp_path, name):
     source = record(tmp_path / "source.wav")
-    convert(source, tmp_path / "whole", FORMATS[name], 1)
+    convert(source, tmp_path / "whole", FORMATS[name], 1, [0, 1])
     with pytest.raises(OSError, match="File too large"), disk_of((tmp_path / "whole").stat().st_size - 10):
-        convert(source, tmp_path / "cut", FORMATS[name], 1)
+        convert(source, tmp_path / "cut", FORMATS[name], 1, [0, 1])

@@ -154,11 +154,6 @@ def test_a_refused_file_is_one_line_with_its_name_and_the_cause(separate, sample
     assert not Path("take_separated").exists()
 
 
-def test_left_and_right_must_share_a_rate(separate):
-    [error] = separate(record("l.wav", MIXTURE[:, 0]), record("r.wav", MIXTURE[:, 1], 48_000)).errors
-    assert error == "error: l.wav + r.wav: left and right differ in sample rate (16000 and 48000 Hz)"
-
-
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

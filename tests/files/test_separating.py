@@ -88,11 +88,15 @@ def test_a_cut_off_file_warns_and_the_record_keeps_the_warning():
     assert "cut off" in load_separation(saved.folder).warnings[0]
 
 
-def test_left_and_right_of_different_lengths():
-    pair = record("l.wav", MIXTURE[:, 0]), record("r.wav", MIXTURE[:-7, 1])
-    with pytest.warns(binsep.BinsepWarning, match="differ in length"):
-        saved = binsep.separate_file(pair, **QUICK)
-    np.testing.assert_allclose(sounds(saved).sum(axis=0), MIXTURE[:-7], atol=1e-4)
+@pytest.mark.parametrize(
+    ("cuts", "warning"), [((0, 800), "covers only 0.000 to 0.950 s"), ((800, 0), "last 0.05 s")]
+)
+def test_left_and_right_of_different_lengths_keep_the_length_of_the_first(cuts, warning):
+    left, right = (MIXTURE[: len(MIXTURE) - cut, side] for side, cut in enumerate(cuts))
+    with pytest.warns(binsep.BinsepWarning, match=warning):
+        saved = binsep.separate_file((record("l.wav", left), record("r.wav", right)), **QUICK)
+    expected = np.c_[left, np.pad(right, (0, 800))[: len(left)]]
+    np.testing.assert_allclose(sounds(saved).sum(axis=0), expected, atol=1e-4)
 
 
 def test_options_may_be_arrays():

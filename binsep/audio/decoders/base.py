@@ -2,16 +2,41 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
+from binsep.audio.slate import Slate, read_slate
+
 Blocks = Generator[np.ndarray, None, None]
 CUT_OFF = "the file is cut off or damaged"
 UNFINISHED = "the file's header was never finished"
+PLAUSIBLE_RATES = range(1000, 1_000_000)  # beyond them a header is damaged, and resampling would run away
 
 _BLOCK_VALUES = 2**17
-_SLACK_SECONDS = 0.2  # lossy codecs pad both ends, and containers round their durations
+_LOSSES_NAMED = 5
+
+
+class Losses:
+    """What could not be read, or not put at its time. The first few are named, and the rest counted."""
+
+    def __init__(self) -> None:
+        self._named: list[str] = []
+        self._others = 0
+
+    def add(self, description: str) -> None:
+        """Note one more."""
+        if description in self._named:
+            return
+        if len(self._named) < _LOSSES_NAMED:
+            self._named.append(description)
+        else:
+            self._others += 1
+
+    def described(self) -> list[str]:
+        """Return them as phrases."""
+        return self._named + [f"and {self._others} more such places"] * bool(self._others)
 
 
 class Decoder(ABC):
@@ -21,8 +46,14 @@ class Decoder(ABC):
         rate: Sample rate in Hz.
         channels: Number of channels.
         claimed: Number of samples according to the header, if it says.
+        slack: Seconds by which a whole file may fall short of `claimed`.
         length: True number of samples, if that is known without decoding.
-        fault: What is wrong with the file, as far as it has been read.
+        fault: What is wrong with the file's end, as far as it has been read.
+        losses: What is wrong before the end, as far as it has been read.
+        track: Which of several sound tracks this is, in words.
+        passed_over: The other sound tracks, in words.
+        starts_midway: Whether the file starts within a frame, which is lost.
+        skips_damage: Whether damage may pass unnoticed until the file's length is known.
     """
 
     def __init__(self, path: Path, rate: int, channels: int) -> None:
@@ -30,8 +61,14 @@ class Decoder(ABC):
         self.rate = rate
         self.channels = channels
         self.claimed: int | None = None
+        self.slack = 0.2  # lossy codecs pad both ends, and containers round their durations
         self.length: int | None = None
         self.fault: str | None = None
+        self.losses = Losses()
+        self.track: str | None = None
+        self.passed_over: list[str] = []
+        self.starts_midway = False
+        self.skips_damage = False
 
     @property
     def block_size(self) -> int:
@@ -42,9 +79,34 @@ class Decoder(ABC):
     def blocks(self) -> Blocks:
         """Yield `(samples, channels)` float64, where full scale is 1, as far as the file goes."""
 
-    def warning(self, length: int) -> str | None:
-        """Return what the user should know about a file that decoded to `length` samples."""
-        read = f"read as far as it goes, {length / self.rate:.2f} s"
-        if self.claimed is not None and self.claimed - length > _SLACK_SECONDS * self.rate:
-            return f"{CUT_OFF}; {read} of {self.claimed / self.rate:.2f} s"
-        return self.fault and f"{self.fault}; {read}"
+    def blocks_of(self, channels: list[int]) -> Blocks:
+        """Yield the blocks with only these channels, counted from 0."""
+        with closing(self.blocks()) as blocks:
+            if channels == list(range(self.channels)):
+                yield from blocks
+            else:
+                yield from (block[:, channels] for block in blocks)
+
+    def slate(self) -> Slate:
+        """Return the time of day of the first sample, and what the recorder called the take."""
+        return read_slate(self.path, self.rate)
+
+    def second_try(self) -> "Decoder | None":
+        """Return a decoder that goes on past damage at which this one stumbled, if there is one."""
+        return None
+
+    def warning(self, length: int | None) -> str | None:
+        """Return what the user should know about a file that decoded to `length` samples.
+
+        With None, the file was not read to its end.
+        """
+        start = "it starts within a frame, which is missing before 0.00 s" if self.starts_midway else None
+        ending = None if length is None else self._ending(length)
+        return "; ".join(filter(None, [start, *self.losses.described(), ending])) or None
+
+    def _ending(self, length: int) -> str | None:
+        seconds = length / self.rate
+        if self.claimed is not None and self.claimed - length > self.slack * self.rate:
+            missing = f"{seconds:.2f} to {self.claimed / self.rate:.2f} s are missing"
+            return f"{CUT_OFF}; read as far as it goes, and {missing}"
+        return self.fault and f"{self.fault}; read as far as it goes, {seconds:.2f} s"

@@ -1,89 +1,203 @@
-"""Decode M4A, AAC and the sound of video files through PyAV."""
+"""Decode M4A, AAC and the sound of video files through PyAV, on the timeline that a player shows."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from binsep.audio.decoders.base import CUT_OFF, Blocks, Decoder
+from binsep.audio.decoders.base import CUT_OFF, PLAUSIBLE_RATES, Blocks, Decoder, Losses
+from binsep.audio.decoders.conforming import conformed
+from binsep.audio.decoders.timeline import LONGEST_BROADCAST_GAP, LONGEST_GAP, Frame, Timeline
+from binsep.audio.decoders.tracks import MonoTracksDecoder, Track, choose
+from binsep.audio.slate import Slate, slate_from_timecode
 from binsep.errors import InputError
 from binsep.support.extras import require
 
 # Self-contained formats only: FFmpeg would follow a playlist to other files and hosts.
-_FORMATS = "mov,matroska,avi,wav,w64,aiff,flac,aac,mp3,mpegts,mpeg,asf,flv,mxf,ac3,eac3,wv,caf,ogg"
-_FORMATS_WITH_GUESSED_DURATION = ("aac", "mp3", "ac3", "eac3", "wav")
+ALL_FORMATS = "mov,matroska,avi,wav,w64,aiff,flac,aac,mp3,mpegts,mpeg,asf,flv,mxf,ac3,eac3,wv,caf,ogg"
+STREAM_FORMATS = "aac,ac3,eac3,mpegts,mpeg"  # which can be cut anywhere, and change their channels anywhere
+
+_BROADCAST_FORMATS = ("mpegts", "mpeg")
+_FORMATS_WITHOUT_CLOCK = ("aac", "mp3", "ac3", "eac3", "wav")
+_COMES_EARLY = ", so what follows may come early"
 
 
-class ContainerDecoder(Decoder):
-    """The first sound track with two or more channels, or else the first sound track."""
+def container_decoder(
+    path: Path, description: str, track: int | None = None, formats: str = ALL_FORMATS
+) -> Decoder:
+    """Return a decoder of the sound track with that number, counted from 1, or of the default one."""
+    container = _Container(path, description, formats)
+    chosen = choose(container.tracks, track)
+    decoders: dict[int, Decoder] = {
+        one.number: _TrackDecoder(container, one, chosen[0].rate) for one in chosen
+    }
+    decoder = MonoTracksDecoder(decoders) if len(chosen) > 1 else decoders[chosen[0].number]
+    if len(chosen) > 1:
+        decoder.track = f"mono tracks {', '.join(map(str, decoders))} as channels"
+    elif len(container.tracks) > 1:
+        decoder.track = f"track {chosen[0]}"
+    decoder.passed_over = [str(other) for other in container.tracks if other not in chosen]
+    return decoder
 
-    def __init__(self, path: Path, description: str) -> None:
-        self._av = require("av", extra="video", purpose=f"reading {description} with PyAV")
-        self.path, self._description = path, description
-        with self._opened() as (container, stream):
-            claimed_seconds = _claimed_seconds(container, stream)
+
+class _Container:
+    """A file that FFmpeg opens.
+
+    Attributes:
+        tracks: Its sound tracks that can be decoded.
+        origin: The timestamp, in seconds, at which the first picture or sound plays.
+        layouts: Each track's channel layout, by the index of its stream.
+        ends: Likewise, the timestamp at which the header says that it ends.
+    """
+
+    def __init__(self, path: Path, description: str, formats: str) -> None:
+        self.av = require("av", extra="video", purpose=f"reading {description} with PyAV")
+        self.path, self._description, self._formats = path, description, formats
+        with self.opened() as file:
+            self.format = file.format.name
+            streams = [stream for stream in file.streams.audio if stream.codec_context is not None]
+            if not streams:
+                raise InputError(f"not audio: {description} has no sound track that can be decoded")
             # A decoded frame knows the rate and channels; the header of an HE-AAC stream may not.
-            self.fault = None
-            first = next(self._frames(container, stream), None)
-        if first is None:
-            raise InputError(f"the sound of {description} is empty or cannot be decoded")
-        super().__init__(path, first.sample_rate, first.layout.nb_channels)
-        self._layout = first.layout
-        self.claimed = None if claimed_seconds is None else round(claimed_seconds * self.rate)
+            firsts, self.layouts = self._first_frames(file, streams)
+            if not firsts:
+                raise InputError(f"the sound of {description} is empty or cannot be decoded")
+            self.tracks = [
+                _track(number, stream, firsts[stream.index].sample_rate, self.layouts[stream.index])
+                for number, stream in enumerate(file.streams.audio, 1)
+                if stream.index in firsts
+            ]
+            pictures = [stream for stream in file.streams.video if not _is(stream, "attached_pic")]
+            starts = [*map(_start_of, pictures), *(frame.time for frame in firsts.values())]
+            self.origin = min((start for start in starts if start is not None), default=0.0)
+            self.ends = {stream.index: _claimed_end(file, stream) for stream in streams}
+            self.slate = _slate(file, pictures, self.origin, self.tracks[0].rate)
 
     @contextmanager
-    def _opened(self) -> Iterator[tuple[Any, Any]]:
-        options = {"format_whitelist": _FORMATS, "protocol_whitelist": "file"}
+    def opened(self) -> Iterator[Any]:
+        options = {"format_whitelist": self._formats, "protocol_whitelist": "file"}
         try:
-            container = self._av.open(f"file:{self.path}", options=options, metadata_errors="replace")
-        except self._av.FFmpegError as error:
+            file = self.av.open(f"file:{self.path}", options=options, metadata_errors="replace")
+        except self.av.FFmpegError as error:
             raise InputError(
                 f"{self._description} is damaged, or was cut off before its index was written "
                 f"({error.strerror})"
             ) from error
-        with container:
-            tracks = [stream for stream in container.streams.audio if stream.codec_context is not None]
-            if not tracks:
-                raise InputError(f"not audio: {self._description} has no sound track that can be decoded")
-            yield container, max(tracks, key=lambda stream: stream.codec_context.layout.nb_channels >= 2)
+        with file:
+            yield file
 
-    def _frames(self, container: Any, stream: Any) -> Iterator[Any]:
+    def decode(self, file: Any, streams: list[Any]) -> Iterator[tuple[int, Any]]:
+        """Yield the index of a stream and its next frame, or None in place of what is damaged."""
         try:
-            for packet in container.demux(stream):
-                if packet.is_corrupt:
-                    self.fault = CUT_OFF
+            for packet in file.demux(streams):
                 try:
-                    yield from packet.decode()
-                except self._av.FFmpegError:
-                    self.fault = CUT_OFF
-        except self._av.FFmpegError:
-            self.fault = CUT_OFF
+                    frames = packet.decode()
+                except self.av.FFmpegError:
+                    frames = [None]
+                for frame in frames:
+                    is_sane = frame is not None and frame.sample_rate in PLAUSIBLE_RATES
+                    yield packet.stream.index, frame if is_sane else None
+                if packet.is_corrupt:
+                    yield packet.stream.index, None
+        except (self.av.FFmpegError, IndexError):  # PyAV has no index for a stream that appears midway
+            yield streams[0].index, None
+
+    def _first_frames(self, file: Any, streams: list[Any]) -> tuple[dict[int, Any], dict[int, Any]]:
+        """Return each stream's first frame and layout. A broadcast that starts in mono may widen later."""
+        firsts, layouts = {}, {}
+        may_widen = self.format in STREAM_FORMATS.split(",") and len(streams) == 1
+        for index, frame in self.decode(file, streams):
+            if frame is not None and (index not in firsts or may_widen):
+                firsts.setdefault(index, frame)
+                layouts[index] = frame.layout
+                if len(firsts) == len(streams) and not (may_widen and frame.layout.nb_channels == 1):
+                    break
+        return firsts, layouts
+
+
+class _TrackDecoder(Decoder):
+    """One sound track, from the container's origin on, at one rate and with one layout throughout."""
+
+    def __init__(self, container: _Container, track: Track, rate: int) -> None:
+        super().__init__(container.path, rate, track.channels)
+        self._container, self._index = container, track.stream
+        if (end := container.ends[track.stream]) is not None:
+            self.claimed = round((end - container.origin) * rate)
+
+    def slate(self) -> Slate:
+        return self._container.slate or super().slate()
 
     def blocks(self) -> Blocks:
-        """Yield the samples of every packet that can be decoded."""
-        converter = self._av.AudioResampler("dbl", self._layout, self.rate, frame_size=self.block_size)
-        with self._opened() as (container, stream):
-            for frame in self._frames(container, stream):
-                if (frame.sample_rate, frame.layout.nb_channels) != (self.rate, self.channels):
-                    self.fault = "the sound changes its rate or channels midway"
-                    break
-                frame.pts = None
-                yield from map(self._as_array, converter.resample(frame))
-        yield from map(self._as_array, converter.resample(None))
+        self.losses, self.fault = Losses(), None
+        is_broadcast = self._container.format in _BROADCAST_FORMATS
+        timeline = Timeline(self.losses, LONGEST_BROADCAST_GAP if is_broadcast else LONGEST_GAP)
+        with self._container.opened() as file:
+            yield from conformed(timeline.place(self._frames(file)), self.rate, self.block_size)
 
-    def _as_array(self, frame: Any) -> np.ndarray:
-        return frame.to_ndarray().reshape(-1, self.channels)
+    def _frames(self, file: Any) -> Iterator[Frame]:
+        container, converters = self._container, {}
+        has_clock = container.format not in _FORMATS_WITHOUT_CLOCK
+        time = 0.0
+        for _, frame in container.decode(file, [file.streams[self._index]]):
+            if frame is None:
+                self.fault = CUT_OFF
+                continue
+            stamp, rate = frame.time if has_clock else None, frame.sample_rate
+            time = time if stamp is None else stamp - container.origin
+            if self.fault:
+                self.fault = None  # it was not the end
+                self.losses.add(f"the sound is damaged before {time:.2f} s" + _COMES_EARLY * (not has_clock))
+            form = frame.format.name, frame.layout.name, rate
+            if form not in converters:
+                converters[form] = container.av.AudioResampler("dbl", container.layouts[self._index], rate)
+            frame.pts = None
+            for converted in converters[form].resample(frame):
+                samples = np.frombuffer(converted.planes[0], float, converted.samples * self.channels)
+                yield Frame(None if stamp is None else time, rate, samples.reshape(-1, self.channels))
+                time += converted.samples / rate
 
 
-def _claimed_seconds(container: Any, stream: Any) -> float | None:
-    if container.format.name in _FORMATS_WITH_GUESSED_DURATION:
+def _is(stream: Any, disposition: str) -> bool:
+    return bool(stream.disposition & getattr(type(stream.disposition), disposition))
+
+
+def _track(number: int, stream: Any, rate: int, layout: Any) -> Track:
+    channels = layout.nb_channels
+    facts = [stream.metadata.get("title"), stream.language if stream.language != "und" else None]
+    facts += [
+        {1: "mono", 2: "stereo"}.get(channels, f"{channels} channels"),
+        _is(stream, "default") and "default",
+    ]
+    return Track(number, stream.index, rate, channels, _is(stream, "default"), ", ".join(filter(None, facts)))
+
+
+def _start_of(stream: Any) -> float | None:
+    return None if stream.start_time is None else float(stream.start_time * stream.time_base)
+
+
+def _claimed_end(file: Any, stream: Any) -> float | None:
+    """Return the timestamp, in seconds, at which the header says that a track ends."""
+    if file.format.name in _FORMATS_WITHOUT_CLOCK + _BROADCAST_FORMATS:  # FFmpeg only guesses
         return None
+    with suppress(KeyError, ValueError, OverflowError):  # Matroska keeps it in a tag
+        hours, minutes, seconds = map(Fraction, stream.metadata["DURATION"].split(":"))
+        return float(3600 * hours + 60 * minutes + seconds)
     if stream.duration is not None:
-        return float(stream.duration * stream.time_base)
-    try:  # Matroska keeps a track's end in a tag
-        hours, minutes, seconds = map(float, stream.metadata["DURATION"].split(":"))
-    except (KeyError, ValueError):
-        return container.duration / 1e6 if container.duration and len(container.streams) == 1 else None
-    return 3600 * hours + 60 * minutes + seconds - float((stream.start_time or 0) * stream.time_base)
+        return float(stream.duration * stream.time_base) + (_start_of(stream) or 0)
+    return file.duration / 1e6 if file.duration and len(file.streams) == 1 else None
+
+
+def _slate(file: Any, pictures: list[Any], origin: float, rate: int) -> Slate:
+    """Return the time of day at the origin, from the first picture's timecode or a BWF time reference."""
+    tags = [{key.lower(): text for key, text in part.metadata.items()} for part in (file, *file.streams)]
+    timecode = next((part["timecode"] for part in tags if "timecode" in part), None)
+    if timecode and pictures and (frame_rate := pictures[0].guessed_rate or pictures[0].average_rate):
+        start = _start_of(pictures[0])
+        return slate_from_timecode(timecode, frame_rate).later(0 if start is None else origin - start)
+    reference = tags[0].get("time_reference", "")
+    if file.format.name != "wav" and reference.isdecimal() and len(reference) < 19:
+        return Slate(Fraction(int(reference), rate))
+    return Slate()

@@ -5,8 +5,11 @@ import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, Literal, NamedTuple
+from typing import BinaryIO, NamedTuple
 
+from binsep.audio.chunks import chunks
+
+MPEG_AUDIO = "MPEG audio"
 _SIGNATURES = {
     "MP4, M4A or MOV": rb".{4}(ftyp(?!hei[cx]|mif1|avif)|moov|mdat)|\x00...(wide|free|skip)",
     "Matroska or WebM": rb"\x1a\x45\xdf\xa3",
@@ -16,7 +19,7 @@ _SIGNATURES = {
     "AIFF": rb"FORM.{4}AIF[FC]",
     "FLAC": rb"fLaC",
     "AAC": rb"\xff[\xf0\xf1\xf8\xf9]",
-    "MPEG audio": rb"\xff[\xe2-\xe7\xf2-\xf7\xfa-\xfd]|\x00{1,511}\xff[\xe2\xe3\xf2\xf3\xfa\xfb]",
+    MPEG_AUDIO: rb"\xff[\xe2-\xe7\xf2-\xf7\xfa-\xfd]|\x00{1,511}\xff[\xe2\xe3\xf2\xf3\xfa\xfb]",
     "MPEG transport stream": rb"(.{4})?\x47(.{187}\x47.{187}|.{191}\x47.{191})\x47",
     "MPEG video": rb"\x00\x00\x01\xba",
     "Windows Media": rb"\x30\x26\xb2\x75",
@@ -30,9 +33,9 @@ _SIGNATURES = {
 # What ffmpeg, sox, arecord and others write in place of a size that they do not know yet.
 _PLACEHOLDERS = {2**32 - 1, 2**31 - 1, 2**31, 2**63 - 1, 2**64 - 1}
 _SOX_PLACEHOLDERS = (0x7FFFF000, 0x7F000000)  # which it rounds down to whole samples
-_MOST_CHUNKS = 1000
 _MOST_PADDING = 4096
 _LONGEST_OGG_PAGE = 65_307
+_LONGEST_PATTERN = 32
 
 
 class Extent(NamedTuple):
@@ -65,36 +68,32 @@ def skip_id3_tags(file: BinaryIO) -> None:
     file.seek(-len(header), 1)
 
 
+def find(file: BinaryIO, pattern: re.Pattern[bytes], start: int) -> Iterator[int]:
+    """Yield each place from `start` on where a short pattern matches. The caller may move in the file."""
+    step = 2**12
+    while True:
+        file.seek(start)
+        data = file.read(step + _LONGEST_PATTERN)
+        yield from (start + match.start() for match in pattern.finditer(data) if match.start() < step)
+        if len(data) <= step:
+            return
+        start, step = start + step, min(2 * step, 2**20)
+
+
 def sample_extent(path: Path) -> Extent | None:
     """Return what the header of a WAV, RF64 or AIFF file claims of its samples. None for other files."""
     with path.open("rb") as file:
         kind = file.read(12)[:4]
         if kind not in (b"RIFF", b"RIFX", b"RF64", b"FORM"):
             return None
-        long_size = None
-        for name, size in _chunks(file, "little" if kind in (b"RIFF", b"RF64") else "big"):
+        for name, size in chunks(file, "little" if kind in (b"RIFF", b"RF64") else "big"):
             start = file.tell()
-            if name == b"ds64":
-                long_size = int.from_bytes(file.read(16)[8:], "little")
-            elif name == b"data":
-                size = size if long_size is None else long_size
+            if name == b"data":
                 return Extent(start, size if _is_final(file, start, size) else None)
-            elif name == b"SSND":
+            if name == b"SSND":
                 lead = 8 + int.from_bytes(file.read(4), "big")
                 return Extent(start + lead, size - lead if _is_final(file, start, size) else None)
     return None
-
-
-def _chunks(file: BinaryIO, order: Literal["little", "big"]) -> Iterator[tuple[bytes, int]]:
-    """Yield each chunk's name and size, with the file at the start of its body."""
-    for _ in range(_MOST_CHUNKS):
-        header = file.read(8)
-        if len(header) < 8:
-            return
-        size = int.from_bytes(header[4:], order)
-        following = file.tell() + size + size % 2
-        yield header[:4], size
-        file.seek(following)
 
 
 def _is_final(file: BinaryIO, start: int, size: int) -> bool:
@@ -122,11 +121,12 @@ def _last_ogg_page(path: Path) -> bytes:
 
 
 def ogg_has_several_streams(path: Path) -> bool:
-    """Whether an Ogg file's last page belongs to another stream than its first."""
+    """Whether an Ogg file's second or last page belongs to another stream than its first."""
     serial = slice(14, 18)
     with path.open("rb") as file:
-        first, last = file.read(serial.stop), _last_ogg_page(path)
-    return len(last) >= serial.stop and first[serial] != last[serial]
+        head = file.read(_LONGEST_OGG_PAGE + serial.stop)
+    others = head[max(0, head.find(b"OggS\x00", 1)) :], _last_ogg_page(path)
+    return any(len(page) >= serial.stop and page[serial] != head[serial] for page in others)
 
 
 def ogg_is_whole(path: Path) -> bool:

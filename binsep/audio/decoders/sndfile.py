@@ -13,7 +13,8 @@ import soundfile
 
 from binsep.audio.decoders import headers
 from binsep.audio.decoders.base import CUT_OFF, UNFINISHED, Blocks, Decoder
-from binsep.errors import InputError
+from binsep.audio.decoders.containers import container_decoder
+from binsep.errors import BinsepError, InputError
 
 _UNKNOWN_LENGTH = 2**63 - 1
 _WIDTHS = {"PCM_U8": 1, "PCM_S8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
@@ -37,7 +38,7 @@ class _ForwardFile(soundfile.SoundFile):
 @contextmanager
 def _opened(path: Path) -> Iterator[soundfile.SoundFile]:
     """Open by descriptor, so that the name's extension plays no part."""
-    is_mpeg = headers.container_name(path) == "MPEG audio"
+    is_mpeg = headers.container_name(path) == headers.MPEG_AUDIO
     descriptor = _piped(path) if is_mpeg else os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
     try:
         sound = _ForwardFile(descriptor)  # which closes the descriptor, also when it fails
@@ -67,12 +68,14 @@ class SoundFileDecoder(Decoder):
     def __init__(self, path: Path) -> None:
         with _opened(path) as sound:
             super().__init__(path, sound.samplerate, sound.channels)
-            self.subtype = sound.subtype
+            self._format, self.subtype = sound.format, sound.subtype
             self.big_endian = sound.endian == "BIG" or (sound.format == "AIFF" and sound.endian != "LITTLE")
             self.claimed = None if sound.frames == _UNKNOWN_LENGTH else sound.frames
             if sound.format == "FLAC":
                 self.fault = UNFINISHED if self.claimed is None else None
+                self.slack = 0
             elif sound.format == "OGG":
+                self.slack, self.skips_damage = 0.05, True
                 self.fault = None if headers.ogg_is_whole(path) else CUT_OFF
             elif self.subtype in _WIDTHS:
                 self.length = self.claimed  # which libsndfile has limited to the size of the file
@@ -84,9 +87,25 @@ class SoundFileDecoder(Decoder):
         if extent.size is None:
             self.fault = UNFINISHED
         elif extent.start + extent.size > file_size:
-            self.fault = CUT_OFF
+            self.fault, self.slack = CUT_OFF, 0
             if self.subtype in _WIDTHS:
                 self.claimed = extent.size // (_WIDTHS[self.subtype] * self.channels)
+
+    def second_try(self) -> Decoder | None:
+        """Return FFmpeg's decoder of FLAC or Ogg, which keeps what follows damage at its time."""
+        with suppress(BinsepError):
+            if self._format in ("FLAC", "OGG"):
+                return container_decoder(self.path, "this damaged file")
+        return None
+
+    def _ending(self, length: int) -> str | None:
+        missing = ((self.claimed or 0) - length) / self.rate
+        if self._format == "OGG" and not self.fault and missing > self.slack:  # libsndfile skips bad pages
+            return (
+                f"{missing:.2f} s are damaged and missing somewhere, so what follows comes early; "
+                "with the 'video' extra it is kept in time"
+            )
+        return super()._ending(length)
 
     def blocks(self) -> Blocks:
         """Yield the samples up to the end, or up to the first that cannot be decoded."""

@@ -1,0 +1,195 @@
+"""The sound files of a separation: drafted as floats, then given their channel, gain, format and slate."""
+
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from binsep.audio.decoders import decoder_for
+from binsep.audio.loudness import gain_to
+from binsep.audio.resampling import Resampler
+from binsep.audio.slate import write_slate
+from binsep.audio.stereo import StereoRecording
+from binsep.audio.writing import FLOAT_WAV, AudioWriter, convert
+from binsep.errors import InputError
+from binsep.files.destination import Destination
+from binsep.files.names import RESIDUAL, sound_names
+from binsep.files.request import Request
+from binsep.results import Block, Progress
+
+_PIECE = 2**15  # samples worked on at a time, so that no copy of a whole block is made
+_LARGEST_FLOAT = float(np.finfo(np.float32).max)
+_CLEARLY_CLEANER = 10 ** (6 / 10)  # power ratios
+_TOO_FAINT = 10 ** (-20 / 10)
+_FAINTEST_TALKER = 10 ** (50 / 20)  # gains, over that of the loudest talker
+_FAINTEST_WITH_NO_TURN = 10 ** (20 / 20)
+
+
+class Finish(NamedTuple):
+    """What was done to the tracks.
+
+    Attributes:
+        gain: The factor on all of them that keeps them from clipping.
+        channels: The channel, 0 or 1, that each talker and the residual were taken from, if only one.
+        loudness_gains: The further factor on each talker, if a loudness was asked for.
+    """
+
+    gain: float
+    channels: list[int] | None
+    loudness_gains: list[float] | None
+    warnings: list[str]
+
+
+def better_channel(own: np.ndarray, everything: np.ndarray) -> int:
+    """Return 0 or 1, from the `(2,)` energies of one track and of all tracks.
+
+    It is the louder, unless the track stands out clearly more in the other, as on its own microphone when
+    that was recorded at a lower gain.
+    """
+    louder = int(own[1] > own[0])
+    other, rest = 1 - louder, everything - own
+    is_cleaner = own[other] * rest[louder] > _CLEARLY_CLEANER * own[louder] * rest[other]
+    return other if is_cleaner and own[other] > _TOO_FAINT * own[louder] else louder
+
+
+class _Draft:
+    """One track as floats at the output's rate.
+
+    Attributes:
+        peaks, energies: `(channels,)` of what has been written.
+    """
+
+    def __init__(self, path: Path, own_rate: int, rate: int, length: int, channels: int) -> None:
+        self._writer = AudioWriter(path, FLOAT_WAV, rate, length, channels)
+        self._resampler, self._to_come = Resampler(own_rate, rate, channels), length
+        self.peaks, self.energies = np.zeros(channels), np.zeros(channels)
+
+    def add(self, samples: np.ndarray) -> None:
+        self._write(self._resampler.feed(samples))
+
+    def finish(self) -> None:
+        self._write(self._resampler.finish())
+        self._write(np.zeros((self._to_come, len(self.peaks))))  # the resampler may round the other way
+        self._writer.finish()
+
+    def close(self) -> None:
+        self._writer.close()
+
+    def _write(self, samples: np.ndarray) -> None:
+        samples = samples[: self._to_come]
+        self._to_come -= len(samples)
+        for index, channel in enumerate(samples.T):
+            self.peaks[index] = np.abs(channel).max(initial=self.peaks[index])
+            self.energies[index] += np.einsum("i,i", channel, channel)
+        self._writer.write(samples)
+
+
+class Tracks:
+    """One file a talker, and the residual's.
+
+    Attributes:
+        names: The names of the files.
+        rate: Their sample rate in Hz.
+    """
+
+    def __init__(
+        self, destination: Destination, request: Request, recording: StereoRecording, talkers: list[str]
+    ) -> None:
+        self._request, self._recording, self._talkers = request, recording, talkers
+        self.names = sound_names(request.audio_format.extension, talkers)
+        self.rate, self._length = output_size(request, recording)
+        self._channels = 1 if request.mono else 2
+        # Gains and the better channel are known only at the end, and then take a second pass.
+        is_final = request.audio_format is FLOAT_WAV and not request.best_channel and request.loudness is None
+        self._finals = [destination.draft(name) for name in self.names]
+        self._floats = (
+            self._finals if is_final else [destination.draft(f"{name}.float") for name in self.names]
+        )
+        self._drafts: list[_Draft] = []
+
+    @property
+    def size(self) -> int:
+        """The number of bytes that the float drafts take."""
+        return 4 * len(self.names) * self._length * self._channels
+
+    @contextmanager
+    def drafting(self) -> Iterator[Callable[[Block], None]]:
+        """Yield a function that appends a block to every track."""
+        shape = self._recording.rate, self.rate, self._length, self._channels
+        with ExitStack() as stack:
+            self._drafts = [stack.enter_context(closing(_Draft(path, *shape))) for path in self._floats]
+            yield self._add
+            for draft in self._drafts:
+                draft.finish()
+        if max(draft.peaks.max() for draft in self._drafts) > _LARGEST_FLOAT:
+            raise InputError(f"{self._recording.name}: the samples are too large for a 32-bit float file")
+
+    def _add(self, block: Block) -> None:
+        for start in range(0, len(block.mixture), _PIECE):
+            sources = block.sources[:, start : start + _PIECE]
+            residual = block.mixture[start : start + _PIECE] - sources.sum(axis=0)
+            for draft, image in zip(self._drafts, (*sources, residual), strict=True):
+                draft.add((image[:, :1] + image[:, 1:]) / 2 if self._request.mono else image)
+
+    def finish(self, speaking: Collection[int], progress: Progress) -> Finish:
+        """Bring the drafts into their final form. `speaking` holds the talkers who have a turn."""
+        request, energies = self._request, np.array([draft.energies for draft in self._drafts])
+        channels = (
+            [better_channel(own, energies.sum(axis=0)) for own in energies] if request.best_channel else None
+        )
+        columns = (
+            [[channel] for channel in channels] if channels else [[*range(self._channels)]] * len(energies)
+        )
+        gains, warnings = self._loudness_gains(columns, speaking, progress)
+        peak = max(
+            gain * draft.peaks[kept].max()
+            for gain, draft, kept in zip(gains, self._drafts, columns, strict=True)
+        )
+        ceiling = request.audio_format.ceiling
+        shared = ceiling / peak if peak > ceiling else 1.0
+        if request.loudness is not None and shared < 1:
+            warnings.append(
+                f"{request.loudness:g} LUFS would clip, so the talkers are at "
+                f"{request.loudness + 20 * np.log10(shared):.1f} LUFS; float wav has no such limit"
+            )
+        for index, (draft, final) in enumerate(zip(self._floats, self._finals, strict=True)):
+            if draft != final:
+                progress("encoding", index / len(self.names))
+                convert(draft, final, request.audio_format, shared * gains[index], columns[index])
+                draft.unlink()
+        self._add_slates()
+        return Finish(float(shared), channels, None if request.loudness is None else gains[:-1], warnings)
+
+    def _loudness_gains(
+        self, columns: list[list[int]], speaking: Collection[int], progress: Progress
+    ) -> tuple[list[float], list[str]]:
+        """Return a factor for each track, and the warnings. An empty track's leakage is not made loud."""
+        gains, warnings = [1.0] * len(self.names), []
+        if (loudness := self._request.loudness) is None:
+            return gains, warnings
+        needed = []
+        for index in range(len(self._talkers)):
+            progress("measuring", index / len(self._talkers))
+            blocks = decoder_for(self._floats[index]).blocks_of(columns[index])
+            needed.append(gain_to(loudness, blocks, self.rate))
+        least = min(filter(None, needed), default=0.0)
+        for index, (talker, gain) in enumerate(zip(self._talkers, needed, strict=True)):
+            if gain and gain <= least * (_FAINTEST_TALKER if index in speaking else _FAINTEST_WITH_NO_TURN):
+                gains[index] = gain
+            else:
+                warnings.append(f"{talker} holds too little sound to set its loudness, and was left as it is")
+        return gains, warnings
+
+    def _add_slates(self) -> None:
+        if self._recording.slate and self._request.audio_format.container == "WAV":
+            sides = [""] if self._request.output_channels == 1 else [" L", " R"]
+            for path, name in zip(self._finals, (*self._talkers, RESIDUAL), strict=True):
+                write_slate(path, self._recording.slate, self.rate, [name + side for side in sides])
+
+
+def output_size(request: Request, recording: StereoRecording) -> tuple[int, int]:
+    """Return the rate in Hz and the number of samples of every sound file."""
+    rate = int(request.rate or recording.rate)
+    return rate, round(recording.length * rate / recording.rate)
