@@ -125,7 +125,7 @@ def open_stereo(paths: Paths, selection: Selection, progress: Progress) -> Itera
                 alignment = _align(pair, names, warnings, progress) if selection.align else None
                 warnings += _coverage(pair, names, alignment or Alignment())
                 readers[1].close()
-                readers[1] = stack.enter_context(closing(_aligned_reader(*files, alignment or Alignment())))
+                readers[1] = stack.enter_context(closing(_aligned_reader(files, alignment or Alignment())))
             slate = decoder.slate().later(Fraction(first, decoder.rate))
         on_disk = [file.decoder.path for file in files]
         yield StereoRecording(
@@ -187,7 +187,8 @@ def _reader(file: Measured, columns: list[int]) -> RangeReader:
     return RangeReader(partial(file.decoder.blocks_of, columns), file.length, len(columns))
 
 
-def _aligned_reader(first: Measured, second: Measured, alignment: Alignment) -> RangeReader:
+def _aligned_reader(files: list[Measured], alignment: Alignment) -> RangeReader:
+    first, second = files
     timeline = first.decoder.rate, first.length
     return RangeReader(
         lambda: aligned_blocks(second.decoder.blocks(), second.decoder.rate, alignment, *timeline),

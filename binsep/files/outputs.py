@@ -47,7 +47,7 @@ class Outputs:
         """Draft the sound files, and the masks and the report's material if they are wanted."""
         stream = self._stream
         with ExitStack() as stack:
-            takers = [stack.enter_context(self.tracks.drafting())]
+            takers: list[Callable[[Block], Any]] = [stack.enter_context(self.tracks.drafting())]
             if self._request.save_masks:
                 axes = {"frequencies": stream.frequencies, "times": stream.times}
                 path, rate = self._destination.draft(MASKS), self._recording.rate

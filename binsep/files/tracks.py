@@ -166,7 +166,8 @@ class Tracks:
         self, columns: list[list[int]], speaking: Collection[int], progress: Progress
     ) -> tuple[list[float], list[str]]:
         """Return a factor for each track, and the warnings. An empty track's leakage is not made loud."""
-        gains, warnings = [1.0] * len(self.names), []
+        gains = [1.0] * len(self.names)
+        warnings: list[str] = []
         if (loudness := self._request.loudness) is None:
             return gains, warnings
         needed = []

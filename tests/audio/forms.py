@@ -32,12 +32,21 @@ def with_data_size(wav, size):
     return wav[:4] + riff + wav[8:at] + struct.pack("<I", size) + wav[at + 4 :]
 
 
-def as_broadcast_wave(wav):
-    """Add a field recorder's chunks: `bext` of odd size before the samples, and a long `iXML` after them."""
-    bext = b"bext" + struct.pack("<I", 603) + b"Scene 1".ljust(603, b"\0") + b"\0"
-    notes = b"<BWFXML><NOTE>take one</NOTE></BWFXML>".ljust(6000)
-    body = b"WAVE" + bext + wav[12:] + b"iXML" + struct.pack("<I", len(notes)) + notes
+def with_chunks(wav, bext=None, iXML=None):
+    """Add a field recorder's chunks: `bext` before the samples, and `iXML` after them."""
+
+    def chunk(name, body):
+        return b"" if body is None else name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
+
+    body = b"WAVE" + chunk(b"bext", bext) + wav[12:] + chunk(b"iXML", iXML)
     return b"RIFF" + struct.pack("<I", len(body)) + body
+
+
+def as_broadcast_wave(wav):
+    """With a `bext` of odd size, and a long `iXML`."""
+    return with_chunks(
+        wav, b"Scene 1".ljust(603, b"\0"), b"<BWFXML><NOTE>take one</NOTE></BWFXML>".ljust(6000)
+    )
 
 
 def write_container(path, samples, rate, format, codec, *, video=False, options=None, codec_options=None):

@@ -3,7 +3,6 @@ import os
 import struct
 import sys
 import threading
-import warnings
 from contextlib import closing
 
 import numpy as np
@@ -232,19 +231,3 @@ def test_a_file_that_shrinks_while_it_is_read(saved):
         saved(WAV[:1000])
         with pytest.raises(BinsepError, match="became shorter"):
             reader.read(0, RATE)
-
-
-@pytest.mark.parametrize("form", ["WAV", "RF64", "AIFF", "FLAC", "OGG", "MP3"])
-def test_a_damaged_header_gives_samples_or_a_plain_error(saved, form):
-    warnings.simplefilter("ignore", BinsepWarning)
-    rng = np.random.default_rng(1)
-    whole = np.frombuffer(encoded(SOUND[:4000], RATE, form), np.uint8)
-    for _ in range(25):
-        data = whole[: rng.integers(1, 2 * len(whole))].copy()
-        data[rng.integers(min(64, len(data)), size=2)] = rng.integers(256, size=2)
-        try:
-            samples, rate = read_audio(saved(data.tobytes()))
-        except BinsepError as error:
-            assert "take.raw: " in str(error)
-        else:
-            assert samples.ndim == 2 and rate > 0

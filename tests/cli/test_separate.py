@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,8 +13,10 @@ import numpy as np
 import pytest
 import soundfile
 
+from binsep.audio.resampling import resample
 from binsep.cli.separate_display import Display
 from binsep.files import load_separation
+from binsep.separation.passes import Stream
 from tests.audio.forms import encoded
 from tests.files.material import (
     EXAMPLE,
@@ -53,14 +56,63 @@ def test_the_count_is_shown_with_its_confidence(separate):
     assert f"2 talkers (counted, with confidence {load_separation('out').count_confidence:.0%})" in out
 
 
+def test_doubts_are_shown_and_stored_and_an_unsure_count_suggests_n(separate, monkeypatch):
+    def doubtful(stream, blocks=Stream.__iter__):
+        yield from blocks(stream)
+        stream.talkers, stream.warnings = replace(stream.talkers, count_confidence=0.4), ["no speech"]
+
+    assert "-n" not in separate(record("a.wav"), "-o", "sure").out
+    monkeypatch.setattr(Stream, "__iter__", doubtful)
+    _, out, errors = separate("a.wav", "-o", "out")
+    assert (errors, load_separation("out").warnings) == (["warning: a.wav: no speech"], ["a.wav: no speech"])
+    assert "give it with -n" in out
+    assert "give -n" in separate("a.wav", record("b.wav"), "-o", "many").out
+
+
+def test_the_table_names_the_talkers_their_places_and_speaking_times(separate):
+    out = separate(record("a.wav"), "-o", "out", "--names", "[b]Ann, B/ob", "--no-garbage").out
+    times = load_separation("out").speaking_times
+    assert re.search(
+        rf"\[b]Ann\.wav +\[b]Ann .*left +{times[0]:.1f} s\n *B_ob\.wav +B/ob .*right +{times[1]:.1f} s", out
+    )
+
+
+def test_what_a_transcriber_wants(separate):
+    separate(record("a b.wav", resample(MIXTURE, RATE, 22_050), 22_050), "-o", "out", "--asr", "--no-garbage")
+    info = soundfile.info("out/source_1.wav")
+    assert (info.channels, info.samplerate, info.subtype, info.frames) == (1, 16_000, "PCM_16", len(MIXTURE))
+    assert Path("out/turns.rttm").read_text().startswith("SPEAKER a_b 1 ")
+
+
+def test_two_recorders_are_aligned_and_the_offset_is_printed_and_stored(separate):
+    left, right = soundfile.read(EXAMPLE, frames=3 * RATE)[0].T
+    out = separate(record("l.wav", left), record("r.wav", right[4000:]), "-o", "out").out
+    assert "starts 0.250 s later" in out
+    assert load_separation("out").alignment.offset == pytest.approx(0.25, abs=0.001)
+
+
 def test_every_option_reaches_the_method(separate):
     flags = (
         "--weights 1,0.5,0 --no-garbage --ild-mode dependent --ipd-mode fixed --dereverb --max-delay 0.002"
     )
-    assert separate(record("a.wav"), *flags.split(), "--delays", "-0.0003,0,0.0003", "-o", "out").status == 0
+    assert (
+        separate(
+            record("a.wav"),
+            *flags.split(),
+            "--any-sound",
+            "--whitening",
+            "rotation",
+            "--delays",
+            "-0.0003,0,0.0003",
+            "-o",
+            "out",
+        ).status
+        == 0
+    )
     saved = load_separation("out")
     asked = {"weights": [1, 0.5, 0], "garbage": False, "ild_mode": "dependent", "ipd_mode": "fixed"}
     asked |= {"dereverb": True, "max_delay": 0.002, "iterations": 3, "method": "joint"}
+    asked |= {"any_sound": True, "whitening": "rotation"}
     assert {name: saved.settings[name] for name in asked} == asked
     assert len(saved.sources) == 3
 
@@ -134,6 +186,8 @@ def with_one(value):
         (MIXTURE * 1e60, RATE, "", "too large"),
         (np.tile(MIXTURE, 2), RATE, "", "4 channels; choose a pair.*--channels"),
         (MIXTURE, RATE, "--channels 2,3", "no channel 3"),
+        (MIXTURE, RATE, "--start 1", "ends at 1.00 s"),
+        (MIXTURE, 96_001, "--format flac", "flac cannot hold"),
         (MIXTURE, 4000, "", "sample rate.*4000"),
         (MIXTURE, 2_000_000, "", "sample rate.*2000000"),
         (MIXTURE, 44_100, "--format opus", "opus cannot hold"),
@@ -170,6 +224,19 @@ def test_a_refused_file_is_one_line_with_its_name_and_the_cause(separate, sample
         ("--channels 0,1", "counted from 1"),
         ("--channels 2,2", "different"),
         ("--channels 3", "two whole numbers"),
+        ("--track 0", "counted from 1"),
+        ("--names Ann,ann", "too alike"),
+        ("--names Ann,residual", "too alike"),
+        ("--names Ann,", "printable text"),
+        ("--names Ann,Bob -n 3", "2 names are given for 3"),
+        ("--rate 100", "sample rate"),
+        ("--rate 44100 --format opus", "opus cannot hold"),
+        ("--loudness 23", "such as -23"),
+        ("--loudness nan", "LUFS"),
+        ("--start -1", "0 or more"),
+        ("--seconds 0.1", "0.25 or more"),
+        ("--labels srt", "rttm"),
+        ("--mono --best-channel", "either"),
         ("--jobs 0", "at least 1"),
         ("-", "standard input cannot be one of several"),
     ],

@@ -86,6 +86,17 @@ def test_skip_existing_resumes_even_after_the_recordings_moved(separate):
     assert set(contents("out/b")) == TWO_SOURCES
 
 
+def test_results_of_the_first_release_still_resume(separate):
+    separate(take("in/a.wav"), "-o", "out/a")
+    old = json.loads((Path(__file__).parents[1] / "files/version_1/separation.json").read_text())
+    old["input"]["fingerprint"] = load_separation("out/a").fingerprint
+    old["output"] |= {"sources": ["source_1.wav", "source_2.wav"], "residual": "residual.wav", "masks": None}
+    old["request"] |= {"method": "joint", "iterations": 3, "format": "wav", "save_masks": False}
+    Path("out/a/separation.json").write_text(json.dumps(old))
+    assert separate("in", "-o", "out", "--skip-existing").out.endswith("0 separated, 1 skipped, 0 failed\n")
+    assert "Skipped" in separate("in/a.wav", "-o", "out/a", "--skip-existing").out
+
+
 def test_skip_existing_does_not_pass_off_other_results(separate):
     separate(take("a.wav"), "-o", "out")
     assert "Skipped" in separate("a.wav", "-o", "out", "--skip-existing").out

@@ -1,4 +1,4 @@
-"""`version_1/` holds files as the first release wrote them. They never change."""
+"""`version_1/` and `version_2/` hold files as those versions were first written. They never change."""
 
 import json
 from pathlib import Path
@@ -8,6 +8,7 @@ import pytest
 
 from binsep import BinsepError
 from binsep.files import load_masks, load_separation
+from binsep.files.record import encode
 
 SAMPLE = Path(__file__).parent / "version_1"
 
@@ -20,6 +21,19 @@ def test_a_version_1_record_opens():
     assert saved.delays.tolist() == [0.00025, -0.000375]
     assert saved.levels.tolist() == [4.5, -6.0]
     assert (saved.rate, saved.samples, saved.gain, saved.count_confidence) == (16000, 768, 0.5, 0.9)
+
+
+def test_a_version_2_record_opens_and_is_written_back_the_same():
+    folder = SAMPLE.with_name("version_2")
+    saved = load_separation(folder)
+    assert [path.name for path in saved.files][:4] == ["Ann.wav", "Bob_2.wav", "residual.wav", "turns.rttm"]
+    assert (saved.rate, saved.input_rate, saved.alignment.drift, saved.turns[1]) == (
+        16000,
+        48000,
+        1e-4,
+        (1, 1, 1.5),
+    )
+    assert json.loads(encode(saved)) == json.loads((folder / "separation.json").read_text())
 
 
 def test_a_version_1_mask_file_opens():

@@ -72,6 +72,8 @@ class _Container:
             ]
             pictures = [stream for stream in file.streams.video if not _is(stream, "attached_pic")]
             starts = [*map(_start_of, pictures), *(frame.time for frame in firsts.values())]
+            # A track's stated start counts too, unless it is the codec's lead-in before zero.
+            starts += [start for start in map(_start_of, streams) if start is not None and start >= 0]
             self.origin = min((start for start in starts if start is not None), default=0.0)
             self.ends = {stream.index: _claimed_end(file, stream) for stream in streams}
             self.slate = _slate(file, pictures, self.origin, self.tracks[0].rate)
@@ -91,6 +93,9 @@ class _Container:
 
     def decode(self, file: Any, streams: list[Any]) -> Iterator[tuple[int, Any]]:
         """Yield the index of a stream and its next frame, or None in place of what is damaged."""
+        for stream in streams:
+            if stream.codec_context.name == "flac":  # or a damaged frame decodes to noise at full scale
+                stream.codec_context.options = {"err_detect": "crccheck+explode"}
         try:
             for packet in file.demux(streams):
                 try:
@@ -107,7 +112,8 @@ class _Container:
 
     def _first_frames(self, file: Any, streams: list[Any]) -> tuple[dict[int, Any], dict[int, Any]]:
         """Return each stream's first frame and layout. A broadcast that starts in mono may widen later."""
-        firsts, layouts = {}, {}
+        firsts: dict[int, Any] = {}
+        layouts = {}
         may_widen = self.format in STREAM_FORMATS.split(",") and len(streams) == 1
         for index, frame in self.decode(file, streams):
             if frame is not None and (index not in firsts or may_widen):

@@ -74,7 +74,7 @@ def _matches(
             for cell in np.argsort(heights)[-_MATCHES_A_CHUNK:]:
                 if heights[cell] > 0:
                     lag = chunk_start + (cell * _CELL + cells[cell].argmax()) / _RATE - starts[index]
-                    yield index, starts[index] + size / _RATE / 2, lag, heights[cell]
+                    yield int(index), starts[index] + size / _RATE / 2, lag, heights[cell]
 
 
 def _best_line(matches: np.ndarray) -> tuple[np.ndarray, Line] | None:

@@ -1,0 +1,231 @@
+"""Time in what binsep reads is time in the file, as FFmpeg plays it."""
+
+import re
+import sys
+import warnings
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import correlate
+
+from binsep import BinsepError, BinsepWarning
+from binsep.audio.decoders.base import Losses
+from binsep.audio.decoders.timeline import LONGEST_GAP, Frame, Timeline
+from binsep.audio.reading import read_audio
+from binsep.audio.resampling import resample
+from binsep.audio.stereo import Selection, open_stereo
+from tests.audio.ffmpeg import PICTURE, ffmpeg, needs_ffmpeg, played
+from tests.audio.forms import encoded
+
+pytest.importorskip("av")
+pytestmark = needs_ffmpeg
+
+RATE = 48_000
+# Noise that codecs keep, and no second of which is like another.
+NOISE = np.round(resample(np.random.default_rng(0).normal(0, 3000, (16_000, 6)), 4000, RATE)) / 2**15
+A, B, C = NOISE[: 2 * RATE, :2], NOISE[2 * RATE :, :2], NOISE[: 2 * RATE, 2:4]
+GAP = r"-af asetnsamples=960,asetpts=PTS+gte(T\,1)*0.5/TB"
+MP3, TS = "-c:a libmp3lame -f mp3", "-c:a mp2 -f mpegts"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("timeline")
+    for name, samples in {"a": A, "b": B, "c": C, "long": NOISE[:, 4:]}.items():
+        soundfile.write(folder / f"{name}.wav", samples, RATE)
+    return folder
+
+
+def make(folder, *commands, edit=None):
+    """Return a file of what the commands write, end to end."""
+    data = b""
+    for command in commands:
+        ffmpeg(f"{command} part", folder)
+        data += (folder / "part").read_bytes()
+    (folder / "take").write_bytes(edit(data) if edit else data)
+    return folder / "take"
+
+
+def read(path):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BinsepWarning)
+        samples, rate = read_audio(path)
+    return samples, rate, " ".join(str(warning.message) for warning in caught)
+
+
+def zeroed(data):
+    middle = len(data) // 2
+    return data[:middle] + bytes(3000) + data[middle + 3000 :]
+
+
+def late(seconds, codec):
+    return f"{PICTURE} -itsoffset {seconds} -i a.wav -c:v mpeg2video {codec}"
+
+
+# The commands, the samples in a frame of a lossy codec, an edit of the bytes, and the warning.
+CASES = {
+    "late PCM in MOV": ([late(0.75, "-c:a pcm_s16le -f mov")], 0),
+    "late ALAC in MP4": ([late(0.4, "-c:a alac -f mp4")], 0),
+    "late FLAC in Matroska": ([late(1.25, "-c:a flac -f matroska")], 0),
+    "late picture": ([f"-itsoffset 0.6 {PICTURE} -i a.wav -c:v mpeg2video -c:a flac -f matroska"], 0),
+    "a clock that starts at 100 s": ([late(0.5, "-c:a pcm_s16le -output_ts_offset 100 -f matroska")], 0),
+    "a gap in PCM": ([f"-i a.wav {GAP} -c:a pcm_s16le -f matroska"], 0, None, "1.00 to 1.50 s are missing"),
+    "PCM in AVI": ([late(0, "-c:a pcm_s16le -f avi")], 0),
+    "PCM in MXF": ([late(0, "-c:a pcm_s24le -f mxf")], 0),
+    "late AAC in MP4": ([late(1.5, "-c:a aac -f mp4")], 1024),
+    "late AAC in fragments": ([late(0.5, "-c:a aac -movflags frag_keyframe -f mp4")], 1024, None, "to 0.5"),
+    "an edit list that trims": ([late(-0.5, "-c:a aac -f mp4")], 1024),
+    "late Opus in Matroska": ([late(0.3, "-c:a libopus -f matroska")], 960),
+    "late Vorbis in Matroska": ([late(0.3, "-c:a libvorbis -f matroska")], 1024),
+    "late AC-3 in a transport stream": ([late(0.7, "-c:a ac3 -f mpegts")], 1536),
+    "late MP2 in a program stream": ([late(0.3, "-c:a mp2 -f mpeg")], 1152),
+    "WMA": (["-i a.wav -c:a wmav2 -f asf"], 2048),
+    "a gap in a broadcast": (
+        [f"-i a.wav {GAP} -c:a aac -pes_payload_size 0 -f mpegts"],
+        1024,
+        None,
+        r"1\.0. to 1\.5. s",
+    ),
+    "joined MP3": ([f"-i a.wav {MP3}", f"-i b.wav {MP3}"], 1152),
+    "joined MP3 with no tags": ([f"-i {name}.wav -id3v2_version 0 {MP3}" for name in "abc"], 1152),
+    "MP3 from within a frame": ([f"-i a.wav {MP3}"], 1152, lambda data: data[5000:], "starts within a frame"),
+    "damaged MP3": ([f"-i long.wav {MP3}"], 1152, zeroed, r"about 0\.1. s are damaged and missing at [12]\."),
+    "AAC from within a frame": (["-i a.wav -f adts"], 1024, lambda data: data[1000:], "within a frame"),
+    "a broadcast from within a packet": ([f"-i a.wav {TS}"], 1152, lambda data: data[100:], "within a frame"),
+    "joined broadcasts": ([f"-i a.wav {TS}", f"-i b.wav {TS}"], 1152, None, "clock jumps by -2"),
+    "chained Ogg, one serial": (
+        [f"-i {name}.wav -fflags bitexact -c:a libvorbis -f ogg" for name in "ab"],
+        1024,
+    ),
+    "chained Opus": ([f"-i {name}.wav -c:a libopus -f ogg" for name in "ab"], 960),
+}
+
+
+def assert_in_step(samples, expected, frame):
+    """The first and last sound, and the end, are no more than a frame from where they should be."""
+    assert abs(len(samples) - len(expected)) <= frame
+    sound = np.flatnonzero(np.abs(expected[:, 0]) > 0.01)
+    for start in (sound[4000], sound[-1] - 12_000):
+        for own, piece in zip(samples.T, expected[start : start + 8000].T, strict=True):
+            found = correlate(own, piece, "valid").argmax()
+            assert abs(found - start) <= frame
+            assert np.corrcoef(own[found : found + 8000], piece)[0, 1] > 0.9
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_as_ffmpeg_plays_it(folder, case):
+    commands, frame, edit, warning = (*CASES[case], None, None)[:4]
+    path = make(folder, *commands, edit=edit)
+    samples, rate, warned = read(path)
+    expected, expected_rate = played(path)
+    assert rate == expected_rate
+    if frame:
+        assert_in_step(samples, expected, frame)
+    else:
+        assert np.array_equal(samples, expected)
+    assert re.search(warning, warned) if warning else not warned
+
+
+@pytest.mark.parametrize(
+    ("codec", "frame"), [(MP3, 1152), ("-f adts", 1024), ("-c:a libvorbis -f ogg", 1024)]
+)
+@pytest.mark.parametrize("forms", [("", "-ar 32000"), ("", "-ac 1"), ("-ac 1", "")])
+def test_a_change_of_rate_or_channels_midway(folder, codec, frame, forms):
+    samples, rate, warned = read(make(folder, f"-i a.wav {forms[0]} {codec}", f"-i b.wav {forms[1]} {codec}"))
+    parts = [
+        np.tile(x.mean(1, keepdims=True), 2) if "-ac" in f else x for x, f in zip((A, B), forms, strict=True)
+    ]
+    assert (rate, warned) == (RATE, "")
+    assert_in_step(samples, np.vstack(parts), 5 * frame)  # each part has its codec's padding
+
+
+@pytest.mark.parametrize("form", ["WAV", "FLAC", "OGG", "MP3"])
+def test_joined_files_need_no_extra(tmp_path, monkeypatch, form):
+    monkeypatch.setitem(sys.modules, "av", None)
+    parts = encoded(A, RATE, form), encoded(B, RATE, form)
+    (tmp_path / "take").write_bytes(b"".join(parts))
+    samples, _, warned = read(tmp_path / "take")
+    assert_in_step(samples, np.vstack([A, B]), 4 * 1152 * (form == "MP3"))
+    assert not warned
+
+    (tmp_path / "take").write_bytes(parts[0] + parts[1][: len(parts[1]) // 2] + bytes(range(1, 256)) * 9)
+    assert re.search(r"\d\.\d\d s", read(tmp_path / "take")[2])
+
+
+def test_damage_in_flac_is_silent_for_just_the_seconds_that_the_warning_names(folder):
+    samples, _, warned = read(make(folder, "-i long.wav -f flac", edit=zeroed))
+    wrong = np.flatnonzero((samples != NOISE[:, 4:]).any(axis=1))
+    assert not samples[wrong].any()
+    assert f"{wrong[0] / RATE:.2f} to {wrong[-1] / RATE:.2f} s are missing" in warned
+
+
+def test_what_follows_damage_in_ogg_keeps_its_time(folder, monkeypatch):
+    path = make(folder, "-i long.wav -c:a libvorbis -page_duration 100000 -f ogg", edit=zeroed)
+    samples, _, warned = read(path)
+    assert_in_step(samples, NOISE[:, 4:], 1024)
+    assert re.search(r"[12]\.\d\d to 2\.\d\d s are missing", warned)
+    monkeypatch.setitem(sys.modules, "av", None)
+    assert "what follows comes early" in read(path)[2]
+
+
+def placed(errors):
+    """Where frames of 20 ms land when their timestamps are off by `errors`, and what is said of it."""
+    frames = [Frame(n / 50 + error, 1000, np.full((20, 1), n + 1)) for n, error in enumerate(errors)]
+    losses = Losses()
+    samples = np.concatenate([piece for _, piece in Timeline(losses, LONGEST_GAP).place(frames)])[:, 0]
+    return np.array(
+        [np.flatnonzero(samples == n + 1)[-1] - 19 for n in range(len(frames))]
+    ), losses.described()
+
+
+def test_jitter_and_a_damaged_timestamp_cut_no_holes():
+    errors = np.random.default_rng(0).uniform(-0.015, 0.015, 500)
+    errors[[0, 100, 200]] = 0, 900, -900
+    starts, losses = placed(errors)
+    assert np.array_equal(starts, 20 * np.arange(500)) and not losses
+
+
+def test_a_slow_clock_is_followed_to_within_a_picture_and_an_overlap_is_trimmed():
+    starts, losses = placed(np.arange(500) / 5000)
+    assert np.abs(starts - 20.2 * np.arange(500)).max() <= 41 and len(losses) == 2
+    starts, losses = placed(np.repeat([0, -0.01], 20))
+    assert (starts[-1], losses) == (770, ["0.010 s that overlap earlier sound were dropped at 0.40 s"])
+
+
+def pair_of(path, **selection):
+    with open_stereo([path], Selection(**selection), lambda *_: None) as recording:
+        return recording.read(0, recording.length), recording
+
+
+def test_mono_tracks_are_channels(folder):
+    split = "-filter_complex [1]channelsplit[a][b];[2]channelsplit[c][d] -map 0 -map [a] -map [b]"
+    common = f"{PICTURE} -i a.wav -i c.wav -c:v mpeg2video -c:a pcm_s16le"
+    four = make(folder, f"{common} {split} -map [c] -map [d] -f mxf")
+    assert np.array_equal(pair_of(four, channels=(4, 1))[0], np.c_[C[:, 1], A[:, 0]])
+    with pytest.raises(BinsepError, match="4 channels; choose a pair"):
+        pair_of(four)
+
+    late_right = "-i a.wav -itsoffset 0.25 -i c.wav -map 0 -map 1 -af pan=mono|c0=c0 -c:a flac -f matroska"
+    samples, recording = pair_of(make(folder, late_right))
+    assert np.array_equal(samples, np.c_[np.pad(A[:, 0], (0, RATE // 4)), np.pad(C[:, 0], (RATE // 4, 0))])
+    assert (recording.track, recording.warnings) == ("mono tracks 1, 2 as channels", [])
+
+
+def test_the_default_track_is_read_and_named_unless_another_is_chosen(folder):
+    flags = "-disposition:a:0 0 -disposition:a:1 default -metadata:s:a:1 title=Boom"
+    path = make(folder, f"-i a.wav -i c.wav -map 0 -map 1 {flags} -c:a flac -f matroska")
+    samples, recording = pair_of(path)
+    assert np.array_equal(samples, C)
+    assert "read track 2 (Boom, stereo, default), not 1 (stereo); --track" in recording.warnings[0]
+    samples, recording = pair_of(path, track=1)
+    assert np.array_equal(samples, A) and not recording.warnings
+    with pytest.raises(BinsepError, match=r"no sound track 3 to decode, only 1 \(stereo\), 2"):
+        pair_of(path, track=3)
+    with pytest.raises(BinsepError, match="no sound track 2: the file has only one"):
+        pair_of(folder / "a.wav", track=2)
+
+
+def test_a_lone_mono_track_gives_way_to_a_stereo_one(folder):
+    path = make(folder, "-i a.wav -i c.wav -map 0 -map 1 -ac:a:0 1 -c:a pcm_s16le -f mov")
+    assert np.array_equal(pair_of(path)[0], C)
