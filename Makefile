@@ -4,8 +4,9 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test lint quick-experiments
 
+# The references hold the room, so the separation keeps it too.
 demo: $(VENV)/.base
-	$(BIN)/binsep separate examples/left_right.wav --force
+	$(BIN)/binsep separate examples/left_right.wav --no-dereverb --force
 	$(BIN)/binsep evaluate --reference examples/references --estimate left_right_separated \
 		--mixture examples/left_right.wav
 
