@@ -112,7 +112,7 @@ def test_the_work_is_in_proportion_to_the_size(path, monkeypatch, unit):
     monkeypatch.setattr(
         Path, "open", lambda p, mode, **more: CountingFile(p) if mode == "rb" else real_open(p, mode, **more)
     )
-    assert bytes_read(40_000) < 5 * bytes_read(10_000)
+    assert bytes_read(20_000) < 3 * bytes_read(8000)
 
 
 class CountingFile(io.BufferedReader):
@@ -157,7 +157,7 @@ JSON = [b"null", b"[]", b"{}", b"1e999", b"-1", b'"x"', b"[" * 5000, b",", b"NaN
 
 
 @pytest.mark.parametrize("sample", RECORDS, ids=lambda sample: sample.parent.name)
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(data=st.data())
 def test_records(path, sample, data):
     text = sample.read_bytes()

@@ -3,6 +3,7 @@
 import re
 import sys
 import warnings
+from functools import cache
 
 import numpy as np
 import pytest
@@ -37,12 +38,15 @@ def folder(tmp_path_factory):
     return folder
 
 
+@cache
+def written(folder, command):
+    ffmpeg(f"{command} part", folder)
+    return (folder / "part").read_bytes()
+
+
 def make(folder, *commands, edit=None):
     """Return a file of what the commands write, end to end."""
-    data = b""
-    for command in commands:
-        ffmpeg(f"{command} part", folder)
-        data += (folder / "part").read_bytes()
+    data = b"".join(written(folder, " ".join(command.split())) for command in commands)
     (folder / "take").write_bytes(edit(data) if edit else data)
     return folder / "take"
 
@@ -151,6 +155,11 @@ def test_joined_files_need_no_extra(tmp_path, monkeypatch, form):
 
     (tmp_path / "take").write_bytes(parts[0] + parts[1][: len(parts[1]) // 2] + bytes(range(1, 256)) * 9)
     assert re.search(r"\d\.\d\d s", read(tmp_path / "take")[2])
+
+
+def test_a_broadcast_whose_sound_moves_to_another_stream(folder):
+    path = make(folder, f"-i a.wav {TS}", f"-i long.wav -mpegts_start_pid 0x200 {TS}")
+    assert re.search(r"the track stops at 2\.0. s, about 4 s before the file", read(path)[2])
 
 
 def test_damage_in_flac_is_silent_for_just_the_seconds_that_the_warning_names(folder):

@@ -22,6 +22,7 @@ STREAM_FORMATS = "aac,ac3,eac3,mpegts,mpeg"  # which can be cut anywhere, and ch
 
 _BROADCAST_FORMATS = ("mpegts", "mpeg")
 _FORMATS_WITHOUT_CLOCK = ("aac", "mp3", "ac3", "eac3", "wav")
+_LONGEST_TAIL = 2.0  # seconds
 _COMES_EARLY = ", so what follows may come early"
 
 
@@ -91,8 +92,8 @@ class _Container:
         with file:
             yield file
 
-    def decode(self, file: Any, streams: list[Any]) -> Iterator[tuple[int, Any]]:
-        """Yield the index of a stream and its next frame, or None in place of what is damaged."""
+    def decode(self, file: Any, streams: list[Any]) -> Iterator[tuple[Any, Any]]:
+        """Yield each frame after its packet, with None in place of a frame that is damaged."""
         for stream in streams:
             if stream.codec_context.name == "flac":  # or a damaged frame decodes to noise at full scale
                 stream.codec_context.options = {"err_detect": "crccheck+explode"}
@@ -104,19 +105,19 @@ class _Container:
                     frames = [None]
                 for frame in frames:
                     is_sane = frame is not None and frame.sample_rate in PLAUSIBLE_RATES
-                    yield packet.stream.index, frame if is_sane else None
+                    yield packet, frame if is_sane else None
                 if packet.is_corrupt:
-                    yield packet.stream.index, None
+                    yield packet, None
         except (self.av.FFmpegError, IndexError):  # PyAV has no index for a stream that appears midway
-            yield streams[0].index, None
+            yield None, None
 
     def _first_frames(self, file: Any, streams: list[Any]) -> tuple[dict[int, Any], dict[int, Any]]:
         """Return each stream's first frame and layout. A broadcast that starts in mono may widen later."""
         firsts: dict[int, Any] = {}
         layouts = {}
         may_widen = self.format in STREAM_FORMATS.split(",") and len(streams) == 1
-        for index, frame in self.decode(file, streams):
-            if frame is not None and (index not in firsts or may_widen):
+        for packet, frame in self.decode(file, streams):
+            if frame is not None and ((index := packet.stream.index) not in firsts or may_widen):
                 firsts.setdefault(index, frame)
                 layouts[index] = frame.layout
                 if len(firsts) == len(streams) and not (may_widen and frame.layout.nb_channels == 1):
@@ -129,7 +130,7 @@ class _TrackDecoder(Decoder):
 
     def __init__(self, container: _Container, track: Track, rate: int) -> None:
         super().__init__(container.path, rate, track.channels)
-        self._container, self._index = container, track.stream
+        self._container, self._index, self._last_byte = container, track.stream, 0
         if (end := container.ends[track.stream]) is not None:
             self.claimed = round((end - container.origin) * rate)
 
@@ -142,15 +143,22 @@ class _TrackDecoder(Decoder):
         timeline = Timeline(self.losses, LONGEST_BROADCAST_GAP if is_broadcast else LONGEST_GAP)
         with self._container.opened() as file:
             yield from conformed(timeline.place(self._frames(file)), self.rate, self.block_size)
+        if is_broadcast and self._last_byte:  # which states no length, and may go on in another stream
+            rest = timeline.position * (self.path.stat().st_size / self._last_byte - 1)
+            if rest > _LONGEST_TAIL:
+                self.losses.add(
+                    f"the track stops at {timeline.position:.2f} s, about {rest:.0f} s before the file"
+                )
 
     def _frames(self, file: Any) -> Iterator[Frame]:
         container, converters = self._container, {}
         has_clock = container.format not in _FORMATS_WITHOUT_CLOCK
-        time = 0.0
-        for _, frame in container.decode(file, [file.streams[self._index]]):
+        time, self._last_byte = 0.0, 0
+        for packet, frame in container.decode(file, [file.streams[self._index]]):
             if frame is None:
                 self.fault = CUT_OFF
                 continue
+            self._last_byte = packet.pos or self._last_byte
             stamp, rate = frame.time if has_clock else None, frame.sample_rate
             time = time if stamp is None else stamp - container.origin
             if self.fault:
