@@ -56,6 +56,7 @@ class StereoRecording:
         slate: The time of day at the excerpt's beginning, and the take's names.
         track: Which of several sound tracks was read, in words.
         alignment: Of the second file to the first, if they were found to share sound.
+        paired: The first sample, and the stop, of the range in which the second file has sound.
     """
 
     names: list[str]
@@ -67,7 +68,9 @@ class StereoRecording:
     slate: Slate
     track: str | None
     alignment: Alignment | None
+    paired: tuple[int, int]
     _readers: list[RangeReader]
+    _first_file: RangeReader
 
     @property
     def name(self) -> str:
@@ -83,6 +86,10 @@ class StereoRecording:
         """Return `(stop - start, 2)` float64. Reading forwards is fast, and ranges may overlap."""
         parts = [one.read(self.first + start, self.first + min(stop, self.length)) for one in self._readers]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+    def read_first_file(self, start: int, stop: int) -> np.ndarray:
+        """Return `(stop - start, 1)` of the first of two files, without disturbing `read`'s progress."""
+        return self._first_file.read(self.first + start, self.first + stop)
 
 
 def recording_name(paths: Paths) -> str:
@@ -120,10 +127,13 @@ def open_stereo(paths: Paths, selection: Selection, progress: Progress) -> Itera
             readers = [stack.enter_context(closing(_reader(file, columns))) for file in files]
             decoder, length, alignment = files[0].decoder, files[0].length, None
             first, stop = _excerpt(selection.start, end, decoder.rate, length)
+            paired = 0, length
             if len(files) == 2:
                 pair = [Mono(reader, file.decoder.rate) for reader, file in zip(readers, files, strict=True)]
                 alignment = _align(pair, names, warnings, progress) if selection.align else None
-                warnings += _coverage(pair, names, alignment or Alignment())
+                extent = (alignment or Alignment()).extent(pair[1].seconds)
+                paired = round(extent[0] * decoder.rate), round(extent[1] * decoder.rate)
+                warnings += _coverage(pair[0], names, *extent)
                 readers[1].close()
                 readers[1] = stack.enter_context(closing(_aligned_reader(files, alignment or Alignment())))
             slate = decoder.slate().later(Fraction(first, decoder.rate))
@@ -138,7 +148,9 @@ def open_stereo(paths: Paths, selection: Selection, progress: Progress) -> Itera
             slate,
             decoder.track,
             alignment,
+            (paired[0] - first, paired[1] - first),
             readers,
+            stack.enter_context(closing(_reader(files[0], columns))),
         )
 
 
@@ -208,15 +220,13 @@ def _align(pair: list[Mono], names: list[str], warnings: list[str], progress: Pr
     return alignment
 
 
-def _coverage(pair: list[Mono], names: list[str], alignment: Alignment) -> Iterator[str]:
+def _coverage(first: Mono, names: list[str], start: float, stop: float) -> Iterator[str]:
     """Yield what the second file lacks of the first one's timeline, and what it has beyond it."""
-    first, second = pair
-    start, stop = alignment.offset, alignment.offset + second.seconds / (1 + alignment.drift)
     beyond = {"first": -start, "last": stop - first.seconds}
     if dropped := [f"{end} {extra:.4g} s" for end, extra in beyond.items() if extra > 0.5 / first.rate]:
         yield f"{names[1]}: dropped its {' and '.join(dropped)}, outside the timeline of {names[0]}"
     if min(beyond.values()) < -0.5 / first.rate:
         yield (
             f"{names[1]}: covers only {max(0, start):.3f} to {min(stop, first.seconds):.3f} s of the "
-            f"{first.seconds:.3f} s of {names[0]}; elsewhere its channel is silent"
+            f"{first.seconds:.3f} s of {names[0]}"
         )

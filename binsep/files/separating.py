@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from binsep.files.names import MASKS, RECORD, REPORT, default_folder, numbered_t
 from binsep.files.outputs import Outputs
 from binsep.files.record import SavedSeparation, encode, find_separation, fingerprint
 from binsep.files.request import Request
+from binsep.files.solo import WithoutSolo
 from binsep.files.timing import rounded_turns, thinned_places
 from binsep.files.tracks import output_size
 from binsep.results import Block, Progress
@@ -185,20 +187,20 @@ def _separate(
 
     request, folder = job.request, job.folder
     rate, length = output_size(request, recording)
+    paired = WithoutSolo(recording)
     progress("locating", 0)
     with naming(recording.name):
         digest = fingerprint(recording.files)
         request.audio_format.check_holds(rate, length, request.output_channels)
-        stream = separate_blocks(
-            recording, request.count, request.method, progress=progress, **request.options
-        )
+        stream = separate_blocks(paired, request.count, request.method, progress=progress, **request.options)
     outputs = Outputs(destination, request, recording, stream)
     destination.check_room(outputs.size)
     progress("separating", 0)
-    outputs.write(_named(recording.name, stream))
+    outputs.write(_named(recording.name, map(partial(paired.restore, stream.talkers.levels), stream)))
     turns = rounded_turns(stream.turns, recording.length / recording.rate)
     finish = outputs.tracks.finish({turn.source for turn in turns}, progress)
-    doubts = [f"{recording.name}: {doubt}" for doubt in (*stream.warnings, *finish.warnings)]
+    solo = paired.warnings(stream.talkers.levels, outputs.talkers)
+    doubts = [f"{recording.name}: {doubt}" for doubt in (*solo, *stream.warnings, *finish.warnings)]
     outputs.write_labels(stem_of(job.inputs[0]), turns)
     if request.report:
         progress("reporting", 0)

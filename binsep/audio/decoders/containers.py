@@ -82,8 +82,8 @@ class _Container:
     @contextmanager
     def opened(self) -> Iterator[Any]:
         options = {"format_whitelist": self._formats, "protocol_whitelist": "file"}
-        try:
-            file = self.av.open(f"file:{self.path}", options=options, metadata_errors="replace")
+        try:  # as `options`, these crash PyAV 15 to 17 on an MPEG program stream
+            file = self.av.open(f"file:{self.path}", container_options=options, metadata_errors="replace")
         except self.av.FFmpegError as error:
             raise InputError(
                 f"{self._description} is damaged, or was cut off before its index was written "

@@ -35,6 +35,10 @@ class Alignment:
     offset: float = 0.0
     drift: float = 0.0
 
+    def extent(self, seconds: float) -> tuple[float, float]:
+        """Return where a second file of that duration starts and ends, in seconds of the first."""
+        return self.offset, self.offset + seconds / (1 + self.drift)
+
     def __bool__(self) -> bool:
         return bool(self.offset or self.drift)
 
