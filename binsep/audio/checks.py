@@ -59,7 +59,47 @@ def checked_spectra(spectra: Any) -> np.ndarray:
     channels = ChannelCheck()
     channels.add(array.reshape(2, -1).astype(complex))
     channels.finish()
+    _check_axes(array)
     return array
+
+
+def _check_axes(spectra: np.ndarray) -> None:
+    """Refuse spectra that are two-sided, or have their frames before their bins."""
+    magnitudes = np.abs(spectra / np.abs(spectra).max())
+    for axis, name in ((1, ""), (2, ", and their axes are swapped")):
+        bins = np.moveaxis(magnitudes, axis, 0)
+        # A real signal's bins mirror each other, with or without `fftshift`.
+        if any(
+            np.abs(part - part[::-1]).sum() < 1e-3 * part.sum()
+            and np.ptp(part, axis=0).sum() > 0.1 * part.max(axis=0).sum()
+            for part in (bins[1:], bins)
+        ):
+            raise InputError(
+                f"the spectra are two-sided{name}: pass only the bins from 0 Hz to half the rate"
+            )
+    # Its bin at 0 Hz is real in every frame, whereas no frame with sound in it is real in every bin.
+    first_bin, first_frame = spectra[:, 0], spectra[:, :, 0]
+    if _is_real(first_frame) and _is_real(spectra[:, :, -1]) and not _is_real(first_bin):
+        raise InputError("the spectra seem to be (2, frames, freqs): pass spectra.swapaxes(1, 2)")
+
+
+def _is_real(values: np.ndarray) -> bool:
+    return bool(np.abs(values.imag).max() <= 1e-5 * np.abs(values.real).max())
+
+
+def checked_prior(prior: Any, units: tuple[int, ...]) -> np.ndarray:
+    """Return a prior as `(sources or 1, freqs, frames)` float32 up to 1, for `(freqs, frames)` units."""
+    array = _array("the prior", prior, "biuf", "real numbers")
+    try:
+        array = np.broadcast_to(array, (len(array) if array.ndim == 3 else 1, *units))
+    except ValueError:
+        hint = "; for one value a frame, pass prior[:, None, :]" if array.shape[1:] == units[1:] else ""
+        raise InputError(
+            f"the prior must broadcast to (sources, {units[0]}, {units[1]}), not {array.shape}{hint}"
+        ) from None
+    if not array.size or not np.isfinite(array).all() or array.min() < 0 or not array.any():
+        raise InputError("the prior must be finite and not negative, and not all zero")
+    return (array / array.max()).astype(np.float32)
 
 
 def check_resolution(spacing: float, max_delay: float) -> None:

@@ -12,7 +12,7 @@ def power(spectra: np.ndarray) -> np.ndarray:
 
 def audible_frames(spectra: np.ndarray) -> np.ndarray:
     """Return which frames of `(2, freqs, frames)` spectra hold more than digital silence or a DC offset."""
-    energy = power(spectra[:, 2:]).sum(axis=(0, 1))
+    energy = np.sum([power(band).sum(axis=(0, 1)) for band in np.array_split(spectra[:, 2:], 8, axis=1)], 0)
     return energy > SILENCE * energy.mean()
 
 
@@ -28,17 +28,15 @@ def smooth(values: np.ndarray, *, across_bins: float, across_frames: float) -> n
     return values
 
 
-def afterglow(level: np.ndarray, *, decay: float, delay: int = 2) -> np.ndarray:
-    """Return the decaying mean of `(..., frames)` power up to `delay` frames ago: the shape of its echo."""
-    earlier = np.moveaxis(level, -1, 0)
-    glow = np.zeros(earlier.shape, level.dtype)
-    glow[delay:] = (1 - decay) * earlier[: max(len(glow) - delay, 0)]
-    for frame in range(delay + 1, len(glow)):
-        glow[frame] += decay * glow[frame - 1]
-    return np.ascontiguousarray(np.moveaxis(glow, 0, -1))
-
-
 def noise_floor(level: np.ndarray) -> np.ndarray:
     """Return the `(freqs, 1)` power that `(freqs, frames)` power falls below an eighth of the time."""
     rank = level.shape[1] // 8
     return np.partition(level, rank, axis=1)[:, rank, None]
+
+
+def windowed_sum(values: np.ndarray, reach: int) -> np.ndarray:
+    """Return the sums over `reach` rows either side of each row, as far as there are rows."""
+    totals = np.zeros((len(values) + 2 * reach + 1, *values.shape[1:]))
+    np.cumsum(values, axis=0, dtype=float, out=totals[reach + 1 : reach + 1 + len(values)])
+    totals[reach + 1 + len(values) :] = totals[reach + len(values)]
+    return (totals[2 * reach + 1 :] - totals[: len(values)]).astype(values.dtype)

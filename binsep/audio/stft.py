@@ -7,6 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from binsep.support.threads import in_parallel
+
+BATCH = 96  # frames that are transformed together, which stay in the cache
 OVERLAP = 4  # frames that cover each sample
 
 
@@ -41,30 +44,52 @@ class Framing:
         """Return the `(freqs,)` bin centres in Hz."""
         return np.arange(self.size // 2 + 1) * (rate / self.size)
 
-    def analyse(self, signal: np.ndarray) -> np.ndarray:
-        """Return the `(..., freqs, frames)` spectra of `(..., samples)`, in the signal's precision."""
-        samples, start = signal.shape[-1], self.size // 2
-        length = (self.frame_count(samples) - 1) * self.hop + self.size
-        padded = np.zeros((*signal.shape[:-1], length), np.result_type(signal, np.float32))
+    def analyse(self, signal: np.ndarray, bins: int | None = None) -> np.ndarray:
+        """Return the `(..., freqs, frames)` spectra of `(..., samples)`, or their first `bins`."""
+        samples, start, count = signal.shape[-1], self.size // 2, self.frame_count(signal.shape[-1])
+        padded = np.zeros(
+            (*signal.shape[:-1], (count - 1) * self.hop + self.size), np.result_type(signal, np.float32)
+        )
         padded[..., start : start + samples] = signal
-        frames = sliding_window_view(padded, self.size, axis=-1)[..., :: self.hop, :]
-        return np.ascontiguousarray(fft.rfft(frames * self._window(padded.dtype)).swapaxes(-1, -2))
+        frames, window = (
+            sliding_window_view(padded, self.size, axis=-1)[..., :: self.hop, :],
+            self._window(padded.dtype),
+        )
+        spectra = np.empty(
+            (*signal.shape[:-1], bins or start + 1, count), np.result_type(padded, np.complex64)
+        )
+
+        def transform(batch: slice) -> None:
+            spectra[..., batch] = fft.rfft(frames[..., batch, :] * window)[..., :bins].swapaxes(-1, -2)
+
+        in_parallel(transform, _batches(count))
+        return spectra
 
     def synthesise(self, spectra: np.ndarray, samples: int) -> np.ndarray:
         """Return the `(..., samples)` signal whose spectra are nearest to `(..., freqs, frames)`."""
-        frames = fft.irfft(spectra.swapaxes(-1, -2), self.size)
-        window = self._window(frames.dtype)
-        frames *= window
+        *leading, _, count = spectra.shape
+        window = self._window(spectra.real.dtype)
+        hops, coverage = (
+            np.zeros((*leading, count + OVERLAP - 1, self.hop), window.dtype),
+            np.zeros((count + OVERLAP - 1, self.hop), window.dtype),
+        )
+        for batch in reversed(_batches(count)):  # so that every sample is summed in the same order
+            frames = fft.irfft(np.ascontiguousarray(spectra[..., batch].swapaxes(-1, -2)), self.size)
+            frames *= window
+            for part in range(OVERLAP):
+                hops[..., batch.start + part : batch.stop + part, :] += frames[
+                    ..., part * self.hop : (part + 1) * self.hop
+                ]
+        for part, squares in enumerate(window.reshape(OVERLAP, -1) ** 2):
+            coverage[part : part + count] += squares
         kept = slice(self.size // 2, self.size // 2 + samples)
-        coverage = self._overlap_add(np.broadcast_to(window**2, frames.shape[-2:]))
-        return self._overlap_add(frames)[..., kept] / coverage[kept]
+        signal = hops.reshape(*leading, -1)[..., kept]
+        signal /= coverage.ravel()[kept]
+        return signal
 
     def _window(self, dtype: np.dtype) -> np.ndarray:
         return (np.sin(np.pi * np.arange(self.size) / self.size) ** 2).astype(dtype)
 
-    def _overlap_add(self, frames: np.ndarray) -> np.ndarray:
-        *leading, count, _ = frames.shape
-        hops = np.zeros((*leading, count + OVERLAP - 1, self.hop), frames.dtype)
-        for part in range(OVERLAP):
-            hops[..., part : part + count, :] += frames[..., part * self.hop : (part + 1) * self.hop]
-        return hops.reshape(*leading, -1)
+
+def _batches(frames: int) -> list[slice]:
+    return [slice(first, min(first + BATCH, frames)) for first in range(0, frames, BATCH)]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from binsep.audio.levels import windowed_sum
 from binsep.engine.config import EngineConfig, Mode
 from binsep.engine.cues import Cues
 from binsep.engine.kernels import TABLE_SIZE, em_step
@@ -12,6 +13,7 @@ from binsep.support.compiled import over_rows
 
 BINAURAL_ITERATIONS = 2  # before the mixing vectors join, which spares them the permutation problem
 WEIGHT_FLOOR = 1e-15  # of ψ: with W_P < 1 even a tiny weight grows back, so its size matters
+PRIOR_FLOOR = 1e-30
 BAND_INERTIA = 0.065  # occupancy credited to a variance of 1, which an empty band then keeps
 BAND_VARIANCE_FLOOR = 0.01
 BROAD = 0.3  # rad²: a phase variance that the kernel's table follows closely
@@ -28,8 +30,11 @@ class EngineFit:
     parameters: Parameters
 
 
-def run_em(cues: Cues, start: Parameters, config: EngineConfig) -> EngineFit:
-    """Fit the model to the cues. A delay whose weight is exactly zero at the start is left out."""
+def run_em(cues: Cues, start: Parameters, config: EngineConfig, prior: np.ndarray | None = None) -> EngineFit:
+    """Fit the model to the cues. A delay whose weight is exactly zero at the start is left out.
+
+    `prior` is `(classes, freqs, frames)` factors from 0 to 1 on the classes' terms in eq. 33.
+    """
     freqs, frames = cues.ipd.shape
     owners, columns = np.nonzero(start.delay_weights)
     reach = round(config.ipd_bandwidth / 2 / (cues.frequencies[1] - cues.frequencies[0]))
@@ -41,7 +46,19 @@ def run_em(cues: Cues, start: Parameters, config: EngineConfig) -> EngineFit:
     )
     delay_weights = np.maximum(start.delay_weights[owners, columns], WEIGHT_FLOOR)
 
-    observed = (2 * np.pi * cues.frequencies, cues.ipd, cues.ild, cues.directions, cues.reliability)
+    prior_bits = (
+        np.empty((0, 0, 0), np.float32)
+        if prior is None
+        else np.log2(np.maximum(prior, PRIOR_FLOOR), dtype=np.float32, order="C")
+    )
+    observed = (
+        2 * np.pi * cues.frequencies,
+        cues.ipd,
+        cues.ild,
+        cues.directions,
+        cues.reliability,
+        prior_bits,
+    )
     layout = (np.ascontiguousarray(owners), start.delay_grid[columns])
     posteriors = np.empty((classes.shape[1], freqs, frames), np.float32)
     log_likelihood = np.empty((config.iterations, freqs))
@@ -96,12 +113,6 @@ def _exact_components(components: np.ndarray, owners: np.ndarray, frames: int, c
     return others if broad else len(owners)
 
 
-def _running_sum(values: np.ndarray, reach: int) -> np.ndarray:
-    """Return the sums over `reach` rows either side of each row."""
-    totals = np.cumsum(np.pad(values, ((reach + 1, reach), (0, 0))), axis=0, dtype=float)
-    return totals[2 * reach + 1 :] - totals[: len(values)]
-
-
 def _update_components(
     components: np.ndarray, estimates: np.ndarray, heard: np.ndarray, mode: Mode, reach: int
 ) -> np.ndarray:
@@ -114,9 +125,9 @@ def _update_components(
     elif mode == "independent":
         components[:, :2] = pooled[:2]
     elif reach:
-        squares = _running_sum((variances + means**2) * occupancy, reach) + BAND_INERTIA
+        squares = windowed_sum((variances + means**2) * occupancy, reach) + BAND_INERTIA
         components[:, 1] = np.maximum(
-            squares / (_running_sum(occupancy, reach) + BAND_INERTIA), BAND_VARIANCE_FLOOR
+            squares / (windowed_sum(occupancy, reach) + BAND_INERTIA), BAND_VARIANCE_FLOOR
         )
     else:
         components[:, 1] = pooled[1] + (means**2).sum(axis=0) / np.count_nonzero(heard)

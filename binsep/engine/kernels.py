@@ -249,6 +249,7 @@ def em_step(
     ild: np.ndarray,
     directions: np.ndarray,
     reliability: np.ndarray,
+    prior: np.ndarray,
     weights: np.ndarray,
     owners: np.ndarray,
     delays: np.ndarray,
@@ -265,6 +266,7 @@ def em_step(
     Args:
         first, stop: The rows.
         angular_frequencies, ipd, ild, directions, reliability: The cues.
+        prior: `(classes, freqs, frames)` bits added to each class's terms, or empty.
         weights: `(freqs, 4)` of the IPD, the ILD, the mixing vector and the bin's own prior.
         owners, delays: `(components,)` class and delay in seconds.
         exact: How many components are worked out at every unit. The rest, of the last class, are tabulated.
@@ -297,6 +299,9 @@ def em_step(
         for i in range(class_count):
             scores[i, frames:] = 0
             _class_scores(ild[row], directions[row], classes[row, i], weights[row], scores[i])
+            if len(prior):
+                for t in range(frames):
+                    scores[i, t] += prior[i, row, t]
         if exact < len(owners):
             _expect(tabulated, table_phase, owners, shapes, table_scores, table, table_terms)
             _look_up(phase, table[last], looked_up)

@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from binsep.engine.cues import Cues
+from binsep.support.limits import HEAD_DELAY
 
 DELAY_STEP = 0.5 / 16_000  # seconds
 START_SPREAD = 1 / 16_000  # seconds: the standard deviation of the first delay weights
 START_REACH = 5.01  # deviations; with W_P < 1, a longer tail grows back and takes reflections
+NEAR_REACH = 1.3 * START_SPREAD
+GARBAGE_DELAYS = 15
 START_ILD_VARIANCE = 100.0
 GARBAGE_IPD_VARIANCE = 9.0
 
@@ -51,6 +54,12 @@ def reorder(parameters: Parameters, orders: np.ndarray) -> Parameters:
     return replace(parameters, **by_bin)
 
 
+def permuted(parameters: Parameters, order: np.ndarray) -> Parameters:
+    """Return the model with its classes in `(classes,)` order."""
+    by_bin = reorder(parameters, np.tile(order, (len(parameters.ild_mean), 1)))
+    return replace(by_bin, delay_weights=parameters.delay_weights[order])
+
+
 def delay_grid(max_delay: float) -> np.ndarray:
     """Return candidate delays in seconds, half a sample at 16 kHz apart, that cover ±`max_delay`."""
     steps = int(np.ceil(max_delay / DELAY_STEP - 1e-6))
@@ -77,6 +86,17 @@ def start_from_delays(delays: np.ndarray, grid: np.ndarray, freqs: int, *, garba
         mixing_variance=np.ones((freqs, classes)),
         bin_priors=np.full((freqs, classes), 1 / classes),
     )
+
+
+def start_near_delays(delays: np.ndarray, freqs: int, *, garbage: bool) -> Parameters:
+    """Return the same start for delays that are well known, so that few are needed around each."""
+    grid = delay_grid(max(HEAD_DELAY, np.abs(delays).max() + NEAR_REACH))
+    start = start_from_delays(delays, grid, freqs, garbage=garbage)
+    weights = start.delay_weights
+    weights[: len(delays)] *= np.abs(grid - delays[:, None]) < NEAR_REACH
+    weights[len(delays) :] *= (np.arange(len(grid)) - len(grid) // 2) % (len(grid) // GARBAGE_DELAYS) == 0
+    weights /= weights.sum(axis=1, keepdims=True) * len(weights)
+    return start
 
 
 def start_bin_wise(cues: Cues, loudness: np.ndarray, sources: int, *, garbage: bool) -> Parameters:

@@ -1,17 +1,18 @@
 """The 2 x 2 algebra of the spatial filter, a frequency row at a time.
 
-A Hermitian matrix [[a, b], [b*, d]] is the four reals (a, d, Re b, Im b). Arithmetic is in float64: with
-two talkers and no room, the covariances are close to singular.
+A Hermitian matrix [[a, b], [b*, d]] is the four reals (a, d, Re b, Im b). Loops over frames are in float32,
+and each touches few rows, so that it compiles to vector instructions. A bin's own matrices are in float64.
 """
 
 import numpy as np
 
 from binsep.support.compiled import helper, kernel
 
+f32 = np.float32
 Hermitian = tuple[float, float, float, float]
 
 BAND = 32  # bins whose talkers are taken to rise and fall together: 500 Hz
-LOADING = 1e-6  # added to a covariance's diagonal, relative to its trace
+LOADING = 4e-6  # added to a covariance's diagonal, relative to its trace: two dry talkers are near singular
 POWER_FLOOR = 1e-9
 
 
@@ -59,83 +60,93 @@ def _geometric_mean(m: Hermitian, n: Hermitian) -> Hermitian:
 
 
 @helper
-def _times(m: Hermitian, left: complex, right: complex) -> tuple[complex, complex]:
-    return (
-        complex(m[0] * left.real + m[2] * right.real - m[3] * right.imag,
-                m[0] * left.imag + m[2] * right.imag + m[3] * right.real),
-        complex(m[1] * right.real + m[2] * left.real + m[3] * left.imag,
-                m[1] * right.imag + m[2] * left.imag - m[3] * left.real),
-    )  # fmt: skip
-
-
-@helper
 def _at(matrices: np.ndarray, index: int) -> Hermitian:
     return matrices[0, index], matrices[1, index], matrices[2, index], matrices[3, index]
 
 
-@helper
-def _put(matrices: np.ndarray, index: int, m: Hermitian) -> None:
-    matrices[0, index], matrices[1, index], matrices[2, index], matrices[3, index] = m
-
-
 @kernel
 def _row_variances(
-    row: int, powers: np.ndarray, activity: np.ndarray, smoothing: float, out: np.ndarray
+    row: int, powers: np.ndarray, activity: np.ndarray, smoothing: float, out: np.ndarray, scratch: np.ndarray
 ) -> None:
-    """Write `(classes, frames)` variances: the talkers' powers, smoothed and drawn to the band's shares."""
+    """Write `(classes, frames)` variances: the sources' powers, smoothed and drawn to the band's shares."""
     classes, freqs, frames = powers.shape
-    talkers, bands, _ = activity.shape
-    below, above = max(row - 1, 0), min(row + 1, freqs - 1)
+    sources, bands, _ = activity.shape
     place = min(max((row + 0.5) / BAND - 0.5, 0.0), bands - 1.0)
-    band, next_band, blend = int(place), min(int(place) + 1, bands - 1), np.float32(place - int(place))
-    mixed, total = np.empty(frames + 2, np.float32), np.zeros(frames, np.float32)
-    side, middle = np.float32(smoothing), np.float32(1 - 2 * smoothing)
-    for i in range(talkers):
+    band, next_band, blend = int(place), min(int(place) + 1, bands - 1), f32(place - int(place))
+    mixed, total, side, middle = scratch[0], scratch[1], f32(smoothing), f32(1 - 2 * smoothing)
+    for t in range(frames):
+        total[t] = 0
+    for i in range(sources):
+        below, own, above, variance = (
+            powers[i, max(row - 1, 0)],
+            powers[i, row],
+            powers[i, min(row + 1, freqs - 1)],
+            out[i],
+        )
         for t in range(frames):
-            mixed[t + 1] = middle * powers[i, row, t] + side * (powers[i, below, t] + powers[i, above, t])
+            mixed[t + 1] = middle * own[t] + side * (below[t] + above[t])
         mixed[0], mixed[frames + 1] = mixed[1], mixed[frames]
         for t in range(frames):
-            out[i, t] = middle * mixed[t + 1] + side * (mixed[t] + mixed[t + 2])
-            total[t] += out[i, t]
-    for i in range(talkers):
+            variance[t] = middle * mixed[t + 1] + side * (mixed[t] + mixed[t + 2])
+            total[t] += variance[t]
+    for i in range(sources):
+        lower, upper, variance = activity[i, band], activity[i, next_band], out[i]
         for t in range(frames):
-            share = activity[i, band, t] + blend * (activity[i, next_band, t] - activity[i, band, t])
+            share = lower[t] + blend * (upper[t] - lower[t])
             # An eighth of the way, on a log scale: enough to tie neighbouring bins to the same talker.
-            out[i, t] *= np.sqrt(np.sqrt(np.sqrt(share * total[t] / out[i, t])))
-    for i in range(talkers, classes):
+            variance[t] *= np.sqrt(np.sqrt(np.sqrt(share * total[t] / variance[t])))
+    for i in range(sources, classes):
+        own, variance = powers[i, row], out[i]
         for t in range(frames):
-            out[i, t] = powers[i, row, t]
+            variance[t] = own[t]
 
 
 @kernel
-def _row_precisions(variances: np.ndarray, spatial: np.ndarray, out: np.ndarray) -> None:
-    """Write the inverse of each frame's covariance, Σ v R over the classes."""
-    out[:] = 0
-    for i in range(len(variances)):
-        for part in range(4):
-            entry = spatial[part, i]
-            for t in range(out.shape[1]):
-                out[part, t] += variances[i, t] * entry
-    for t in range(out.shape[1]):
-        _put(out, t, _inverse(_loaded(_at(out, t), LOADING)))
+def _row_precisions(
+    variances: np.ndarray,
+    spatial: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+    precisions: np.ndarray,
+    filtered: np.ndarray,
+) -> None:
+    """Write each frame's P, the inverse of Σ v R over the classes, and P x. Both are 0 in padding."""
+    frames, padded = len(left), variances.shape[1]
+    for part in range(4):
+        entries = precisions[part]
+        for t in range(padded):
+            entries[t] = 0
+        for i in range(len(variances)):
+            entry, variance = f32(spatial[part, i]), variances[i]
+            for t in range(padded):
+                entries[t] += variance[t] * entry
+    a, d, x, y = precisions[0], precisions[1], precisions[2], precisions[3]
+    for t in range(padded):
+        extra = f32(LOADING) * (a[t] + d[t]) + f32(1e-12)
+        top, bottom = a[t] + extra, d[t] + extra
+        scale = f32(t < frames) / (top * bottom - x[t] * x[t] - y[t] * y[t])
+        a[t], d[t], x[t], y[t] = bottom * scale, top * scale, -x[t] * scale, -y[t] * scale
+    lr, li, rr, ri = filtered[0], filtered[1], filtered[2], filtered[3]
+    for t in range(frames):
+        lr[t], li[t] = left[t].real, left[t].imag
+    for t in range(frames):
+        rr[t], ri[t] = right[t].real, right[t].imag
+    for t in range(padded):
+        filtered[0, t], filtered[1, t], filtered[2, t], filtered[3, t] = _times(
+            (precisions[0, t], precisions[1, t], precisions[2, t], precisions[3, t]),
+            (filtered[0, t], filtered[1, t], filtered[2, t], filtered[3, t]),
+        )
 
 
-@kernel
-def band_activity(first: int, stop: int, powers: np.ndarray, activity: np.ndarray) -> None:
-    """Write each talker's mean share of the talkers' power in each band and frame."""
-    talkers, _, frames = activity.shape
-    total = np.empty(frames, np.float32)
-    for band in range(first, stop):
-        low, high = band * BAND, min((band + 1) * BAND, powers.shape[1])
-        activity[:, band] = 0
-        for row in range(low, high):
-            total[:] = 0
-            for i in range(talkers):
-                for t in range(frames):
-                    total[t] += powers[i, row, t] * np.float32(high - low)
-            for i in range(talkers):
-                for t in range(frames):
-                    activity[i, band, t] += powers[i, row, t] / total[t]
+@helper
+def _times(m: Hermitian, x: Hermitian) -> Hermitian:
+    """Return M x, for a vector as the real and imaginary part of each channel."""
+    return (
+        m[0] * x[0] + m[2] * x[2] - m[3] * x[3],
+        m[0] * x[1] + m[2] * x[3] + m[3] * x[2],
+        m[1] * x[2] + m[2] * x[0] + m[3] * x[1],
+        m[1] * x[3] + m[2] * x[1] - m[3] * x[0],
+    )
 
 
 @kernel
@@ -147,46 +158,84 @@ def refine_step(
     spatial: np.ndarray,
     activity: np.ndarray,
     smoothing: float,
+    gates: np.ndarray,
+    haste: float,
     new_powers: np.ndarray,
+    new_activity: np.ndarray,
 ) -> None:
-    """Update `spatial` `(freqs, 4, classes)` in place, and write the talkers' expected powers."""
-    classes, _, frames = powers.shape
-    variances = np.empty((classes, frames), np.float32)
-    precisions, scatters = np.empty((4, frames)), np.empty((4, frames))
-    for row in range(first, stop):
-        _row_variances(row, powers, activity, smoothing, variances)
-        _row_precisions(variances, spatial[row], precisions)
-        for t in range(frames):
-            left, right = _times(_at(precisions, t), spectra[0, row, t], spectra[1, row, t])
-            cross = left * right.conjugate()
-            _put(
-                scatters,
-                t,
-                (left.real**2 + left.imag**2, right.real**2 + right.imag**2, cross.real, cross.imag),
-            )
-        for i in range(classes):
-            old = _at(spatial[row], i)
-            s0 = s1 = s2 = s3 = p0 = p1 = p2 = p3 = 0.0
+    """Update the model in bands `first` to `stop`.
+
+    Args:
+        first, stop: The bands, of `BAND` bins. The last one also takes the bins that are left over.
+        spectra: `(2, freqs, frames)`.
+        powers: `(classes, freqs, padded frames)`: the sources, and then classes whose powers are fixed.
+        spatial: `(freqs, 4, classes)` covariances, which are updated in place.
+        activity: `(sources, bands, padded frames)` each source's mean share of the sources' power.
+        smoothing: Share of each neighbouring unit in a source's power.
+        gates: `(sources, padded frames)` factors on the new powers.
+        haste: Share of the majorisation step in the powers' update. The rest is EM's, which is slower.
+        new_powers, new_activity: Receive the sources' own.
+    """
+    (classes, freqs, frames), (sources, bands, _) = powers.shape, activity.shape
+    variances, scratch = np.empty((classes, frames), f32), np.empty((2, frames + 2), f32)
+    precisions, scatters, total = (
+        np.empty((4, frames), f32),
+        np.zeros((4, frames), f32),
+        np.empty(frames, f32),
+    )
+    a, d, x, y, g0, g1, g2, g3 = (
+        precisions[0],
+        precisions[1],
+        precisions[2],
+        precisions[3],
+        scatters[0],
+        scatters[1],
+        scatters[2],
+        scatters[3],
+    )
+    for band in range(first, stop):
+        low, high = band * BAND, freqs if band == bands - 1 else (band + 1) * BAND
+        for row in range(low, high):
+            _row_variances(row, powers, activity, smoothing, variances, scratch)
+            _row_precisions(variances, spatial[row], spectra[0, row], spectra[1, row], precisions, scatters)
             for t in range(frames):
-                v = variances[i, t]
-                s0, s1 = s0 + v * scatters[0, t], s1 + v * scatters[1, t]
-                s2, s3 = s2 + v * scatters[2, t], s3 + v * scatters[3, t]
-                p0, p1 = p0 + v * precisions[0, t], p1 + v * precisions[1, t]
-                p2, p3 = p2 + v * precisions[2, t], p3 + v * precisions[3, t]
-            # The majorisation update of R, which converges much faster than EM's.
-            target = _loaded(_sandwich(old, (s0, s1, s2, s3)), LOADING**2)
-            new = _geometric_mean(_inverse(_loaded((p0, p1, p2, p3), LOADING**2)), target)
-            new = _loaded(new, LOADING**1.5)
-            if i < len(activity):  # a talker's level is kept in its powers, so that bins compare
-                level = new[0] + new[1]
-                new = (new[0] / level, new[1] / level, new[2] / level, new[3] / level)
+                p, q, r, s = g0[t], g1[t], g2[t], g3[t]
+                g0[t], g1[t], g2[t], g3[t] = p * p + q * q, r * r + s * s, p * r + q * s, q * r - p * s
+            for t in range(frames):
+                total[t] = 0
+            for i in range(classes):
+                old, variance = _at(spatial[row], i), variances[i]
+                s0 = s1 = s2 = s3 = p0 = p1 = p2 = p3 = f32(0)
                 for t in range(frames):
-                    v = np.float64(variances[i, t])
-                    surplus = _trace_of_product(old, _at(scatters, t)) - _trace_of_product(
-                        old, _at(precisions, t)
-                    )
-                    new_powers[i, row, t] = max(level * v * (1 + v * surplus / 2), POWER_FLOOR)
-            _put(spatial[row], i, new)
+                    v = variance[t]
+                    s0, s1, s2, s3 = s0 + v * g0[t], s1 + v * g1[t], s2 + v * g2[t], s3 + v * g3[t]
+                    p0, p1, p2, p3 = p0 + v * a[t], p1 + v * d[t], p2 + v * x[t], p3 + v * y[t]
+                # The majorisation update of R, which converges much faster than EM's.
+                scatter = _loaded((np.float64(s0), np.float64(s1), np.float64(s2), np.float64(s3)), 1e-6)
+                precision = _loaded((np.float64(p0), np.float64(p1), np.float64(p2), np.float64(p3)), 1e-6)
+                new = _loaded(
+                    _geometric_mean(_inverse(precision), _loaded(_sandwich(old, scatter), 1e-12)), 1e-9
+                )
+                level = new[0] + new[1] if i < sources else 1.0  # a source's level is kept in its powers
+                for part in range(4):
+                    spatial[row, part, i] = new[part] / level
+                if i < sources:
+                    r0, r1, r2, r3 = f32(old[0] / 2), f32(old[1] / 2), f32(old[2]), f32(old[3])
+                    out, gate, gain, step = new_powers[i, row], gates[i], f32(level), f32(haste)
+                    for t in range(frames):
+                        found = max(r0 * g0[t] + r1 * g1[t] + r2 * g2[t] + r3 * g3[t], f32(0))
+                        expected = max(r0 * a[t] + r1 * d[t] + r2 * x[t] + r3 * y[t], f32(1e-20))
+                        growth = f32(1) + variance[t] * (found - expected)
+                        growth += step * (np.sqrt(found / expected) - growth)
+                        out[t] = max(gain * variance[t] * gate[t] * growth, f32(POWER_FLOOR))
+                    for t in range(frames):
+                        total[t] += out[t]
+            for t in range(frames):
+                total[t] = f32(1 / (high - low)) / total[t]
+            for i in range(sources):
+                out, shares, kept = new_powers[i, row], new_activity[i, band], f32(row > low)
+                for t in range(frames):
+                    shares[t] = kept * shares[t] + out[t] * total[t]
 
 
 @kernel
@@ -198,21 +247,52 @@ def wiener_filter(
     spatial: np.ndarray,
     activity: np.ndarray,
     smoothing: float,
+    masking: float,
     images: np.ndarray,
-    masks: np.ndarray,
 ) -> None:
-    """Write each talker's `(2, freqs, frames)` expected image, and the share of its power that passes."""
-    classes, _, frames = powers.shape
-    variances, precisions = np.empty((classes, frames), np.float32), np.empty((4, frames))
+    """Write the `(sources or fewer, 2, freqs, frames)` expected images, for the arguments of `refine_step`.
+
+    `masking` is how far, from 0 to 1, each is then scaled by the share of its source's power that passed.
+    """
+    classes, _, padded = powers.shape
+    variances, scratch = np.empty((classes, padded), f32), np.empty((2, padded + 2), f32)
+    precisions, filtered, gains = (
+        np.empty((4, padded), f32),
+        np.zeros((4, padded), f32),
+        np.empty(padded, f32),
+    )
+    a, d, x, y, lr, li, rr, ri = (
+        precisions[0],
+        precisions[1],
+        precisions[2],
+        precisions[3],
+        filtered[0],
+        filtered[1],
+        filtered[2],
+        filtered[3],
+    )
     for row in range(first, stop):
-        _row_variances(row, powers, activity, smoothing, variances)
-        _row_precisions(variances, spatial[row], precisions)
+        _row_variances(row, powers, activity, smoothing, variances, scratch)
+        _row_precisions(variances, spatial[row], spectra[0, row], spectra[1, row], precisions, filtered)
         for i in range(len(images)):
-            own = _at(spatial[row], i)
-            squared = _sandwich(own, (1.0, 1.0, 0.0, 0.0))
-            for t in range(frames):
-                v, precision = variances[i, t], _at(precisions, t)
-                left, right = _times(precision, spectra[0, row, t], spectra[1, row, t])
-                left, right = _times(own, left, right)
-                images[i, 0, row, t], images[i, 1, row, t] = v * left, v * right
-                masks[i, row, t] = min(max(v * _trace_of_product(squared, precision), 0.0), 1.0)
+            own, variance, left, right = (
+                _at(spatial[row], i),
+                variances[i],
+                images[i, 0, row],
+                images[i, 1, row],
+            )
+            squared, single = (
+                _sandwich(own, (1.0, 1.0, 0.0, 0.0)),
+                (f32(own[0]), f32(own[1]), f32(own[2]), f32(own[3])),
+            )
+            q0, q1, q2, q3 = f32(squared[0]), f32(squared[1]), f32(2 * squared[2]), f32(2 * squared[3])
+            for t in range(padded):
+                passed = min(
+                    max(variance[t] * (q0 * a[t] + q1 * d[t] + q2 * x[t] + q3 * y[t]), f32(0)), f32(1)
+                )
+                gains[t] = variance[t] * (f32(1) + f32(masking) * (passed - f32(1)))
+            for t in range(len(left)):
+                image = _times(
+                    single, (lr[t] * gains[t], li[t] * gains[t], rr[t] * gains[t], ri[t] * gains[t])
+                )
+                left[t], right[t] = complex(image[0], image[1]), complex(image[2], image[3])

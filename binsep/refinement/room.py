@@ -6,7 +6,8 @@ separating with the room left in.
 
 import numpy as np
 
-from binsep.audio.levels import afterglow, noise_floor, power, smooth
+from binsep.audio.envelopes import afterglow
+from binsep.audio.levels import noise_floor, power, smooth
 
 DECAY = 0.7  # a frame
 DIRECT_SHARE = 0.1  # of a talker's present power, against its recent past
@@ -14,15 +15,12 @@ SHARPNESS = 0.7  # below 1, since the tails of several talkers overlap
 NOISE_OVER_FLOOR = 2.0
 
 
-def return_room(
-    mixture: np.ndarray, images: np.ndarray, masks: np.ndarray, *, noise: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the images and masks with what they leave of `mixture` shared out by who spoke last.
+def return_room(mixture: np.ndarray, images: np.ndarray, *, noise: bool) -> None:
+    """Share out, in place, what the images leave of the mixture, by who spoke last.
 
     Args:
         mixture: `(2, freqs, frames)`.
         images: `(sources, 2, freqs, frames)` with no reverberation.
-        masks: `(sources, freqs, frames)`.
         noise: Leave steady noise out.
     """
     rest, levels = mixture - images.sum(axis=0), power(images).sum(axis=1)
@@ -32,4 +30,4 @@ def return_room(
         level = power(rest).sum(axis=0) + 1e-20
         steady = NOISE_OVER_FLOOR * noise_floor(level) / smooth(level, across_bins=1 / 3, across_frames=1 / 3)
         shares *= np.maximum(1 - steady, 0)
-    return images + shares[:, None] * rest, masks + shares * (1 - masks.sum(axis=0))
+    images += shares[:, None] * rest

@@ -1,24 +1,25 @@
 """Filter with both channels: a full-rank spatial covariance model, started from the masks.
 
 Each class is a zero-mean Gaussian with covariance v(f, t) R(f), as in the model of Duong, Vincent and
-Gribonval. A talker's power v is fitted unit by unit. The powers of the two background classes have a known
+Gribonval. A source's power v is fitted unit by unit. The powers of the two background classes have a known
 shape: late reverberation follows the mixture's recent past, and noise is steady. Each talker's image is
 then its multichannel Wiener estimate, which becomes linear demixing when two talkers have no room.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from typing import Self
 
 import numpy as np
 
-from binsep.audio.levels import afterglow, noise_floor, power
-from binsep.refinement.kernels import BAND, POWER_FLOOR, band_activity, refine_step, wiener_filter
+from binsep.audio.envelopes import afterglow, total_power
+from binsep.audio.levels import noise_floor, power, smooth
+from binsep.refinement.kernels import BAND, POWER_FLOOR, refine_step, wiener_filter
 from binsep.support.compiled import over_rows
 
 _IDENTITY = np.array([1.0, 1.0, 0.0, 0.0])[:, None]
-LATE_LEVEL = 0.4  # first guesses, against the recent past and against the noise floor
-NOISE_LEVEL = 5.0
-LATE_DECAY = 0.5  # a frame
+LATE_DECAY, LATE_DELAY = 0.5, 2  # a frame, and frames
 MAX_GAIN = 3.0  # of the images' energy over the mixture's, in any bin
+_LANES = 32  # frames are padded to a multiple of this, which leaves the loops no scalar tail
 
 
 @dataclass(frozen=True)
@@ -27,25 +28,32 @@ class FilterConfig:
 
     Attributes:
         iterations: Updates of the powers and covariances.
-        smoothing: Share of each neighbouring unit in a talker's power.
-        doubt: Share of a talker's first covariance that has no direction.
-        mask_exponent: Power of the mask that follows the filter, against what the filter lets through.
+        smoothing: Share of each neighbouring unit in a source's power.
+        haste: Share of the majorisation step in a power's update.
+        doubt: Share of a source's first covariance that has no direction.
+        late, noise: First guesses at those classes' levels, against the recent past and the noise floor.
+        masking: How much of a mask follows the filter, against what the filter lets through.
     """
 
-    iterations: int
+    iterations: float
     smoothing: float
+    haste: float
     doubt: float
-    mask_exponent: float
+    late: float
+    noise: float
+    masking: float
+
+    def towards(self, other: Self, share: float) -> Self:
+        """Return the settings that share of the way to the others."""
+        return type(self)(*(a + share * (b - a) for a, b in zip(astuple(self), astuple(other), strict=True)))
 
 
-ROOM = FilterConfig(iterations=10, smoothing=1 / 3, doubt=0.4, mask_exponent=1.0)
-DRY = FilterConfig(iterations=60, smoothing=0.15, doubt=0.0, mask_exponent=0.3)
+ROOM = FilterConfig(iterations=10, smoothing=1 / 3, haste=0.5, doubt=0.4, late=0.15, noise=5.0, masking=1.0)
+DRY = FilterConfig(iterations=40, smoothing=0.15, haste=0.3, doubt=0.0, late=0.001, noise=0.1, masking=0.3)
 
 
-def _covariances(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _covariances(products: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return `(freqs, 4, classes)` covariances of unit trace, for `(classes, freqs, frames)` weights."""
-    cross = spectra[0] * spectra[1].conj()
-    products = np.stack([*power(spectra), cross.real, cross.imag])
     sums = np.einsum("pft,cft->fpc", products, weights).astype(np.float64)
     sums += (1e-6 * (sums[:, :1] + sums[:, 1:2]) + 1e-20) * _IDENTITY
     return sums / (sums[:, :1] + sums[:, 1:2])
@@ -56,48 +64,73 @@ def filter_spatially(
     masks: np.ndarray,
     config: FilterConfig,
     *,
+    talkers: int,
+    gates: np.ndarray,
+    owners: np.ndarray,
     noise: bool,
     reverberant: np.ndarray | None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the talkers' images `(sources, 2, freqs, frames)`, and masks that stand for the filter.
+) -> np.ndarray:
+    """Return the `(talkers, 2, freqs, frames)` images.
 
     Args:
         spectra: `(2, freqs, frames)` complex64, whose level is near 1.
         masks: `(sources, freqs, frames)` float32 to start from.
         config: The settings.
+        talkers: How many there are in the recording.
+        gates: `(sources, frames)` from 0 to 1: at every update, a source's power is scaled by this.
+        owners: `(sources,)` index of each source's image. One beyond the talkers is a noise.
         noise: Model steady noise, and leave it out of the images.
-        reverberant: The spectra before dereverberation, to model what is left of the room and leave it out.
+        reverberant: `(freqs, frames)` power before dereverberation, to model what is left of the room.
     """
     sources, freqs, frames = masks.shape
-    level = power(spectra).sum(axis=0) + np.float32(POWER_FLOOR)
-    directed = _covariances(spectra, masks**2 / np.sqrt(level))
-    covariances = [(1 - config.doubt) * directed + config.doubt / 2 * _IDENTITY]
-    class_powers = [(masks + np.float32(1e-3)) * level]
+    cross = spectra[0] * spectra[1].conj()
+    products = np.stack([*power(spectra), cross.real, cross.imag])
+    level = products[0] + products[1] + np.float32(POWER_FLOOR)
+    padded, classes = -(-frames // _LANES) * _LANES, sources + (reverberant is not None) + noise
+    powers = np.empty((classes, freqs, padded), np.float32)
+    powers[:sources, :, :frames] = (masks + np.float32(1e-3)) * level
+    covariances = [
+        (1 - config.doubt) * _covariances(products, masks**2 / np.sqrt(level)) + config.doubt / 2 * _IDENTITY
+    ]
     if reverberant is not None:
-        class_powers.append(afterglow(power(reverberant).sum(axis=0), decay=LATE_DECAY)[None] + POWER_FLOOR)
-        covariances.append(LATE_LEVEL * _covariances(spectra, 1 / level[None]))
-    if noise:
-        class_powers.append(np.broadcast_to(noise_floor(level), (1, freqs, frames)))
-        covariances.append(np.broadcast_to(NOISE_LEVEL / 2 * _IDENTITY, (freqs, 4, 1)))
+        powers[sources, :, :frames] = afterglow(reverberant, decay=LATE_DECAY, delay=LATE_DELAY) + POWER_FLOOR
+        covariances.append(config.late * _covariances(products, 1 / level[None]))
+    if noise:  # it may come from one place, as a fan's does, which shows in the quiet units
+        powers[-1] = noise_floor(level)
+        around = smooth(level, across_bins=1 / 3, across_frames=1 / 3)
+        covariances.append(
+            config.noise * _covariances(products, (around < 2 * noise_floor(around))[None].astype(np.float32))
+        )
+    del cross, products
+    powers[..., frames:] = powers[..., frames - 1 : frames]
     spatial = np.ascontiguousarray(np.concatenate(covariances, axis=2))
-    powers = np.ascontiguousarray(np.concatenate(class_powers))
-    del class_powers
 
-    new_powers = powers.copy()
-    activity = np.empty((sources, -(-freqs // BAND), frames), np.float32)
-    over_rows(band_activity, activity.shape[1], powers, activity)
-    for _ in range(config.iterations):
-        over_rows(refine_step, freqs, spectra, powers, spatial, activity, config.smoothing, new_powers)
-        powers, new_powers = new_powers, powers
-        over_rows(band_activity, activity.shape[1], powers, activity)
+    bands = max(freqs // BAND, 1)
+    shares = np.add.reduceat(masks + np.float32(1e-3), np.arange(bands) * BAND, axis=1)
+    padding = ((0, 0), (0, 0), (0, padded - frames))
+    activity = np.pad(shares / shares.sum(axis=0), padding, mode="edge")
+    gates = np.pad(gates.astype(np.float32), padding[1:], mode="edge")
+    new_powers, new_activity = powers.copy(), activity.copy()
+    for _ in range(round(config.iterations)):
+        model = (spectra, powers, spatial, activity, config.smoothing)
+        over_rows(refine_step, bands, *model, gates, config.haste, new_powers, new_activity)
+        powers, new_powers, activity, new_activity = new_powers, powers, new_activity, activity
 
-    images, passed = np.empty((sources, 2, freqs, frames), np.complex64), new_powers[:sources]
-    over_rows(wiener_filter, freqs, spectra, powers, spatial, activity, config.smoothing, images, passed)
-    images *= (passed**config.mask_exponent)[:, None]
-    taken = np.stack([power(image).sum(axis=0) for image in images])
-    # Where two talkers' covariances have all but merged, their images can be huge and cancel each other.
-    unstable = taken.sum(axis=(0, 2)) > MAX_GAIN * level.sum(axis=1)
-    images[:, :, unstable] = masks[:, None, unstable] * spectra[:, unstable]
-    taken[:, unstable] = masks[:, unstable] ** 2 * level[unstable]
-    rest = power((spectra if reverberant is None else reverberant) - images.sum(axis=0)).sum(axis=0)
-    return images, taken / (taken.sum(axis=0) + rest + np.float32(1e-30))
+    own = np.empty((np.count_nonzero(owners < talkers), 2, freqs, frames), np.complex64)
+    over_rows(wiener_filter, freqs, spectra, powers, spatial, activity, config.smoothing, config.masking, own)
+    # Where two sources' covariances have all but merged, their images can be huge and cancel each other.
+    reals = own.view(np.float32)
+    unstable = ~(np.einsum("scft,scft->f", reals, reals) <= MAX_GAIN * level.sum(axis=1))
+    own[:, :, unstable] = masks[: len(own), None, unstable] * spectra[:, unstable]
+    if len(own) == talkers:
+        return own
+    images = np.zeros((talkers, *spectra.shape), np.complex64)
+    images[owners[: len(own)]] = own
+    return images
+
+
+def shares_of(mixture: np.ndarray, images: np.ndarray) -> np.ndarray:
+    """Return `(talkers, freqs, frames)` masks that stand for the filter: each image's share of the power."""
+    taken = np.stack([total_power(image) for image in images])
+    taken /= taken.sum(axis=0) + total_power(mixture - images.sum(axis=0)) + np.float32(1e-30)
+    return taken

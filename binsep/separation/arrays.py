@@ -2,18 +2,24 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from binsep.audio import checks
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, extended, normalised
+from binsep.audio.stft import OVERLAP
+from binsep.engine.alignment import best_orders
 from binsep.engine.config import Mode, Whitening
-from binsep.errors import BinsepWarning
+from binsep.engine.parameters import permuted
+from binsep.errors import BinsepWarning, InputError
 from binsep.results import MaskFit, Separation
 from binsep.separation.methods import configure
 from binsep.separation.passes import separate_blocks, separator_for, survey_stretch
 from binsep.separation.stretches import ArrayRecording
+
+USUAL_DELAY = 0.004  # seconds: `auto` looks further only as far as the caller's window allows
 
 
 def separate(
@@ -116,6 +122,7 @@ def estimate_masks(
     ipd_mode: Mode | None = None,
     whitening: Whitening | None = None,
     any_sound: bool | None = None,
+    prior: ArrayLike | None = None,
 ) -> MaskFit:
     """Run the EM engine on your own STFT. The options are those of `separate`.
 
@@ -126,6 +133,9 @@ def estimate_masks(
         spectra: `(2, freqs, frames)` complex, one-sided from 0 Hz to `rate / 2`, at any scale, as from
             SciPy or librosa. A 64 ms Hann window with 75% overlap is the paper's. It is not altered.
         rate: Samples a second of the signal that the spectra came from.
+        prior: What you know beforehand, from 0 up, in a shape that broadcasts to `(sources, freqs, frames)`:
+            `(sources, 1, frames)` for who speaks when, or another system's masks. It multiplies each source's
+            likelihood. The sources then come in its order, and not from left to right.
 
     Example:
         >>> from scipy.signal import stft
@@ -135,6 +145,10 @@ def estimate_masks(
         >>> fit.masks.shape, fit.log_likelihood.shape, fit.delays * 16_000
         ((1, 513, 64), (16,), array([4.]))
     """
+    rate, values = checks.checked_rate(rate), normalised(checks.checked_spectra(spectra))[0]
+    factors = None if prior is None else checks.checked_prior(prior, values.shape[1:])
+    if factors is not None and len(factors) > 1 and n_sources is None and delays is None:
+        n_sources = len(factors)
     configured = configure(
         method,
         n_sources=n_sources,
@@ -148,20 +162,45 @@ def estimate_masks(
         whitening=whitening,
         any_sound=any_sound,
     )
-    rate = checks.checked_rate(rate)
-    values, _ = normalised(checks.checked_spectra(spectra))
     frequencies = np.linspace(0, rate / 2, values.shape[1])
-    checks.check_resolution(frequencies[1], configured.max_delay)
-    separator = separator_for(configured)
-    survey_stretch(separator, values, frequencies)
-    delays = separator.conclude().delays
-
+    checks.check_resolution(
+        frequencies[1],
+        configured.max_delay if max_delay or delays is not None else min(configured.max_delay, USUAL_DELAY),
+    )
     speech = bins_up_to(frequencies, SPEECH_BAND)
-    fit = separator.fit_masks(values[:, :speech], frequencies[:speech])
+    band = (values[:, :speech], frequencies[:speech], np.arange(values.shape[2]) / (OVERLAP * frequencies[1]))
+
+    separator = separator_for(configured)
+    found = separator.conclude(survey_stretch(separator, 0, *band)).delays
+    fit = separator.fit_masks(*band, None)
+    if factors is not None:
+        if len(factors) not in (1, len(found)):
+            raise InputError(f"the prior is for {len(factors)} sources, but there are {len(found)}")
+        order, classes = _class_priors(factors[:, :speech], fit.posteriors, len(found))
+        fit = separator.fit_masks(*band, classes)
+        fit = replace(fit, posteriors=fit.posteriors[order], parameters=permuted(fit.parameters, order))
+        found = found[order[: len(found)]]
     _warn(separator.warnings)
     posteriors = extended(fit.posteriors, len(frequencies)).clip(0, 1)
-    masks, garbage_mask = posteriors[: len(delays)], posteriors[len(delays) :].sum(axis=0)
-    return MaskFit(masks, garbage_mask, fit.log_likelihood, fit.parameters, delays)
+    masks, garbage_mask = posteriors[: len(found)], posteriors[len(found) :].sum(axis=0)
+    return MaskFit(masks, garbage_mask, fit.log_likelihood, fit.parameters, found)
+
+
+def _class_priors(prior: np.ndarray, posteriors: np.ndarray, sources: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the class that agrees best with each row of a prior, and the prior of each class.
+
+    The garbage source's is that of the likeliest source, so that only the ratios between sources count, and
+    it takes the units that no source may have.
+    """
+    prior = np.broadcast_to(prior, (sources, *posteriors.shape[1:]))
+    best = prior.max(axis=0)
+    relative = prior / np.maximum(best, np.finfo(np.float32).tiny) + np.float32(1e-12)
+    order = np.arange(len(posteriors))
+    if np.ptp(relative, axis=0).any():
+        order[:sources] = best_orders(np.einsum("sft,cft->sc", relative, posteriors[:sources])[None])[0]
+    classes = np.ones_like(posteriors)
+    classes[order[:sources]] = relative
+    return order, classes
 
 
 def _warn(messages: list[str]) -> None:

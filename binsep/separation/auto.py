@@ -1,147 +1,220 @@
-"""binsep's own method: find the talkers, take the room out, run the engine, and filter with both channels."""
+"""binsep's own method: learn each source's spatial signature and activity from the recording, then filter.
+
+Nothing is assumed of the microphones. docs/method.md gives the reason for each step.
+"""
 
 from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, extended
+from binsep.audio.conditioning import SPEECH_BAND, bins_up_to
+from binsep.audio.envelopes import total_power
 from binsep.engine.cues import extract_cues
 from binsep.engine.em import EngineFit, run_em
-from binsep.engine.parameters import START_SPREAD, Parameters, delay_grid, start_from_delays
-from binsep.refinement import spatial_filter
-from binsep.refinement.dereverberation import dereverberate
+from binsep.engine.parameters import start_near_delays
+from binsep.engine.signatures import Units, as_signatures
+from binsep.refinement.dereverberation import dereverberate, dereverberate_each, room_turns, taps_for
 from binsep.refinement.room import return_room
-from binsep.refinement.smoothing import favour_present, smooth_cepstra
+from binsep.refinement.smoothing import smooth_cepstra
+from binsep.refinement.spatial_filter import DRY, ROOM, filter_spatially, shares_of
 from binsep.results import Talkers
 from binsep.separation.methods import Method
-from binsep.separation.published import Published
 from binsep.separation.separator import Separated
-from binsep.support.limits import HEAD_DELAY
-from binsep.talkers.evidence import diffuseness, gather_evidence
-from binsep.talkers.phat import PhatHistogram
-from binsep.talkers.sighting import Sighting
-from binsep.talkers.tracking import Track, sight_talkers, take_census
+from binsep.support.threads import in_parallel
+from binsep.talkers.census import given_census, take_census
+from binsep.talkers.lineup import Masks, fit_lineup, line_up
+from binsep.talkers.observation import find_onsets, observe
+from binsep.talkers.people import ONE_SIDED
+from binsep.talkers.room import roominess
+from binsep.talkers.seeds import at_delays, find_seeds
+from binsep.talkers.sources import find_sources
+from binsep.talkers.spots import OUTLINE, Spot, resampled, spots_of
 
-DRY = -18.0  # dB of diffuseness, below which there is no room or noise worth modelling
-SPARE_SIGHTINGS = 8
-ILD_CORNER = 3000.0  # Hz
-ROOM_WINDOW = 0.080  # seconds: long, to hold the early reflections
-DRY_WINDOW = 0.048
-SIGHTED_REACH = 1.3 * START_SPREAD  # seconds: `auto` knows its delays well, so it needs few around each
-GARBAGE_DELAYS = 15
-PANNED_ILD_VARIANCE = 4.0  # dB²
+ROOM_WINDOW, DRY_WINDOW = 0.080, 0.048  # seconds: a long one holds the early reflections
+FIRST_TAPS, TAPS, UPPER_TAPS = 0.5, 0.9, 0.25  # of the longest filter that a stretch can fit
+UPPER_ITERATIONS = 0.4  # of the spatial filter's: above the speech band there is little sound, and less room
+MODELLED_BAND = 16_000.0  # Hz
+TILE = 110  # bins
+EMPTY = 1e-6  # of the mixture, in a source that nobody was found for: scoring tools refuse digital silence
+
+
+class Finding(NamedTuple):
+    """What the survey keeps of one stretch. See `Observation` and `Sources`."""
+
+    spots: list[Spot]
+    diffuse: np.ndarray
+    incoherence: float
+    runner_up: float
 
 
 class Auto:
     """`auto` at work on one recording, as a `Separator`."""
 
+    survey_window = ROOM_WINDOW
+
     def __init__(self, method: Method) -> None:
-        self.method, self.survey_window = method, method.window
+        self.method = method
         self.warnings: list[str] = []
-        self._histogram = PhatHistogram(method.max_delay)
-        self._sightings: list[list[Sighting]] = []
-        self._diffuseness: list[float] = []
 
-    def survey(self, spectra: np.ndarray, frequencies: np.ndarray) -> None:
-        """Find the places that this stretch's sound came from."""
-        self._sightings.append([])
-        if not spectra.size:
-            return
-        evidence = gather_evidence(spectra, frequencies)
-        self._diffuseness.append(diffuseness(spectra, evidence))
-        if self.method.delays is None:
-            most = (self.method.n_sources or 0) + SPARE_SIGHTINGS
-            self._sightings[-1] = sight_talkers(evidence, self.method.max_delay, most)
+    def survey(
+        self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+    ) -> Finding:
+        """Find the sources in one stretch: guess too many, and keep those that the others do not explain."""
+        method, wanted = self.method, self.method.n_sources or 0
+        seen = observe(spectra, frequencies, times, method.max_delay)
+        if method.delays:
+            seeds = at_delays(np.array(method.delays), frequencies, seen.polarity)
         else:
-            self._histogram.add(spectra, frequencies)
-
-    def conclude(self) -> Talkers:
-        """Link the places into talkers, and suit the options to the room."""
-        method, confidence = self.method, None
-        if method.delays is None:
-            census = take_census(self._sightings, method.n_sources, method.max_delay)
-            self._tracks, confidence = census.tracks, census.confidence
-            if census.heard < len(census.tracks):
-                self.warnings.append(
-                    f"found signs of {census.heard} of the {len(census.tracks)} talkers: "
-                    "expect an empty source"
-                )
-        else:
-            levels = self._histogram.levels_at(np.array(method.delays)).tolist()
-            self._tracks = [Track(Sighting(*place)) for place in zip(method.delays, levels, strict=True)]
-        places = [track.place for track in self._tracks]
-        self._dry = dry = bool(self._diffuseness and np.median(self._diffuseness) < DRY)
-        engine = replace(
-            method.engine,
-            garbage=method.engine.garbage if "garbage" in method.given else not dry,
-            ild_corner=0.0 if any(place.panned for place in places) else ILD_CORNER,
+            seeds = find_seeds(seen, wanted)
+        sources = find_sources(
+            seen, seeds, wanted=wanted, any_sound=method.any_sound, keep_all=bool(method.delays)
         )
-        dereverb = method.dereverb if "dereverb" in method.given else not dry
+        diffuse = resampled(seen.diffuse, frequencies, OUTLINE)
+        return Finding(spots_of(stretch, seen, sources), diffuse, seen.incoherence, sources.runner_up)
+
+    def conclude(self, findings: list[Finding]) -> Talkers:
+        """Follow the sources through the recording, count the talkers, and suit the options to the room."""
+        method, spots = self.method, [spot for finding in findings for spot in finding.spots]
+        diffuse = [finding.diffuse for finding in findings] or [np.tile([1.0, 0, 0, 0], (len(OUTLINE), 1))]
+        self._diffuse = as_signatures(np.mean(diffuse, axis=0))
+        if method.delays:
+            self._census = given_census(spots, len(method.delays))
+        else:
+            runners_up = [finding.runner_up for finding in findings]
+            self._census = take_census(spots, self._diffuse, runners_up, method.n_sources)
+        self.warnings += self._census.warnings
+
+        self._room = room = roominess([finding.incoherence for finding in findings]) or float(method.dereverb)
+        garbage = method.engine.garbage if "garbage" in method.given else room > 0
         self.method = replace(
-            method, engine=engine, dereverb=dereverb, window=DRY_WINDOW if dry else ROOM_WINDOW
+            method,
+            engine=replace(method.engine, garbage=garbage),
+            dereverb=method.dereverb if "dereverb" in method.given else room > 0,
+            window=DRY_WINDOW + room * (ROOM_WINDOW - DRY_WINDOW),
         )
-        delays, levels = np.array([(place.delay, place.level) for place in places]).T
-        return Talkers(delays, levels, confidence)
 
-    def fit_masks(self, spectra: np.ndarray, frequencies: np.ndarray) -> EngineFit:
-        """Run the engine from each talker's clearest place."""
-        return self._fit(spectra, frequencies, [track.place for track in self._tracks])
+        self._count = method.n_sources or max(len(self._census.talkers), 1)
+        delays, levels = np.zeros((2, self._count))
+        for index, talker in enumerate(self._census.talkers):
+            delays[index], levels[index] = talker.delay, talker.level
+        sides = (
+            levels[:, None] * [1, -1] * all(abs(talker.level) > ONE_SIDED for talker in self._census.talkers)
+        )
+        self.own_channels = (sides > ONE_SIDED) & (np.count_nonzero(sides > ONE_SIDED, axis=0) == 1)
+        self._delays = np.array(method.delays or delays)
+        return Talkers(self._delays, levels, None if method.n_sources else self._census.confidence)
 
-    def separate(self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray) -> Separated:
-        """Separate the talkers who were heard in this stretch."""
-        method, dry, mixture = self.method, self._dry, spectra
-        heard = [
-            (i, place) for i, track in enumerate(self._tracks) for place in track.sightings.get(stretch, [])
+    def separate(
+        self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+    ) -> Separated:
+        """Separate one stretch."""
+        method, room, taps = self.method, self._room, taps_for(len(times))
+        speech, modelled = (bins_up_to(frequencies, limit) for limit in (SPEECH_BAND, MODELLED_BAND))
+        if not room and self.own_channels.any(axis=0).all():  # the channels are separate already
+            images = self.own_channels[..., None, None] * spectra
+            return Separated(images, shares_of(spectra, images), np.empty(0))
+
+        # Masks, from the talkers' and the noises' signatures, with a first part of the room taken out.
+        lower = np.ascontiguousarray(spectra[:, :speech])
+        drier = dereverberate(lower, passes=1, taps=FIRST_TAPS * taps, amount=room) if room else lower
+        found = self._masks(stretch, drier, total_power(lower), frequencies[:speech], times)
+        masks = found.masks / found.masks.sum(axis=0)
+        if not method.engine.bin_wise:
+            masks = self._weighed(drier, frequencies[:speech], masks, found.delays).posteriors[: len(masks)]
+        if room:
+            masks += room * (smooth_cepstra(masks, frequencies[speech - 1]) - masks)
+        dry_level, above = total_power(drier), masks[:, speech // 2 :].mean(axis=1, keepdims=True)
+        turns = room_turns(dry_level, masks)
+        del lower, drier
+
+        images = np.empty((self._count, *spectra.shape), np.complex64)
+        shares = np.empty((self._count, *spectra.shape[1:]), np.float32)
+
+        def refine(bins: slice) -> None:
+            mixture, config = np.ascontiguousarray(spectra[:, bins]), DRY.towards(ROOM, room)
+            drier = mixture
+            if bins.start < speech:  # the room is taken out properly, now that it is known whose it is
+                start = masks[:, bins]
+                if room:
+                    drier = dereverberate_each(
+                        mixture, dry_level[bins], start, turns, taps=TAPS * taps, amount=room
+                    )
+            else:
+                start = np.broadcast_to(above, (len(above), *mixture.shape[1:]))
+                config = replace(config, iterations=UPPER_ITERATIONS * config.iterations)
+                if room:
+                    drier = dereverberate(mixture, passes=1, taps=UPPER_TAPS * taps, amount=room)
+            # The masks start a filter that uses both channels.
+            own = filter_spatially(
+                drier,
+                start,
+                config,
+                talkers=self._count,
+                gates=found.gates**room,
+                owners=found.owners,
+                noise=method.engine.garbage,
+                reverberant=total_power(mixture) if room else None,
+            )
+            if room and not method.dereverb:
+                return_room(mixture, own, noise=method.engine.garbage)
+            own[len(self._census.talkers) :] = EMPTY * mixture
+            images[:, :, bins], shares[:, bins] = own, shares_of(mixture, own)
+
+        in_parallel(refine, _tiles(0, speech) + _tiles(speech, modelled))
+        if modelled < len(frequencies):  # little is heard up there, so it follows the band below
+            shares[:, modelled:] = shares[:, modelled // 2 : modelled].mean(axis=1, keepdims=True)
+            np.multiply(shares[:, None, modelled:], spectra[:, modelled:], out=images[:, :, modelled:])
+        return Separated(images, shares, found.log_likelihood)
+
+    def fit_masks(
+        self, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, prior: np.ndarray | None
+    ) -> EngineFit:
+        """Return the masks alone. Noises are part of the garbage source."""
+        found = self._masks(0, spectra, total_power(spectra), frequencies, times, prior)
+        masks = np.full((self._count + 1, *spectra.shape[1:]), 1e-12, np.float32)
+        for owner, mask in zip(found.owners, found.masks, strict=True):
+            masks[min(owner, self._count)] += mask
+        masks[-1] += found.rest
+        masks = masks[: self._count + self.method.engine.garbage] * (1 if prior is None else prior)
+        masks /= masks.sum(axis=0)
+        fit = self._weighed(spectra, frequencies, masks, self._delays)
+        if self.method.engine.bin_wise:  # the paper's model then only describes the masks
+            return replace(fit, posteriors=masks, log_likelihood=found.log_likelihood)
+        return fit
+
+    def _masks(
+        self,
+        stretch: int,
+        spectra: np.ndarray,
+        level: np.ndarray,
+        frequencies: np.ndarray,
+        times: np.ndarray,
+        prior: np.ndarray | None = None,
+    ) -> Masks:
+        lineup = line_up(self._census, self._diffuse, stretch, frequencies, times, self._count, prior)
+        onsets = find_onsets(level, frequencies)
+        units = Units.observe(spectra, frequencies, onsets * onsets * onsets)
+        return fit_lineup(units, lineup, self.method.engine.iterations, self._room)
+
+    def _weighed(
+        self, spectra: np.ndarray, frequencies: np.ndarray, masks: np.ndarray, delays: np.ndarray
+    ) -> EngineFit:
+        """Run Algorithm 1 with the masks as its prior, which adds the phase and level cues by their weights."""
+        config = replace(self.method.engine, garbage=len(masks) > len(delays))
+        start = start_near_delays(delays, len(frequencies), garbage=config.garbage)
+        return run_em(extract_cues(spectra, frequencies, config.whitening), start, config, masks)
+
+
+def _tiles(first: int, stop: int) -> list[slice]:
+    """Return spans of bins that threads refine on their own, each small enough for the cache."""
+    count = -(-(stop - first) // TILE)
+    return (
+        [
+            slice(*span)
+            for span in pairwise(first + (stop - first) * tile // count for tile in range(count + 1))
         ]
-        heard = heard or [(i, track.place) for i, track in enumerate(self._tracks)]  # it may be anybody
-
-        without_room = method.dereverb or not dry
-        if without_room:
-            spectra = dereverberate(mixture)
-        speech = bins_up_to(frequencies, SPEECH_BAND)
-        fit = self._fit(spectra[:, :speech], frequencies[:speech], [place for _, place in heard])
-        masks = favour_present(fit.posteriors[: len(heard)])
-        if not dry:
-            masks = smooth_cepstra(masks, frequencies[speech - 1])
-        images, masks = spatial_filter.filter_spatially(
-            spectra,
-            extended(masks, len(frequencies)),
-            spatial_filter.DRY if dry else spatial_filter.ROOM,
-            noise=method.engine.garbage,
-            reverberant=mixture if without_room else None,
-        )
-        if without_room and not method.dereverb:
-            images, masks = return_room(mixture, images, masks, noise=method.engine.garbage)
-
-        all_images = np.zeros((len(self._tracks), *images.shape[1:]), np.complex64)
-        all_masks = np.zeros((len(self._tracks), *masks.shape[1:]), np.float32)
-        for (source, _), image, mask in zip(heard, images, masks, strict=True):
-            all_images[source] += image
-            all_masks[source] += mask
-        return Separated(all_images, all_masks, fit.log_likelihood)
-
-    def _fit(self, spectra: np.ndarray, frequencies: np.ndarray, places: list[Sighting]) -> EngineFit:
-        if self.method.engine.bin_wise:
-            sawada = Published(replace(self.method, delays=tuple(place.delay for place in places)))
-            sawada.conclude()
-            return sawada.fit_masks(spectra, frequencies)
-        start = _sighted_start(places, len(frequencies), self.method.engine.garbage)
-        return run_em(
-            extract_cues(spectra, frequencies, self.method.engine.whitening), start, self.method.engine
-        )
-
-
-def _sighted_start(places: list[Sighting], freqs: int, garbage: bool) -> Parameters:
-    """Return the paper's start with the levels known, on a delay range that fits the talkers."""
-    sources, delays = len(places), np.array([place.delay for place in places])
-    grid = delay_grid(max(HEAD_DELAY, np.abs(delays).max() + SIGHTED_REACH))
-    start = start_from_delays(delays, grid, freqs, garbage=garbage)
-    weights = start.delay_weights
-    weights[:sources] *= np.abs(grid - delays[:, None]) < SIGHTED_REACH
-    weights[sources:] *= (np.arange(len(grid)) - len(grid) // 2) % (len(grid) // GARBAGE_DELAYS) == 0
-    weights /= weights.sum(axis=1, keepdims=True) * len(weights)
-    for index, place in enumerate(places):
-        start.ild_mean[:, index] = place.level
-        if place.panned:
-            start.ild_variance[:, index] = PANNED_ILD_VARIANCE
-    return start
+        if count
+        else []
+    )

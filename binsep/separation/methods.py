@@ -12,8 +12,6 @@ from binsep.engine.config import MODES, WHITENINGS, EngineConfig
 from binsep.errors import InputError
 from binsep.support import limits
 
-SEARCH_RANGE = 0.004  # seconds: microphones up to 1.37 m apart
-
 
 @dataclass(frozen=True)
 class Method:
@@ -36,12 +34,17 @@ class Method:
 
 
 _AUTO_ENGINE = EngineConfig(
-    weights=(1.0, 1.0, 1.0), ipd_mode="fixed", iterations=8, ipd_bandwidth=1000.0, ild_pooled=True
+    weights=(0.0, 0.0, 1.0),
+    ipd_mode="fixed",
+    iterations=8,
+    ipd_bandwidth=1000.0,
+    ild_pooled=True,
+    ild_corner=3000.0,
 )
 METHODS = {
     method.name: method
     for method in (
-        Method("auto", _AUTO_ENGINE, n_sources=None, max_delay=SEARCH_RANGE),
+        Method("auto", _AUTO_ENGINE, n_sources=None, max_delay=limits.MAX_DELAY),
         Method("joint", EngineConfig(weights=(0.8, 0.1, 0.5))),
         Method("unweighted", EngineConfig(weights=(1.0, 1.0, 1.0))),
         Method("mandel", EngineConfig(weights=(1.0, 1.0, 0.0))),

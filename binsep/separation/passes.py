@@ -1,7 +1,8 @@
 """Separate a recording of any length in flat memory: one pass to survey it, and one to separate it."""
 
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,19 @@ from binsep.audio import checks
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, centred, extended, normalised, sounding
 from binsep.audio.declipping import declip
 from binsep.audio.stft import Framing
-from binsep.results import Block, Places, Progress, Turn
+from binsep.results import Block, Places, Progress, Talkers, Turn
 from binsep.separation.auto import Auto
 from binsep.separation.methods import Method, configure
 from binsep.separation.published import Published
 from binsep.separation.separator import Separated, Separator
 from binsep.separation.stretches import Recording, Stretch, join, plan_stretches
+from binsep.support.blas import one_blas_thread
 from binsep.support.compiled import announcing_compilation
+from binsep.support.threads import in_parallel, thread_count
 from binsep.talkers.timeline import Timeline
 
 AUDIBLE_BAND = 24_000.0  # Hz: above it, masks are only carried up from below
+SURVEYED_AT_ONCE = 4  # stretches: each takes its own memory
 
 
 def separator_for(method: Method) -> Separator:
@@ -37,31 +41,59 @@ def separate_blocks(
 ) -> "Stream":
     """Check the options, survey the recording, and return the stream of its separated blocks."""
     separator = separator_for(configure(method, n_sources=n_sources, **options))
-    _survey(recording, separator, progress)
-    return Stream(recording, separator, progress)
+    with _working(progress, 0.0):
+        talkers = separator.conclude(_survey(recording, separator, progress))
+    return Stream(recording, separator, talkers, progress)
 
 
-def _survey(recording: Recording, separator: Separator, progress: Progress | None) -> None:
-    """Check every sample, and show every stretch to the method."""
+@contextmanager
+def _working(progress: Progress | None, done: float) -> Iterator[None]:
+    announcing = announcing_compilation(lambda: progress("compiling", done)) if progress else nullcontext()
+    with announcing, one_blas_thread():
+        yield
+
+
+def _survey(recording: Recording, separator: Separator, progress: Progress | None) -> list[Any]:
+    """Check every sample, show every stretch to the method, and return its findings."""
     rate = checks.checked_rate(recording.rate)
     checks.check_length(recording.length, rate)
     channels, framing = checks.ChannelCheck(), Framing.for_rate(rate, separator.survey_window)
-    for stretch in plan_stretches(recording, framing):
+    frequencies, stretches = framing.frequencies(rate), plan_stretches(recording, framing)
+    speech = bins_up_to(frequencies, SPEECH_BAND)
+
+    def read(index: int) -> tuple[int, np.ndarray]:
+        stretch = stretches[index]
         samples = recording.read(stretch.start, stretch.stop)
         checks.check_finite(samples, stretch.start, rate)
         signal = centred(samples)
         channels.add(signal)
-        survey_stretch(separator, framing.analyse(normalised(signal)[0]), framing.frequencies(rate))
+        return index, normalised(signal)[0]
+
+    def look(stretch: tuple[int, np.ndarray]) -> list[Any]:
+        index, signal = stretch
+        spectra = framing.analyse(signal, speech)
+        times = (stretches[index].start + framing.hop * np.arange(spectra.shape[2])) / rate
+        return survey_stretch(separator, index, spectra, frequencies[:speech], times)
+
+    findings: list[Any] = []
+    at_once = min(thread_count(), SURVEYED_AT_ONCE)
+    for first in range(0, len(stretches), at_once):
+        batch = range(first, min(first + at_once, len(stretches)))
+        findings += chain(*in_parallel(look, map(read, batch)))
         if progress:
-            progress("locating", stretch.stop / recording.length)
+            progress("locating", stretches[batch[-1]].stop / recording.length)
     channels.finish()
+    return findings
 
 
-def survey_stretch(separator: Separator, spectra: np.ndarray, frequencies: np.ndarray) -> None:
-    """Show a method the speech band of `(2, freqs, frames)` spectra, less any digital silence."""
-    speech = bins_up_to(frequencies, SPEECH_BAND)
-    spectra = spectra[:, :speech]
-    separator.survey(spectra.take(sounding(spectra), axis=2), frequencies[:speech])
+def survey_stretch(
+    separator: Separator, index: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+) -> list[Any]:
+    """Return a method's finding in `(2, freqs, frames)` spectra less any digital silence, if any are left."""
+    frames = sounding(spectra)
+    if len(frames) < len(times):
+        spectra, times = spectra.take(frames, axis=2), times[frames]
+    return [separator.survey(index, spectra, frequencies, times)] if len(frames) else []
 
 
 class Stream:
@@ -77,9 +109,11 @@ class Stream:
         places: Each talker's place through time.
     """
 
-    def __init__(self, recording: Recording, separator: Separator, progress: Progress | None) -> None:
+    def __init__(
+        self, recording: Recording, separator: Separator, talkers: Talkers, progress: Progress | None
+    ) -> None:
         self._recording, self._separator, self._progress = recording, separator, progress
-        self.talkers = separator.conclude()
+        self.talkers = talkers
         self.warnings = separator.warnings
         self.turns: list[Turn] = []
         self.places: Places | None = None
@@ -103,29 +137,46 @@ class Stream:
         mixture = self._recording.read(stretch.first, stretch.end)
         signal, scale = normalised(centred(declip(mixture, self._recording.rate)))
         spectra, done = self._framing.analyse(signal), stretch.start / length
-        with announcing_compilation(lambda: progress("compiling", done)) if progress else nullcontext():
-            images, masks, log_likelihood = self._separate_spectra(index, spectra)
-        own = stretch.own_frames(self._framing.hop)
-        timeline.add(images[..., own], spectra[..., own], scale)
+        del signal
+        with _working(progress, done):
+            images, masks, log_likelihood = self._separate_spectra(
+                index, spectra, self.times[stretch.first // self._framing.hop :]
+            )
+            timeline.add(images, spectra, stretch.own_frames(self._framing.hop), scale)
+        del spectra
         sources = np.empty((len(images), len(mixture), 2))
-        for source, image in zip(sources, images, strict=True):
-            source.T[:] = self._framing.synthesise(image, len(mixture))
-        sources *= scale
+
+        def synthesise(place: tuple[int, ...]) -> None:
+            source, channel = place
+            np.multiply(
+                self._framing.synthesise(images[place], len(mixture)),
+                scale,
+                out=sources[source, :, channel],
+                dtype=float,
+            )
+
+        in_parallel(synthesise, np.ndindex(len(images), 2))
+        if self._separator.own_channels.any():
+            sources += (self._separator.own_channels * mixture.mean(axis=0))[:, None]
         if progress:
             progress("separating", stretch.stop / length)
         return Block(stretch.first, mixture, sources, masks, log_likelihood)
 
-    def _separate_spectra(self, index: int, spectra: np.ndarray) -> Separated:
+    def _separate_spectra(self, index: int, spectra: np.ndarray, times: np.ndarray) -> Separated:
         """Run the method on what can be heard: no model of a room should learn from digital silence."""
         sources, audible = len(self.talkers.delays), bins_up_to(self.frequencies, AUDIBLE_BAND)
         frames = sounding(spectra)
+        if len(frames) == spectra.shape[2] and audible == len(self.frequencies):
+            result = self._separator.separate(index, spectra, self.frequencies, times[frames])
+            result.masks.clip(0, 1, out=result.masks)
+            return result
         images = np.zeros((sources, *spectra.shape), np.complex64)
         masks = np.zeros((sources, *spectra.shape[1:]), np.float32)
         if not len(frames):
             return Separated(images, masks, np.empty(0))
         kept = frames if len(frames) < spectra.shape[2] else slice(None)
         heard = np.ascontiguousarray(spectra[:, :audible, kept])
-        result = self._separator.separate(index, heard, self.frequencies[:audible])
+        result = self._separator.separate(index, heard, self.frequencies[:audible], times[frames])
         images[:, :, :audible, kept] = result.images
         masks[..., kept] = extended(result.masks, len(self.frequencies))
         images[:, :, audible:] = masks[:, None, audible:] * spectra[:, audible:]

@@ -18,29 +18,37 @@ from binsep.refinement.dereverberation import dereverberate
 from binsep.results import Talkers
 from binsep.separation.methods import Method
 from binsep.separation.separator import Separated
-from binsep.talkers.phat import PHAT_WINDOW, PhatHistogram
+from binsep.talkers.phat import PHAT_WINDOW, histogram_peaks, levels_at, phat_histogram
 
 
 class Published:
     """A published method at work on one recording, as a `Separator`."""
 
     survey_window = PHAT_WINDOW
+    own_channels = np.zeros((1, 2))
 
     def __init__(self, method: Method) -> None:
         self.method = method
         self.warnings: list[str] = []
-        self._histogram = PhatHistogram(method.max_delay)
+        self._grid = delay_grid(method.max_delay)
 
-    def survey(self, spectra: np.ndarray, frequencies: np.ndarray) -> None:
+    def survey(
+        self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+    ) -> np.ndarray:
         """Let each frame vote for a delay."""
-        self._histogram.add(spectra, frequencies)
+        return phat_histogram(spectra, frequencies[1], self._grid)
 
-    def conclude(self) -> Talkers:
+    def conclude(self, findings: list[np.ndarray]) -> Talkers:
         """Put the talkers at the peaks of the PHAT histogram (section V-A), unless their delays are given."""
-        self._delays = np.array(self.method.delays or self._histogram.peaks(self.method.n_sources or 2))
-        return Talkers(self._delays, self._histogram.levels_at(self._delays))
+        histogram = sum(findings, np.zeros((3, len(self._grid))))
+        self._delays = np.array(
+            self.method.delays or histogram_peaks(histogram, self._grid, self.method.n_sources or 2)
+        )
+        return Talkers(self._delays, levels_at(histogram, self._grid, self._delays))
 
-    def fit_masks(self, spectra: np.ndarray, frequencies: np.ndarray) -> EngineFit:
+    def fit_masks(
+        self, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, prior: np.ndarray | None
+    ) -> EngineFit:
         """Run Algorithm 1 as far as its posteriors."""
         config, delays = self.method.engine, self._delays
 
@@ -51,19 +59,22 @@ class Published:
         if config.bin_wise:
             start = start_bin_wise(cues, power(spectra).sum(axis=0), len(delays), garbage=config.garbage)
         else:
-            grid = delay_grid(self.method.max_delay)
-            start = start_from_delays(delays, grid, len(frequencies), garbage=config.garbage)
+            start = start_from_delays(delays, self._grid, len(frequencies), garbage=config.garbage)
 
         # Lines 7 to 21, repeated: the E step weighs the cues (eq. 33), and the M step refits (eqs. 18 to 25).
-        fit = run_em(cues, start, config)
-        return _aligned(fit, spectra, frequencies, delays) if config.bin_wise else fit
+        if not config.bin_wise:
+            return run_em(cues, start, config, prior)
+        fit = _aligned(run_em(cues, start, config), spectra, frequencies, delays)
+        return fit if prior is None else run_em(cues, fit.parameters, config, prior)
 
-    def separate(self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray) -> Separated:
+    def separate(
+        self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+    ) -> Separated:
         """Run Algorithm 1 to its end. Every stretch starts from the whole recording's delays."""
         if self.method.dereverb:  # an option, and no part of the paper
             spectra = dereverberate(spectra)
         speech = bins_up_to(frequencies, SPEECH_BAND)
-        fit = self.fit_masks(spectra[:, :speech], frequencies[:speech])
+        fit = self.fit_masks(spectra[:, :speech], frequencies[:speech], times, None)
 
         # Line 25: each source's posterior is its mask, in both channels.
         masks = extended(fit.posteriors[: len(self._delays)], len(frequencies))

@@ -1,6 +1,6 @@
 """What the two passes ask of a method."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,24 +20,36 @@ class Separated(NamedTuple):
 class Separator(Protocol):
     """One method at work on one recording. Spectra are `(2, freqs, frames)` complex64 at a level near 1.
 
+    Their bins come in Hz and their frames in seconds, since digital silence is cut out.
+
     Attributes:
         method: The options in force. `conclude` settles those that depend on the recording.
         survey_window: Seconds: the window of the spectra that `survey` takes.
+        own_channels: `(sources or 1, 2)` 1 where a channel holds one talker and nothing else. Such a talker
+            keeps that channel's DC offset, which otherwise goes to the residual.
         warnings: What is doubtful about the result.
     """
 
     method: Method
     survey_window: float
+    own_channels: np.ndarray
     warnings: list[str]
 
-    def survey(self, spectra: np.ndarray, frequencies: np.ndarray) -> None:
-        """Take in the next stretch's speech band. It has no frames if the stretch is silent."""
+    def survey(self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> Any:
+        """Return what the speech band of the stretch with that index shows. Several may come at once."""
 
-    def conclude(self) -> Talkers:
-        """Return the talkers that all the stretches together show."""
+    def conclude(self, findings: list[Any]) -> Talkers:
+        """Return the talkers, from the findings in every stretch that is not silent."""
 
-    def fit_masks(self, spectra: np.ndarray, frequencies: np.ndarray) -> EngineFit:
-        """Run the engine alone. Its classes are the talkers in order, and then any garbage source."""
+    def fit_masks(
+        self, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, prior: np.ndarray | None
+    ) -> EngineFit:
+        """Run the engine alone. Its classes are the talkers in order, and then any garbage source.
 
-    def separate(self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray) -> Separated:
+        `prior` is `(classes, freqs, frames)` factors on their likelihoods.
+        """
+
+    def separate(
+        self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+    ) -> Separated:
         """Separate the stretch of that index."""

@@ -78,14 +78,16 @@ def join(stretches: Iterable[Stretch], wide_blocks: Iterable[Block], framing: Fr
     """Cut each block down to its stretch, fading in from what the one before made of the same samples."""
     fade = FADE_FRAMES * framing.hop
     ramp = np.sin(np.pi / 2 * (np.arange(fade) + 0.5) / fade)[:, None] ** 2
-    overhang = None
-    for stretch, wide in zip(stretches, wide_blocks, strict=True):
-        start, stop = stretch.start - stretch.first, stretch.stop - stretch.first
+    overhang, blocks = None, iter(wide_blocks)
+
+    def cut(stretch: Stretch) -> Block:
+        nonlocal overhang
+        wide, start, stop = next(blocks), stretch.start - stretch.first, stretch.stop - stretch.first
         sources = wide.sources[:, start:stop]
         if overhang is not None:
             sources[:, :fade] = overhang + ramp * (sources[:, :fade] - overhang)
         overhang = wide.sources[:, stop : stop + fade].copy()
-        frames = stretch.own_frames(framing.hop)
-        yield Block(
-            stretch.start, wide.mixture[start:stop], sources, wide.masks[..., frames], wide.log_likelihood
-        )
+        masks = wide.masks[..., stretch.own_frames(framing.hop)]
+        return Block(stretch.start, wide.mixture[start:stop], sources, masks, wide.log_likelihood)
+
+    return map(cut, stretches)  # which holds no block while the next is made

@@ -4,11 +4,8 @@ Kernels release the GIL and run on a plain thread pool. Numba's own `parallel=Tr
 TBB its threading layers are unsafe either after a fork or under calls from several threads.
 """
 
-import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -16,7 +13,7 @@ import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
 
-from binsep.support.threads import thread_count
+from binsep.support.threads import free_threads, in_parallel
 
 # Everything that lets sums vectorise, without the promise that no value is NaN or infinite.
 _OPTIONS: dict[str, Any] = {
@@ -85,21 +82,11 @@ def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
         yield
 
 
-@cache
-def _pool(_process: int, workers: int) -> ThreadPoolExecutor:
-    """Return this process's pool: a forked child inherits its parent's, but none of the threads."""
-    return ThreadPoolExecutor(workers, thread_name_prefix="binsep")
-
-
 def over_rows(row_kernel: Callable[..., Any], rows: int, *arguments: Any) -> None:
     """Call `row_kernel(first, stop, *arguments)` on shares of `range(rows)`, one share a thread.
 
     A kernel writes each row's results to that row's own place, so they do not depend on the thread count.
     """
-    threads = thread_count()
-    shares = max(1, min(threads, rows))
-    own, *others = pairwise(rows * share // shares for share in range(shares + 1))
-    pending = [_pool(os.getpid(), threads - 1).submit(row_kernel, *span, *arguments) for span in others]
-    row_kernel(*own, *arguments)
-    for future in pending:
-        future.result()
+    shares = max(1, min(free_threads(), rows))
+    spans = pairwise(rows * share // shares for share in range(shares + 1))
+    in_parallel(lambda span: row_kernel(*span, *arguments), spans)

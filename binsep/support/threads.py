@@ -1,8 +1,18 @@
-"""How many threads binsep may use."""
+"""How many threads binsep may use, and work that is shared between them."""
 
 import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 THREAD_VARIABLES = ("BINSEP_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
+
+_this_thread = threading.local()
 
 
 def core_count() -> int:
@@ -19,3 +29,49 @@ def thread_count() -> int:
         if value.isdecimal() and int(value) > 0:
             return int(value)
     return core_count()
+
+
+def free_threads() -> int:
+    """Return how many threads the caller may use: only its own, if it is itself part of `in_parallel`."""
+    return 1 if getattr(_this_thread, "sharing", False) else thread_count()
+
+
+@cache
+def _pool(_process: int, workers: int) -> ThreadPoolExecutor:
+    """Return this process's pool: a forked child inherits its parent's, but none of the threads."""
+    return ThreadPoolExecutor(workers, thread_name_prefix="binsep")
+
+
+def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Return `function` of each item. The caller and its helpers each take the next one that is free.
+
+    >>> in_parallel(abs, range(-2, 2))
+    [2, 1, 0, 1]
+    """
+    waiting, threads = list(enumerate(items))[::-1], free_threads()
+    if min(threads, len(waiting)) <= 1:
+        return [function(item) for _, item in reversed(waiting)]
+    results: list[Any] = [None] * len(waiting)
+
+    def work() -> None:
+        _this_thread.sharing = True
+        try:
+            while True:
+                try:
+                    index, item = waiting.pop()
+                except IndexError:
+                    return
+                results[index] = function(item)
+        finally:
+            _this_thread.sharing = False
+            waiting.clear()  # after an error or Ctrl-C, nobody starts on more
+
+    pool = _pool(os.getpid(), threads - 1)
+    helpers = [pool.submit(work) for _ in range(min(threads, len(waiting)) - 1)]
+    try:
+        work()
+    finally:
+        wait(helpers := [helper for helper in helpers if not helper.cancel()])
+    for helper in helpers:
+        helper.result()
+    return results

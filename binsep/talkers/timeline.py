@@ -2,52 +2,106 @@
 
 import numpy as np
 
-from binsep.audio.levels import power
-from binsep.engine.parameters import DELAY_STEP
+from binsep.audio.conditioning import SPEECH_BAND
+from binsep.engine.signatures import best_delays
 from binsep.results import Places, Turn
-from binsep.talkers.phat import cross_correlation
+from binsep.support.compiled import kernel
 from binsep.talkers.turns import find_turns
 
-BAND = (100.0, 4000.0)  # Hz: what every sample rate holds
+LOWEST_FREQUENCY = 100.0  # Hz
 PLACE_SECONDS = 0.5
+REACH = 0.001  # seconds beyond the talkers' typical delays in which their places are sought
+
+
+@kernel
+def _summarise(
+    images: np.ndarray,
+    mixture: np.ndarray,
+    rows: tuple[int, int],
+    edges: np.ndarray,
+    powers: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Sum images over bins for the turns, and over short spans of frames for the places.
+
+    Args:
+        images, mixture: `(sources, 2, freqs, frames)` and `(2, freqs, frames)`.
+        rows: The first and the stop bin.
+        edges: `(spans + 1,)` frames.
+        powers: `(sources + 2, frames)` zeros, which receive the arguments of `find_turns`.
+        sums: `(sources, spans, freqs, 4)` zeros, which receive each channel's power and their product.
+    """
+    sources, frames = len(images), images.shape[3]
+    products, total = np.empty((sources, 4, frames), np.float32), np.empty(frames, np.float32)
+    for row in range(rows[0], rows[1]):
+        left, right, heard = mixture[0, row], mixture[1, row], powers[sources + 1]
+        for t in range(frames):
+            total[t] = 1e-30
+            heard[t] += left[t].real ** 2 + left[t].imag ** 2 + right[t].real ** 2 + right[t].imag ** 2
+        for i in range(sources):
+            left, right, own = images[i, 0, row], images[i, 1, row], products[i]
+            for t in range(frames):
+                a, b, c, d = left[t].real, left[t].imag, right[t].real, right[t].imag
+                own[0, t], own[1, t], own[2, t], own[3, t] = (
+                    a * a + b * b,
+                    c * c + d * d,
+                    a * c + b * d,
+                    b * c - a * d,
+                )
+            for t in range(frames):
+                total[t] += own[0, t] + own[1, t]
+            for part in range(4):
+                for span in range(len(edges) - 1):
+                    values, summed = own[part, edges[span] : edges[span + 1]], np.float32(0)
+                    for t in range(len(values)):
+                        summed += values[t]
+                    sums[i, span, row, part] = summed
+        for i in range(sources):
+            own, clear = products[i], powers[i]
+            for t in range(frames):
+                share = (own[0, t] + own[1, t]) / total[t]
+                clear[t] += (own[0, t] + own[1, t]) * (share * share) * (share * share)
+        for t in range(frames):
+            powers[sources, t] += total[t]
 
 
 class Timeline:
     """Turns and places of talkers at typical `delays`, from frames `hop` seconds apart."""
 
     def __init__(self, delays: np.ndarray, frequencies: np.ndarray, hop: float, duration: float) -> None:
-        self._frequencies, self._hop, self._duration = frequencies, hop, duration
-        self._steps = round((np.abs(delays).max() + 0.001) / DELAY_STEP)
+        self._spacing, self._hop, self._duration = float(frequencies[1]), hop, duration
+        low, high = np.searchsorted(frequencies, [LOWEST_FREQUENCY, SPEECH_BAND + 1e-6])
+        self._rows, self._max_delay = (int(low), int(high)), float(np.abs(delays).max()) + REACH
         self._powers: list[np.ndarray] = []
         self._places: list[np.ndarray] = []
         self._times: list[np.ndarray] = []
         self._frames = 0
         self._scale = 0.0  # of the first stretch with sound: powers are kept relative to it
 
-    def add(self, images: np.ndarray, mixture: np.ndarray, scale: float) -> None:
-        """Take in the next frames: `(sources, 2, freqs, frames)` and their mixture, divided by `scale`."""
-        low, high = np.searchsorted(self._frequencies, BAND)
-        frames, self._scale = images.shape[-1], self._scale or scale * mixture.any()
-        count = max(1, round(frames * self._hop / PLACE_SECONDS))
-        edges = np.arange(count + 1) * frames // count
-        powers = power(images[:, :, low:high]).sum(axis=2, dtype=float)
-        self._powers.append(
-            np.vstack([powers.sum(axis=1), power(mixture[:, low:high]).sum(axis=(0, 1))])
-            * (scale / (self._scale or scale)) ** 2
+    def add(self, images: np.ndarray, mixture: np.ndarray, own: slice, scale: float) -> None:
+        """Take in the `own` frames of `(sources, 2, freqs, frames)` and their mixture, divided by `scale`."""
+        first, stop, _ = own.indices(images.shape[3])
+        count = max(1, round((stop - first) * self._hop / PLACE_SECONDS))
+        edges = np.arange(count + 1) * (stop - first) // count
+        powers = np.zeros((len(images) + 2, images.shape[3]), np.float32)
+        sums = np.zeros((len(images), count, self._rows[1], 4), np.float32)
+        _summarise(images, mixture, self._rows, first + edges, powers, sums)
+
+        self._scale = self._scale or scale * powers[-1].any()
+        self._powers.append(powers[:, own] * np.float32(min(scale / (self._scale or scale), 1e12) ** 2))
+        cross = sums.view(np.complex64)[..., 1]
+        delays = best_delays(
+            cross * (np.abs(cross) + np.float32(1e-20)) ** -0.8, self._spacing, self._max_delay
         )
-        cross = np.add.reduceat(images[:, 0, :high] * images[:, 1, :high].conj(), edges[:-1], axis=2).mT
-        correlation = cross_correlation(
-            cross / (np.abs(cross) ** 0.8 + 1e-20), self._frequencies[1], self._steps
-        )
-        left, right = np.add.reduceat(powers, edges[:-1], axis=2).swapaxes(0, 1) + 1e-20
-        delays = (correlation.argmax(axis=2) - self._steps) * DELAY_STEP
-        self._places.append(np.stack([delays, 10 * np.log10(left / right)]))
+        left, right = np.moveaxis(np.sqrt(sums[..., :2]).sum(axis=2), 2, 0) + 1e-20
+        self._places.append(np.stack([delays, 20 * np.log10(left / right)]))
         self._times.append((self._frames + (edges[:-1] + edges[1:] - 1) / 2) * self._hop)
-        self._frames += frames
+        self._frames += stop - first
 
     def turns(self) -> list[Turn]:
         """Return who spoke when."""
-        return find_turns(np.hstack(self._powers), self._hop, self._duration)
+        powers = np.hstack(self._powers)
+        return find_turns(powers[:-2], powers[-2], powers[-1], self._hop, self._duration)
 
     def places(self, turns: list[Turn]) -> Places:
         """Return each talker's place through its turns."""

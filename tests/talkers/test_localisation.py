@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import soundfile
 
+
 import binsep
 from binsep import BinsepWarning, scenes
 from binsep.separation.passes import separate_blocks
 from binsep.separation.stretches import ArrayRecording
-from binsep.talkers.sighting import Sighting
-from binsep.talkers.tracking import take_census
+
 from tests.voices import RATE, scene, voices
 
 

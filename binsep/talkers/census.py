@@ -1,0 +1,132 @@
+"""Decide who counts as a talker, and how sure that is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from binsep.support.limits import MAX_SOURCES
+from binsep.talkers.people import Person, gather, has_two_voices, likeness_to, voice_kinship
+from binsep.talkers.sources import HOPELESS
+from binsep.talkers.spots import Spot
+
+MAYBE_VOICE = -2.5  # log-odds from which a spot is followed, so that the other stretches have their say
+SIGNS = -2.0  # log-odds under which a talker that was asked for gets a warning
+RELATED = 0.3  # likeness at which a talker too many joins another, and does not go to the residual
+MOVING_CONFIDENCE = 0.88
+BEST_CONFIDENCE = 0.99
+CALIBRATION = 1.4  # the doubts are not independent, so their product is too cautious
+SIDE_DELAY, SIDE_LEVEL = 40e-6, 1.5  # seconds and dB that say as much about the side
+
+
+@dataclass(frozen=True)
+class Census:
+    """The sources of a recording.
+
+    Attributes:
+        talkers: From left to right. There may be fewer than were asked for.
+        noises: Sources that go to the residual.
+        confidence: The probability that the count is right.
+        warnings: What is doubtful.
+    """
+
+    talkers: list[Person]
+    noises: list[Person]
+    confidence: float
+    warnings: list[str]
+
+
+def given_census(spots: list[Spot], count: int) -> Census:
+    """Return the talkers of spots that were fitted from given delays: `count` of them in every stretch."""
+    talkers = [Person() for _ in spots[:count]]
+    for index, spot in enumerate(spots):
+        talkers[index % count].take(spot)
+    return Census(talkers, [], 1.0, [])
+
+
+def take_census(
+    spots: list[Spot], diffuse: np.ndarray, runners_up: list[float], wanted: int | None
+) -> Census:
+    """Return the talkers behind spots that are in order of stretch: `wanted` of them, or all that are clear.
+
+    `runners_up` holds, for each stretch with sound, the log-odds that its fit left out a talker.
+    """
+    if not spots:
+        return Census([], [], 0.0, ["found no sound to separate"])
+    stretches, runner_up = len(runners_up), np.mean(runners_up)
+    candidates = [spot for spot in spots if spot.voice > (HOPELESS if wanted else MAYBE_VOICE)]
+    people, moving = gather(candidates, diffuse)
+    speech, warnings = any(person.voice > 0 for person in people) or bool(wanted and people), []
+    if not speech:
+        candidates = spots
+        people, moving = gather(spots, diffuse)
+    if not any(person.voice > 0 for person in people):
+        warnings.append("found no speech, so the sources are whatever sounds could be told apart")
+
+    def odds(person: Person) -> float:
+        return min(person.distinct(stretches), person.voice if speech else np.inf)
+
+    clear = [person for person in people if odds(person) > 0]
+    while wanted and len(people) < wanted and not moving and (parted := _parted(people)):
+        people.append(parted)
+    people.sort(key=odds, reverse=True)
+    count = wanted or min(max(len(clear), 1), MAX_SOURCES)
+    talkers, others = people[:count], people[count:]
+
+    doubts = [*map(odds, talkers), *(-odds(person) for person in others), -runner_up]
+    sure = np.exp(-np.logaddexp(0, -np.array(doubts)).sum()) * (MOVING_CONFIDENCE if moving else 1)
+    mixed = [talker for talker in talkers if has_two_voices(talker)] if speech else []
+    confidence = float(min(1 - (1 - sure) ** CALIBRATION, BEST_CONFIDENCE)) * (
+        0.4 if mixed or not speech else 1
+    )
+    noises = [
+        person
+        for person in others
+        if person.distinct(stretches) > 0 and not _joined(person, talkers, diffuse, moving)
+    ]
+    followed = set(candidates)
+    for spot in spots:
+        if spot not in followed:
+            noises.append(Person())
+            noises[-1].take(spot)
+    talkers.sort(key=_side, reverse=True)
+    warnings += [
+        f"talker {talkers.index(talker) + 1} has both a low and a high voice: "
+        "two people in the same direction cannot be told apart"
+        for talker in mixed
+    ]
+    heard = sum(odds(talker) > SIGNS for talker in talkers)
+    if wanted and heard < wanted:
+        warnings.append(
+            f"found signs of {heard} of the {wanted} talkers: expect an empty source. "
+            "Talkers in the same direction cannot be told apart"
+        )
+    return Census(talkers, noises, confidence, warnings)
+
+
+def _side(person: Person) -> float:
+    """Return how far to the left a person is. A delay counts only as far as the channels share the sound."""
+    return person.level / SIDE_LEVEL + person.delay / SIDE_DELAY * person.main_spot.coherence**2
+
+
+def _parted(people: list[Person]) -> Person | None:
+    """Take from its person the clearest spot that was told apart from that person's main one."""
+    pairs = [
+        (spot, person)
+        for person in people
+        for spot in person.spots
+        if spot is not person.main_spot and {other.stretch for other in person.spots} == {spot.stretch}
+    ]
+    if not pairs:
+        return None
+    spot, person = max(pairs, key=lambda pair: pair[0].distinct)
+    return Person({spot: person.spots.pop(spot)})
+
+
+def _joined(extra: Person, talkers: list[Person], diffuse: np.ndarray, moving: bool) -> bool:
+    """Give a voice that is one too many to the talker that it is like, if there is one."""
+    alike = likeness_to(extra.main_spot, [talker.main_spot for talker in talkers], diffuse)
+    alike += moving * np.tanh(voice_kinship([extra, *talkers])[0, 1:] / 8)
+    if extra.voice <= 0 or alike.max() < RELATED:
+        return False
+    talkers[alike.argmax()].absorb(extra)
+    return True

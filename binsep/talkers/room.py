@@ -1,0 +1,58 @@
+"""How much room there is in a recording."""
+
+import numpy as np
+from scipy import fft
+
+from binsep.audio.levels import SILENCE, power, smooth
+
+BAND = (300.0, 5000.0)  # Hz
+ECHO_FRAMES = 6  # 120 ms
+ECHO_CHANCE = 10.0  # deviations that unrelated channels do not reach
+ROOMY, DRY = -16.0, -20.0  # dB of incoherence: with more it is all room, and with less there is none
+
+
+def incoherence(spectra: np.ndarray, frequencies: np.ndarray, diffuse: np.ndarray) -> float:
+    """Return in dB how far from one direction the sound is, where it is nearest to it.
+
+    With no room and no noise, some units hold one talker alone and this is far below -20 dB. It is measured
+    against the `(freqs, 4)` diffuse signature, since close microphones look coherent in any room.
+    """
+    low, high = np.searchsorted(frequencies, BAND)
+    band, reference = spectra[:, low:high], diffuse[low:high, :, None].astype(np.float32)
+    powers = power(band)
+    level = powers.sum(axis=0)
+    scale = (level + np.float32(SILENCE)) ** -0.5  # so that one loud unit does not stand for its neighbours
+    cross = band[0] * band[1].conj()
+    products = np.stack([*powers, cross.real, cross.imag]) * scale
+    products = smooth(
+        smooth(products, across_bins=1 / 3, across_frames=1 / 3), across_bins=0, across_frames=1 / 3
+    )
+    left, right, real, imaginary = products[..., ::2]
+    trace = reference[:, 0] * (left + right) - reference[:, 1] * (left - right) - 2 * reference[:, 2] * real
+    spread = 4 * (left * right - real**2 - imaginary**2) / (trace**2 + np.float32(1e-30))
+    loud = level[:, ::2] >= np.median(level[:, ::2], axis=1, keepdims=True)
+    decibels = float(10 * np.log10(max(np.quantile(spread[loud], 0.05), 1e-6)))
+    return ROOMY if decibels < ROOMY and _has_echo(band) else decibels
+
+
+def _has_echo(spectra: np.ndarray) -> bool:
+    """Return whether one channel repeats the other much later, as through a loudspeaker.
+
+    Each talker then seems to be in one channel alone, and dry.
+    """
+    left, right = spectra / (np.abs(spectra) + np.float32(SILENCE))
+    freqs, frames = left.shape
+    reach, peaks = min(ECHO_FRAMES, frames - 1), []
+    for lag in range(-reach, reach + 1):
+        later, earlier = slice(max(lag, 0), frames + min(lag, 0)), slice(max(-lag, 0), frames - max(lag, 0))
+        cross = np.einsum("ft,ft->f", left[:, later], right[:, earlier].conj())
+        # Only delays within half a hop of the lag: frames overlap, so the others show in every lag.
+        near = np.abs(fft.fft(cross, 8 * freqs)).take(np.arange(-freqs, freqs), mode="wrap")
+        peaks.append(near.max() / np.sqrt(freqs * frames))
+    direct = peaks.pop(reach)
+    return max(peaks) > max(ECHO_CHANCE, direct)
+
+
+def roominess(incoherences: list[float]) -> float:
+    """Return from 0 to 1 how much there is to dereverberate, for the stretches' incoherence in dB."""
+    return float(np.clip((np.median(incoherences or [ROOMY]) - DRY) / (ROOMY - DRY), 0, 1))

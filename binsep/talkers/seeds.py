@@ -1,0 +1,92 @@
+"""First guesses at the signatures in a stretch: more than there are talkers, and of three kinds.
+
+Delays and pans find talkers who all speak at once. Moments that one talker has alone find them at any
+microphones.
+"""
+
+from functools import reduce
+
+import numpy as np
+
+from binsep.audio.levels import windowed_sum
+from binsep.engine.parameters import DELAY_STEP
+from binsep.engine.signatures import as_signatures, best_delays, delayed, whitened
+from binsep.talkers.observation import PANS, Observation
+
+DELAY_CHANCE, DELAY_MARGIN = 3.5, 1.6  # see `_cover`
+MOMENT_CHANCE, MOMENT_MARGIN = 2.0, 1.2
+PLACE_SEEDS, MOMENT_SEEDS = 6, 8
+MOMENT_FRAMES = 3
+MOMENT_BANDWIDTH = 600.0  # Hz over which a moment's signature is smoothed
+COHERENCE = 0.85  # of a guess from a delay alone
+LEAST_GAIN = 4.0
+PAN_COHERENCE = 0.97
+
+
+def at_delays(delays: np.ndarray, frequencies: np.ndarray, polarity: float = 1.0) -> np.ndarray:
+    """Return the `(freqs, sources, 4)` signatures of sources known only by `(sources,)` seconds."""
+    ahead = as_signatures(np.array([1.0, 0.0, polarity * COHERENCE, 0.0]))
+    return delayed(np.broadcast_to(ahead, (len(frequencies), len(delays), 4)), frequencies, delays)
+
+
+def find_seeds(seen: Observation, wanted: int) -> np.ndarray:
+    """Return `(freqs, seeds, 4)` signatures: at least one, and up to `wanted` or more of each kind."""
+    by_delay, by_moment = max(PLACE_SEEDS, wanted), max(MOMENT_SEEDS, wanted + 2)
+    seeds = [_delay_seeds(seen, by_delay), _pan_seeds(seen, by_delay), _moment_seeds(seen, by_moment)]
+    return np.concatenate(seeds, axis=1)
+
+
+def _cover(scores: np.ndarray, most: int, chance: float, margin: float, least: float) -> list[int]:
+    """Pick columns of `(frames, candidates)` scores, each for the frames it explains best by a margin.
+
+    A talker's side lobes and reflections never beat it in its own frames, while a quiet talker needs only a
+    few frames to itself. Scores have unit variance in diffuse sound, and count only above `chance`.
+    """
+    explained, picked = np.full(len(scores), chance, np.float32), list[int]()
+    while len(picked) < most:
+        gains = np.sqrt(np.maximum(scores - explained[:, None], 0)).sum(axis=0)
+        if not gains.size or gains.max() <= least:
+            break
+        picked.append(int(gains.argmax()))
+        explained = np.maximum(explained, margin * scores[:, picked[-1]])
+    return picked
+
+
+def _delay_seeds(seen: Observation, most: int) -> np.ndarray:
+    centre = seen.delay_scores.shape[1] // 2
+    picked = _cover(seen.delay_scores, most, DELAY_CHANCE, DELAY_MARGIN, 0.0) or [centre]
+    return at_delays((np.array(picked) - centre) * DELAY_STEP, seen.units.frequencies, seen.polarity)
+
+
+def _pan_seeds(seen: Observation, most: int) -> np.ndarray:
+    picked = _cover(seen.pan_scores, most, DELAY_CHANCE, DELAY_MARGIN, LEAST_GAIN)
+    angles = 2 * np.pi / PANS * np.array(picked)
+    guesses = np.column_stack(
+        [np.full(len(angles), 1 / PAN_COHERENCE), np.sin(angles), np.cos(angles), 0 * angles]
+    )
+    return np.broadcast_to(as_signatures(guesses), (len(seen.diffuse), len(angles), 4))
+
+
+def _moment_seeds(seen: Observation, most: int) -> np.ndarray:
+    units = seen.units
+    (freqs, frames), frequencies = units.weights.shape, units.frequencies
+    count = frames // MOMENT_FRAMES
+
+    def by_moment(values: np.ndarray) -> np.ndarray:
+        parts = (values[..., start : count * MOMENT_FRAMES : MOMENT_FRAMES] for start in range(MOMENT_FRAMES))
+        return reduce(np.add, parts)
+
+    delays = best_delays(by_moment(seen.phasors * units.weights).T, frequencies[1], seen.max_delay)
+    scatter = np.concatenate(
+        [by_moment(units.weights)[:, None], by_moment(units.points * units.weights[:, None])], axis=1
+    ).mT
+    reach = round(MOMENT_BANDWIDTH / 2 / frequencies[1])
+    pooled = windowed_sum(windowed_sum(delayed(scatter, frequencies, -delays), reach), reach)
+    candidates = delayed(as_signatures(pooled, 0.01), frequencies, delays)
+
+    templates = whitened(candidates, seen.diffuse).astype(np.float32)
+    scores = seen.directions.reshape(3 * freqs, frames).T @ templates.mT.reshape(3 * freqs, count)
+    scores /= np.sqrt((units.weights**2).T @ (templates**2).sum(axis=2) / 3 + np.float32(1e-9))
+    centres = np.arange(count) * MOMENT_FRAMES + MOMENT_FRAMES // 2
+    scores[np.abs(np.arange(frames)[:, None] - centres) <= MOMENT_FRAMES] = 0  # no proof of themselves
+    return candidates[:, _cover(scores, most, MOMENT_CHANCE, MOMENT_MARGIN, LEAST_GAIN)]

@@ -1,0 +1,104 @@
+"""Find the sources in a stretch: start with too many, and take out those that the others account for.
+
+The model is fitted again after every removal, so the last decisions are made on nearly final signatures.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from binsep.engine.signatures import SignatureFit, as_signatures, class_delays, expect, maximise
+from binsep.talkers.observation import Observation
+from binsep.talkers.signs import distinctness, likeness_to_better, voice_odds
+
+INERTIA, BANDWIDTH = 100.0, 1000.0  # see `maximise`
+TEMPER = 0.8  # power of a frame's shares that is its next prior: at 1, early mistakes stick
+FIRST_ITERATIONS = 2
+HOPELESS = -5.0  # log-odds below which classes go several at a time
+UNTHINKABLE = -4.0  # log-odds below which one goes even if it was asked for
+SURPLUS = 3.5  # log-odds that a voice needs when there are more than were asked for
+TWIN = 0.8  # likeness above which it does too
+REST_LOADING = 0.05  # the rest is held at the diffuse sound, this much broader, or it would take a talker
+ALIKE = 0.6  # likeness at which a class is merged into another, and not just dropped
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The classes that are left.
+
+    Attributes:
+        fit: With posteriors. Its last class is the rest.
+        delays: `(sources,)` seconds.
+        distinct: `(sources,)` log-odds that each is a source of its own.
+        voice: `(sources,)` log-odds that each is a voice.
+        runner_up: The log-odds that the last class to be taken out was one more talker.
+    """
+
+    fit: SignatureFit
+    delays: np.ndarray
+    distinct: np.ndarray
+    voice: np.ndarray
+    runner_up: float
+
+
+def find_sources(
+    seen: Observation, seeds: np.ndarray, *, wanted: int, any_sound: bool, keep_all: bool
+) -> Sources:
+    """Fit `(freqs, seeds, 4)` signatures to a stretch, and return those that stand.
+
+    Args:
+        seen, seeds: The stretch, and where to start.
+        wanted: Give doubtful voices the benefit of the doubt while there are no more than this.
+        any_sound: Every source counts as a voice.
+        keep_all: Take nothing out.
+    """
+    vectors = np.concatenate([seeds, seen.diffuse[:, None]], axis=1)
+    fit, delays = _refit(seen, vectors, np.ones(1), FIRST_ITERATIONS)
+    runner_up = HOPELESS
+    while True:
+        alike = likeness_to_better(seen, fit, delays)
+        distinct = distinctness(seen, fit, delays, alike)
+        worst = [int(k) for k in np.argsort(distinct)]
+        removed = [k for k in worst if distinct[k] < HOPELESS][: max(len(worst) - wanted, 0) // 2]
+        if keep_all or not removed:
+            full = expect(seen.units, fit.vectors, _priors(fit.shares.sum(axis=0)), posteriors=True)
+            voice = np.full(len(worst), np.inf) if any_sound else voice_odds(seen, full)
+            needed = [k for k in np.argsort(-np.minimum(distinct, voice))[:wanted] if alike[k].max() < TWIN]
+            bars = SURPLUS * (voice > 0) * bool(np.count_nonzero(voice > 0) > wanted > 0)
+            bars[needed] = UNTHINKABLE
+            removed = [k for k in worst if distinct[k] < bars[k]][:1]
+            if keep_all or not removed or len(worst) == 1:
+                return Sources(full, delays, distinct, voice, runner_up)
+            runner_up = float(min(distinct[removed[0]], voice[removed[0]]))
+        fit, delays = _refit(seen, *_without(fit, removed, alike), 2)
+
+
+def _priors(shares: np.ndarray) -> np.ndarray:
+    shares = shares + np.float32(1e-3)
+    return (shares / shares.sum(axis=0)) ** np.float32(TEMPER)
+
+
+def _refit(
+    seen: Observation, vectors: np.ndarray, priors: np.ndarray, iterations: int
+) -> tuple[SignatureFit, np.ndarray]:
+    """Return the model after so many iterations, with its losses, and the sources' delays."""
+    spacing = seen.units.frequencies[1]
+    for iteration in range(1, iterations + 1):
+        fit = expect(seen.units, vectors, priors, losses=iteration == iterations)
+        delays = class_delays(fit.sums[:, :-1], spacing, seen.max_delay)
+        vectors = maximise(fit, spacing, delays, inertia=INERTIA, bandwidth=BANDWIDTH)
+        vectors[:, -1] = as_signatures(seen.diffuse, REST_LOADING)
+        priors = _priors(fit.shares.sum(axis=0))
+    return replace(fit, vectors=vectors), delays
+
+
+def _without(fit: SignatureFit, removed: list[int], alike: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the signatures and priors with some classes taken out, each merged into a larger one like it."""
+    vectors, shares, scatter = fit.vectors.copy(), fit.shares.sum(axis=0), fit.sums[..., :4].copy()
+    for gone in sorted(removed, key=lambda k: -np.count_nonzero(alike[k] > -1)):  # an heir may go in its turn
+        heir = alike[gone].argmax()
+        if alike[gone, heir] > ALIKE:
+            shares[heir] += shares[gone]
+            scatter[:, heir] += scatter[:, gone]
+            vectors[:, heir] = as_signatures(scatter[:, heir] + 5 * vectors[:, heir])
+    return np.delete(vectors, removed, axis=1), _priors(np.delete(shares, removed, axis=0))

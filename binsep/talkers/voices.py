@@ -1,0 +1,80 @@
+"""Pitch and timbre: what tells a voice from a noise, and one voice from another."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from binsep.audio.levels import noise_floor, windowed_sum
+
+PITCHES = np.geomspace(65, 420, 160)  # Hz
+HARMONIC_BAND = (75.0, 1875.0)  # Hz
+COARSEST_SPACING = 20.0  # Hz between bins, beyond which a low voice's harmonics run together
+MEL_BANDS, CEPSTRA = 32, 20
+PITCH_SPREAD = 0.16  # of one talker's pitch, in natural logarithms
+# For the pitch and then the cepstra, at unit variance within a talker: the variance between talkers, and the
+# weight of the evidence, which is below 1 since neighbouring moments are alike.
+VARIETY = np.repeat([3.0, 0.3], [1, CEPSTRA])
+TRUST = np.repeat([0.4, 0.25], [1, CEPSTRA])
+
+
+@dataclass(frozen=True)
+class Voicing:
+    """The strongest voice in each frame.
+
+    Attributes:
+        rows: The bins in which harmonics were sought.
+        pitch: `(frames,)` Hz.
+        salience: `(frames,)` how well that pitch's harmonics fit: about 0.3 in noise, and 0.6 in a vowel.
+        level: `(freqs, frames)` power, for the timbre.
+    """
+
+    rows: slice
+    pitch: np.ndarray
+    salience: np.ndarray
+    level: np.ndarray
+
+
+@cache
+def _combs(spacing: float, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return `(pitches, bins)` templates of unit length, and the `(bins, 1)` taper that they include."""
+    frequencies, pitches = np.arange(first, stop) * spacing, PITCHES[:, None]
+    taper = np.sqrt(np.minimum(1, 700 / frequencies))
+    combs = np.cos(2 * np.pi * frequencies / pitches) * (frequencies > 0.6 * pitches) * taper
+    combs /= np.linalg.norm(combs, axis=1, keepdims=True) + 1e-9
+    return combs.astype(np.float32), taper[:, None].astype(np.float32)
+
+
+def analyse_voicing(level: np.ndarray, frequencies: np.ndarray) -> Voicing:
+    """Match `(freqs, frames)` power, less its steady part and its envelope, with harmonic combs."""
+    first, stop = map(int, np.searchsorted(frequencies, HARMONIC_BAND))
+    reach = round(125 / frequencies[1])
+    low = level[: stop + 2 * reach]
+    compressed = (np.maximum(low - 2 * noise_floor(low), 0) + np.float32(0.1) * low + np.float32(1e-9)) ** 0.2
+    counts = windowed_sum(windowed_sum(np.ones((len(low), 1), np.float32), reach), reach)
+    fine = compressed - windowed_sum(windowed_sum(compressed, reach), reach) / counts
+    combs, taper = _combs(float(frequencies[1]), first, stop)
+    fine = fine[first:stop] * taper
+    scores = np.einsum("pf,ft->pt", combs, fine / (np.linalg.norm(fine, axis=0) + np.float32(1e-9)))
+    return Voicing(slice(first, stop), PITCHES[scores.argmax(axis=0)], scores.max(axis=0), level)
+
+
+def timbres(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """Return `(moments, CEPSTRA)` mel cepstra of `(freqs, moments)` power, without its level."""
+    mels = np.log1p(frequencies / 700)
+    centres = np.linspace(0, mels[-1], MEL_BANDS + 2)[1:-1, None]
+    bands = np.maximum(1 - np.abs(mels - centres) / centres[0], 0) @ spectra
+    cosines = np.cos(np.pi * np.arange(1, CEPSTRA + 1)[:, None] * (np.arange(MEL_BANDS) + 0.5) / MEL_BANDS)
+    return (cosines @ np.log(bands + 1e-6 * bands.max(axis=0, initial=0) + 1e-20)).T / MEL_BANDS
+
+
+def same_voice(
+    sums: np.ndarray, counts: np.ndarray, mean: np.ndarray, count: np.ndarray | float
+) -> np.ndarray:
+    """Return the `(..., features)` log-odds that two sets of moments have one voice, and not two.
+
+    One set is known by its `sums` and `counts`, and the other by its `mean` and `count`.
+    """
+    doubt = 1 / (1 / VARIETY + counts)
+    same, strange = doubt + 1 / count, VARIETY + 1 / count
+    return -0.5 * ((mean - doubt * sums) ** 2 / same - mean**2 / strange + np.log(same / strange))
