@@ -46,8 +46,8 @@ def room_turns(level: np.ndarray, masks: np.ndarray) -> RoomTurns:
     sources = votes.argmax(axis=0)
     edges = np.flatnonzero(np.diff(sources, prepend=-1, append=-1))
     # The more the others speak in a source's frames, the less there is to gain from keeping the frames apart.
-    purity = np.bincount(sources, votes.max(axis=0) / votes.sum(axis=0), len(masks))
-    purity = purity / np.bincount(sources, minlength=len(masks)) + 1
+    held = np.bincount(sources, votes.max(axis=0) / votes.sum(axis=0), len(masks))
+    purity = held / (np.bincount(sources, minlength=len(masks)) + 1)
     pooling = np.clip(POOLING * (1 - purity) ** 2, LEAST_POOLING, 1)
     return RoomTurns(np.column_stack([sources[edges[:-1]], edges[:-1], edges[1:]]), pooling)
 

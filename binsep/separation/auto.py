@@ -201,7 +201,7 @@ class Auto:
     def _weighed(
         self, spectra: np.ndarray, frequencies: np.ndarray, masks: np.ndarray, delays: np.ndarray
     ) -> EngineFit:
-        """Run Algorithm 1 with the masks as its prior, which adds the phase and level cues by their weights."""
+        """Run Algorithm 1 with the masks as its prior, to add the phase and level cues."""
         config = replace(self.method.engine, garbage=len(masks) > len(delays))
         start = start_near_delays(delays, len(frequencies), garbage=config.garbage)
         return run_em(extract_cues(spectra, frequencies, config.whitening), start, config, masks)
