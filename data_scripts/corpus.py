@@ -67,14 +67,14 @@ class Corpus:
         """The paper's rooms in its order, then any others."""
         return PAPER_ROOM_NAMES if self.rooms is None else tuple(find_rooms(self.rooms))
 
-    def room(self, name: str) -> Room:
+    def room(self, name: str, rate: int = RATE) -> Room:
         """Return the room called `name`, at `rate`."""
         if self.rooms is None:
-            return paper_room(name, rate=RATE)
+            return paper_room(name, rate=rate)
         rooms = find_rooms(self.rooms)
         if name not in rooms:
             raise InputError(f"{self.rooms}: no room {name}, only {', '.join(rooms)}")
-        return _load_once(rooms[name])
+        return _load_once(rooms[name], rate)
 
     def utterances(self, count: int, seconds: float, seed: int = 0) -> Utterances:
         """Choose `count` utterances at random, from both sexes in turn.
@@ -127,5 +127,5 @@ def find_rooms(folder: Path) -> dict[str, Path]:
 
 
 @lru_cache(maxsize=16)
-def _load_once(path: Path) -> MeasuredRoom:
-    return load_room(path, rate=RATE)
+def _load_once(path: Path, rate: int) -> MeasuredRoom:
+    return load_room(path, rate=rate)

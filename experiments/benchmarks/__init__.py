@@ -1,1 +1,1 @@
-"""Speed and memory benchmarks. Run each with `python -m experiments.benchmarks.NAME`."""
+"""Benchmarks of quality, speed and memory. Run each with `python -m experiments.benchmarks.NAME`."""

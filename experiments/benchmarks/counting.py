@@ -15,8 +15,7 @@ DRAWS = 4
 def _count(corpus: Corpus, talkers: int, room: str, seed: int) -> tuple[bool, float]:
     """Return whether one scene was counted right, and with what confidence."""
     rng = np.random.default_rng(seed)
-    slack = np.sort(rng.integers(0, (160 - 30 * (talkers - 1)) // 5 + 1, talkers))
-    azimuths = (-80 + 30 * np.arange(talkers) + 5 * slack).tolist()
+    azimuths = suite.spread(talkers, 80, 30, rng)
     dry = corpus.utterances(talkers, 10, seed=seed).signals
     images = scenes.mix(dry, corpus.room(room), azimuths).images
     gains = 10 ** (rng.uniform(-3, 3, talkers) / 20) / images.std(axis=(1, 2))

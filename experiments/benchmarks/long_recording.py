@@ -7,12 +7,7 @@ them itself; the pieces that it is compared with are told the count and matched 
     python -m experiments.benchmarks.long_recording [--data DIR] [--minutes 60]
 """
 
-import argparse
-import subprocess
-import sys
 import tempfile
-import time
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +21,8 @@ from binsep.files import load_separation
 from binsep.scenes import Scene, mix
 from binsep.support.threads import thread_count
 from data_scripts.corpus import Corpus
+from experiments.benchmarks import suite
+from experiments.benchmarks.processes import Run, run_command
 
 RATE = 48_000
 PIECE_SECONDS = 10
@@ -33,20 +30,6 @@ PIECE = PIECE_SECONDS * RATE
 AZIMUTHS = (-30, 40)
 PEAK = 0.5
 NOISE_FLOOR = 1e-4  # fills the band that 16 kHz speech leaves empty
-
-# A child's peak memory starts from its parent's, so a small process stands between us and the command.
-_MEASURE = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
-
-
-@dataclass(frozen=True)
-class Run:
-    """What one run of the command cost."""
-
-    seconds: float
-    megabytes: float
 
 
 def scene(corpus: Corpus, piece: int) -> Scene:
@@ -62,14 +45,6 @@ def write_recording(path: Path, corpus: Corpus, pieces: int) -> None:
             mixture = resample(scene(corpus, piece).mixture, corpus.rate, RATE)[:PIECE]
             noise = np.random.default_rng(piece).normal(0, NOISE_FLOOR, mixture.shape)
             file.write(PEAK * mixture / np.abs(mixture).max() + noise)
-
-
-def run_command(recording: Path, output: Path) -> Run:
-    """Run the command with its defaults, start-up included."""
-    command = [sys.executable, "-m", "binsep", "separate", str(recording), "-o", str(output)]
-    start = time.perf_counter()
-    peak = int(subprocess.check_output([sys.executable, "-c", _MEASURE, *command]))
-    return Run(time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
 
 
 def read_piece(path: Path, piece: int) -> np.ndarray:
@@ -111,13 +86,12 @@ def measure(corpus: Corpus, pieces: int) -> tuple[Run, int, float, float]:
 
 def main() -> None:
     """Print the table."""
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--data", type=Path, help="folder of speech and rooms; simulated if not given")
+    parser = suite.argument_parser(__doc__)
     parser.add_argument(
         "--minutes", type=float, default=60, help="the long recording; 90 MB of disk a minute"
     )
     arguments = parser.parse_args()
-    corpus = Corpus.open(arguments.data) if arguments.data else Corpus.simulated()
+    corpus = suite.open_corpus(arguments.data)
     pieces = max(1, round(arguments.minutes * 60 / PIECE_SECONDS))
 
     measure(corpus, 1)  # fills Numba's cache

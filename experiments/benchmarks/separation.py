@@ -8,6 +8,7 @@ import numpy as np
 import baselines
 from binsep.support.threads import thread_count
 from experiments.benchmarks import suite
+from experiments.benchmarks.scores import score
 
 METHODS = ("mixture", "auto", "joint", "auxiva", "ilrma", "fastmnmf2")
 TWO_TALKERS_ONLY = ("auxiva", "ilrma")
@@ -37,7 +38,7 @@ def main() -> None:
                     start = time.perf_counter()
                     estimates = baselines.separate(method, problem)
                     seconds[group, method].append(time.perf_counter() - start)
-                    scores[method].append(suite.score(scene, estimates, pesq=True))
+                    scores[method].append(score(scene, estimates, pesq=True))
         cells = {name: "{:.1f} / {:.1f} / {:.2f}".format(*np.mean(s, axis=0)) for name, s in scores.items()}
         return [group, *(cells.get(method, "") for method in METHODS)]
 

@@ -1,4 +1,4 @@
-"""The scenes and scores that the benchmarks of separation share."""
+"""The arguments, simple scenes and tables that the benchmarks of separation share."""
 
 import argparse
 from collections.abc import Iterable, Iterator, Sequence
@@ -6,24 +6,54 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import fftconvolve
 
-from binsep import evaluation, scenes
+from binsep import scenes
+from binsep.errors import InputError
+from binsep.scenes.receivers import Receiver
 from data_scripts.corpus import Corpus
-from experiments.measures.target import match
 
 ANGLES = (10, 20, 30, 40, 50, 60, 75, 90)
 ROOMS = "ABCD"
-EARLY_SECONDS = 0.032
 SEED = 1000
+
+
+def argument_parser(description: str | None) -> argparse.ArgumentParser:
+    """Return a parser that knows `--data`."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path, help="folder of speech, rooms and more: see docs/data.md")
+    return parser
+
+
+def open_corpus(data: Path | None) -> Corpus:
+    """Return the corpus in `data`, or the simulated one. Exit if the folder is incomplete."""
+    try:
+        return Corpus.open(data) if data else Corpus.simulated()
+    except InputError as error:
+        raise SystemExit(str(error)) from error
 
 
 def corpus_from_arguments(description: str | None) -> Corpus:
     """Return the corpus that `--data` names, or the simulated one."""
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--data", type=Path, help="folder of speech and rooms; simulated if not given")
-    folder = parser.parse_args().data
-    return Corpus.open(folder) if folder else Corpus.simulated()
+    return open_corpus(argument_parser(description).parse_args().data)
+
+
+def spread(count: int, widest: int, gap: int, rng: np.random.Generator) -> np.ndarray:
+    """Return increasing azimuths within `widest` degrees of ahead and `gap` or more apart, in steps of 5."""
+    slack = np.sort(rng.integers(0, (2 * widest - gap * (count - 1)) // 5 + 1, count))
+    return -widest + gap * np.arange(count) + 5 * slack
+
+
+def everyday_room(receiver: Receiver, rng: np.random.Generator, rate: int = Corpus.rate) -> scenes.Room:
+    """Return a simulated room with a T60 of 0.25 to 0.6 s, and sources 1 to 1.5 m away."""
+    depth, width, height = rng.uniform((4.5, 4.5, 2.5), (8, 7, 3.2))
+    return scenes.SimulatedRoom(
+        t60=rng.uniform(0.25, 0.6),
+        size=(depth, width, height),
+        distance=rng.uniform(1, 1.5),
+        receiver=receiver,
+        rate=rate,
+        seed=int(rng.integers(SEED)),
+    )
 
 
 def facing(corpus: Corpus, talkers: int, rooms: str) -> Iterator[scenes.Scene]:
@@ -49,20 +79,6 @@ def in_turns(corpus: Corpus) -> Iterator[scenes.Scene]:
         speaking = np.array([time < 6, time > 5, np.abs(time - 3) < 1])
         azimuths = np.random.default_rng(seed).permutation([-45, 5, 50])
         yield scenes.mix(dry * speaking, corpus.room(room), azimuths.tolist())
-
-
-def score(scene: scenes.Scene, estimates: np.ndarray, *, pesq: bool = False) -> list[float]:
-    """Return SDR against the dry speech and SI-SDR against the early image, over all talkers, and PESQ."""
-    mono = estimates.mean(axis=2)
-    ratios = evaluation.filtered_sdr_matrix(scene.dry, mono, scene.rate)
-    rows = []
-    for talker, chosen in enumerate(match(ratios)):
-        dry, response = scene.dry[talker], scene.responses[talker]
-        taps = int(np.abs(response).sum(axis=1).argmax()) + round(EARLY_SECONDS * scene.rate)
-        early = fftconvolve(dry[:, None], response[:taps], axes=0)[: len(dry)]
-        quality = [evaluation.pesq(dry, mono[chosen], scene.rate)] if pesq else []
-        rows.append([ratios[talker, chosen], evaluation.si_sdr(early, estimates[chosen]), *quality])
-    return list(np.mean(rows, axis=0))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
