@@ -1,84 +1,144 @@
-"""What each stage of `auto` contributes: the change in SDR / SI-SDR when it alone is taken out."""
+"""What each stage of `auto` contributes: the change in SI-SDR when it alone is taken out.
+
+Where all talk at once, `auto` is told the count. In the conversations it is not, so a stage may also matter
+there by keeping the count right. One miscount moves a small group by decibels: --size enlarges them all.
+"""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
 import binsep
-from binsep.refinement import spatial_filter
+from binsep.refinement.dereverberation import dereverberate_each, room_turns
+from binsep.refinement.spatial_filter import DRY, ROOM, filter_spatially
 from binsep.scenes import Scene
-from binsep.separation import auto, methods
+from binsep.separation import auto
+from binsep.talkers import lineup, people, seeds, sources
+from binsep.talkers.observation import Observation
+from data_scripts.corpus import Corpus
 from experiments.benchmarks import suite
+from experiments.benchmarks.conversation_scenes import conversation
+from experiments.benchmarks.scores import early_si_sdr
 
-Change = Callable[[], AbstractContextManager[Any]]
-_FILTER = spatial_filter.filter_spatially
-
-
-def _engine(**changes: Any) -> AbstractContextManager[Any]:
-    method = methods.METHODS["auto"]
-    return patch.dict(methods.METHODS, auto=replace(method, engine=replace(method.engine, **changes)))
+CONVERSATIONS = {"XY": "In turns at XY", "fan": "With a fan", "one walking": "With a walker"}
+CONVERSATION_SECONDS = 15
+PAPER_WEIGHTS = (0.8, 0.1, 0.5)
 
 
-def _filter(**changes: Any) -> AbstractContextManager[Any]:
-    configs = {name: replace(getattr(spatial_filter, name), **changes) for name in ("ROOM", "DRY")}
-    return patch.multiple(spatial_filter, **configs)
+def _patched(*modules: object, **values: Any) -> Callable[[], AbstractContextManager[Any]]:
+    """Return a change to some names of each module. Making it raises AttributeError if one is gone."""
+
+    def change() -> ExitStack:
+        with ExitStack() as patches:
+            for module in modules:
+                patches.enter_context(patch.multiple(module, **values))
+            return patches.pop_all()
+
+    return change
 
 
-def _masks_only(spectra: np.ndarray, masks: np.ndarray, *_config: Any, **_more: Any) -> Any:
-    return masks[:, None] * spectra, masks
+def _filter_with(**changes: Any) -> Callable[..., np.ndarray]:
+    return lambda *arguments, **options: filter_spatially(*arguments, **options | changes)
 
 
-def _no_background(*arguments: Any, **_background: Any) -> Any:
-    return _FILTER(*arguments, noise=False, reverberant=None)
+def _no_seeds(seen: Observation, _most: int) -> np.ndarray:
+    return np.empty((len(seen.diffuse), 0, 4))
 
 
-WITHOUT: dict[str, Change] = {
-    "Telling dry from reverberant": lambda: patch.object(auto, "DRY", -np.inf),
-    "Windows of 48 and 80 ms": lambda: patch.multiple(auto, ROOM_WINDOW=0.064, DRY_WINDOW=0.064),
-    "WPE dereverberation": lambda: patch.object(auto, "dereverberate", lambda spectra: spectra),
-    "Phase tied to the delay": lambda: _engine(ipd_mode="independent", ipd_bandwidth=0),
-    "Phase variance by band": lambda: _engine(ipd_bandwidth=0),
-    "ILD fitted over all units": lambda: _engine(ild_pooled=False),
-    "ILD weight rising with frequency": lambda: patch.object(auto, "ILD_CORNER", 0),
-    "Presence": lambda: patch.object(auto, "favour_present", lambda masks: masks),
-    "Cepstral smoothing": lambda: patch.object(auto, "smooth_cepstra", lambda masks, _band: masks),
-    "The spatial filter": lambda: patch.object(spatial_filter, "filter_spatially", _masks_only),
-    "Its reverberation and noise classes": lambda: patch.object(
-        spatial_filter, "filter_spatially", _no_background
+def _unchanged(values: np.ndarray, *_arguments: Any, **_options: Any) -> np.ndarray:
+    return values
+
+
+def _one_room_filter(spectra: np.ndarray, level: np.ndarray, *_whose: Any, **options: Any) -> np.ndarray:
+    everyone = np.ones_like(level)[None]
+    return dereverberate_each(spectra, level, everyone, room_turns(level, everyone), **options)
+
+
+def _masks_only(
+    spectra: np.ndarray, masks: np.ndarray, _config: Any, *, talkers: int, owners: np.ndarray, **_options: Any
+) -> np.ndarray:
+    images = np.zeros((talkers, *spectra.shape), np.complex64)
+    images[owners[owners < talkers]] = masks[owners < talkers, None] * spectra
+    return images
+
+
+CHANGES = {
+    "No seeds from delays": _patched(seeds, _delay_seeds=_no_seeds),
+    "No seeds from pans": _patched(seeds, _pan_seeds=_no_seeds),
+    "No seeds from moments": _patched(seeds, _moment_seeds=_no_seeds),
+    "No voice test": _patched(binsep, separate=partial(binsep.separate, any_sound=True)),
+    "No tracker": _patched(people, STILL_SECONDS=np.inf),
+    "No pull between bins": _patched(sources, lineup, INERTIA=1e-3),
+    "No frame priors": _patched(sources, lineup, TEMPER=0.0),
+    "No graded roominess: always a room": _patched(auto, roominess=lambda _incoherences: 1.0),
+    "No WPE": _patched(auto, dereverberate=_unchanged, dereverberate_each=_unchanged),
+    "One WPE filter for all talkers": _patched(auto, dereverberate_each=_one_room_filter),
+    "No cepstral smoothing": _patched(auto, smooth_cepstra=_unchanged),
+    "No presence gates": _patched(lineup, GATE=0.0),
+    "No spatial filter": _patched(auto, filter_spatially=_masks_only),
+    "No background classes in it": _patched(
+        auto, filter_spatially=_filter_with(noise=False, reverberant=None)
     ),
-    "The mask after it": lambda: _filter(mask_exponent=0),
+    "No mask after it": _patched(auto, ROOM=replace(ROOM, masking=0.0), DRY=replace(DRY, masking=0.0)),
+    "With the paper's IPD and ILD cues": _patched(
+        binsep, separate=partial(binsep.separate, weights=PAPER_WEIGHTS)
+    ),
 }
 
 
-def _mean_scores(group: list[Scene]) -> np.ndarray:
-    return np.mean(
-        [suite.score(s, binsep.separate(s.mixture, s.rate, len(s.dry)).sources) for s in group], axis=0
-    )
+def _groups(corpus: Corpus, size: int) -> dict[str, list[Scene]]:
+    def some(group: list[Scene], count: int) -> list[Scene]:
+        return [group[index] for index in np.random.default_rng(suite.SEED).permutation(len(group))[:count]]
+
+    return {
+        **{f"{n} in rooms": some([*suite.facing(corpus, n, suite.ROOMS)], 4 * size) for n in (2, 3)},
+        "2 anechoic": some([*suite.facing(corpus, 2, "X")], 2 * size),
+        "3 at 5 cm": some([*suite.headless(corpus, 0.05)], size),
+        **{
+            name: [conversation(corpus, setting, draw, CONVERSATION_SECONDS).scene for draw in range(size)]
+            for setting, name in CONVERSATIONS.items()
+        },
+    }
+
+
+def _mean_scores(groups: dict[str, list[Scene]]) -> np.ndarray:
+    def measure(scene: Scene, blind: bool) -> float:
+        count = None if blind else len(scene.dry)
+        return early_si_sdr(scene, binsep.separate(scene.mixture, scene.rate, count).sources)
+
+    blind = CONVERSATIONS.values()
+    return np.array([np.mean([measure(s, name in blind) for s in group]) for name, group in groups.items()])
 
 
 def main() -> None:
     """Print the table."""
-    corpus = suite.corpus_from_arguments(__doc__)
-    groups = {
-        **{f"{count} in rooms": list(suite.facing(corpus, count, suite.ROOMS)) for count in (2, 3)},
-        "2 anechoic": list(suite.facing(corpus, 2, "X")),
-        "3 at 5 cm": list(suite.headless(corpus, 0.05)),
-        "3 in turns": list(suite.in_turns(corpus)),
-    }
-    whole = {name: _mean_scores(group) for name, group in groups.items()}
+    parser = suite.argument_parser(__doc__)
+    parser.add_argument("--size", type=int, default=2, help="conversations a group; 8 takes all other scenes")
+    arguments = parser.parse_args()
+    for change in CHANGES.values():  # a missing name fails now, and not minutes later
+        with change():
+            pass
+    corpus = suite.open_corpus(arguments.data)
+    groups = _groups(corpus, arguments.size)
+    whole = _mean_scores(groups)
 
-    def row(stage: str) -> list[str]:
-        with WITHOUT[stage]():
-            changes = [_mean_scores(group) - whole[name] for name, group in groups.items()]
-        return [stage, *("{:+.1f} / {:+.1f}".format(*change.round(1) + 0) for change in changes)]
+    def row(name: str) -> list[str]:
+        with CHANGES[name]():
+            differences = _mean_scores(groups) - whole
+        if not differences.any():
+            raise SystemExit(f"{name}: nothing changed, so `auto` no longer uses what was patched")
+        return [name, *(f"{difference:+.1f}" for difference in differences.round(1) + 0)]
 
-    print(f"{corpus.label}\n")
-    first = ["Nothing: the scores", *("{:.1f} / {:.1f}".format(*scores) for scores in whole.values())]
-    suite.print_table(["Taken out", *groups], [first, *map(row, WITHOUT)])
+    print(f"{corpus.label}; SI-SDR in dB\n")
+    header = ["Change", *(f"{name} ({len(group)})" for name, group in groups.items())]
+    first = ["None: the scores", *(f"{ratio:.1f}" for ratio in whole)]
+    suite.print_table(header, chain([first], map(row, CHANGES)))
 
 
 if __name__ == "__main__":
