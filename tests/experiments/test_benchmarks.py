@@ -1,0 +1,148 @@
+import numpy as np
+import pytest
+import soundfile
+
+from binsep import scenes
+from binsep.results import Turn
+from data_scripts.corpus import Corpus
+from experiments.benchmarks import (
+    fullband,
+    long_conversation,
+    noises,
+    point_noise,
+    recordings,
+    scaling,
+    scores,
+    stages,
+    talk,
+)
+from experiments.benchmarks.conversation_scenes import SETTINGS, conversation
+from experiments.benchmarks.diarisation import diarisation_error, true_turns
+
+RATE = Corpus.rate
+
+
+class AnechoicCorpus(Corpus):
+    """Its rooms render quickly."""
+
+    def room(self, name, rate=RATE):
+        return super().room("X", rate)
+
+
+CORPUS = AnechoicCorpus.simulated()
+TRUTH = [Turn(0, 0, 6), Turn(1, 4, 8)]  # 10 s of speech, with 2 s in which both talk
+
+
+def decibels(signal, other):
+    return 20 * np.log10(signal.std() / other.std())
+
+
+@pytest.fixture(scope="module")
+def panned():
+    return scenes.mix(
+        np.random.default_rng(0).standard_normal((2, 32_000)), scenes.Panning(rate=32_000), [-40, 40]
+    )
+
+
+@pytest.mark.parametrize(
+    ("found", "expected"),
+    [
+        pytest.param([Turn(1, 0, 6), Turn(0, 4, 8)], 0.0, id="other labels"),
+        pytest.param([], 1.0, id="nobody"),
+        pytest.param([Turn(0, 0, 6), Turn(1, 6, 8)], 0.2, id="the overlap missed"),
+        pytest.param([*TRUTH, Turn(0, 9, 12)], 0.3, id="a false turn after the end"),
+        pytest.param([Turn(0, 0, 8)], 0.4, id="merged: 2 s missed and 2 s confused"),
+        pytest.param([Turn(0, 0, 5), Turn(2, 5, 6), Turn(1, 4, 8)], 0.1, id="split"),
+        pytest.param([Turn(0, 0, 8), Turn(1, 0, 8), Turn(2, 0, 8)], 1.4, id="everyone always"),
+    ],
+)
+def test_diarisation_error(found, expected):
+    assert diarisation_error(TRUTH, found) == pytest.approx(expected)
+
+
+def test_only_a_long_pause_ends_a_true_turn():
+    dry = np.repeat([0, 1, 0, 1, 0, 0, 0, 1, 1e-3], RATE // 4)
+    assert np.allclose(true_turns(2, dry, RATE, start=10), [(2, 10.25, 11), (2, 11.75, 12)])
+    assert true_turns(0, 0 * dry, RATE) == []
+
+
+def test_a_missed_talker_scores_as_the_mixture_and_an_extra_estimate_is_ignored(panned):
+    left, right = panned.images + 0.01 * panned.mixture
+    assert np.array_equal(scores.one_each(panned, right[None]), [panned.mixture, right])
+    assert np.array_equal(scores.one_each(panned, np.array([panned.mixture, right, left])), [left, right])
+    both, neither = (scores.score(panned, each) for each in (np.array([left, right]), panned.mixture[None]))
+    assert both == pytest.approx([40, 40], abs=0.5)
+    assert scores.score(panned, right[None]) == pytest.approx(np.mean([both, neither], axis=0), abs=0.3)
+
+
+def test_an_error_above_8_khz_shows_in_that_band_alone(panned):
+    whistle = np.sin(2 * np.pi * 12_000 * np.arange(32_000) / panned.rate)[:, None]
+    low, high = fullband.band_scores(panned, panned.images + whistle)
+    assert low > 100
+    assert high == pytest.approx(-3, abs=0.3)
+
+
+def test_remarks_overlap_and_give_everyone_a_turn():
+    remarks = list(talk.remarks(np.ones((4, 1000)), 100, 60, np.random.default_rng(0)))
+    starts, ends = np.array([(remark.start, remark.start + len(remark.speech)) for remark in remarks]).T
+    assert {remark.talker for remark in remarks[:4]} == {0, 1, 2, 3}
+    assert (np.diff(starts) > 0).all() and (starts[1:] < ends[:-1]).any() and ends.max() <= 6000
+
+
+@pytest.mark.parametrize("setting", SETTINGS)
+def test_conversations_move_and_are_noisy_as_named(setting):
+    scene, turns = conversation(CORPUS, setting, draw=1, seconds=7)
+    assert {turn.source for turn in turns} == {0, 1}
+    moving = sum(movement is not None for movement in scene.movements)
+    assert moving == {"swaying": 2, "head turning": 2, "one walking": 1}.get(setting, 0)
+    snr = 10 if setting in ("fan", "crowd") else 45
+    assert decibels(scene.images.sum(axis=0), scene.noise) == pytest.approx(snr, abs=0.1)
+
+
+def test_point_noises_are_as_loud_as_the_speech_and_clear_of_it():
+    rng = np.random.default_rng(0)
+    scene = point_noise.noisy_scene(
+        CORPUS, [noises.gusts(8000, 8000, rng) for _ in range(3)], "head", 8000, 0
+    )
+    assert scene.rate == 8000 and 6 <= len(scene.mixture) / 8000 <= 10
+    assert decibels(scene.images.sum(axis=0), scene.noise) == pytest.approx(0, abs=0.01)
+    assert np.abs(noises.free_azimuths(scene.azimuths, 20, rng)[:, None] - scene.azimuths).min() >= 20
+
+
+def test_speech_lands_in_its_own_file_only_if_the_files_are_right(tmp_path):
+    meeting, room = long_conversation.Meeting.draw(CORPUS, 30, seed=0), CORPUS.room("X")
+    spoken = long_conversation.write_conversation(tmp_path / "mixture.wav", meeting, room)
+    assert all(meeting.may_speak(remark.talker, remark.start / RATE + 0.01) for remark in spoken)
+    images = np.zeros((4, 30 * RATE, 2))
+    for remark in spoken:
+        early = np.load(remark.early)
+        images[remark.talker, remark.start : remark.start + len(early)] += early
+    mixture = soundfile.read(tmp_path / "mixture.wav")[0]
+    assert np.corrcoef(mixture.ravel(), images.sum(axis=0).ravel())[0, 1] > 0.99
+
+    def shares(*signals):
+        files = [tmp_path / f"{index}.wav" for index in range(len(signals))]
+        for file, signal in zip(files, signals, strict=True):
+            soundfile.write(file, signal, RATE, "FLOAT")
+        return long_conversation.own_shares(spoken, files[:-1], files[-1])
+
+    first, second, third, nothing = images
+    assert shares(third, first, second, nothing).min() > 0.98
+    assert shares(first, second, third)[2] == 0
+    assert shares(first + second, third, nothing)[:2].min() == 0
+
+
+def test_the_clipped_case_is_clipped():
+    clipped = scaling.recording(CORPUS, scaling.Case(clipped=0.2), 1)
+    assert np.mean(np.abs(clipped) > 0.999) == pytest.approx(0.2, abs=0.01)
+
+
+def test_a_missing_folder_is_named(tmp_path):
+    with pytest.raises(SystemExit, match="sisec: missing"):
+        recordings.files_in(tmp_path, "sisec")
+
+
+@pytest.mark.parametrize("name", stages.CHANGES)
+def test_every_stage_that_is_taken_out_still_exists(name):
+    with stages.CHANGES[name]():
+        pass
