@@ -7,6 +7,8 @@ import numpy as np
 import soundfile
 
 from binsep import scenes
+from binsep.separation.passes import separate_blocks
+from binsep.separation.stretches import ArrayRecording
 
 RATE = 16_000
 VOICES = Path(__file__).parents[1] / "examples" / "voices"
@@ -43,3 +45,25 @@ def si_sdr(reference, estimate):
 
 def si_sdrs(references, estimates):
     return np.array([si_sdr(*pair) for pair in zip(references, estimates, strict=True)])
+
+
+def placed(delays, levels, dry=None):
+    """The images of voices at exact delays (samples) and level differences (dB), with no room."""
+    dry = voices(len(delays), 4) if dry is None else dry
+    turn = np.exp(-2j * np.pi * np.fft.rfftfreq(dry.shape[1]) * np.array(delays)[:, None])
+    angles, spectra = np.arctan(10 ** (np.array(levels)[:, None] / 20)), np.fft.rfft(dry)
+    return np.fft.irfft(np.stack([spectra * np.sin(angles), spectra * turn * np.cos(angles)], axis=2), axis=1)
+
+
+def conversation(turns, seconds):
+    """Dry voices that speak only in their `(talker, start, end)` turns."""
+    time, dry = np.arange(round(seconds * RATE)) / RATE, voices(max(who for who, *_ in turns) + 1, seconds)
+    speaking = np.zeros(dry.shape, bool)
+    for who, start, end in turns:
+        speaking[who] |= (start <= time) & (time < end)
+    return dry * speaking
+
+
+def found(audio, *arguments, **options):
+    """The talkers that the survey finds, with nothing separated."""
+    return separate_blocks(ArrayRecording(audio, RATE), *arguments, **options).talkers

@@ -1,0 +1,68 @@
+"""Who counts as a talker over a long recording, from spots that are made up."""
+
+import numpy as np
+
+from binsep.engine.signatures import as_signatures
+from binsep.talkers.census import take_census
+from binsep.talkers.spots import OUTLINE, Moments, Spot
+from binsep.talkers.voices import CEPSTRA
+from tests.voices import RATE
+
+STRETCH = 16.0  # seconds
+FLAT = np.ones(len(OUTLINE))
+# As two microphones 17 cm apart hear a room.
+DIFFUSE = as_signatures(np.column_stack([FLAT, 0 * FLAT, 0.95 * np.sinc(OUTLINE / 1000), 0 * FLAT]))
+
+
+def spot(stretch, samples, span=(0.0, 1.0), *, moments=24, pitch=120, distinct=10.0, voice=5.0):
+    """A source at a delay in samples, heard through that span of its stretch."""
+    rng, ones = np.random.default_rng([stretch, round(100 * abs(samples))]), np.ones(moments)
+    heard = Moments(
+        times=STRETCH * (stretch + np.sort(rng.uniform(*span, moments))),
+        weights=200 * ones,
+        shares=0.8 * ones,
+        delays=rng.normal(samples, 0.1, moments) / RATE,
+        pans=np.tile([0.0, 0.5], (moments, 1)),
+        pitches=rng.normal(np.log(pitch), 0.08, moments),
+        timbres=rng.normal(size=(moments, CEPSTRA)),
+    )
+    outline = as_signatures(np.outer(FLAT, [1, 0, 0.9, 0]))
+    return Spot(stretch, outline, moments * FLAT, samples / RATE, 0.0, distinct, voice, heard)
+
+
+def census_of(spots, wanted=None):
+    spots = sorted(spots, key=lambda spot: spot.stretch)
+    return take_census(spots, DIFFUSE, [-5.0] * (spots[-1].stretch + 1), wanted)
+
+
+def casts(people):
+    return [set(person.spots) for person in people]
+
+
+def test_neighbours_who_talk_at_once_are_two():
+    left, right = ([spot(i, samples, pitch=hz) for i in range(3)] for samples, hz in [(4, 120), (2.6, 190)])
+    assert casts(census_of([*left, *right]).talkers) == [set(left), set(right)]
+
+
+def test_one_who_moves_as_far_is_one():
+    spots = [spot(0, 4), spot(1, 4, (0, 0.4)), spot(1, 2.6, (0.5, 1)), spot(2, 2.6)]
+    assert casts(census_of(spots).talkers) == [set(spots)]
+
+
+def test_over_an_hour_a_late_talker_counts_and_a_chance_spot_does_not():
+    steady = [spot(stretch, 4, moments=4) for stretch in range(225)]
+    late, chance = [spot(i, -5, pitch=190) for i in (223, 224)], spot(100, 7.5, moments=6, distinct=2.0)
+    assert casts(census_of([*steady, *late, chance]).talkers) == [set(steady), set(late)]
+
+
+def test_a_clear_source_with_no_voice_is_a_noise_whatever_is_asked_for():
+    talker, fan = spot(0, 4, distinct=4.0), spot(0, -3, moments=48, distinct=20.0, voice=-4.0)
+    for wanted in (None, 1):
+        census = census_of([talker, fan], wanted)
+        assert (casts(census.talkers), casts(census.noises)) == ([{talker}], [{fan}])
+
+
+def test_a_doubtful_talker_lowers_the_confidence():
+    clear, doubtful = (census_of([spot(0, 4), spot(0, -3, distinct=odds)]) for odds in (10.0, 0.3))
+    assert len(clear.talkers) == len(doubtful.talkers) == 2
+    assert doubtful.confidence < 0.8 < clear.confidence
