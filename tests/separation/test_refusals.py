@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import stft
 
 import binsep
 
@@ -77,3 +78,52 @@ def test_options(function, values, options, cause):
 def test_spectra(spectra, cause):
     with pytest.raises(binsep.BinsepError, match=cause):
         binsep.estimate_masks(spectra, 16_000)
+
+
+ONE_SIDED = stft(NOISE.T, nperseg=512)[2]
+TWO_SIDED = stft(NOISE.T, nperseg=512, return_onesided=False)[2]
+
+
+@pytest.mark.parametrize(
+    ("spectra", "cause"),
+    [
+        (ONE_SIDED.swapaxes(1, 2), r"pass spectra.swapaxes\(1, 2\)"),
+        (TWO_SIDED, "two-sided: pass only"),
+        (TWO_SIDED.astype(np.complex64), "two-sided: pass only"),
+        (np.fft.fftshift(TWO_SIDED, axes=1), "two-sided: pass only"),
+        (np.fft.fftshift(stft(NOISE.T, nperseg=511, return_onesided=False)[2], axes=1), "two-sided: pass"),
+        (TWO_SIDED.swapaxes(1, 2), "two-sided, and their axes are swapped"),
+    ],
+    ids=["swapped", "two-sided", "single precision", "shifted", "odd and shifted", "both"],
+)
+def test_spectra_in_another_layout(spectra, cause):
+    with pytest.raises(binsep.BinsepError, match=cause):
+        binsep.estimate_masks(spectra, 16_000)
+
+
+@pytest.mark.parametrize("padding", [0, 2000], ids=["plain", "silent ends"])
+def test_one_sided_spectra_are_not_mistaken_for_those(padding):
+    spectra = stft(np.pad(NOISE.T, ((0, 0), (padding, padding))), nperseg=512)[2]
+    assert binsep.estimate_masks(spectra, 16_000, method="joint").masks.shape == spectra.shape
+
+
+@pytest.mark.parametrize(
+    ("prior", "cause"),
+    [
+        (np.ones((2, 20)), r"pass prior\[:, None, :\]"),
+        (np.ones((2, 20, 257)), r"broadcast to \(sources, 257, 20\), not \(2, 20, 257\)"),
+        (np.ones((2, 1, 19)), "must broadcast"),
+        (np.ones((1, 2, 257, 20)), "must broadcast"),
+        (np.ones((3, 1, 20)), "for 3 sources, but there are 2"),
+        (np.ones((0, 1, 20)), "prior must"),
+        (np.zeros((2, 1, 20)), "not all zero"),
+        *(([[[1]], [[value]]], "finite and not negative") for value in (-0.1, np.nan, np.inf)),
+        (SPECTRA, "real numbers"),
+        ("left", "real numbers"),
+        ([[1, 2], [3]], "real numbers"),
+    ],
+)
+@pytest.mark.parametrize("method", ["auto", "joint"])
+def test_priors(method, prior, cause):
+    with pytest.raises(binsep.BinsepError, match=cause):
+        binsep.estimate_masks(SPECTRA, 16_000, 2, method, prior=prior)
