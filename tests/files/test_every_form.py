@@ -73,7 +73,6 @@ def clipped(mixture):
 
 
 LOSSLESS = {
-    "8 bit": lambda x: encoded(x, RATE, "WAV", "PCM_U8"),
     "16 bit": lambda x: encoded(x, RATE, "WAV", "PCM_16"),
     "24 bit extensible": lambda x: encoded(x, RATE, "WAVEX", "PCM_24"),
     "32 bit RF64": lambda x: encoded(x, RATE, "RF64", "PCM_32"),
@@ -85,24 +84,27 @@ LOSSLESS = {
     "quiet": lambda x: encoded(1e-4 * x, RATE, "WAV", "FLOAT"),
     "loud": lambda x: encoded(2**15 * x, RATE, "WAV", "FLOAT"),
     "DC offset": lambda x: encoded(x / 2 + [0.3, -0.1], RATE, "WAV", "FLOAT"),
-    "clipped": lambda x: encoded(clipped(x), RATE, "WAV", "FLOAT"),
 }
-KNOWN_MISSES = {
-    "8 bit": "the quantisation noise costs this scene 0.5 dB, right at the limit",
-    "clipped": "what declipping cannot restore costs this scene 0.7 dB",
+# These have lost part of the sound, which no reading can give back.
+DAMAGED = {
+    "8 bit": lambda x: encoded(x, RATE, "WAV", "PCM_U8"),
+    "clipped": lambda x: encoded(clipped(x), RATE, "WAV", "FLOAT"),
 }
 
 
 @pytest.mark.filterwarnings("ignore:.*read as far as it goes")
 @pytest.mark.parametrize("form", LOSSLESS)
-def test_lossless_forms(scene, tmp_path, form, request):
-    if form in KNOWN_MISSES:
-        request.applymarker(pytest.mark.xfail(reason=KNOWN_MISSES[form], raises=AssertionError, strict=False))
+def test_lossless_forms(scene, tmp_path, form):
     assert sdr_of(scene, LOSSLESS[form](scene.mixture), tmp_path) == pytest.approx(scene.clean, abs=0.5)
 
 
+@pytest.mark.parametrize("form", DAMAGED)
+def test_damaged_forms_lose_under_a_decibel(scene, tmp_path, form):
+    assert sdr_of(scene, DAMAGED[form](scene.mixture), tmp_path) == pytest.approx(scene.clean, abs=1)
+
+
 def test_declipping_wins_back_most_of_what_clipping_costs(scene, tmp_path, monkeypatch):
-    data = LOSSLESS["clipped"](scene.mixture)
+    data = DAMAGED["clipped"](scene.mixture)
     restored = sdr_of(scene, data, tmp_path)
     monkeypatch.setattr("binsep.separation.passes.declip", lambda samples, rate: samples)
     assert scene.clean - restored < 0.25 * (scene.clean - sdr_of(scene, data, tmp_path))
