@@ -1,4 +1,4 @@
-"""The README and the guides work as written."""
+"""The README and the guides work as written, and every page's links lead somewhere."""
 
 import os
 import re
@@ -8,6 +8,7 @@ import subprocess
 import sys
 import textwrap
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 import av
 import numpy as np
@@ -18,6 +19,11 @@ from binsep.cli import app
 
 ROOT = Path(__file__).parents[1]
 RUN = [ROOT / "README.md", ROOT / "docs" / "library.md", *sorted((ROOT / "docs" / "guides").glob("*.md"))]
+PAGES = [
+    *(ROOT / name for name in ("README.md", "CONTRIBUTING.md", "CHANGELOG.md")),
+    *sorted((ROOT / "docs").rglob("*.md")),
+]
+LINK = re.compile(r"""(?:\]\(<?|^ *\[[^\]^]+\]: +|\b(?:href|src)=")([^\s)>"]+)""", re.MULTILINE)
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 INSTALLS = re.compile(r"\s*(make\b|(python3? -m |uv )?pipx? install\b)")
 NEEDS_A_SHELL = re.compile(r"[|&;<>*?$`(){}~]")
@@ -78,3 +84,44 @@ def test_the_commands_and_the_python_run_in_order(page, tmp_path, monkeypatch):
 def test_a_command_that_fails_is_noticed(block):
     with pytest.raises(Exception, match=r"absent\.wav|--wrong|non-zero"):
         run_shell(f"pip install nothing\n{block}")
+
+
+def anchors_of(page):
+    """The anchors that GitHub gives a page's headings, and those that it names itself."""
+    text, anchors = FENCE.sub("", page.read_text("utf-8")), set()
+    for heading in re.findall(r"^#{1,6} +(.+?) *$", text, re.MULTILINE):
+        words = re.sub(r"\]\([^)]*\)", "", heading).lower()
+        anchor = plain = re.sub(r"[^\w\- ]", "", words).replace(" ", "-")
+        repeats = 0
+        while anchor in anchors:
+            repeats += 1
+            anchor = f"{plain}-{repeats}"
+        anchors.add(anchor)
+    return anchors | set(re.findall(r'<a (?:id|name)="([^"]+)"', text))
+
+
+def broken_links(page):
+    prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text("utf-8")))
+
+    def resolves(link):
+        target = page.parent / unquote(link.path) if link.path else page
+        if target.is_file() and target.suffix == ".md" and link.fragment:
+            return unquote(link.fragment) in anchors_of(target)
+        return target.exists()
+
+    links = map(urlsplit, LINK.findall(prose))
+    return [link.geturl() for link in links if not (link.scheme or link.netloc or resolves(link))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_relative_links_and_anchors_resolve(page):
+    assert broken_links(page) == []
+
+
+def test_a_broken_link_is_noticed(tmp_path):
+    (tmp_path / "other.md").write_text("# The `auto` method, 2.0\n## Use\n## Use\n```sh\n# comment\n```\n")
+    good = ["other.md", "other.md#the-auto-method-20", "other.md#use-1", "#here", "https://example.org/a#b"]
+    bad = ["absent.md", "other.md#use-2", "other.md#comment", "#use"]
+    links = " ".join(f"[`a` link]({target})" for target in good + bad)
+    (tmp_path / "page.md").write_text(f'# Here\n{links} `x[0](y)` <img src="a.png">\n\n[name]: gone.md\n')
+    assert broken_links(tmp_path / "page.md") == [*bad, "a.png", "gone.md"]
