@@ -12,12 +12,12 @@ from binsep.engine.signatures import SignatureFit, whitened
 from binsep.talkers.observation import PANS, Observation
 from binsep.talkers.room import roominess
 from binsep.talkers.seeds import DELAY_CHANCE, DELAY_MARGIN
-from binsep.talkers.voices import COARSEST_SPACING
+from binsep.talkers.voices import COARSEST_SPACING, harmonicity
 
 # A factor for each sign, and then a constant.
 BY_SIGNATURE = np.array([0.4, 2.9, 15.4, 0.9, -1.3])  # peaks, unlikeness, hold, and any telling gain
 BY_DELAY = np.array([1.3, 3.4, 0.7, 0.5, 3.5])  # peaks, unlikeness, and the gain: absolute and relative
-VOICE = np.array([33.0, 3.5, 1.9, 1.1, -14.0])  # salience, onsets, loudness, clearance
+VOICE = np.array([45.0, 10.0, 11.0, 0.8, -12.6])  # harmonicity, salience, onsets, loudness
 FOCUSED = 0.3  # a squared length of the mean direction that chance stays under
 VAGUENESS = 12.0  # the factor on any shortfall
 OVERLAPS = 1.5  # with no room, the units in which two talkers meet can pass for a third
@@ -148,12 +148,11 @@ def _voice_signs(seen: Observation, fit: SignatureFit) -> np.ndarray:
     # How clear the pitch is where the class holds the harmonics.
     held, amplitude = harmonic_shares(seen, fit)
     salience = mean(voicing.salience, held**3 * np.sqrt(amplitude))
-    # How sharply the frames that it leads set in, and by how many bels they clear the quiet ones.
+    # How sharply the frames that it leads set in.
     leads = leading(seen, fit) * weights.sum(axis=0)
     onsets = mean(np.einsum("ft,ft->t", weights, seen.onsets) / (weights.sum(axis=0) + 1e-9), leads)
-    bels = np.log10(voicing.level[voicing.rows.start : top].sum(axis=0) + 1e-9)
-    clearance = np.minimum(mean(bels, leads) - np.quantile(bels, 0.1), 1.5)
     # How many bels its loud moments lie below the loudest class's.
     energy = np.einsum("kft,ft->kt", fit.posteriors[:-1, :top] ** 2, weights[:top] * voicing.level[:top])
     loudness = np.log10(_near_best(windowed_sum(energy.T, 3).T) + 1e-9)
-    return np.array([salience, onsets, loudness - loudness.max(), clearance])
+    harmonic = harmonicity(fit.posteriors[:-1], seen.onsets, units.frequencies)
+    return np.array([harmonic, salience, onsets, loudness - loudness.max()])

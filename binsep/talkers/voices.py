@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from binsep.audio.levels import noise_floor, windowed_sum
 
 PITCHES = np.geomspace(65, 420, 160)  # Hz
 HARMONIC_BAND = (75.0, 1875.0)  # Hz
+ENVELOPE_REACH = 125.0  # Hz
 COARSEST_SPACING = 20.0  # Hz between bins, beyond which a low voice's harmonics run together
 MEL_BANDS, CEPSTRA = 32, 20
 PITCH_SPREAD = 0.16  # of one talker's pitch, in natural logarithms
@@ -35,28 +37,47 @@ class Voicing:
     level: np.ndarray
 
 
+class _Combs(NamedTuple):
+    rows: slice
+    fine: np.ndarray  # (rows, lowest bins) takes the envelope out of a spectrum, and tapers it
+    templates: np.ndarray  # (pitches, rows) of unit length
+
+
 @cache
-def _combs(spacing: float, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return `(pitches, bins)` templates of unit length, and the `(bins, 1)` taper that they include."""
+def _combs(spacing: float, freqs: int) -> _Combs:
+    first, stop = map(int, np.searchsorted(np.arange(freqs) * spacing, HARMONIC_BAND))
+    reach = round(ENVELOPE_REACH / spacing)
+    identity = np.eye(min(stop + 2 * reach, freqs))
+    envelope = windowed_sum(windowed_sum(identity, reach), reach)
+    fine = (identity - envelope / envelope.sum(axis=1, keepdims=True))[first:stop]
     frequencies, pitches = np.arange(first, stop) * spacing, PITCHES[:, None]
     taper = np.sqrt(np.minimum(1, 700 / frequencies))
     combs = np.cos(2 * np.pi * frequencies / pitches) * (frequencies > 0.6 * pitches) * taper
     combs /= np.linalg.norm(combs, axis=1, keepdims=True) + 1e-9
-    return combs.astype(np.float32), taper[:, None].astype(np.float32)
+    return _Combs(slice(first, stop), (taper[:, None] * fine).astype(np.float32), combs.astype(np.float32))
 
 
 def analyse_voicing(level: np.ndarray, frequencies: np.ndarray) -> Voicing:
     """Match `(freqs, frames)` power, less its steady part and its envelope, with harmonic combs."""
-    first, stop = map(int, np.searchsorted(frequencies, HARMONIC_BAND))
-    reach = round(125 / frequencies[1])
-    low = level[: stop + 2 * reach]
+    combs = _combs(float(frequencies[1]), len(frequencies))
+    low = level[: combs.fine.shape[1]]
     compressed = (np.maximum(low - 2 * noise_floor(low), 0) + np.float32(0.1) * low + np.float32(1e-9)) ** 0.2
-    counts = windowed_sum(windowed_sum(np.ones((len(low), 1), np.float32), reach), reach)
-    fine = compressed - windowed_sum(windowed_sum(compressed, reach), reach) / counts
-    combs, taper = _combs(float(frequencies[1]), first, stop)
-    fine = fine[first:stop] * taper
-    scores = np.einsum("pf,ft->pt", combs, fine / (np.linalg.norm(fine, axis=0) + np.float32(1e-9)))
-    return Voicing(slice(first, stop), PITCHES[scores.argmax(axis=0)], scores.max(axis=0), level)
+    fine = combs.fine @ compressed
+    scores = combs.templates @ fine / (np.linalg.norm(fine, axis=0) + np.float32(1e-9))
+    return Voicing(combs.rows, PITCHES[scores.argmax(axis=0)], scores.max(axis=0), level)
+
+
+def harmonicity(masks: np.ndarray, onsets: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """Return how much better each of `(sources, freqs, frames)` masks fits a comb than the gaps in one.
+
+    A voice takes the harmonics, and leaves what lies between them to a noise. Chance fits both equally, so a
+    noise is near or under 0, and a voice about 0.1. Only the `(freqs, frames)` onsets count.
+    """
+    combs = _combs(float(frequencies[1]), len(frequencies))
+    low = slice(combs.fine.shape[1])
+    fine = combs.fine @ (masks[:, low] * onsets[low])
+    scores, lengths = combs.templates @ fine, np.linalg.norm(fine, axis=1)
+    return ((scores.max(axis=1) + scores.min(axis=1)) * lengths).sum(axis=1) / ((lengths**2).sum(axis=1) + 1e-9)
 
 
 def timbres(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
