@@ -11,7 +11,9 @@ from binsep.talkers.spots import OUTLINE, Spot, resampled, signatures_of
 
 INERTIA, BANDWIDTH = 60.0, 450.0  # see `maximise`
 DRY_INERTIA, DRY_BANDWIDTH = 6.0, 2.5  # factors: with no reflections, a signature is smooth
-TEMPER = 0.65  # power of the shares that is the next prior
+FLOOR_SECONDS = 0.5
+LEADS = (0.55, 0.8)  # the leading source's share over that time: in a crowd, and with the floor to itself
+TEMPERS = (0.68, 1.2)  # for each, the power of the shares that is the next prior
 PRESENCE_SECONDS = 0.18
 PRESENT = 0.15  # of the leading source's share: with less, a source is taken to be falling silent
 GATE = 0.3  # power of that shortfall by which the spatial filter lowers it at every update
@@ -110,6 +112,8 @@ def fit_lineup(units: Units, lineup: Lineup, iterations: int, room: float) -> Ma
     }
     given = np.ones((len(lineup.owners) + 1, units.weights.shape[1]), np.float32)
     given[:-1, : units.frames] = np.maximum(lineup.priors, _SHUT)
+    owners, firsts = np.unique(lineup.owners, return_index=True)
+    members = lineup.owners == owners[:, None]
     fit, log_likelihood = expect(units, vectors, given, posteriors=iterations == 1), np.empty(iterations)
     for iteration in range(iterations):
         log_likelihood[iteration] = fit.log_likelihood
@@ -118,11 +122,9 @@ def fit_lineup(units: Units, lineup: Lineup, iterations: int, room: float) -> Ma
             # With little or nothing of its own here, a borrowed class would drift on to someone else.
             vectors[:, :-1][:, lineup.borrowed] = lineup.vectors[:, :-1][:, lineup.borrowed]
             fit = expect(
-                units, vectors, given * _band_priors(fit.shares), posteriors=iteration + 2 == iterations
+                units, vectors, given * _band_priors(fit.shares, members, lineup.hop), posteriors=iteration + 2 == iterations
             )
 
-    owners, firsts = np.unique(lineup.owners, return_index=True)
-    members = lineup.owners == owners[:, None]
     present = _presence(members @ fit.shares.sum(axis=0)[:-1, : units.frames], lineup.hop)
     heard = (present.max(axis=1) > ABSENT) | ~lineup.borrowed[firsts]
     masks = np.stack([fit.posteriors[:-1][own].sum(axis=0) + np.float32(1e-20) for own in members[heard]])
@@ -132,10 +134,17 @@ def fit_lineup(units: Units, lineup: Lineup, iterations: int, room: float) -> Ma
     )
 
 
-def _band_priors(shares: np.ndarray) -> np.ndarray:
-    """Return the next `(bands, classes, frames)` priors, from the shares of each band and its neighbours."""
+def _band_priors(shares: np.ndarray, members: np.ndarray, hop: float) -> np.ndarray:
+    """Return the next `(bands, classes, frames)` priors, from the shares of each band and its neighbours.
+
+    Where several speak at once the priors are flattened, or early mistakes would stick. Where one source holds
+    the floor they are sharpened, so that the others do not take its reflections.
+    """
     local = smooth(shares.swapaxes(0, 1), across_bins=0.25, across_frames=0).swapaxes(0, 1) + np.float32(1e-3)
-    return (local / local.sum(axis=1, keepdims=True)) ** TEMPER
+    reach = round(FLOOR_SECONDS / 2 / hop)
+    lately = windowed_sum(windowed_sum((members @ shares.sum(axis=0)[:-1]).T, reach), reach) + 1e-3
+    tempers = np.interp(lately.max(axis=1) / lately.sum(axis=1), LEADS, TEMPERS).astype(np.float32)
+    return (local / local.sum(axis=1, keepdims=True)) ** tempers
 
 
 def _presence(shares: np.ndarray, hop: float) -> np.ndarray:
