@@ -13,7 +13,8 @@ INERTIA, BANDWIDTH = 60.0, 450.0  # see `maximise`
 DRY_INERTIA, DRY_BANDWIDTH = 6.0, 2.5  # factors: with no reflections, a signature is smooth
 FLOOR_SECONDS = 0.5
 LEADS = (0.55, 0.8)  # the leading source's share over that time: in a crowd, and with the floor to itself
-TEMPERS = (0.68, 1.2)  # for each, the power of the shares that is the next prior
+TEMPERS = (0.65, 1.2)  # for each, the power of the shares that is the next prior
+TRUSTED_SECONDS = (2.0, 10.0)  # in a short clip, the signatures are too rough to sharpen by
 PRESENCE_SECONDS = 0.18
 PRESENT = 0.15  # of the leading source's share: with less, a source is taken to be falling silent
 GATE = 0.3  # power of that shortfall by which the spatial filter lowers it at every update
@@ -137,13 +138,16 @@ def fit_lineup(units: Units, lineup: Lineup, iterations: int, room: float) -> Ma
 def _band_priors(shares: np.ndarray, members: np.ndarray, hop: float) -> np.ndarray:
     """Return the next `(bands, classes, frames)` priors, from the shares of each band and its neighbours.
 
-    Where several speak at once the priors are flattened, or early mistakes would stick. Where one source holds
-    the floor they are sharpened, so that the others do not take its reflections.
+    Where several speak at once they are flattened, or early mistakes would stick. Where one source holds the
+    floor, in the lowest band and above it, they are sharpened, so that the others do not take its reflections.
     """
     local = smooth(shares.swapaxes(0, 1), across_bins=0.25, across_frames=0).swapaxes(0, 1) + np.float32(1e-3)
-    reach = round(FLOOR_SECONDS / 2 / hop)
-    lately = windowed_sum(windowed_sum((members @ shares.sum(axis=0)[:-1]).T, reach), reach) + 1e-3
-    tempers = np.interp(lately.max(axis=1) / lately.sum(axis=1), LEADS, TEMPERS).astype(np.float32)
+    reach, halves = round(FLOOR_SECONDS / 2 / hop), members @ np.add.reduceat(shares, [0, 1])[:, :-1]
+    lately = windowed_sum(windowed_sum(halves.T, reach), reach) + 1e-3
+    lately = (lately / lately.sum(axis=1, keepdims=True)).max(axis=2)
+    alone = np.interp(lately.max(axis=1) / lately.sum(axis=1), LEADS, [0, 1])
+    trust = np.interp(len(alone) * hop, TRUSTED_SECONDS, [0, 1])
+    tempers = np.interp(trust * alone, [0, 1], TEMPERS).astype(np.float32)
     return (local / local.sum(axis=1, keepdims=True)) ** tempers
 
 

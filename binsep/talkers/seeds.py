@@ -19,14 +19,22 @@ PLACE_SEEDS, MOMENT_SEEDS = 6, 8
 MOMENT_FRAMES = 3
 MOMENT_BANDWIDTH = 600.0  # Hz over which a moment's signature is smoothed
 COHERENCE = 0.85  # of a guess from a delay alone
+LEVEL_BANDWIDTH = 1500.0  # Hz
 LEAST_GAIN = 4.0
 PAN_COHERENCE = 0.97
 
 
-def at_delays(delays: np.ndarray, frequencies: np.ndarray, polarity: float = 1.0) -> np.ndarray:
-    """Return the `(freqs, sources, 4)` signatures of sources known only by `(sources,)` seconds."""
-    ahead = as_signatures(np.array([1.0, 0.0, polarity * COHERENCE, 0.0]))
-    return delayed(np.broadcast_to(ahead, (len(frequencies), len(delays), 4)), frequencies, delays)
+def at_delays(
+    delays: np.ndarray, frequencies: np.ndarray, polarity: float = 1.0, sides: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Return the `(freqs, sources, 4)` signatures of sources known by `(sources,)` seconds.
+
+    `sides` broadcasts to `(freqs, sources)`: the channels' difference in power, over their sum.
+    """
+    guesses = np.zeros((len(frequencies), len(delays), 4))
+    guesses[..., 0], guesses[..., 1] = 1, sides
+    guesses[..., 2] = polarity * COHERENCE * np.sqrt(1 - guesses[..., 1] ** 2)
+    return delayed(as_signatures(guesses), frequencies, delays)
 
 
 def find_seeds(seen: Observation, wanted: int) -> np.ndarray:
@@ -55,7 +63,18 @@ def _cover(scores: np.ndarray, most: int, chance: float, margin: float, least: f
 def _delay_seeds(seen: Observation, most: int) -> np.ndarray:
     centre = seen.delay_scores.shape[1] // 2
     picked = _cover(seen.delay_scores, most, DELAY_CHANCE, DELAY_MARGIN, 0.0) or [centre]
-    return at_delays((np.array(picked) - centre) * DELAY_STEP, seen.units.frequencies, seen.polarity)
+    units, delays, own = seen.units, (np.array(picked) - centre) * DELAY_STEP, seen.delay_scores[:, picked]
+    # Each takes the level differences of the units that agree with it, in the frames that it leads. With
+    # none, it would lose the high frequencies of a talker beside a head to a second class.
+    leads = np.maximum(own - 2, 0) ** 2 * np.clip(own / (own.max(axis=1, keepdims=True) + 1e-9), 0, 1) ** 4
+    angles = (2 * np.pi * units.frequencies[:, None] * delays).astype(np.float32)
+    turns = np.float32(seen.polarity) * np.stack([np.cos(angles), np.sin(angles)], axis=2)
+    agreement = np.maximum(turns @ np.stack([seen.phasors.real, seen.phasors.imag], axis=1), 0)
+    votes = np.square(np.square(agreement)) * leads.T
+    sums = votes @ np.stack([units.weights, units.weights * units.points[:, 0]], axis=2)
+    reach = round(LEVEL_BANDWIDTH / 2 / units.frequencies[1])
+    sums = windowed_sum(windowed_sum(sums, reach), reach)
+    return at_delays(delays, units.frequencies, seen.polarity, 0.99 * sums[..., 1] / (sums[..., 0] + 1e-6))
 
 
 def _pan_seeds(seen: Observation, most: int) -> np.ndarray:
