@@ -7,6 +7,7 @@ TBB its threading layers are unsafe either after a fork or under calls from seve
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -28,8 +29,26 @@ _HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_w
 _uncached: set[str] = set()
 
 
+def _sources(function: Any, found: set[str]) -> set[str]:
+    """Add the file of `function` to those `found`, and those of all compiled code within its reach."""
+    found.add(function.__code__.co_filename)
+    for value in list(function.__globals__.values()):
+        # A compiled function or an intrinsic wraps the Python that it was made from.
+        inner = getattr(value, "__wrapped__", None) if type(value).__module__.startswith("numba.") else None
+        if inner and inner.__code__.co_filename not in found:
+            _sources(inner, found)
+    return found
+
+
 class _ForgivingCache(FunctionCache):
-    """Numba's cache, except that a damaged or full one costs a compilation and not the run."""
+    """Numba's cache, except that a damaged or full one costs a compilation and not the run.
+
+    It also watches the files of the compiled functions that a kernel's module imports.
+    """
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        stamps = sorted(Path(name).stat().st_mtime for name in _sources(self._py_func, set()))
+        return super()._index_key(sig, codegen), tuple(stamps)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -46,7 +65,16 @@ class _ForgivingCache(FunctionCache):
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` on first use, and cache the code if there is anywhere to write it."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    return _cached(function, _OPTIONS)
+
+
+def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a `kernel` that makes no array, so that neither it nor its helpers count references."""
+    return _cached(function, _OPTIONS | {"_nrt": False})
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    compiled = numba.njit(**options)(function)
     try:
         compiled._cache = _ForgivingCache(function)  # what `cache=True` does, with Numba's own class
     except RuntimeError:  # Numba found no writable cache folder
@@ -60,7 +88,7 @@ def code_is_cached() -> bool:
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only kernels call. Keep it in their file: Numba's cache watches no other."""
+    """Compile a function that only kernels call."""
     return numba.njit(**_HELPER_OPTIONS)(function)
 
 

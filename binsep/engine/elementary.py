@@ -1,0 +1,37 @@
+"""Powers of 2 and their logarithms on lanes, by way of the bits of a float32."""
+
+import numpy as np
+
+from binsep.support.compiled import helper
+from binsep.support.lanes import Lanes, as_floats, bits_of, from_bits, larger, truncated
+
+LOG2_E = 1 / np.log(2)
+OCTAVE = 2**23  # what doubling a float32 adds to its bits
+
+_ONE, _ROOT_HALF = 0x3F800000, 0x3F3504F3  # as bits
+_LOWEST_EXPONENT = -100  # products of smaller powers of 2 turn denormal, which is slow
+
+
+@helper
+def scaled(exponent: Lanes) -> Lanes:
+    """Return an exponent as `exp2` takes it. Adding `OCTAVE` to that adds 1 to the exponent."""
+    return (exponent + 0.5) * OCTAVE
+
+
+@helper
+def exp2(exponent: Lanes) -> Lanes:
+    """Return 2 to a `scaled` power, to a relative error of 1e-4: a cubic in its fraction, shifted."""
+    bits = truncated(larger(exponent, _LOWEST_EXPONENT * OCTAVE))
+    x = from_bits(bits & (OCTAVE - 1) | _ONE)
+    cubic = 0.319395261 + x * (0.337960177 + x * (-0.005329185 + x * 0.055008930))
+    return from_bits(bits_of(cubic) + (bits & -OCTAVE))
+
+
+@helper
+def log2(value: Lanes) -> Lanes:
+    """Return the logarithm of a positive value, by the series of artanh, to an error under 1e-6."""
+    octaves = (bits_of(value) - _ROOT_HALF) & -OCTAVE
+    mantissa = from_bits(bits_of(value) - octaves)  # between √½ and √2
+    x = (mantissa - 1) / (mantissa + 1)
+    xx = x * x
+    return as_floats(octaves) / OCTAVE + 2 * LOG2_E * x * (1 + xx * (1 / 3 + xx * (1 / 5 + xx * (1 / 7))))
