@@ -66,8 +66,8 @@ def tally(
         above = weight * load(blends, (t,))
         store(values, (t,), weight - above)
         store(blends, (t,), above)
-    for cell in range(len(table)):
-        table[cell] = 0
+    for entry in range(len(table)):
+        table[entry] = 0
     for t in range(len(values)):
         cell = np.uint32(cells[t])
         table[cell] += values[t]

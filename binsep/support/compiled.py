@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba import extending
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from binsep.support.threads import free_threads, in_parallel
 
@@ -46,13 +48,19 @@ class _ForgivingCache(FunctionCache):
     It also watches the files of the compiled functions that a kernel's module imports.
     """
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        files = map(Path, sorted(_sources(function, set())))
+        self._stamps = tuple(file.stat().st_mtime for file in files if file.exists())
+
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        stamps = sorted(Path(name).stat().st_mtime for name in _sources(self._py_func, set()))
-        return super()._index_key(sig, codegen), tuple(stamps)
+        return super()._index_key(sig, codegen), self._stamps
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # Numba would first import all that it can compile, and SciPy's BLAS. Loading needs neither.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # unpickling what a power cut left can raise anything
             with suppress(OSError):
                 self.flush()
@@ -90,6 +98,11 @@ def code_is_cached() -> bool:
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
     return numba.njit(**_HELPER_OPTIONS)(function)
+
+
+def intrinsic(define: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a function for kernels out of one that takes types, and returns a signature and LLVM's code."""
+    return extending.intrinsic(define)
 
 
 class _CompileListener(event.Listener):

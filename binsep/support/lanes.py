@@ -16,7 +16,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from binsep.support.compiled import intrinsic
 
 WIDTH = 32
 
@@ -66,7 +68,7 @@ def _spread(context: Any, builder: Any, value: Any, kind: types.Type, lanes: _La
 def _define(functions: list[Any], instructions: dict[_LanesType, Callable[[Any, Any, Any], Any]]) -> None:
     """Teach Numba functions of two operands, from what builds the instruction for each type of lanes."""
 
-    def result(left: types.Type, right: types.Type) -> _LanesType | None:
+    def result(left: types.Type, right: types.Type) -> types.Type | None:
         kinds = {kind for kind in (left, right) if not isinstance(kind, types.Number)}
         return kinds.pop() if len(kinds) == 1 and kinds <= instructions.keys() else None
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from binsep.engine.alignment import align
 from binsep.engine.config import EngineConfig
 from binsep.engine.cues import Cues, extract_cues, stokes
-from binsep.engine.em import BINAURAL_ITERATIONS, run_em
+from binsep.engine.em import BINAURAL_ITERATIONS, ITERATIONS_AT_ONCE, run_em
 from binsep.engine.parameters import delay_grid, start_from_delays
 from binsep.support.limits import HEAD_DELAY
 from tests.engine.reference import unit, whitened
@@ -91,3 +91,23 @@ def test_alignment_undoes_any_shuffle(seed, sources):
     shuffled = (activity / activity.sum(axis=0))[shuffles.T, np.arange(64)]
     restored = np.take_along_axis(shuffles, align(shuffled), axis=1)
     assert (restored == restored[0]).all()
+
+
+@pytest.mark.parametrize("frames", [5, 32, 70])
+def test_threads_that_crowd_each_other_give_the_same_fit(frames, monkeypatch):
+    cues, config = draw(0, frames)[0], EngineConfig(iterations=2 * ITERATIONS_AT_ONCE + 1)
+    monkeypatch.setattr("binsep.engine.em.core_count", lambda: 7)
+    fits = []
+    for threads in ("1", "7"):
+        monkeypatch.setenv("BINSEP_THREADS", threads)
+        fits.append(fit(cues, config))
+    assert np.array_equal(fits[0].posteriors, fits[1].posteriors)
+    assert np.array_equal(fits[0].log_likelihood, fits[1].log_likelihood)
+
+
+def test_a_band_that_reaches_every_bin_has_one_variance():
+    config = EngineConfig((1, 1, 1), ipd_mode="fixed", ipd_bandwidth=20_000, garbage=False, iterations=300)
+    found = fit(draw(0, 300)[0], config).parameters
+    variances = found.ipd_variance[:, [0, 1], found.delay_weights.argmax(axis=1)]
+    assert np.ptp(variances, axis=0).max() < 1e-6
+    assert variances[0] == pytest.approx(IPD_DEVIATIONS**2, rel=0.2)

@@ -87,3 +87,16 @@ def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, monkeypatch, cap
     [path] = tmp_path.rglob(damaged)
     path.write_bytes(left(path.read_bytes()))
     assert [run(), run()] == [["compiling", "42"], ["42"]]
+
+
+def test_a_kernel_is_compiled_again_when_a_helper_in_another_file_changes(tmp_path):
+    header = "from binsep.support.compiled import helper, kernel\n"
+    (tmp_path / "program.py").write_text(
+        f"{header}from middle import relay\n@kernel\ndef run():\n    return relay()\nprint(run())"
+    )
+    (tmp_path / "middle.py").write_text(
+        f"{header}from inner import value\n@helper\ndef relay():\n    return value()"
+    )
+    for value in (1, 22):
+        (tmp_path / "inner.py").write_text(f"{header}@helper\ndef value():\n    return {value}")
+        assert int(subprocess.check_output([sys.executable, tmp_path / "program.py"])) == value
