@@ -20,6 +20,8 @@ from binsep.separation.methods import Method
 from binsep.separation.separator import Separated
 from binsep.talkers.phat import PHAT_WINDOW, histogram_peaks, levels_at, phat_histogram
 
+UNSURE = 0.25  # γ² of a mixing vector that hardly prefers a direction
+
 
 class Published:
     """A published method at work on one recording, as a `Separator`."""
@@ -65,7 +67,13 @@ class Published:
         if not config.bin_wise:
             return run_em(cues, start, config, prior)
         fit = _aligned(run_em(cues, start, config), spectra, frequencies, delays)
-        return fit if prior is None else run_em(cues, fit.parameters, config, prior)
+        if prior is None:
+            return fit
+        # Nothing is learnt in a bin with no phase, and a narrow class there would overrule any prior.
+        variance = np.where(
+            cues.reliability.any(axis=1, keepdims=True), fit.parameters.mixing_variance, UNSURE
+        )
+        return run_em(cues, replace(fit.parameters, mixing_variance=variance), config, prior)
 
     def separate(
         self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray

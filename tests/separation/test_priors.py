@@ -72,6 +72,11 @@ def test_what_no_source_may_have_goes_to_the_garbage(method):
     assert fit.masks.sum(axis=0) + fit.garbage_mask == pytest.approx(1, abs=1e-5)
 
 
+def test_a_zero_prior_is_obeyed_in_the_outer_bins_which_have_no_phase(method):
+    fit = fitted(method, ACTIVITY * (TIMES < 2.5), garbage=True)
+    assert fit.garbage_mask[:, TIMES >= 2.5].min() > 0.99
+
+
 @pytest.mark.filterwarnings("ignore:found signs of 2 of the 3")
 def test_the_prior_sets_the_count(method):
     fit = fitted(method, np.insert(IDEAL, 1, 0, axis=0))
