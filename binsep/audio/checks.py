@@ -15,6 +15,8 @@ MIN_BINS = 17
 MIN_FRAMES = 4
 SHORTEST_WINDOW = 0.0075  # seconds
 
+_PIECE = 2**15  # values worked on at a time, which stay in the cache
+
 
 def checked_rate(rate: Any) -> int:
     """Return a sample rate that is within the limits, as an integer."""
@@ -138,9 +140,10 @@ class ChannelCheck:
         """Take in `(2, values)` with no DC offset."""
         peak = max(self.peak, float(np.abs(channels).max()))
         if peak > 0:  # energies are kept relative to the peak, so that no level overflows
-            left, right = channels / peak
             self.energies *= (self.peak / peak) ** 2
-            self.energies += [np.sum(np.abs(signal) ** 2) for signal in (left, right, left - right)]
+            for first in range(0, channels.shape[1], _PIECE):
+                left, right = channels[:, first : first + _PIECE] / peak
+                self.energies += [np.vdot(signal, signal).real for signal in (left, right, left - right)]
             self.peak = peak
 
     def finish(self) -> None:

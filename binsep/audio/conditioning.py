@@ -19,7 +19,8 @@ def centred(samples: np.ndarray) -> np.ndarray:
 def normalised(values: np.ndarray) -> tuple[np.ndarray, float]:
     """Return real or complex values in single precision at a mean magnitude of 1, and the divisor."""
     scale = float(np.abs(values).mean(dtype=np.float64)) or 1.0
-    return (values / scale).astype(np.complex64 if np.iscomplexobj(values) else np.float32, order="C"), scale
+    single = np.empty(values.shape, np.complex64 if np.iscomplexobj(values) else np.float32)
+    return np.divide(values, scale, out=single, casting="same_kind"), scale
 
 
 def bins_up_to(frequencies: np.ndarray, limit: float) -> int:
@@ -33,10 +34,15 @@ def sounding(spectra: np.ndarray) -> np.ndarray:
     return frames if len(frames) >= FEWEST_FRAMES else frames[:0]
 
 
+def top_octave(masks: np.ndarray) -> np.ndarray:
+    """Return the `(..., 1, frames)` mean over the upper half of `(..., freqs, frames)` masks."""
+    return masks[..., masks.shape[-2] // 2 :, :].mean(axis=-2, keepdims=True)
+
+
 def extended(masks: np.ndarray, freqs: int) -> np.ndarray:
     """Return `(sources, freqs, frames)`: the masks, and above them the mean of their top octave."""
     sources, known, frames = masks.shape
     if known == freqs:
         return masks
-    above = masks[:, known // 2 :].mean(axis=1, keepdims=True)
+    above = top_octave(masks)
     return np.concatenate([masks, np.broadcast_to(above, (sources, freqs - known, frames))], axis=1)

@@ -12,7 +12,8 @@ def power(spectra: np.ndarray) -> np.ndarray:
 
 def audible_frames(spectra: np.ndarray) -> np.ndarray:
     """Return which frames of `(2, freqs, frames)` spectra hold more than digital silence or a DC offset."""
-    energy = np.sum([power(band).sum(axis=(0, 1)) for band in np.array_split(spectra[:, 2:], 8, axis=1)], 0)
+    parts = np.ascontiguousarray(spectra).view(spectra.real.dtype)[:, 2:]
+    energy = np.einsum("cft,cft->t", parts, parts).reshape(-1, 2).sum(axis=1)
     return energy > SILENCE * energy.mean()
 
 

@@ -1,15 +1,18 @@
 """The short-time Fourier transform: a Hann window with 75% overlap, and exact reconstruction."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from scipy import fft
 
 from binsep.support.threads import in_parallel
 
-BATCH = 96  # frames that are transformed together, which stay in the cache
+BATCH = 96  # the most frames that are transformed together, which stay in the cache
 OVERLAP = 4  # frames that cover each sample
 
 
@@ -51,10 +54,9 @@ class Framing:
             (*signal.shape[:-1], (count - 1) * self.hop + self.size), np.result_type(signal, np.float32)
         )
         padded[..., start : start + samples] = signal
-        frames, window = (
-            sliding_window_view(padded, self.size, axis=-1)[..., :: self.hop, :],
-            self._window(padded.dtype),
-        )
+        *outer, step = padded.strides
+        frames = as_strided(padded, (*signal.shape[:-1], count, self.size), (*outer, self.hop * step, step))
+        window = _window(self.size, padded.dtype)
         spectra = np.empty(
             (*signal.shape[:-1], bins or start + 1, count), np.result_type(padded, np.complex64)
         )
@@ -67,29 +69,41 @@ class Framing:
 
     def synthesise(self, spectra: np.ndarray, samples: int) -> np.ndarray:
         """Return the `(..., samples)` signal whose spectra are nearest to `(..., freqs, frames)`."""
-        *leading, _, count = spectra.shape
-        window = self._window(spectra.real.dtype)
-        hops, coverage = (
-            np.zeros((*leading, count + OVERLAP - 1, self.hop), window.dtype),
-            np.zeros((count + OVERLAP - 1, self.hop), window.dtype),
-        )
-        for batch in reversed(_batches(count)):  # so that every sample is summed in the same order
-            frames = fft.irfft(np.ascontiguousarray(spectra[..., batch].swapaxes(-1, -2)), self.size)
-            frames *= window
-            for part in range(OVERLAP):
-                hops[..., batch.start + part : batch.stop + part, :] += frames[
-                    ..., part * self.hop : (part + 1) * self.hop
-                ]
-        for part, squares in enumerate(window.reshape(OVERLAP, -1) ** 2):
-            coverage[part : part + count] += squares
-        kept = slice(self.size // 2, self.size // 2 + samples)
-        signal = hops.reshape(*leading, -1)[..., kept]
-        signal /= coverage.ravel()[kept]
-        return signal
+        return self.synthesise_in_parts(lambda batch: spectra[..., batch], spectra.shape[-1], samples)
 
-    def _window(self, dtype: np.dtype) -> np.ndarray:
-        return (np.sin(np.pi * np.arange(self.size) / self.size) ** 2).astype(dtype)
+    def synthesise_in_parts(
+        self, part: Callable[[slice], np.ndarray], count: int, samples: int
+    ) -> np.ndarray:
+        """Do as `synthesise` does, on spectra of `count` frames of which `part` returns a few at a time."""
+        *leading, _, _ = (nothing := part(slice(0, 0))).shape
+        window = _window(self.size, nothing.real.dtype)
+        hops = np.zeros((*leading, count + OVERLAP - 1, self.hop), window.dtype)
+        for batch in reversed(_batches(count)):  # so that every sample is summed in the same order
+            frames = fft.irfft(np.ascontiguousarray(part(batch).swapaxes(-1, -2)), self.size)
+            frames *= window
+            for shift in range(OVERLAP):
+                hops[..., batch.start + shift : batch.stop + shift, :] += frames[
+                    ..., shift * self.hop : (shift + 1) * self.hop
+                ]
+        # Each hop is divided by the squares of the windows over it, of which the ends have fewer.
+        squares = window.reshape(OVERLAP, -1) ** 2
+        hops[..., OVERLAP - 1 : count, :] /= squares.sum(axis=0)
+        for index in {
+            *range(OVERLAP // 2, OVERLAP - 1),
+            *range(max(count, OVERLAP // 2), count + OVERLAP - 1),
+        }:
+            hops[..., index, :] /= squares[max(index - count + 1, 0) : index + 1].sum(axis=0)
+        return hops.reshape(*leading, -1)[..., self.size // 2 : self.size // 2 + samples]
+
+
+@lru_cache(16)
+def _window(size: int, dtype: np.dtype) -> np.ndarray:
+    window = (np.sin(np.pi * np.arange(size) / size) ** 2).astype(dtype)
+    window.flags.writeable = False
+    return window
 
 
 def _batches(frames: int) -> list[slice]:
-    return [slice(first, min(first + BATCH, frames)) for first in range(0, frames, BATCH)]
+    """Return near-equal batches, so that threads finish together."""
+    count = -(-frames // BATCH)
+    return [slice(*span) for span in pairwise(frames * index // count for index in range(count + 1))]

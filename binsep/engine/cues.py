@@ -1,14 +1,22 @@
 """The three cues at every time-frequency unit (section II)."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from binsep.audio.levels import SILENCE, power
 from binsep.engine.config import Whitening
+from binsep.support.compiled import bare_kernel, helper
+from binsep.support.threads import in_parallel
+
+f32 = np.float32
 
 MAX_ILD = 60.0  # dB: a source panned to one side has no finite level difference
 WHITENING_FLOOR = 1e-6  # keeps whitening finite where a bin holds one direction only
+UNITS_AT_ONCE = 50_000  # their temporary arrays stay in the cache
+
+_TINY = np.finfo(f32).tiny
 
 
 @dataclass(frozen=True)
@@ -42,34 +50,86 @@ def stokes(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return points
 
 
-def _whitened_directions(left: np.ndarray, right: np.ndarray, audible: np.ndarray) -> np.ndarray:
-    counts = np.maximum(audible.sum(axis=1), 1)
-    mean = (stokes(left, right) * audible[:, None]).sum(axis=2, dtype=float) / counts[:, None]
+@helper
+def _place(a: f32, b: f32, c: f32, d: f32, points: np.ndarray, t: int) -> None:
+    """Write `stokes` of the pair a + ib and c + id."""
+    left, right = a * a + b * b, c * c + d * d
+    scale = f32(1) / max(left + right, _TINY)
+    points[0, t] = (left - right) * scale
+    points[1, t], points[2, t] = f32(2) * (a * c + b * d) * scale, f32(2) * (b * c - a * d) * scale
+
+
+@helper
+def _whiten(left: np.ndarray, right: np.ndarray, audible: np.ndarray, points: np.ndarray) -> None:
+    """Replace one row's points by those of its whitened pairs."""
+    count = x = y = z = 0.0
+    for t in range(len(audible)):
+        count += audible[t]
+        x, y, z = x + points[0, t] * audible[t], y + points[1, t] * audible[t], z + points[2, t] * audible[t]
+    x, y, z = x / max(count, 1), y / max(count, 1), z / max(count, 1)
     # The normalised vectors' covariance C is [[1 + x, y + iz], [y - iz, 1 - x]] / 2 for this mean,
     # and the inverse square root of a 2 x 2 matrix is a multiple of adj(C) + sqrt(det C) I.
-    diagonal = 1 + np.sqrt(np.maximum(1 - (mean**2).sum(axis=1), WHITENING_FLOOR))
-    top, bottom, corner = (
-        entry.astype(np.complex64)[:, None]
-        for entry in (diagonal - mean[:, 0], diagonal + mean[:, 0], mean[:, 1] + 1j * mean[:, 2])
-    )
-    return stokes(top * left - corner * right, bottom * right - corner.conj() * left)
+    diagonal = 1 + np.sqrt(max(1 - (x * x + y * y + z * z), WHITENING_FLOOR))
+    top, bottom, u, v = f32(diagonal - x), f32(diagonal + x), f32(y), f32(z)
+    for t in range(len(audible)):
+        a, b, c, d = left[t].real, left[t].imag, right[t].real, right[t].imag
+        upper = top * a - (u * c - v * d), top * b - (u * d + v * c)
+        lower = bottom * c - (u * a + v * b), bottom * d - (u * b - v * a)
+        _place(upper[0], upper[1], lower[0], lower[1], points, t)
+
+
+@bare_kernel
+def _observe(
+    lefts: np.ndarray,
+    rights: np.ndarray,
+    floor: f32,
+    whiten: bool,
+    ratios: np.ndarray,
+    directions: np.ndarray,
+    reliability: np.ndarray,
+) -> None:
+    """Write the ratios of the channels' powers, the directions and the reliability of some rows."""
+    for row in range(len(lefts)):
+        left, right, points, ratio, audible = (
+            lefts[row],
+            rights[row],
+            directions[row],
+            ratios[row],
+            reliability[row],
+        )
+        complex_units = 0
+        for t in range(len(left)):
+            a, b, c, d = left[t].real, left[t].imag, right[t].real, right[t].imag
+            complex_units += (b != 0) | (d != 0)
+            ratio[t] = (a * a + b * b + floor) / (c * c + d * d + floor)
+            audible[t] = a * a + b * b + c * c + d * d > floor
+        for t in range(len(left)):
+            _place(left[t].real, left[t].imag, right[t].real, right[t].imag, points, t)
+        if not complex_units:  # the real bins at 0 Hz and Nyquist have no phase
+            for t in range(len(left)):
+                audible[t] = 0
+        if whiten:
+            _whiten(left, right, audible, points)
 
 
 def extract_cues(spectra: np.ndarray, frequencies: np.ndarray, whitening: Whitening = "scaled") -> Cues:
     """Return the cues of `(2, freqs, frames)` complex64 spectra whose level is near 1."""
-    left, right = spectra
-    left_power, right_power = power(spectra)
-    floor = SILENCE * max(float((left_power + right_power).mean()), SILENCE)
-    audible = left_power + right_power > floor
-    audible[~spectra.imag.any(axis=(0, 2))] = False  # the real bins at 0 Hz and Nyquist have no phase
-    ild = 10 * (np.log10(left_power + floor) - np.log10(right_power + floor))
-    return Cues(
-        frequencies=frequencies,
-        ipd=np.angle(left * right.conj() + 0),  # adding 0 turns -0.0, whose angle is pi, into 0.0
-        ild=ild.clip(-MAX_ILD, MAX_ILD),
-        # A rotation changes no distance on the sphere, so there is no need to carry it out.
-        directions=_whitened_directions(left, right, audible)
-        if whitening == "scaled"
-        else stokes(left, right),
-        reliability=audible.astype(np.float32),
-    )
+    left, right = (np.ascontiguousarray(channel, np.complex64) for channel in spectra)
+    freqs, frames = left.shape
+    energy = sum(np.einsum("ft,ft->f", *[one.view(f32)] * 2).sum(dtype=float) for one in (left, right))
+    floor = f32(SILENCE * max(energy / left.size, SILENCE))
+    ipd, ild, reliability = np.empty((3, freqs, frames), f32)
+    directions = np.empty((freqs, 3, frames), f32)
+    whiten = whitening == "scaled"  # a rotation changes no distance on the sphere, so it can be left out
+
+    def extract(span: tuple[int, int]) -> None:
+        rows = slice(*span)
+        _observe(left[rows], right[rows], floor, whiten, ild[rows], directions[rows], reliability[rows])
+        np.clip(10 * np.log10(ild[rows]), -MAX_ILD, MAX_ILD, out=ild[rows])
+        cross = left[rows] * right[rows].conj()
+        # Adding 0 turns -0.0, whose angle is pi, into 0.0.
+        np.arctan2(cross.imag + 0, cross.real + 0, out=ipd[rows])
+
+    count = -(-left.size // UNITS_AT_ONCE)
+    in_parallel(extract, pairwise(freqs * index // count for index in range(count + 1)))
+    return Cues(frequencies, ipd, ild, directions, reliability)

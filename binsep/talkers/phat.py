@@ -1,5 +1,7 @@
 """The PHAT histogram that starts the published methods: each frame votes for its best delay."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
@@ -15,6 +17,15 @@ def cross_correlation(cross_spectra: np.ndarray, spacing: float, steps: int) -> 
     return fft.irfft(cross_spectra, size)[..., -np.arange(-steps, steps + 1) % size]
 
 
+@lru_cache(2)
+def _steering(freqs: int, spacing: float, steps: int) -> np.ndarray:
+    """Return the `(delays, 2 * freqs)` matrix that does `cross_correlation` on real, then imaginary parts."""
+    size = round(1 / (spacing * DELAY_STEP))
+    angles = 2 * np.pi / size * np.arange(-steps, steps + 1)[:, None] * np.arange(freqs)
+    counts = np.where(np.arange(freqs), 2, 1) / size  # each bin but the first stands for its mirror image too
+    return np.hstack([counts * np.cos(angles), counts * np.sin(angles)]).astype(np.float32)
+
+
 def phase_transform(spectra: np.ndarray) -> np.ndarray:
     """Return the `(freqs, frames)` phase differences of `(2, freqs, frames)` spectra as unit phasors."""
     cross = spectra[0] * spectra[1].conj()
@@ -27,8 +38,10 @@ def phat_histogram(spectra: np.ndarray, spacing: float, grid: np.ndarray) -> np.
 
     They are the votes, the frames' purity, and their purity times their level difference in dB.
     """
-    correlation = cross_correlation(phase_transform(spectra).T, spacing, len(grid) // 2)
-    best, votes = correlation.argmax(axis=1), correlation.max(axis=1).clip(0).astype(float)
+    phasors = phase_transform(spectra)
+    # With so few delays, a product of matrices is quicker than an FFT.
+    correlation = _steering(len(phasors), spacing, len(grid) // 2) @ np.vstack([phasors.real, phasors.imag])
+    best, votes = correlation.argmax(axis=0), correlation.max(axis=0).clip(0).astype(float)
     left, right = np.abs(spectra).sum(axis=1) + SILENCE
     purity = votes**8  # only a frame with one talker in it shows that talker's level
     return np.array(
