@@ -32,3 +32,13 @@ def test_most_of_the_distortion_goes_and_other_samples_stay(rate, scale, share):
 )
 def test_what_is_not_clipped_is_left_alone(samples):
     assert declip(samples, RATE) is samples
+
+
+def test_a_long_burst_is_restored_as_well_in_pieces(monkeypatch):
+    limit = np.quantile(np.abs(MIXTURE), 0.8)
+    clipped = np.clip(MIXTURE, -limit, limit)
+    whole = declip(clipped, RATE)
+    monkeypatch.setattr("binsep.audio.declipping._LONGEST", 20)
+    pieces = declip(clipped, RATE)
+    assert not np.array_equal(pieces, whole)
+    assert np.linalg.norm(pieces - MIXTURE) == pytest.approx(np.linalg.norm(whole - MIXTURE), rel=0.03)
