@@ -59,7 +59,7 @@ class Block:
         start: Index of the first sample in the recording.
         mixture: `(samples, 2)`.
         sources: `(sources, samples, 2)`.
-        masks: `(sources, freqs, frames)` float32 in [0, 1].
+        masks: `(sources, freqs, frames)` float32 in [0, 1], of the audible bins alone.
         log_likelihood: `(iterations,)` of the EM fit behind this block; empty if the block is silent.
     """
 

@@ -22,6 +22,7 @@ from binsep.files.record import SavedSeparation
 from binsep.files.request import Request
 from binsep.files.separating import Job, run
 from binsep.support.jobs import run_jobs
+from binsep.support.memory import return_large_arrays
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Manner:
 
 def separate_all(names: Sequence[str], output: Path | None, request: Request, manner: Manner) -> bool:
     """Separate what the user named, show what was found, and return whether all went well."""
+    return_large_arrays()
     with _unwinding_on_termination():
         if is_one_recording(names):
             _separate_one(Job(tuple(names), output or default_folder(names[0]), request), manner)

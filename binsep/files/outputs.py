@@ -3,9 +3,14 @@
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from binsep.audio.conditioning import extended
 from binsep.audio.stereo import StereoRecording
 from binsep.files.destination import Destination
 from binsep.files.labels import Conversation, write_labels
@@ -54,9 +59,11 @@ class Outputs:
                 append = stack.enter_context(
                     writing_masks(path, **axes, delays=stream.talkers.delays, rate=rate)
                 )
-                takers.append(lambda block: append(block.masks))
-            if self._report is not None:
-                takers.append(self._report.add)
+                takers.append(lambda block: append(self._whole_masks(block)))
+            if (report := self._report) is not None:
+                takers.append(lambda block: report.add(replace(block, masks=self._whole_masks(block))))
+            if len(takers) == 1:  # a block that waits for a slow disk should hold no more than it must
+                blocks = map(partial(replace, masks=np.empty((0, 0, 0), np.float32)), blocks)
             _hand_over(blocks, takers)
 
     def write_labels(self, name: str, turns: list[Turn]) -> None:
@@ -72,6 +79,9 @@ class Outputs:
                 warnings = [warning.replace(path, Path(path).name) for warning in warnings]
             page = self._report.html(turns=turns, places=places, warnings=warnings)
             self._destination.draft(REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
+
+    def _whole_masks(self, block: Block) -> np.ndarray:
+        return extended(block.masks, len(self._stream.frequencies))
 
     def _report_builder(self) -> "ReportBuilder":
         from binsep.report.page import ReportBuilder

@@ -93,7 +93,7 @@ def separate(
     return Separation(
         sources=sources,
         residual=recording.samples - sources.sum(axis=0),
-        masks=np.concatenate([block.masks for block in blocks], axis=2),
+        masks=extended(np.concatenate([block.masks for block in blocks], axis=2), len(stream.frequencies)),
         delays=stream.talkers.delays,
         levels=stream.talkers.levels,
         count_confidence=stream.talkers.count_confidence,

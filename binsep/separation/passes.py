@@ -1,14 +1,16 @@
 """Separate a recording of any length in flat memory: one pass to survey it, and one to separate it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from itertools import chain
+from operator import call
 from typing import Any
 
 import numpy as np
 
 from binsep.audio import checks
-from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, centred, extended, normalised, sounding
+from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, centred, normalised, sounding, top_octave
 from binsep.audio.declipping import declip
 from binsep.audio.stft import Framing
 from binsep.results import Block, Places, Progress, Talkers, Turn
@@ -102,7 +104,7 @@ class Stream:
     Attributes:
         talkers: Who was found.
         settings: The method and every option in force, as JSON values.
-        frequencies: `(freqs,)` Hz of the masks' rows.
+        frequencies: `(freqs,)` Hz of the masks' rows, once a block's are `extended` beyond `AUDIBLE_BAND`.
         times: `(frames,)` seconds of the masks' columns, over all blocks.
         warnings: What is doubtful about the result. Complete after the last block, like the next two.
         turns: Who spoke when.
@@ -134,50 +136,63 @@ class Stream:
     def _separate(self, index: int, stretch: Stretch, timeline: Timeline) -> Block:
         """Separate a stretch together with its context."""
         progress, length = self._progress, self._recording.length
+        with _working(progress, stretch.start / length):
+            signals, scale, masks, log_likelihood = self._separate_scaled(index, stretch, timeline)
+        # Doubles take much memory, so they come only once the spectra have gone.
+        sources = np.empty((len(masks), stretch.end - stretch.first, 2))
+        for source, channel in np.ndindex(len(masks), 2):
+            np.multiply(signals.pop(0), scale, out=sources[source, :, channel], dtype=float)
         mixture = self._recording.read(stretch.first, stretch.end)
-        signal, scale = normalised(centred(declip(mixture, self._recording.rate)))
-        spectra, done = self._framing.analyse(signal), stretch.start / length
-        del signal
-        with _working(progress, done):
-            images, masks, log_likelihood = self._separate_spectra(
-                index, spectra, self.times[stretch.first // self._framing.hop :]
-            )
-            timeline.add(images, spectra, stretch.own_frames(self._framing.hop), scale)
-        del spectra
-        sources = np.empty((len(images), len(mixture), 2))
-
-        def synthesise(place: tuple[int, ...]) -> None:
-            source, channel = place
-            np.multiply(
-                self._framing.synthesise(images[place], len(mixture)),
-                scale,
-                out=sources[source, :, channel],
-                dtype=float,
-            )
-
-        in_parallel(synthesise, np.ndindex(len(images), 2))
         if self._separator.own_channels.any():
             sources += (self._separator.own_channels * mixture.mean(axis=0))[:, None]
         if progress:
             progress("separating", stretch.stop / length)
         return Block(stretch.first, mixture, sources, masks, log_likelihood)
 
+    def _separate_scaled(
+        self, index: int, stretch: Stretch, timeline: Timeline
+    ) -> tuple[list[np.ndarray], float, np.ndarray, np.ndarray]:
+        """Return each channel of each source as float32, their divisor, the masks and the log-likelihood."""
+        recording, framing = self._recording, self._framing
+        signal, scale = normalised(
+            centred(declip(recording.read(stretch.first, stretch.end), recording.rate))
+        )
+        spectra = framing.analyse(signal)
+        del signal
+        times = self.times[stretch.first // framing.hop :]
+        images, masks, log_likelihood = self._separate_spectra(index, spectra, times)
+        audible, count = masks.shape[1:]
+
+        def part(source: int, channel: int, frames: slice) -> np.ndarray:
+            own, above = images[source, channel, :, frames], spectra[channel, audible:, frames]
+            return np.vstack([own, top_octave(masks[source, :, frames]) * above]) if len(above) else own
+
+        jobs: list[Callable[[], Any]] = [
+            partial(timeline.add, images, spectra, stretch.own_frames(framing.hop), scale)
+        ]
+        for place in np.ndindex(len(images), 2):
+            jobs.append(
+                partial(
+                    framing.synthesise_in_parts, partial(part, *place), count, stretch.end - stretch.first
+                )
+            )
+        return in_parallel(call, jobs)[1:], scale, masks, log_likelihood
+
     def _separate_spectra(self, index: int, spectra: np.ndarray, times: np.ndarray) -> Separated:
         """Run the method on what can be heard: no model of a room should learn from digital silence."""
         sources, audible = len(self.talkers.delays), bins_up_to(self.frequencies, AUDIBLE_BAND)
-        frames = sounding(spectra)
-        if len(frames) == spectra.shape[2] and audible == len(self.frequencies):
-            result = self._separator.separate(index, spectra, self.frequencies, times[frames])
+        frames, frequencies = sounding(spectra), self.frequencies[:audible]
+        if len(frames) == spectra.shape[2]:
+            heard = np.ascontiguousarray(spectra[:, :audible])
+            result = self._separator.separate(index, heard, frequencies, times[frames])
             result.masks.clip(0, 1, out=result.masks)
             return result
-        images = np.zeros((sources, *spectra.shape), np.complex64)
-        masks = np.zeros((sources, *spectra.shape[1:]), np.float32)
+        images = np.zeros((sources, 2, audible, spectra.shape[2]), np.complex64)
+        masks = np.zeros((sources, audible, spectra.shape[2]), np.float32)
         if not len(frames):
             return Separated(images, masks, np.empty(0))
-        kept = frames if len(frames) < spectra.shape[2] else slice(None)
-        heard = np.ascontiguousarray(spectra[:, :audible, kept])
-        result = self._separator.separate(index, heard, self.frequencies[:audible], times[frames])
-        images[:, :, :audible, kept] = result.images
-        masks[..., kept] = extended(result.masks, len(self.frequencies))
-        images[:, :, audible:] = masks[:, None, audible:] * spectra[:, audible:]
+        result = self._separator.separate(
+            index, spectra[:, :audible].take(frames, axis=2), frequencies, times[frames]
+        )
+        images[..., frames], masks[..., frames] = result.images, result.masks
         return Separated(images, masks.clip(0, 1, out=masks), result.log_likelihood)

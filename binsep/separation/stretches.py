@@ -16,7 +16,7 @@ FADE_FRAMES = 16
 
 
 class Recording(Protocol):
-    """Two channels that can be read in parts. Each pass reads increasing, overlapping ranges."""
+    """Two channels that can be read in parts. A pass reads ranges that overlap, but never go back."""
 
     @property
     def rate(self) -> int:
