@@ -2,23 +2,43 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 import baselines
+from binsep.scenes import Scene
 from binsep.support.threads import thread_count
 from experiments.benchmarks import suite
 from experiments.benchmarks.scores import score
 
 METHODS = ("mixture", "auto", "joint", "auxiva", "ilrma", "fastmnmf2")
 TWO_TALKERS_ONLY = ("auxiva", "ilrma")
-TIMED_GROUP = "2 in rooms"
 PEERS = ("auxiva", "fastmnmf2")
 
 
+def timed(scenes: Sequence[Scene], methods: Sequence[str]) -> dict[str, np.ndarray]:
+    """Return each method's `(scenes,)` seconds, warm, with the methods taking turns.
+
+    Nothing is scored in between: BLAS's threads spin for a while after their work, and would take a core
+    from any method that uses two.
+    """
+    seconds = defaultdict(list)
+    for scene in (scenes[0], *scenes):
+        problem = baselines.Problem(scene.mixture, scene.rate, len(scene.dry))
+        for method in methods:
+            start = time.perf_counter()
+            baselines.separate(method, problem)
+            seconds[method].append(time.perf_counter() - start)
+    return {method: np.array(own[1:]) for method, own in seconds.items()}
+
+
 def main() -> None:
-    """Print SDR / SI-SDR / PESQ by group of scenes, then the times."""
-    corpus = suite.corpus_from_arguments(__doc__)
+    """Print SDR / SI-SDR / PESQ by group of scenes, then the times for two talkers in rooms."""
+    parser = suite.argument_parser(__doc__)
+    parser.add_argument("--times-only", action="store_true", help="leave out the scores")
+    arguments = parser.parse_args()
+    corpus = suite.open_corpus(arguments.data)
     groups = {
         **{f"{count} in rooms": suite.facing(corpus, count, suite.ROOMS) for count in (2, 3)},
         **{f"{count} anechoic": suite.facing(corpus, count, "X") for count in (2, 3)},
@@ -26,7 +46,6 @@ def main() -> None:
         "3 at 5 cm": suite.headless(corpus, 0.05),
         "3 at 1 m": suite.headless(corpus, 1.0),
     }
-    seconds = defaultdict(list)
 
     def row(group: str) -> list[str]:
         scores = defaultdict(list)
@@ -35,16 +54,14 @@ def main() -> None:
             problem = baselines.Problem(scene.mixture, scene.rate, talkers, anechoic="anechoic" in group)
             for method in METHODS:
                 if talkers == 2 or method not in TWO_TALKERS_ONLY:
-                    start = time.perf_counter()
-                    estimates = baselines.separate(method, problem)
-                    seconds[group, method].append(time.perf_counter() - start)
-                    scores[method].append(score(scene, estimates, pesq=True))
+                    scores[method].append(score(scene, baselines.separate(method, problem), pesq=True))
         cells = {name: "{:.1f} / {:.1f} / {:.2f}".format(*np.mean(s, axis=0)) for name, s in scores.items()}
         return [group, *(cells.get(method, "") for method in METHODS)]
 
     print(f"{corpus.label}; threads: {thread_count()}\n")
-    suite.print_table(["Talkers", *METHODS], map(row, groups))
-    times = {method: np.array(seconds[TIMED_GROUP, method]) for method in METHODS[1:]}
+    if not arguments.times_only:
+        suite.print_table(["Talkers", *METHODS], map(row, groups))
+    times = timed(list(suite.facing(corpus, 2, suite.ROOMS)), METHODS[1:])
     rows = [["Seconds", *(f"{np.median(own):.3f}" for own in times.values())]]
     rows += [
         [f"Over {peer}", *(f"{np.median(own / times[peer]):.2f}" for own in times.values())] for peer in PEERS

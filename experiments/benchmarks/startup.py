@@ -18,6 +18,7 @@ REPEATS = 5
 def _seconds(arguments: list[str], cache: Path) -> float:
     start = time.perf_counter()
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=environment)
     return time.perf_counter() - start
 
@@ -31,7 +32,7 @@ def main() -> None:
         soundfile.write(folder / "in.wav", scene.mixture, scene.rate, "FLOAT")
         command = ["-m", "binsep", "separate", str(folder / "in.wav"), "-o", str(folder / "out"), "--force"]
         runs = {method: [*command, "--method", method] for method in ("auto", "joint")}
-        runs["Importing Numba and SciPy"] = ["-c", "import numba, scipy.fft, scipy.linalg"]
+        runs["Importing Numba and SciPy"] = ["-c", "import numba, scipy.fft"]
         rows = []
         for label, arguments in runs.items():
             first, *later = (_seconds(arguments, folder / label) for _ in range(1 + REPEATS))

@@ -1,11 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import soundfile
 
 from binsep import scenes
+from binsep.engine.config import EngineConfig
+from binsep.engine.cues import extract_cues
+from binsep.engine.parameters import delay_grid, start_from_delays
 from binsep.results import Turn
 from data_scripts.corpus import Corpus
 from experiments.benchmarks import (
+    arithmetic,
     fullband,
     long_conversation,
     noises,
@@ -18,6 +24,7 @@ from experiments.benchmarks import (
 )
 from experiments.benchmarks.conversation_scenes import SETTINGS, conversation
 from experiments.benchmarks.diarisation import diarisation_error, true_turns
+from tests.spectra import gaussian
 
 RATE = Corpus.rate
 
@@ -146,3 +153,11 @@ def test_a_missing_folder_is_named(tmp_path):
 def test_every_stage_that_is_taken_out_still_exists(name):
     with stages.CHANGES[name]():
         pass
+
+
+@pytest.mark.parametrize(("variance", "phases"), [(9.0, 32), (0.1, 64)])
+def test_terms_are_counted_at_the_tables_phases_while_the_garbage_is_broad(variance, phases):
+    cues = extract_cues(gaussian(0, 2, 10, 64), np.arange(10.0))
+    start = start_from_delays(np.zeros(1), delay_grid(15 / 16_000), 10, garbage=True)
+    start = replace(start, ipd_variance=np.full(start.ipd_variance.shape, variance))
+    assert arithmetic.count_terms(cues, start, EngineConfig(iterations=1)) == 10 * (21 * 64 + 61 * phases)
