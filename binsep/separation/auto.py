@@ -31,6 +31,7 @@ from binsep.talkers.room import roominess
 from binsep.talkers.seeds import at_delays, find_seeds
 from binsep.talkers.sources import find_sources
 from binsep.talkers.spots import OUTLINE, Spot, resampled, spots_of
+from binsep.talkers.turns import FILTERED
 
 ROOM_WINDOW, DRY_WINDOW = 0.080, 0.048  # seconds: a long one holds the early reflections
 FIRST_TAPS, TAPS, UPPER_TAPS = 0.5, 0.9, 0.25  # of the longest filter that a stretch can fit
@@ -53,6 +54,7 @@ class Auto:
     """`auto` at work on one recording, as a `Separator`."""
 
     survey_window = ROOM_WINDOW
+    leakage = FILTERED
 
     def __init__(self, method: Method) -> None:
         self.method = method

@@ -130,7 +130,7 @@ class Stream:
         timeline = Timeline(self.talkers.delays, self.frequencies, hop, recording.length / recording.rate)
         wide_blocks = (self._separate(index, stretch, timeline) for index, stretch in enumerate(stretches))
         yield from join(stretches, wide_blocks, framing)
-        self.turns = timeline.turns()
+        self.turns = timeline.turns(self._separator.leakage)
         self.places = timeline.places(self.turns)
 
     def _separate(self, index: int, stretch: Stretch, timeline: Timeline) -> Block:

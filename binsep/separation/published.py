@@ -19,6 +19,7 @@ from binsep.results import Talkers
 from binsep.separation.methods import Method
 from binsep.separation.separator import Separated
 from binsep.talkers.phat import PHAT_WINDOW, histogram_peaks, levels_at, phat_histogram
+from binsep.talkers.turns import MASKED
 
 UNSURE = 0.25  # γ² of a mixing vector that hardly prefers a direction
 
@@ -27,6 +28,7 @@ class Published:
     """A published method at work on one recording, as a `Separator`."""
 
     survey_window = PHAT_WINDOW
+    leakage = MASKED
     own_channels = np.zeros((1, 2))
 
     def __init__(self, method: Method) -> None:

@@ -27,12 +27,14 @@ class Separator(Protocol):
         survey_window: Seconds: the window of the spectra that `survey` takes.
         own_channels: `(sources or 1, 2)` 1 where a channel holds one talker and nothing else. Such a talker
             keeps that channel's DC offset, which otherwise goes to the residual.
+        leakage: The share of the talkers' power that a silent one may hold.
         warnings: What is doubtful about the result.
     """
 
     method: Method
     survey_window: float
     own_channels: np.ndarray
+    leakage: float
     warnings: list[str]
 
     def survey(self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> Any:

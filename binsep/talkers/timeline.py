@@ -98,10 +98,10 @@ class Timeline:
         self._times.append((self._frames + (edges[:-1] + edges[1:] - 1) / 2) * self._hop)
         self._frames += stop - first
 
-    def turns(self) -> list[Turn]:
-        """Return who spoke when."""
+    def turns(self, leakage: float) -> list[Turn]:
+        """Return who spoke when. See `find_turns`."""
         powers = np.hstack(self._powers)
-        return find_turns(powers[:-2], powers[-2], powers[-1], self._hop, self._duration)
+        return find_turns(powers[:-2], powers[-2], powers[-1], self._hop, self._duration, leakage)
 
     def places(self, turns: list[Turn]) -> Places:
         """Return each talker's place through its turns."""
