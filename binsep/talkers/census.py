@@ -6,10 +6,12 @@ import numpy as np
 
 from binsep.support.limits import MAX_SOURCES
 from binsep.talkers.people import Person, gather, has_two_voices, likeness_to, voice_kinship
-from binsep.talkers.sources import HOPELESS
 from binsep.talkers.spots import Spot
 
 MAYBE_VOICE = -2.5  # log-odds from which a spot is followed, so that the other stretches have their say
+BENEFIT = 3.0  # log-odds added to every voice when the count is given: an empty source is the worse mistake
+BRIEF = 2.0  # log-odds lost for each factor of e by which a voice is heard for less than is usual
+USUAL_MOMENTS, USUAL_PART = 5, 0.2  # that is so many moments, or in a short clip that part of the most heard
 SIGNS = -2.0  # log-odds under which a talker that was asked for gets a warning
 RELATED = 0.3  # likeness at which a talker too many joins another, and does not go to the residual
 MOVING_CONFIDENCE = 0.88
@@ -52,8 +54,8 @@ def take_census(
     """
     if not spots:
         return Census([], [], 0.0, ["found no sound to separate"])
-    stretches, runner_up = len(runners_up), np.mean(runners_up)
-    candidates = [spot for spot in spots if spot.voice > (HOPELESS if wanted else MAYBE_VOICE)]
+    stretches, runner_up, benefit = len(runners_up), np.mean(runners_up), BENEFIT * bool(wanted)
+    candidates = [spot for spot in spots if spot.voice + benefit > MAYBE_VOICE]
     people, moving = gather(candidates, diffuse)
     speech, warnings = any(person.voice > 0 for person in people) or bool(wanted and people), []
     if not speech:
@@ -62,8 +64,11 @@ def take_census(
     if not any(person.voice > 0 for person in people):
         warnings.append("found no speech, so the sources are whatever sounds could be told apart")
 
+    usual = min(USUAL_MOMENTS, USUAL_PART * max(person.moments for person in people)) + 0.5
+
     def odds(person: Person) -> float:
-        return min(person.distinct(stretches), person.voice if speech else np.inf)
+        brevity = BRIEF * np.log(min((person.moments + 0.5) / usual, 1))
+        return min(person.distinct(stretches) + brevity, person.voice + benefit if speech else np.inf)
 
     clear = [person for person in people if odds(person) > 0]
     while wanted and len(people) < wanted and not moving and (parted := _parted(people)):

@@ -123,7 +123,10 @@ def fit_lineup(units: Units, lineup: Lineup, iterations: int, room: float) -> Ma
             # With little or nothing of its own here, a borrowed class would drift on to someone else.
             vectors[:, :-1][:, lineup.borrowed] = lineup.vectors[:, :-1][:, lineup.borrowed]
             fit = expect(
-                units, vectors, given * _band_priors(fit.shares, members, lineup.hop), posteriors=iteration + 2 == iterations
+                units,
+                vectors,
+                given * _band_priors(fit.shares, members, lineup.hop),
+                posteriors=iteration + 2 == iterations,
             )
 
     present = _presence(members @ fit.shares.sum(axis=0)[:-1, : units.frames], lineup.hop)
@@ -139,7 +142,7 @@ def _band_priors(shares: np.ndarray, members: np.ndarray, hop: float) -> np.ndar
     """Return the next `(bands, classes, frames)` priors, from the shares of each band and its neighbours.
 
     Where several speak at once they are flattened, or early mistakes would stick. Where one source holds the
-    floor, in the lowest band and above it, they are sharpened, so that the others do not take its reflections.
+    floor, in the lowest band and above it, they are sharpened, or the others would take its reflections.
     """
     local = smooth(shares.swapaxes(0, 1), across_bins=0.25, across_frames=0).swapaxes(0, 1) + np.float32(1e-3)
     reach, halves = round(FLOOR_SECONDS / 2 / hop), members @ np.add.reduceat(shares, [0, 1])[:, :-1]

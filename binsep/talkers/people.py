@@ -21,6 +21,7 @@ ONE_SIDED = 40.0  # dB
 PHRASE = 7  # moments
 TWO_VOICES = 0.42  # natural logarithm of a ratio of pitches: seven semitones
 REUNION, NEARBY = 5.0, 5.0  # log-odds that joining two people needs, and that being in one place is worth
+LEADING = 0.55  # of a moment: a spot that never has as much cannot be placed well enough to follow
 SURE = 6.0  # log-odds beyond which one stretch may not outvote the others
 
 
@@ -38,6 +39,11 @@ class Person:
     def masses(self) -> np.ndarray:
         """How much of its sound each spot holds."""
         return np.array([spot.mass * (own.mean() if own.size else 1) for spot, own in self.spots.items()])
+
+    @property
+    def moments(self) -> int:
+        """How many moments it is heard in."""
+        return sum(int(own.sum()) for own in self.spots.values())
 
     @property
     def main_spot(self) -> Spot:
@@ -122,7 +128,7 @@ def gather(spots: list[Spot], diffuse: np.ndarray) -> tuple[list[Person], bool]:
 
     `diffuse` is the room's `(len(OUTLINE), 4)` signature.
     """
-    heard = [spot for spot in spots if len(spot.moments.times)]
+    heard = [spot for spot in spots if spot.moments.shares.max(initial=0) > LEADING and spot.voice > 0]
     times = [time for spot in heard for time in spot.moments.times[[0, -1]]]
     people, moving = _followed(heard, diffuse) if times and np.ptp(times) > STILL_SECONDS else ([], False)
     people = _reunited(people, diffuse)

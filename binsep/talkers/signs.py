@@ -15,13 +15,14 @@ from binsep.talkers.seeds import DELAY_CHANCE, DELAY_MARGIN
 from binsep.talkers.voices import COARSEST_SPACING, harmonicity
 
 # A factor for each sign, and then a constant.
-BY_SIGNATURE = np.array([0.4, 2.9, 15.4, 0.9, -1.3])  # peaks, unlikeness, hold, and any telling gain
-BY_DELAY = np.array([1.3, 3.4, 0.7, 0.5, 3.5])  # peaks, unlikeness, and the gain: absolute and relative
-VOICE = np.array([45.0, 10.0, 11.0, 0.8, -12.6])  # harmonicity, salience, onsets, loudness
+BY_SIGNATURE = np.array([1.0, 4.1, 9.2, 1.05, 2.1])  # peaks, unlikeness, hold, and any telling gain
+BY_DELAY = np.array([0.9, 1.7, 0.6, 0.5, -3.2, 2.8])  # peaks, unlikeness, gain, relative gain, remoteness
+VOICE = np.array([42.0, 12.7, 9.6, 1.7, -12.6])  # harmonicity, salience, onsets, loudness
 FOCUSED = 0.3  # a squared length of the mean direction that chance stays under
 VAGUENESS = 12.0  # the factor on any shortfall
-OVERLAPS = 1.5  # with no room, the units in which two talkers meet can pass for a third
+OVERLAPS = 1.0  # with no room, the units in which two talkers meet can pass for a third
 CODED = 3.0  # what a codec has moved to the centre is a faint voice too
+NEAR_DELAY = 0.001  # seconds
 SECOND = 25  # frames
 LOUD_BAND = 4000.0  # Hz
 
@@ -111,9 +112,11 @@ def _distinct_signs(
     # Having no gain counts against a class only if the microphones give one to at least two.
     telling = min(np.sort(gains)[:-1].max(initial=0) / (0.03 * gains.max() + 5), 1)
     unlike = np.log(1.02 - alike.max(axis=1, initial=-0.2))
+    # How far its delay lies beyond the others'. Among so many delays, chance favours a few.
+    beyond = np.log(np.maximum(np.abs(delays) / (2 * max(abs(delays[gains.argmax()]), NEAR_DELAY)), 1))
     return (
         np.array([peaks, unlike, hold, telling * relative]),
-        np.array([peaks, unlike, np.log(gains + 0.5), relative]),
+        np.array([peaks, unlike, np.log(gains + 0.5), relative, beyond]),
     )
 
 

@@ -77,7 +77,9 @@ def harmonicity(masks: np.ndarray, onsets: np.ndarray, frequencies: np.ndarray) 
     low = slice(combs.fine.shape[1])
     fine = combs.fine @ (masks[:, low] * onsets[low])
     scores, lengths = combs.templates @ fine, np.linalg.norm(fine, axis=1)
-    return ((scores.max(axis=1) + scores.min(axis=1)) * lengths).sum(axis=1) / ((lengths**2).sum(axis=1) + 1e-9)
+    return ((scores.max(axis=1) + scores.min(axis=1)) * lengths).sum(axis=1) / (
+        (lengths**2).sum(axis=1) + 1e-9
+    )
 
 
 def timbres(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
