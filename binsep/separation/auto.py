@@ -16,6 +16,7 @@ from binsep.engine.em import EngineFit, run_em
 from binsep.engine.parameters import start_near_delays
 from binsep.engine.signatures import Units, as_signatures
 from binsep.refinement.dereverberation import dereverberate, dereverberate_each, room_turns, taps_for
+from binsep.refinement.echo import Echo, cancel_echoes, find_echoes, return_echoes, usual_echoes
 from binsep.refinement.room import return_room
 from binsep.refinement.smoothing import smooth_cepstra
 from binsep.refinement.spatial_filter import DRY, ROOM, filter_spatially, shares_of
@@ -26,7 +27,6 @@ from binsep.support.threads import in_parallel
 from binsep.talkers.census import given_census, take_census
 from binsep.talkers.lineup import Masks, fit_lineup, line_up
 from binsep.talkers.observation import find_onsets, observe
-from binsep.talkers.people import ONE_SIDED
 from binsep.talkers.room import roominess
 from binsep.talkers.seeds import at_delays, find_seeds
 from binsep.talkers.sources import find_sources
@@ -48,6 +48,7 @@ class Finding(NamedTuple):
     diffuse: np.ndarray
     incoherence: float
     runner_up: float
+    echoes: list[Echo]
 
 
 class Auto:
@@ -66,6 +67,11 @@ class Auto:
         """Find the sources in one stretch: guess too many, and keep those that the others do not explain."""
         method, wanted = self.method, self.method.n_sources or 0
         seen = observe(spectra, frequencies, times, method.max_delay)
+        # Under a late echo, each talker seems to be in one channel alone, and so dry.
+        echoes = find_echoes(spectra, frequencies) if roominess([seen.incoherence]) < 1 else []
+        if echoes:
+            spectra = cancel_echoes(spectra, frequencies, echoes)[0]
+            seen = observe(spectra, frequencies, times, method.max_delay)
         if method.delays:
             seeds = at_delays(np.array(method.delays), frequencies, seen.polarity)
         else:
@@ -74,7 +80,7 @@ class Auto:
             seen, seeds, wanted=wanted, any_sound=method.any_sound, keep_all=bool(method.delays)
         )
         diffuse = resampled(seen.diffuse, frequencies, OUTLINE)
-        return Finding(spots_of(stretch, seen, sources), diffuse, seen.incoherence, sources.runner_up)
+        return Finding(spots_of(stretch, seen, sources), diffuse, seen.incoherence, sources.runner_up, echoes)
 
     def conclude(self, findings: list[Finding]) -> Talkers:
         """Follow the sources through the recording, count the talkers, and suit the options to the room."""
@@ -89,11 +95,12 @@ class Auto:
         self.warnings += self._census.warnings
 
         self._room = room = roominess([finding.incoherence for finding in findings]) or float(method.dereverb)
+        self._echoes = usual_echoes([echo for finding in findings for echo in finding.echoes])
         garbage = method.engine.garbage if "garbage" in method.given else room > 0
         self.method = replace(
             method,
             engine=replace(method.engine, garbage=garbage),
-            dereverb=method.dereverb if "dereverb" in method.given else room > 0,
+            dereverb=method.dereverb if "dereverb" in method.given else room > 0 or bool(self._echoes),
             window=DRY_WINDOW + room * (ROOM_WINDOW - DRY_WINDOW),
         )
 
@@ -101,10 +108,8 @@ class Auto:
         delays, levels = np.zeros((2, self._count))
         for index, talker in enumerate(self._census.talkers):
             delays[index], levels[index] = talker.delay, talker.level
-        sides = (
-            levels[:, None] * [1, -1] * all(abs(talker.level) > ONE_SIDED for talker in self._census.talkers)
-        )
-        self.own_channels = (sides > ONE_SIDED) & (np.count_nonzero(sides > ONE_SIDED, axis=0) == 1)
+        sides = (levels[:, None] * [1, -1] > 0) & all(talker.one_sided for talker in self._census.talkers)
+        self.own_channels = sides & (np.count_nonzero(sides, axis=0) == 1)
         self._delays = np.array(method.delays or delays)
         return Talkers(self._delays, levels, None if method.n_sources else self._census.confidence)
 
@@ -112,6 +117,15 @@ class Auto:
         self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
     ) -> Separated:
         """Separate one stretch."""
+        spectra, filters = cancel_echoes(spectra, frequencies, self._echoes)
+        separated = self._separate_direct(stretch, spectra, frequencies, times)
+        if not self.method.dereverb:
+            return_echoes(separated.images, filters)
+        return separated
+
+    def _separate_direct(
+        self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+    ) -> Separated:
         method, room, taps = self.method, self._room, taps_for(len(times))
         speech, modelled = (bins_up_to(frequencies, limit) for limit in (SPEECH_BAND, MODELLED_BAND))
         if not room and self.own_channels.any(axis=0).all():  # the channels are separate already

@@ -17,7 +17,6 @@ STILL_SECONDS = 5.0  # in less, nobody moves far enough to need following
 SAME_PLACE = 0.6  # likeness at which a spot that was not followed joins another
 FEWEST_MOMENTS, LEAST_PART = 3, 0.2  # of a spot, for a second person to have it then
 FULL_VOICE = 25.0  # independent moments: more do not pin a voice down better
-ONE_SIDED = 40.0  # dB
 PHRASE = 7  # moments
 TWO_VOICES = 0.42  # natural logarithm of a ratio of pitches: seven semitones
 REUNION, NEARBY = 5.0, 5.0  # log-odds that joining two people needs, and that being in one place is worth
@@ -64,12 +63,17 @@ class Person:
     @property
     def delay(self) -> float:
         """Its median delay in seconds, or 0 if it is in one channel alone."""
-        return self._median([spot.delay * (abs(spot.level) < ONE_SIDED) for spot in self.spots])
+        return self._median([spot.delay * (not spot.one_sided) for spot in self.spots])
 
     @property
     def level(self) -> float:
         """Its median dB of channel 0 over channel 1."""
         return self._median([spot.level for spot in self.spots])
+
+    @property
+    def one_sided(self) -> bool:
+        """Whether it is in one channel alone."""
+        return bool(self._median([spot.one_sided for spot in self.spots]))
 
     def _median(self, values: list[float]) -> float:
         return values[weighted_medians(np.array(values), self.masses[None])[0]]

@@ -1,13 +1,10 @@
 """How much room there is in a recording."""
 
 import numpy as np
-from scipy import fft
 
 from binsep.audio.levels import SILENCE, power, smooth
 
 BAND = (300.0, 5000.0)  # Hz
-ECHO_FRAMES = 6  # 120 ms
-ECHO_CHANCE = 10.0  # deviations that unrelated channels do not reach
 ROOMY, DRY = -16.0, -20.0  # dB of incoherence: with more it is all room, and with less there is none
 
 
@@ -31,26 +28,7 @@ def incoherence(spectra: np.ndarray, frequencies: np.ndarray, diffuse: np.ndarra
     trace = reference[:, 0] * (left + right) - reference[:, 1] * (left - right) - 2 * reference[:, 2] * real
     spread = 4 * (left * right - real**2 - imaginary**2) / (trace**2 + np.float32(1e-30))
     loud = level[:, ::2] >= np.median(level[:, ::2], axis=1, keepdims=True)
-    decibels = float(10 * np.log10(max(np.quantile(spread[loud], 0.05), 1e-6)))
-    return ROOMY if decibels < ROOMY and _has_echo(band) else decibels
-
-
-def _has_echo(spectra: np.ndarray) -> bool:
-    """Return whether one channel repeats the other much later, as through a loudspeaker.
-
-    Each talker then seems to be in one channel alone, and dry.
-    """
-    left, right = spectra / (np.abs(spectra) + np.float32(SILENCE))
-    freqs, frames = left.shape
-    reach, peaks = min(ECHO_FRAMES, frames - 1), []
-    for lag in range(-reach, reach + 1):
-        later, earlier = slice(max(lag, 0), frames + min(lag, 0)), slice(max(-lag, 0), frames - max(lag, 0))
-        cross = np.einsum("ft,ft->f", left[:, later], right[:, earlier].conj())
-        # Only delays within half a hop of the lag: frames overlap, so the others show in every lag.
-        near = np.abs(fft.fft(cross, 8 * freqs)).take(np.arange(-freqs, freqs), mode="wrap")
-        peaks.append(near.max() / np.sqrt(freqs * frames))
-    direct = peaks.pop(reach)
-    return max(peaks) > max(ECHO_CHANCE, direct)
+    return float(10 * np.log10(max(np.quantile(spread[loud], 0.05), 1e-6)))
 
 
 def roominess(incoherences: list[float]) -> float:

@@ -17,6 +17,7 @@ OUTLINE = np.arange(0, SPEECH_BAND + 1, 100.0)  # Hz at which a signature is kep
 MOMENT_FRAMES = 8
 HEARD = 0.1  # a source's share of a moment's onsets, above which it is heard then
 LEAST_WEIGHT = 40.0  # units' worth of onsets that place a moment
+UNSHARED, ONE_SIDED = 0.02, 20.0  # the coherence of a bleed that is 40 dB down, and dB
 NEARBY = 0.0004  # seconds either side of a source's delay in which a moment's is sought
 
 
@@ -76,6 +77,11 @@ class Spot:
         """How much of its sound is common to both channels, from 0 to 1. Near 0 its delay means nothing."""
         common = np.hypot(self.outline[:, 2], self.outline[:, 3]) / self.outline[:, 0]
         return float(common @ self.occupancy) / self.mass
+
+    @property
+    def one_sided(self) -> bool:
+        """Whether it is in one channel alone."""
+        return self.coherence < UNSHARED and abs(self.level) > ONE_SIDED
 
 
 def resampled(vectors: np.ndarray, frequencies: np.ndarray, onto: np.ndarray) -> np.ndarray:
