@@ -178,6 +178,50 @@ def test_what_follows_damage_in_ogg_keeps_its_time(folder, monkeypatch):
     assert "what follows comes early" in read(path)[2]
 
 
+VIDEOS = {
+    "AVI": "-c:a libmp3lame -f avi",
+    "PCM in AVI": "-c:a pcm_s16le -f avi",
+    "FLV": "-c:a aac -f flv",
+    "Matroska": "-c:a flac -f matroska",
+    "Matroska with no tags": "-c:a flac -f matroska",
+    "MP4": "-c:a aac -movflags faststart -f mp4",
+    "MP4 in fragments": "-c:a aac -movflags frag_keyframe+empty_moov -f mp4",
+    "MXF": "-c:a pcm_s16le -f mxf",
+    "Ogg": "-c:v libtheora -c:a libvorbis -page_duration 100000 -f ogg",
+    "WMV": "-c:a wmav2 -f asf",
+}
+
+
+def video(folder, kind, sound, share=1.0):
+    """Return the first `share` of a file with 4 s of picture."""
+
+    def edit(data):
+        data = data.replace(b"DURATION", b"COMMENTS") if "no tags" in kind else data
+        return data[: round(share * len(data))]
+
+    return make(folder, f"-f lavfi -i color=size=32x32:rate=25:duration=4 {sound} {VIDEOS[kind]}", edit=edit)
+
+
+@pytest.mark.parametrize("kind", VIDEOS)
+def test_a_cut_off_video_gets_a_warning(folder, kind):
+    samples, _, warned = read(video(folder, kind, "-i long.wav", share=0.55))
+    assert len(samples) < 3 * RATE
+    is_length_known = kind not in ("MP4 in fragments", "Ogg", "WMV")
+    assert re.search(r" to (3\.9|4\.0). s are missing" if is_length_known else r"\d\.\d\d s", warned)
+
+
+@pytest.mark.parametrize("kind", VIDEOS)
+def test_sound_that_ends_before_the_picture_is_no_damage(folder, kind):
+    assert "cut off" not in read(video(folder, kind, "-i a.wav"))[2]
+
+
+def test_late_sound_in_wmv_and_an_avi_from_a_pipe_are_no_damage(folder):
+    assert not read(video(folder, "WMV", "-itsoffset 1.5 -i long.wav"))[2]
+    (folder / "take").write_bytes(ffmpeg(f"{PICTURE} -i a.wav -c:a pcm_s16le -f avi -", folder))
+    samples, _, warned = read(folder / "take")
+    assert np.array_equal(samples, A) and not warned
+
+
 def placed(errors):
     """Where frames of 20 ms land when their timestamps are off by `errors`, and what is said of it."""
     frames = [Frame(n / 50 + error, 1000, np.full((20, 1), n + 1)) for n, error in enumerate(errors)]

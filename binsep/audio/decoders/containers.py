@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from binsep.audio.decoders.base import CUT_OFF, PLAUSIBLE_RATES, Blocks, Decoder, Losses
 from binsep.audio.decoders.conforming import conformed
+from binsep.audio.decoders.headers import ogg_is_whole
 from binsep.audio.decoders.timeline import LONGEST_BROADCAST_GAP, LONGEST_GAP, Frame, Timeline
 from binsep.audio.decoders.tracks import MonoTracksDecoder, Track, choose
 from binsep.audio.slate import Slate, slate_from_timecode
@@ -23,6 +25,8 @@ STREAM_FORMATS = "aac,ac3,eac3,mpegts,mpeg"  # which can be cut anywhere, and ch
 _BROADCAST_FORMATS = ("mpegts", "mpeg")
 _FORMATS_WITHOUT_CLOCK = ("aac", "mp3", "ac3", "eac3", "wav")
 _LONGEST_TAIL = 2.0  # seconds
+_LONGEST_PACKET = 1.0  # seconds, of one that states no duration
+_AVI_PLACEHOLDER = 2**30  # the length that FFmpeg writes to a pipe
 _COMES_EARLY = ", so what follows may come early"
 
 
@@ -52,6 +56,7 @@ class _Container:
         origin: The timestamp, in seconds, at which the first picture or sound plays.
         layouts: Each track's channel layout, by the index of its stream.
         ends: Likewise, the timestamp at which the header says that it ends.
+        end: The timestamp at which it says that the longest stream ends.
     """
 
     def __init__(self, path: Path, description: str, formats: str) -> None:
@@ -77,6 +82,7 @@ class _Container:
             starts += [start for start in map(_start_of, streams) if start is not None and start >= 0]
             self.origin = min((start for start in starts if start is not None), default=0.0)
             self.ends = {stream.index: _claimed_end(file, stream) for stream in streams}
+            self.end = _claimed_end_of_all(file)
             self.slate = _slate(file, pictures, self.origin, self.tracks[0].rate)
 
     @contextmanager
@@ -91,6 +97,16 @@ class _Container:
             ) from error
         with file:
             yield file
+
+    @cached_property
+    def stops_early(self) -> bool:
+        """Whether no stream comes near `end`. Sound alone may stop before the picture in a whole file."""
+        reached = 0.0
+        with self.opened() as file, suppress(self.av.FFmpegError, IndexError):
+            for packet in file.demux():
+                if packet.pts is not None:
+                    reached = max(reached, float((packet.pts + (packet.duration or 0)) * packet.time_base))
+        return self.end is not None and reached < self.end - _LONGEST_PACKET
 
     def decode(self, file: Any, streams: list[Any]) -> Iterator[tuple[Any, Any]]:
         """Yield each frame after its packet, with None in place of a frame that is damaged."""
@@ -149,6 +165,17 @@ class _TrackDecoder(Decoder):
                 self.losses.add(
                     f"the track stops at {timeline.position:.2f} s, about {rest:.0f} s before the file"
                 )
+        self._check_end(timeline.position)
+
+    def _check_end(self, seconds: float) -> None:
+        """Notice a cut in a file that does not state this track's own length."""
+        container = self._container
+        if container.format == "ogg" and not ogg_is_whole(self.path):
+            self.fault = CUT_OFF
+        elif self.claimed is None and container.end is not None:
+            whole = container.end - container.origin
+            if seconds < whole - _LONGEST_PACKET and container.stops_early:
+                self.claimed = round(whole * self.rate)
 
     def _frames(self, file: Any) -> Iterator[Frame]:
         container, converters = self._container, {}
@@ -199,9 +226,21 @@ def _claimed_end(file: Any, stream: Any) -> float | None:
     with suppress(KeyError, ValueError, OverflowError):  # Matroska keeps it in a tag
         hours, minutes, seconds = map(Fraction, stream.metadata["DURATION"].split(":"))
         return float(3600 * hours + 60 * minutes + seconds)
-    if stream.duration is not None:
+    if file.format.name == "avi":  # FFmpeg shrinks the duration to fit a cut-off file
+        return float(stream.frames * stream.time_base) if 0 < stream.frames < _AVI_PLACEHOLDER else None
+    if stream.duration is not None and file.format.name != "asf":
         return float(stream.duration * stream.time_base) + (_start_of(stream) or 0)
-    return file.duration / 1e6 if file.duration and len(file.streams) == 1 else None
+    return _claimed_end_of_all(file) if len(file.streams) == 1 else None
+
+
+def _claimed_end_of_all(file: Any) -> float | None:
+    """Return the timestamp, in seconds, at which the header says that the longest stream ends."""
+    if file.format.name in (*_FORMATS_WITHOUT_CLOCK, *_BROADCAST_FORMATS, "avi"):
+        return None
+    if file.format.name == "asf":  # FFmpeg gives every stream the file's end as its duration
+        stream = file.streams.audio[0]
+        return float(stream.duration * stream.time_base) if stream.duration else None
+    return file.duration / 1e6 if file.duration else None
 
 
 def _slate(file: Any, pictures: list[Any], origin: float, rate: int) -> Slate:
