@@ -1,5 +1,6 @@
 """Turn the files and folders that a user names into jobs whose results do not collide."""
 
+import json
 import os
 import re
 from collections import defaultdict
@@ -81,19 +82,31 @@ def plan(names: Sequence[str], output: Path | None) -> Batch:
 
 
 def _recordings_in(root: Path, ignored: list[Path]) -> Iterator[Path]:
-    """Yield the recordings at any depth, but neither hidden files nor binsep's own results."""
+    """Yield the recordings at any depth, but no hidden file, result of binsep or truth of a scene."""
     unreadable: list[OSError] = []
+    truth: set[Path] = set()
     for parent, folders, files in os.walk(root, onerror=unreadable.append):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         earlier = find_separation(Path(parent))
+        truth |= _truth_of_scene(Path(parent))
         for path in (Path(parent, name) for name in sorted(files) if not name.startswith(".")):
-            if earlier is not None and path in earlier.files:
+            if path in truth or (earlier is not None and path in earlier.files):
                 continue
             if _may_be_sound(path):
                 yield path
             else:
                 ignored.append(path)
     ignored.extend(Path(error.filename) for error in unreadable)
+
+
+def _truth_of_scene(folder: Path) -> set[Path]:
+    """Return all that `binsep mix` wrote to `folder` but the mixture. Others write a `scene.json` too."""
+    record = folder / "scene.json"
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        if record.is_file() and "binsep_version" in (scene := json.loads(record.read_bytes())):
+            names = [source.get(kind) for source in scene["sources"] for kind in ("image", "early", "dry")]
+            return {record, folder / "noise.wav", *(folder / name for name in names if name)}
+    return set()
 
 
 def _may_be_sound(path: Path) -> bool:

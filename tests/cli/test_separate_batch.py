@@ -14,8 +14,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from binsep import BinsepError
+from binsep import BinsepError, scenes
 from binsep.files import load_separation
+from binsep.scenes.folder import write_scene
 from binsep.support.jobs import run_jobs
 from tests.files.material import MIXTURE, TWO_SOURCES, contents, record, separate_command
 from tests.jobs import wait_until
@@ -111,6 +112,20 @@ def test_results_are_not_taken_for_recordings(separate):
     for _ in range(2):
         assert separate(".", "-o", "out", "--force").status == 0
     assert results() == {"a": 0}
+
+
+def test_of_a_scene_only_the_mixture_is_a_recording(separate):
+    shutil.copytree(Path(__file__).parents[1] / "released/version_1/scene", "in/old")
+    scene = scenes.mix(list(MIXTURE[:8000].T), scenes.Panning(), [-40, 40], snr=30)
+    write_scene(scene, Path("in/new"), ["a", "b"], {})
+    take("in/new/own.wav"), take("in/film/noise.wav")
+    Path("in/film/scene.json").write_text('{"sources": []}')
+
+    status, out, _ = separate("in", "-o", "out")
+    assert (status, set(results())) == (0, {"old/mixture", "new/mixture", "new/own", "film/noise"})
+    assert "Passed over 1 " in out
+    assert separate("in/new/references", "-o", "images").status == 0
+    assert set(results("images")) == {"source_1", "source_2"}
 
 
 def test_the_input_of_another_job_is_never_overwritten(separate):
