@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from binsep import evaluation
+from binsep import evaluation, separate_file
 from binsep.cli import main
 from tests.evaluation.folders import NAMES, UTTERANCES, outputs, save, save_all, save_scene, save_set
 from tests.evaluation.signals import RATE, degraded, voices
@@ -146,6 +146,25 @@ def test_the_scale_aware_measures_are_the_librarys(results):
         evaluation.snr(*pair),
     ]
     assert [scores[key] for key in ("si_sdr", "si_sir", "si_sar", "sd_sdr", "snr")] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({}, None),
+        ({"mono": True}, None),
+        ({"best_channel": True}, "without --best-channel"),
+        ({"loudness": -20}, "without --loudness"),
+        ({"format": "wav16"}, "with --format wav"),
+    ],
+)
+def test_tracks_that_were_finished_for_an_editor_get_a_warning(results, options, advice):
+    loud = 4 * IMAGES / np.abs(IMAGES).max()
+    save_all("images", loud)
+    save("take.wav", loud.sum(axis=0))
+    separate_file("take.wav", "tracks", n_sources=2, method="mandel", iterations=2, **options)
+    notices = results("-r", "images", "-e", "tracks", "--taps", "1")["notices"]
+    assert [advice in notice for notice in notices if "as error" in notice] == [True] * bool(advice)
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ DESCRIPTIONS = {
     "reverberant": "the reverberant images, with the whole room",
     "dry": "the dry sources",
 }
+_GAIN_COUNTS = "which SNR, SD-SDR and the SDR and ISR of images count as error"
 
 
 def choose_references(
@@ -39,6 +40,20 @@ def choose_references(
         if not (scene / FOLDERS[kind]).is_dir():
             raise InputError(f"{scene} has no {FOLDERS[kind]} folder: run binsep mix again to make it")
     return [path / FOLDERS[kind] if path in scenes else path for path in references], kind
+
+
+def warn_of_finishing(estimates: Sequence[Path]) -> None:
+    """Warn where `binsep separate` changed the tracks in a way that the references do not share."""
+    for folder in dict.fromkeys(map(_folder_of, estimates)):
+        if recorded(folder, "output", "best_channels"):
+            notice(
+                f"{folder} holds one channel of each talker, and its difference from the references' average "
+                "counts as error: to score it, separate without --best-channel and --asr"
+            )
+        if recorded(folder, "output", "loudness_gains"):
+            notice(f"{folder} was brought to one loudness, {_GAIN_COUNTS}: separate without --loudness")
+        elif recorded(folder, "output", "gain") not in (None, 1):
+            notice(f"{folder} was lowered so as not to clip, {_GAIN_COUNTS}: separate with --format wav")
 
 
 def _fitting(scenes: list[Path], estimate: Path, dereverberated: bool | None) -> str:

@@ -13,7 +13,7 @@ from binsep.evaluation.inputs import as_floats, notice
 from binsep.evaluation.scoring.finding import find_sources, is_scene, warn_of_test_set
 from binsep.evaluation.scoring.offsets import find_offsets
 from binsep.evaluation.scoring.options import Options
-from binsep.evaluation.scoring.references import choose_references
+from binsep.evaluation.scoring.references import choose_references, warn_of_finishing
 
 # A length this far from the references' is explained by a codec's padding, a last frame or a filter's tail.
 _SLACK_SECONDS, _SLACK_SHARE = 0.15, 0.05
@@ -53,6 +53,7 @@ def load_sounds(
 ) -> Sounds:
     """Read files and folders. Differences with a plain meaning get a notice, and the others an error."""
     references, against = choose_references(references, estimates, options.against)
+    warn_of_finishing(estimates)
     estimates = [path / "references" if is_scene(path) else path for path in estimates]
     paths = find_sources(references, mixture), find_sources(estimates, mixture)
     warn_of_test_set(*paths)
