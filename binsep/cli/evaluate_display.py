@@ -3,7 +3,8 @@
 import io
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import box
@@ -88,21 +89,34 @@ def _interval(summary: Interval | None, measure: Measure, sign: str = "") -> str
     return _number(summary.mean, measure, sign) + half
 
 
-def _print_table(headings: Sequence[str], rows: Iterable[tuple[Measure, list[str]]]) -> None:
-    numbers = (Column(heading, justify="right") for heading in headings)
+def _print_table(headings: Sequence[str], rows: Sequence[tuple[Measure, list[str]]]) -> None:
+    output = console()
+    room = output.width if output.is_terminal else math.inf
+    output.width = 10_000  # a narrow terminal may wrap a line, but must not cut a number short
+    table = _table(headings, rows, with_variants=True)
+    fits = output.measure(table).maximum <= room
+    output.print()
+    output.print(table if fits else _table(headings, rows, with_variants=False))
+    if not fits:
+        output.print()
+        for variant in dict.fromkeys(measure.variant for measure, _ in rows):
+            names = (measure.name for measure, _ in rows if measure.variant == variant)
+            output.print(textwrap.fill(f"{', '.join(names)}: {variant}", int(room), subsequent_indent="  "))
+
+
+def _table(
+    headings: Sequence[str], rows: Sequence[tuple[Measure, list[str]]], *, with_variants: bool
+) -> Table:
     table = Table(
         "Measure",
-        *numbers,
+        *(Column(heading, justify="right") for heading in headings),
         "",
-        "Variant",
+        *["Variant"] * with_variants,
         box=box.SIMPLE_HEAD,
         show_edge=False,
         pad_edge=False,
         collapse_padding=True,
     )
     for measure, cells in rows:
-        table.add_row(measure.name, *cells, measure.unit, measure.variant)
-    output = console()
-    output.width = 10_000  # a narrow terminal may wrap a line, but must not cut a number short
-    output.print()
-    output.print(table)
+        table.add_row(measure.name, *cells, measure.unit, *[measure.variant] * with_variants)
+    return table

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from rich.text import Text
 from scipy.signal import resample_poly
 
 from binsep import evaluation, separate_file
@@ -207,6 +208,18 @@ def test_systems_side_by_side_with_a_failure(run, test_set):
         for each in (good, poor, poor["difference"])
     ]
     assert f"SDR {' '.join(cells)} dB" in " ".join(printed.out.split())
+
+
+@pytest.mark.parametrize(("columns", "is_below"), [(80, True), (120, False)])
+def test_the_variants_move_below_a_table_that_a_terminal_would_wrap(
+    run, test_set, monkeypatch, columns, is_below
+):
+    for name, value in {"FORCE_COLOR": "1", "TERM": "xterm", "COLUMNS": str(columns)}.items():
+        monkeypatch.setenv(name, value)
+    printed = Text.from_ansi(run(*test_set, "poor").out).plain
+    assert max(map(len, printed.splitlines())) <= columns
+    assert ("SI-SDR improvement: scale-invariant" in " ".join(printed.split())) == is_below
+    assert ("Variant" in printed) != is_below
 
 
 @pytest.mark.parametrize(
