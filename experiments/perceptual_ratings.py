@@ -4,6 +4,7 @@ Run `python -m experiments.perceptual_ratings DIR`. docs/perceptual.md says what
 """
 
 import argparse
+import math
 import sys
 from collections import defaultdict
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from binsep.errors import BinsepError, InputError
 from binsep.evaluation import Mapping, cross_validate, fit_mapping, perceptual
 from binsep.evaluation.auditory.mapping import QUESTIONS
 from binsep.evaluation.auditory.validation import performance
-from binsep.support.tables import read_table
+from binsep.support.tables import folded, read_table
 
 REFERENCE, MIXTURE, ANCHOR = "ref", "Interferer", "Quality"
 SIGMOIDS = 2
@@ -52,9 +53,12 @@ def read_columns(path: Path, *names: str) -> list[tuple[list[str], float]]:
     for line, cells in table.checked_rows():
         try:
             *labels, number = (cells[column] for column in columns)
-            rows.append((labels, float(number.replace(",", "."))))
+            value = float(number.replace(",", "."))
         except (IndexError, ValueError):
-            raise InputError(f"{path}, line {line}: expected {', '.join(names)}, the last a number") from None
+            labels, value = [], math.nan
+        if not (math.isfinite(value) and all(labels)):
+            raise InputError(f"{path}, line {line}: expected {', '.join(names)}, the last a number")
+        rows.append((labels, value))
     return rows
 
 
@@ -62,8 +66,13 @@ def read_ratings(folder: Path, question: str) -> Ratings:
     """Return each listener's first rating of each sound."""
     ratings: Ratings = defaultdict(dict)
     columns = "experiment", "is_replicate", "page", "sound", "subject", "rating"
-    for (asked, repeated, song, item, listener), rating in read_columns(folder / "ratings.csv", *columns):
-        if asked == question and repeated.casefold() in ("false", "0"):
+    path = folder / "ratings.csv"
+    for (asked, repeated, song, item, listener), rating in read_columns(path, *columns):
+        if folded(asked) not in MEANINGS:
+            raise InputError(f"{path}: the experiment {asked!r:.40} is neither {' nor '.join(MEANINGS)}")
+        if folded(repeated) not in ("true", "false", "1", "0"):
+            raise InputError(f"{path}: is_replicate is {repeated!r:.40}, and not True or False")
+        if folded(asked) == question and folded(repeated) in ("false", "0"):
             ratings[song, item][listener] = rating
     return dict(ratings)
 

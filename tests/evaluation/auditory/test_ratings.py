@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from binsep import BinsepError
 from binsep.evaluation import Mapping, default_mapping
 from binsep.support.spreadsheet import write_csv
 from experiments import perceptual_ratings as study
@@ -72,3 +73,22 @@ def test_the_command_reports_and_saves_both_mappings(tmp_path, monkeypatch, caps
     for question in GOALS:
         mapping = Mapping.load(tmp_path / "fitted" / f"{question}.json")
         assert mapping.predict(dict.fromkeys(mapping.inputs, 1.0)) == pytest.approx(95, abs=5)
+
+
+@pytest.mark.parametrize(
+    ("row", "fault"),
+    [
+        ("QUALITY,FALSE,a,ref,x,90", None),
+        ("quality.,False,a,ref,x,90", "neither quality nor interferer"),
+        ("quality,FALSCH,a,ref,x,90", "not True or False"),
+        ("quality,False,a,,x,90", "line 2"),
+        ("quality,False,a,ref,x,nan", "line 2"),
+    ],
+)
+def test_no_row_of_the_study_is_dropped_in_silence(tmp_path, row, fault):
+    (tmp_path / "ratings.csv").write_text(f"experiment,is_replicate,page,sound,subject,rating\n{row}\n")
+    if fault is None:
+        assert study.read_ratings(tmp_path, "quality") == {("a", "ref"): {"x": 90}}
+    else:
+        with pytest.raises(BinsepError, match=fault):
+            study.read_ratings(tmp_path, "quality")
