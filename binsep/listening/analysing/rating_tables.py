@@ -4,6 +4,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from binsep.errors import BinsepWarning, InputError
@@ -52,7 +53,7 @@ def missing_columns(header: list[str]) -> list[str]:
 
 def plain_records(table: Table) -> Iterator[Record]:
     """Yield the scores of a table of either shape, each with a listener, question, trial and item."""
-    for record in records(table, COLUMNS, _spread_field(table.header)):
+    for record in records(_without_summary_rows(table), COLUMNS, _spread_field(table.header)):
         question = record.fields.get("question", QUESTION_NAMES[0])
         record.fields["question"] = _known_question(question) or question
         yield record
@@ -83,6 +84,21 @@ def records(table: Table, aliases: Aliases, spread: str | None = None) -> Iterat
     if unscored:
         unit = "cell(s)" if spread else "row(s)"
         _warn(f"{table.path}: left out {unscored} {unit} with no score, the first on line {first_unscored}")
+
+
+def _without_summary_rows(table: Table) -> Table:
+    """Leave out the rows that a spreadsheet worked out, which would count as one more listener or trial."""
+    columns = {table.column(COLUMNS[field]) for field in ("listener", "trial")}
+    found: dict[int, str] = {}
+    for line, cells in table.rows:
+        labels = [folded(cell) for column, cell in enumerate(cells) if column in columns]
+        if all(labels) and (names := _SUMMARIES.intersection(labels)):  # an empty label is refused later
+            found[line] = min(names)
+    if set(found.values()) <= {"sd"}:  # with no mean beside it, these are someone's initials
+        return table
+    kinds = ", ".join(dict.fromkeys(found.values()))
+    _warn(f"{table.path}: left out {len(found)} row(s) of {kinds}, the first on line {min(found)}")
+    return replace(table, rows=[row for row in table.rows if row[0] not in found])
 
 
 def _absent(header: list[str]) -> list[str]:

@@ -171,3 +171,19 @@ def test_a_comment_survives_our_own_csv(comment):
         with path.open("w", newline="", encoding="utf-8") as file:
             write_csv(file, Rating._fields, [rating])
         assert read_ratings(path) == [rating]
+
+
+@pytest.mark.parametrize(
+    ("table", "summaries"),
+    [
+        ("listener,trial,auto,joint\nAnn,hall,70,40\n", "Mean,hall,70,40\nSD,hall,0,0\n"),
+        ("listener,trial,item,score\nAnn,hall,auto,70\n", "Ann,Average,auto,70\nTotal,hall,auto,170\n"),
+        ("trial,item,Ann,Bob\nhall,auto,70,40\n", "median,auto,70,40\n"),
+        ("listener,trial,item,score\nSD,hall,median,70\n", ""),
+    ],
+)
+def test_rows_of_summaries_are_not_ratings(tmp_path, recwarn, table, summaries):
+    (tmp_path / "plain.csv").write_text(table)
+    (tmp_path / "summed.csv").write_text(table + summaries)
+    assert read_ratings(tmp_path / "summed.csv") == read_ratings(tmp_path / "plain.csv")
+    assert ["first on line 3" in str(warning.message) for warning in recwarn] == [True] * bool(summaries)
