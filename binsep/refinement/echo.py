@@ -29,23 +29,39 @@ class Echo(NamedTuple):
     delay: float
 
 
-def find_echoes(spectra: np.ndarray, frequencies: np.ndarray) -> list[Echo]:
-    """Return the echoes in `(2, freqs, frames)` spectra that are clearer than any sound without that delay."""
+def _kinship(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """Return how clearly channel 0 repeats channel 1, in deviations, at each lag in frames about 0."""
     band = spectra[:, slice(*np.searchsorted(frequencies, BAND))]
     left, right = band / (np.abs(band) + np.float32(SILENCE))
-    (freqs, frames), hop = left.shape, 1 / (OVERLAP * float(frequencies[1]))
-    reach, peaks = min(round(LATEST / hop), frames - 1), []
+    freqs, frames = left.shape
+    reach, peaks = min(round(LATEST / _hop(frequencies)), frames - 1), []
     for lag in range(-reach, reach + 1):
         later, earlier = slice(max(lag, 0), frames + min(lag, 0)), slice(max(-lag, 0), frames - max(lag, 0))
         cross = np.einsum("ft,ft->f", left[:, later], right[:, earlier].conj())
         # Only delays within half a hop of the lag: frames overlap, so the others show in every lag.
         near = np.abs(fft.fft(cross, 8 * freqs)).take(np.arange(-freqs, freqs), mode="wrap")
         peaks.append(near.max() / np.sqrt(freqs * frames))
+    return np.array(peaks)
+
+
+def _hop(frequencies: np.ndarray) -> float:
+    return 1 / (OVERLAP * float(frequencies[1]))
+
+
+def find_echoes(spectra: np.ndarray, frequencies: np.ndarray) -> list[Echo]:
+    """Return the echoes in `(2, freqs, frames)` spectra that are clearer than any sound with no such lag."""
+    peaks = _kinship(spectra, frequencies)
+    direct = len(peaks) // 2
     return [
-        Echo(channel, hop * (1 + int(np.argmax(side))))
-        for channel, side in enumerate((peaks[reach + 1 :], peaks[:reach][::-1]))
-        if max(side, default=0) > max(CHANCE, peaks[reach])
+        Echo(channel, _hop(frequencies) * (1 + int(side.argmax())))
+        for channel, side in enumerate((peaks[direct + 1 :], peaks[:direct][::-1]))
+        if side.max(initial=0) > max(CHANCE, peaks[direct])
     ]
+
+
+def share_no_sound(spectra: np.ndarray, frequencies: np.ndarray) -> bool:
+    """Return whether neither channel of `(2, freqs, frames)` spectra holds anything of the other."""
+    return bool(_kinship(spectra, frequencies).max() < CHANCE)
 
 
 def usual_echoes(echoes: list[Echo]) -> list[Echo]:
@@ -61,7 +77,7 @@ class EchoFilter:
     """
 
     def __init__(self, spectra: np.ndarray, frequencies: np.ndarray, echo: Echo) -> None:
-        hop, frames = 1 / (OVERLAP * float(frequencies[1])), spectra.shape[2]
+        hop, frames = _hop(frequencies), spectra.shape[2]
         first = max(round(echo.delay / hop) - EARLY_FRAMES, 0)
         taps = EARLY_FRAMES + 1 + min(round(TAIL_SECONDS / hop), frames // FRAMES_A_TAP)
         self.channel, self._first = echo.channel, first

@@ -16,7 +16,7 @@ from binsep.engine.em import EngineFit, run_em
 from binsep.engine.parameters import start_near_delays
 from binsep.engine.signatures import Units, as_signatures
 from binsep.refinement.dereverberation import dereverberate, dereverberate_each, room_turns, taps_for
-from binsep.refinement.echo import Echo, cancel_echoes, find_echoes, return_echoes, usual_echoes
+from binsep.refinement.echo import Echo, cancel_echoes, find_echoes, return_echoes, share_no_sound, usual_echoes
 from binsep.refinement.room import return_room
 from binsep.refinement.smoothing import smooth_cepstra
 from binsep.refinement.spatial_filter import DRY, ROOM, filter_spatially, shares_of
@@ -28,7 +28,7 @@ from binsep.talkers.census import given_census, take_census
 from binsep.talkers.lineup import Masks, fit_lineup, line_up
 from binsep.talkers.observation import find_onsets, observe
 from binsep.talkers.room import roominess
-from binsep.talkers.seeds import at_delays, find_seeds
+from binsep.talkers.seeds import at_delays, find_seeds, in_each_channel
 from binsep.talkers.sources import find_sources
 from binsep.talkers.spots import OUTLINE, Spot, resampled, spots_of
 from binsep.talkers.turns import FILTERED
@@ -67,13 +67,15 @@ class Auto:
         """Find the sources in one stretch: guess too many, and keep those that the others do not explain."""
         method, wanted = self.method, self.method.n_sources or 0
         seen = observe(spectra, frequencies, times, method.max_delay)
-        # Under a late echo, each talker seems to be in one channel alone, and so dry.
-        echoes = find_echoes(spectra, frequencies) if roominess([seen.incoherence]) < 1 else []
+        dry = roominess([seen.incoherence]) < 1  # as are talkers in one channel each, even with a late echo
+        echoes = find_echoes(spectra, frequencies) if dry else []
         if echoes:
             spectra = cancel_echoes(spectra, frequencies, echoes)[0]
             seen = observe(spectra, frequencies, times, method.max_delay)
         if method.delays:
             seeds = at_delays(np.array(method.delays), frequencies, seen.polarity)
+        elif dry and share_no_sound(spectra, frequencies):
+            seeds = in_each_channel(frequencies)
         else:
             seeds = find_seeds(seen, wanted)
         sources = find_sources(

@@ -6,10 +6,10 @@ import numpy as np
 
 from binsep.support.limits import MAX_SOURCES
 from binsep.talkers.people import Person, gather, has_two_voices, likeness_to, voice_kinship
+from binsep.talkers.sources import BENEFIT
 from binsep.talkers.spots import Spot
 
 MAYBE_VOICE = -2.5  # log-odds from which a spot is followed, so that the other stretches have their say
-BENEFIT = 3.0  # log-odds added to every voice when the count is given: an empty source is the worse mistake
 BRIEF = 2.0  # log-odds lost for each factor of e by which a voice is heard for less than is usual
 USUAL_MOMENTS, USUAL_PART = 5, 0.2  # that is so many moments, or in a short clip that part of the most heard
 SIGNS = -2.0  # log-odds under which a talker that was asked for gets a warning
@@ -54,26 +54,26 @@ def take_census(
     """
     if not spots:
         return Census([], [], 0.0, ["found no sound to separate"])
-    stretches, runner_up, benefit = len(runners_up), np.mean(runners_up), BENEFIT * bool(wanted)
-    candidates = [spot for spot in spots if spot.voice + benefit > MAYBE_VOICE]
+    stretches, runner_up = len(runners_up), np.mean(runners_up)
+    candidates = [spot for spot in spots if spot.voice > MAYBE_VOICE]
     people, moving = gather(candidates, diffuse)
-    speech, warnings = any(person.voice > 0 for person in people) or bool(wanted and people), []
+    spoken = any(person.voice > 0 for person in people)
+    warnings = [] if spoken else ["found no speech, so the sources are whatever sounds could be told apart"]
+    speech = spoken or bool(wanted and len(people) >= wanted)
     if not speech:
         candidates = spots
         people, moving = gather(spots, diffuse)
-    if not any(person.voice > 0 for person in people):
-        warnings.append("found no speech, so the sources are whatever sounds could be told apart")
 
     usual = min(USUAL_MOMENTS, USUAL_PART * max(person.moments for person in people)) + 0.5
 
-    def odds(person: Person) -> float:
+    def odds(person: Person, benefit: float = 0.0) -> float:
         brevity = BRIEF * np.log(min((person.moments + 0.5) / usual, 1))
-        return min(person.distinct(stretches) + brevity, person.voice + benefit if speech else np.inf)
+        return min(person.distinct(stretches) + brevity + benefit, person.voice if speech else np.inf)
 
     clear = [person for person in people if odds(person) > 0]
     while wanted and len(people) < wanted and not moving and (parted := _parted(people)):
         people.append(parted)
-    people.sort(key=odds, reverse=True)
+    people.sort(key=lambda person: odds(person, BENEFIT * bool(wanted)), reverse=True)
     count = wanted or min(max(len(clear), 1), MAX_SOURCES)
     talkers, others = people[:count], people[count:]
 
@@ -99,7 +99,12 @@ def take_census(
         "two people in the same direction cannot be told apart"
         for talker in mixed
     ]
-    heard = sum(odds(talker) > SIGNS for talker in talkers)
+    warnings += [
+        f"talker {number} does not sound like a voice, and may be a noise"
+        for number, talker in enumerate(talkers, 1)
+        if spoken and talker.voice < 0
+    ]
+    heard = sum(odds(talker) > SIGNS or talker.voice < 0 for talker in talkers)
     if wanted and heard < wanted:
         warnings.append(
             f"found signs of {heard} of the {wanted} talkers: expect an empty source. "

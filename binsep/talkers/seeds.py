@@ -37,6 +37,11 @@ def at_delays(
     return delayed(as_signatures(guesses), frequencies, delays)
 
 
+def in_each_channel(frequencies: np.ndarray) -> np.ndarray:
+    """Return the `(freqs, 2, 4)` signatures of sound in channel 0 alone, and in channel 1 alone."""
+    return at_delays(np.zeros(2), frequencies, sides=np.array([1.0, -1.0]))
+
+
 def find_seeds(seen: Observation, wanted: int) -> np.ndarray:
     """Return `(freqs, seeds, 4)` signatures: at least one, and up to `wanted` or more of each kind."""
     by_delay, by_moment = max(PLACE_SEEDS, wanted), max(MOMENT_SEEDS, wanted + 2)

@@ -17,7 +17,7 @@ from binsep.talkers.voices import COARSEST_SPACING, harmonicity
 # A factor for each sign, and then a constant.
 BY_SIGNATURE = np.array([1.0, 4.1, 9.2, 1.05, 2.1])  # peaks, unlikeness, hold, and any telling gain
 BY_DELAY = np.array([0.9, 1.7, 0.6, 0.5, -3.2, 2.8])  # peaks, unlikeness, gain, relative gain, remoteness
-VOICE = np.array([42.0, 12.7, 9.6, 1.7, -12.6])  # harmonicity, salience, onsets, loudness
+VOICE = np.array([52.0, 20.0, 8.0, 1.2, -14.8])  # harmonicity, salience, onsets, loudness
 FOCUSED = 0.3  # a squared length of the mean direction that chance stays under
 VAGUENESS = 12.0  # the factor on any shortfall
 OVERLAPS = 1.0  # with no room, the units in which two talkers meet can pass for a third

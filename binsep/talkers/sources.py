@@ -18,6 +18,8 @@ HOPELESS = -5.0  # log-odds below which classes go several at a time
 UNTHINKABLE = -4.0  # log-odds below which one goes even if it was asked for
 SURPLUS = 3.5  # log-odds that a voice needs when there are more than were asked for
 TWIN = 0.8  # likeness above which it does too
+BENEFIT = 3.0  # log-odds that a voice's distinctness gains when the count is given: a noise must not oust it
+DROWNED = 5.0  # log-odds that it gains if noises hold all of the sound
 REST_LOADING = 0.05  # the rest is held at the diffuse sound, this much broader, or it would take a talker
 ALIKE = 0.6  # likeness at which a class is merged into another, and not just dropped
 
@@ -63,7 +65,9 @@ def find_sources(
         if keep_all or not removed:
             full = expect(seen.units, fit.vectors, _priors(fit.shares.sum(axis=0)), posteriors=True)
             voice = np.full(len(worst), np.inf) if any_sound else voice_odds(seen, full)
-            needed = [k for k in np.argsort(-np.minimum(distinct, voice))[:wanted] if alike[k].max() < TWIN]
+            distinct += _drowned(full, voice)
+            claims = np.minimum(distinct + BENEFIT, voice)
+            needed = [k for k in np.argsort(-claims)[:wanted] if alike[k].max() < TWIN]
             bars = SURPLUS * (voice > 0) * bool(np.count_nonzero(voice > 0) > wanted > 0)
             bars[needed] = UNTHINKABLE
             removed = [k for k in worst if distinct[k] < bars[k]][:1]
@@ -71,6 +75,12 @@ def find_sources(
                 return Sources(full, delays, distinct, voice, runner_up)
             runner_up = float(min(distinct[removed[0]], voice[removed[0]]))
         fit, delays = _refit(seen, *_without(fit, removed, alike), 2)
+
+
+def _drowned(fit: SignatureFit, voice: np.ndarray) -> np.ndarray:
+    """Return the `(sources,)` log-odds that each voice is owed, since it was measured against the noises."""
+    masses, voiced = fit.sums[:, :-1, 4].sum(axis=0), (1 + np.tanh(voice / 2)) / 2
+    return DROWNED * voiced * (masses @ (1 - voiced)) / (masses.sum() + 1e-9)
 
 
 def _priors(shares: np.ndarray) -> np.ndarray:
