@@ -11,6 +11,7 @@ from scipy import fft
 
 from binsep.audio.levels import SILENCE, power, smooth
 from binsep.audio.stft import OVERLAP
+from binsep.support.limits import MAX_DELAY
 
 BAND = (300.0, 5000.0)  # Hz in which an echo is sought
 LATEST = 0.12  # seconds
@@ -29,12 +30,12 @@ class Echo(NamedTuple):
     delay: float
 
 
-def _kinship(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+def _kinship(spectra: np.ndarray, frequencies: np.ndarray, seconds: float) -> np.ndarray:
     """Return how clearly channel 0 repeats channel 1, in deviations, at each lag in frames about 0."""
     band = spectra[:, slice(*np.searchsorted(frequencies, BAND))]
     left, right = band / (np.abs(band) + np.float32(SILENCE))
     freqs, frames = left.shape
-    reach, peaks = min(round(LATEST / _hop(frequencies)), frames - 1), []
+    reach, peaks = min(round(seconds / _hop(frequencies)), frames - 1), []
     for lag in range(-reach, reach + 1):
         later, earlier = slice(max(lag, 0), frames + min(lag, 0)), slice(max(-lag, 0), frames - max(lag, 0))
         cross = np.einsum("ft,ft->f", left[:, later], right[:, earlier].conj())
@@ -50,7 +51,7 @@ def _hop(frequencies: np.ndarray) -> float:
 
 def find_echoes(spectra: np.ndarray, frequencies: np.ndarray) -> list[Echo]:
     """Return the echoes in `(2, freqs, frames)` spectra that are clearer than any sound with no such lag."""
-    peaks = _kinship(spectra, frequencies)
+    peaks = _kinship(spectra, frequencies, LATEST)
     direct = len(peaks) // 2
     return [
         Echo(channel, _hop(frequencies) * (1 + int(side.argmax())))
@@ -60,8 +61,8 @@ def find_echoes(spectra: np.ndarray, frequencies: np.ndarray) -> list[Echo]:
 
 
 def share_no_sound(spectra: np.ndarray, frequencies: np.ndarray) -> bool:
-    """Return whether neither channel of `(2, freqs, frames)` spectra holds anything of the other."""
-    return bool(_kinship(spectra, frequencies).max() < CHANCE)
+    """Return whether neither channel of `(2, freqs, frames)` spectra holds the other's sound, bar echoes."""
+    return bool(_kinship(spectra, frequencies, MAX_DELAY).max() < CHANCE)
 
 
 def usual_echoes(echoes: list[Echo]) -> list[Echo]:

@@ -16,10 +16,12 @@ from binsep.talkers.voices import TRUST, same_voice
 STILL_SECONDS = 5.0  # in less, nobody moves far enough to need following
 SAME_PLACE = 0.6  # likeness at which a spot that was not followed joins another
 FEWEST_MOMENTS, LEAST_PART = 3, 0.2  # of a spot, for a second person to have it then
-FULL_VOICE = 25.0  # independent moments: more do not pin a voice down better
+FULL_VOICE = 11.0  # independent moments: more do not pin a voice down better, as each seat colours it
 PHRASE = 7  # moments
 TWO_VOICES = 0.42  # natural logarithm of a ratio of pitches: seven semitones
 REUNION, NEARBY = 5.0, 5.0  # log-odds that joining two people needs, and that being in one place is worth
+WELL_HEARD = 30  # moments: with more, a voice is better known, and joining needs less
+SAME_SEAT, AT_ONCE = 0.8, 0.3  # likeness, and the share of their moments that one person's tracks may overlap
 LEADING = 0.55  # of a moment: a spot that never has as much cannot be placed well enough to follow
 SURE = 6.0  # log-odds beyond which one stretch may not outvote the others
 
@@ -43,6 +45,11 @@ class Person:
     def moments(self) -> int:
         """How many moments it is heard in."""
         return sum(int(own.sum()) for own in self.spots.values())
+
+    @property
+    def times(self) -> np.ndarray:
+        """The seconds of those moments, spot after spot."""
+        return np.concatenate([spot.moments.times[own] for spot, own in self.spots.items()])
 
     @property
     def main_spot(self) -> Spot:
@@ -96,11 +103,8 @@ def likeness_to(spot: Spot, others: list[Spot], diffuse: np.ndarray) -> np.ndarr
 
 def has_two_voices(person: Person) -> bool:
     """Return whether a person's pitch dwells, for seconds at a time, on two levels that are far apart."""
-    times, pitches = (
-        np.concatenate([getattr(spot.moments, name)[own] for spot, own in person.spots.items()])
-        for name in ("times", "pitches")
-    )
-    pitches = pitches[np.argsort(times)]
+    pitches = np.concatenate([spot.moments.pitches[own] for spot, own in person.spots.items()])
+    pitches = pitches[np.argsort(person.times)]
     pitches = pitches[np.isfinite(pitches)]
     if len(pitches) < 5 * PHRASE:
         return False
@@ -153,25 +157,25 @@ def gather(spots: list[Spot], diffuse: np.ndarray) -> tuple[list[Person], bool]:
 
 
 def _reunited(people: list[Person], diffuse: np.ndarray) -> list[Person]:
-    """Join two people if one falls silent before the other starts, and voice and place say they are one."""
+    """Join two people if voice and place say they are one, and they are never heard at once.
+
+    In different places, one must also fall silent before the other starts.
+    """
     while len(people) > 1:
-        times = [
-            np.concatenate([spot.moments.times[own] for spot, own in person.spots.items()])
-            for person in people
-        ]
+        times = [person.times for person in people]
         firsts, lasts = np.array([np.quantile(heard, [0.02, 0.98]) for heard in times]).T
-        pairs = np.argwhere(lasts[:, None] < firsts)
-        if not len(pairs):
+        seats = [person.main_spot for person in people]
+        alike = np.array([likeness_to(seat, seats, diffuse) for seat in seats]).clip(0)
+        at_once = np.array([[np.isin(own, other).mean() for other in times] for own in times])
+        in_one_seat = (alike > SAME_SEAT) & (np.maximum(at_once, at_once.T) < AT_ONCE)
+        heard = np.array([max(len(own), WELL_HEARD) for own in times])
+        in_succession = lasts[:, None] < firsts
+        odds = voice_kinship(people) + NEARBY * alike * in_succession
+        odds -= REUNION * np.sqrt(WELL_HEARD / np.minimum.outer(heard, heard))
+        odds[~(in_one_seat | in_succession)] = -np.inf
+        if odds.max() < 0:
             break
-        kinship = voice_kinship(people)
-        odds = [
-            kinship[a, b]
-            + NEARBY * max(likeness_to(people[a].main_spot, [people[b].main_spot], diffuse)[0], 0)
-            for a, b in pairs
-        ]
-        if max(odds) < REUNION:
-            break
-        a, b = pairs[np.argmax(odds)]
+        a, b = np.unravel_index(odds.argmax(), odds.shape)
         people[a].absorb(people[b])
         del people[b]
     return people

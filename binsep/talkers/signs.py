@@ -12,11 +12,12 @@ from binsep.engine.signatures import SignatureFit, whitened
 from binsep.talkers.observation import PANS, Observation
 from binsep.talkers.room import roominess
 from binsep.talkers.seeds import DELAY_CHANCE, DELAY_MARGIN
-from binsep.talkers.voices import COARSEST_SPACING, harmonicity
+from binsep.talkers.voices import COARSEST_SPACING, mask_pitches
 
 # A factor for each sign, and then a constant.
 BY_SIGNATURE = np.array([1.0, 4.1, 9.2, 1.05, 2.1])  # peaks, unlikeness, hold, and any telling gain
 BY_DELAY = np.array([0.9, 1.7, 0.6, 0.5, -3.2, 2.8])  # peaks, unlikeness, gain, relative gain, remoteness
+BY_PITCH = np.array([-18.0, 0.3])  # unison with a class that has a better claim
 VOICE = np.array([52.0, 20.0, 8.0, 1.2, -14.8])  # harmonicity, salience, onsets, loudness
 FOCUSED = 0.3  # a squared length of the mean direction that chance stays under
 VAGUENESS = 12.0  # the factor on any shortfall
@@ -79,11 +80,17 @@ def distinctness(seen: Observation, fit: SignatureFit, delays: np.ndarray, alike
     )
 
 
-def voice_odds(seen: Observation, fit: SignatureFit) -> np.ndarray:
-    """Return the `(sources,)` log-odds that each class is a voice in the foreground. `fit` has posteriors."""
+def weigh_voices(seen: Observation, fit: SignatureFit, alike: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `(sources,)` log-odds that each class is a voice, and what pitch adds to its distinctness.
+
+    A voice in the background counts as a noise. `fit` has posteriors.
+    """
     if seen.units.frequencies[1] > COARSEST_SPACING:
-        return np.full(len(fit.posteriors) - 1, np.inf)
-    return _weigh(VOICE, _voice_signs(seen, fit)) - CODED * (1 - seen.phase_kept)
+        return np.full(len(alike), np.inf), np.zeros(len(alike))
+    pitches = mask_pitches(fit.posteriors[:-1], seen.onsets, seen.units.frequencies)
+    signs = np.array([pitches.harmonicity, *_voice_signs(seen, fit)])
+    unison = np.where(alike > -1, pitches.unison, 0).max(axis=1)
+    return _weigh(VOICE, signs) - CODED * (1 - seen.phase_kept), _weigh(BY_PITCH, unison[None])
 
 
 def _weigh(factors: np.ndarray, signs: np.ndarray) -> np.ndarray:
@@ -157,5 +164,4 @@ def _voice_signs(seen: Observation, fit: SignatureFit) -> np.ndarray:
     # How many bels its loud moments lie below the loudest class's.
     energy = np.einsum("kft,ft->kt", fit.posteriors[:-1, :top] ** 2, weights[:top] * voicing.level[:top])
     loudness = np.log10(_near_best(windowed_sum(energy.T, 3).T) + 1e-9)
-    harmonic = harmonicity(fit.posteriors[:-1], seen.onsets, units.frequencies)
-    return np.array([harmonic, salience, onsets, loudness - loudness.max()])
+    return np.array([salience, onsets, loudness - loudness.max()])

@@ -9,7 +9,7 @@ import numpy as np
 
 from binsep.engine.signatures import SignatureFit, as_signatures, class_delays, expect, maximise
 from binsep.talkers.observation import Observation
-from binsep.talkers.signs import distinctness, likeness_to_better, voice_odds
+from binsep.talkers.signs import distinctness, likeness_to_better, weigh_voices
 
 INERTIA, BANDWIDTH = 100.0, 1000.0  # see `maximise`
 TEMPER = 0.8  # power of a frame's shares that is its next prior: at 1, early mistakes stick
@@ -64,13 +64,14 @@ def find_sources(
         removed = [k for k in worst if distinct[k] < HOPELESS][: max(len(worst) - wanted, 0) // 2]
         if keep_all or not removed:
             full = expect(seen.units, fit.vectors, _priors(fit.shares.sum(axis=0)), posteriors=True)
-            voice = np.full(len(worst), np.inf) if any_sound else voice_odds(seen, full)
-            distinct += _drowned(full, voice)
+            voice, by_pitch = weigh_voices(seen, full, alike)
+            voice = np.full(len(voice), np.inf) if any_sound else voice
+            distinct += by_pitch + _drowned(full, voice)
             claims = np.minimum(distinct + BENEFIT, voice)
             needed = [k for k in np.argsort(-claims)[:wanted] if alike[k].max() < TWIN]
             bars = SURPLUS * (voice > 0) * bool(np.count_nonzero(voice > 0) > wanted > 0)
             bars[needed] = UNTHINKABLE
-            removed = [k for k in worst if distinct[k] < bars[k]][:1]
+            removed = [int(k) for k in np.argsort(distinct) if distinct[k] < bars[k]][:1]
             if keep_all or not removed or len(worst) == 1:
                 return Sources(full, delays, distinct, voice, runner_up)
             runner_up = float(min(distinct[removed[0]], voice[removed[0]]))

@@ -67,19 +67,33 @@ def analyse_voicing(level: np.ndarray, frequencies: np.ndarray) -> Voicing:
     return Voicing(combs.rows, PITCHES[scores.argmax(axis=0)], scores.max(axis=0), level)
 
 
-def harmonicity(masks: np.ndarray, onsets: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    """Return how much better each of `(sources, freqs, frames)` masks fits a comb than the gaps in one.
+class MaskPitches(NamedTuple):
+    """What the combs find in the sources' masks.
 
-    A voice takes the harmonics, and leaves what lies between them to a noise. Chance fits both equally, so a
-    noise is near or under 0, and a voice about 0.1. Only the `(freqs, frames)` onsets count.
+    Attributes:
+        harmonicity: `(sources,)` how much better a mask fits a comb than the gaps in one. A voice takes the
+            harmonics, and leaves what lies between them to a noise. Chance fits both equally, so a noise is
+            near or under 0, and a voice about 0.1.
+        unison: `(sources, sources)` from 0 to 1: how far two masks take the same pitch at the same time.
+            Two voices compete for the harmonics and are near 0. The halves of one voice share them.
     """
+
+    harmonicity: np.ndarray
+    unison: np.ndarray
+
+
+def mask_pitches(masks: np.ndarray, onsets: np.ndarray, frequencies: np.ndarray) -> MaskPitches:
+    """Match `(sources, freqs, frames)` masks with harmonic combs. Only the `(freqs, frames)` onsets count."""
     combs = _combs(float(frequencies[1]), len(frequencies))
     low = slice(combs.fine.shape[1])
     fine = combs.fine @ (masks[:, low] * onsets[low])
     scores, lengths = combs.templates @ fine, np.linalg.norm(fine, axis=1)
-    return ((scores.max(axis=1) + scores.min(axis=1)) * lengths).sum(axis=1) / (
-        (lengths**2).sum(axis=1) + 1e-9
-    )
+    surplus = ((scores.max(axis=1) + scores.min(axis=1)) * lengths).sum(axis=1)
+    peaks = np.maximum(scores, 0).reshape(len(masks), -1)
+    peaks *= peaks * peaks
+    products = peaks @ peaks.T
+    norms = np.sqrt(products.diagonal()) + 1e-9
+    return MaskPitches(surplus / ((lengths**2).sum(axis=1) + 1e-9), products / np.outer(norms, norms))
 
 
 def timbres(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
