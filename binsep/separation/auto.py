@@ -34,8 +34,7 @@ from binsep.talkers.spots import OUTLINE, Spot, resampled, spots_of
 from binsep.talkers.turns import FILTERED
 
 ROOM_WINDOW, DRY_WINDOW = 0.080, 0.048  # seconds: a long one holds the early reflections
-FIRST_TAPS, TAPS, UPPER_TAPS = 0.5, 0.9, 0.25  # of the longest filter that a stretch can fit
-UPPER_ITERATIONS = 0.4  # of the spatial filter's: above the speech band there is little sound, and less room
+FIRST_TAPS, TAPS, UPPER_TAPS = 0.5, 0.9, 0.5  # of the longest filter that a stretch can fit
 MODELLED_BAND = 16_000.0  # Hz
 TILE = 110  # bins
 EMPTY = 1e-6  # of the mixture, in a source that nobody was found for: scoring tools refuse digital silence
@@ -161,7 +160,6 @@ class Auto:
                     )
             else:
                 start = np.broadcast_to(above, (len(above), *mixture.shape[1:]))
-                config = replace(config, iterations=UPPER_ITERATIONS * config.iterations)
                 if room:
                     drier = dereverberate(mixture, passes=1, taps=UPPER_TAPS * taps, amount=room)
             # The masks start a filter that uses both channels.
