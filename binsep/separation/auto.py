@@ -9,14 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.audio.conditioning import SPEECH_BAND, bins_up_to
+from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, top_octave
 from binsep.audio.envelopes import total_power
 from binsep.engine.cues import extract_cues
 from binsep.engine.em import EngineFit, run_em
 from binsep.engine.parameters import start_near_delays
 from binsep.engine.signatures import Units, as_signatures
 from binsep.refinement.dereverberation import dereverberate, dereverberate_each, room_turns, taps_for
-from binsep.refinement.echo import Echo, cancel_echoes, find_echoes, return_echoes, share_no_sound, usual_echoes
+from binsep.refinement.echo import (
+    Echo,
+    cancel_echoes,
+    find_echoes,
+    return_echoes,
+    share_no_sound,
+    usual_echoes,
+)
+from binsep.refinement.harmonics import favour_harmonics
 from binsep.refinement.room import return_room
 from binsep.refinement.smoothing import smooth_cepstra
 from binsep.refinement.spatial_filter import DRY, ROOM, filter_spatially, shares_of
@@ -140,11 +148,14 @@ class Auto:
         masks = found.masks / found.masks.sum(axis=0)
         if not method.engine.bin_wise:
             masks = self._weighed(drier, frequencies[:speech], masks, found.delays).posteriors[: len(masks)]
+        dry_level, heard = total_power(drier), masks
         if room:
-            masks += room * (smooth_cepstra(masks, frequencies[speech - 1]) - masks)
-        dry_level, above = total_power(drier), masks[:, speech // 2 :].mean(axis=1, keepdims=True)
+            masks = masks + room * (smooth_cepstra(masks, frequencies[speech - 1]) - masks)
+        voices = np.count_nonzero(found.owners < self._count)
+        favour_harmonics(masks, heard, dry_level, frequencies[:speech], voices)
+        above = top_octave(masks)
         turns = room_turns(dry_level, masks)
-        del lower, drier
+        del lower, drier, heard
 
         images = np.empty((self._count, *spectra.shape), np.complex64)
         shares = np.empty((self._count, *spectra.shape[1:]), np.float32)

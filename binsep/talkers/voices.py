@@ -1,16 +1,13 @@
 """Pitch and timbre: what tells a voice from a noise, and one voice from another."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from binsep.audio.levels import noise_floor, windowed_sum
+from binsep.audio.combs import PITCHES, combs_for
+from binsep.audio.levels import noise_floor
 
-PITCHES = np.geomspace(65, 420, 160)  # Hz
-HARMONIC_BAND = (75.0, 1875.0)  # Hz
-ENVELOPE_REACH = 125.0  # Hz
 COARSEST_SPACING = 20.0  # Hz between bins, beyond which a low voice's harmonics run together
 MEL_BANDS, CEPSTRA = 32, 20
 PITCH_SPREAD = 0.16  # of one talker's pitch, in natural logarithms
@@ -37,33 +34,13 @@ class Voicing:
     level: np.ndarray
 
 
-class _Combs(NamedTuple):
-    rows: slice
-    fine: np.ndarray  # (rows, lowest bins) takes the envelope out of a spectrum, and tapers it
-    templates: np.ndarray  # (pitches, rows) of unit length
-
-
-@cache
-def _combs(spacing: float, freqs: int) -> _Combs:
-    first, stop = map(int, np.searchsorted(np.arange(freqs) * spacing, HARMONIC_BAND))
-    reach = round(ENVELOPE_REACH / spacing)
-    identity = np.eye(min(stop + 2 * reach, freqs))
-    envelope = windowed_sum(windowed_sum(identity, reach), reach)
-    fine = (identity - envelope / envelope.sum(axis=1, keepdims=True))[first:stop]
-    frequencies, pitches = np.arange(first, stop) * spacing, PITCHES[:, None]
-    taper = np.sqrt(np.minimum(1, 700 / frequencies))
-    combs = np.cos(2 * np.pi * frequencies / pitches) * (frequencies > 0.6 * pitches) * taper
-    combs /= np.linalg.norm(combs, axis=1, keepdims=True) + 1e-9
-    return _Combs(slice(first, stop), (taper[:, None] * fine).astype(np.float32), combs.astype(np.float32))
-
-
 def analyse_voicing(level: np.ndarray, frequencies: np.ndarray) -> Voicing:
     """Match `(freqs, frames)` power, less its steady part and its envelope, with harmonic combs."""
-    combs = _combs(float(frequencies[1]), len(frequencies))
-    low = level[: combs.fine.shape[1]]
+    combs = combs_for(frequencies)
+    low = level[combs.low]
     compressed = (np.maximum(low - 2 * noise_floor(low), 0) + np.float32(0.1) * low + np.float32(1e-9)) ** 0.2
-    fine = combs.fine @ compressed
-    scores = combs.templates @ fine / (np.linalg.norm(fine, axis=0) + np.float32(1e-9))
+    scores, lengths = combs.match(compressed)
+    scores /= lengths + np.float32(1e-9)
     return Voicing(combs.rows, PITCHES[scores.argmax(axis=0)], scores.max(axis=0), level)
 
 
@@ -84,10 +61,8 @@ class MaskPitches(NamedTuple):
 
 def mask_pitches(masks: np.ndarray, onsets: np.ndarray, frequencies: np.ndarray) -> MaskPitches:
     """Match `(sources, freqs, frames)` masks with harmonic combs. Only the `(freqs, frames)` onsets count."""
-    combs = _combs(float(frequencies[1]), len(frequencies))
-    low = slice(combs.fine.shape[1])
-    fine = combs.fine @ (masks[:, low] * onsets[low])
-    scores, lengths = combs.templates @ fine, np.linalg.norm(fine, axis=1)
+    combs = combs_for(frequencies)
+    scores, lengths = combs.match(masks[:, combs.low] * onsets[combs.low])
     surplus = ((scores.max(axis=1) + scores.min(axis=1)) * lengths).sum(axis=1)
     peaks = np.maximum(scores, 0).reshape(len(masks), -1)
     peaks *= peaks * peaks

@@ -1,0 +1,38 @@
+"""Pitch as a cue: a voice takes its own harmonics, and gives up what lies between them.
+
+Most of speech's power is in the low harmonics, which is where two microphones hear nearly the same.
+"""
+
+import numpy as np
+
+from binsep.audio.combs import combs_for
+from binsep.audio.levels import smooth
+
+ROUNDS = 2  # the first makes the pitches clearer for the second; more only confirm their mistakes
+COMPRESSION = 0.2  # of the power, so that no one harmonic decides
+UNVOICED = 0.15  # a comb's score, from 0 to 1, that says nothing
+SHARPNESS = 25.0  # nats for each unit of score, in the choice among pitches
+STRENGTH = 8.0  # nats by which a perfect comb moves a mask
+LIFT = 0.4  # a voiced frame gains more at its harmonics than it loses between them
+
+
+def favour_harmonics(
+    masks: np.ndarray, heard: np.ndarray, level: np.ndarray, frequencies: np.ndarray, voices: int
+) -> None:
+    """Weigh `(sources, freqs, frames)` masks, in place, by the pitch of each of the first `voices`.
+
+    The pitches are sought in what the masks `heard` take of the `(freqs, frames)` power.
+    """
+    combs = combs_for(frequencies)
+    start, heard, level = masks[:, combs.low].copy(), heard[:voices, combs.low], level[combs.low]
+    teeth, total = STRENGTH * (combs.teeth + LIFT), start.sum(axis=0)
+    for _ in range(ROUNDS):
+        scores, lengths = combs.match((heard * heard * level) ** np.float32(COMPRESSION))
+        scores = smooth(scores / (lengths[:, None] + np.float32(1e-9)), across_bins=0, across_frames=0.1)
+        best = scores.max(axis=1, keepdims=True)
+        chances = np.exp(SHARPNESS * (scores - best))
+        chances *= np.maximum(best - UNVOICED, 0) / chances.sum(axis=1, keepdims=True)
+        weighed = start.copy()
+        weighed[:voices] *= np.exp(teeth @ chances)
+        masks[:, combs.low] = weighed * (total / weighed.sum(axis=0))
+        heard = masks[:voices, combs.low]
