@@ -54,8 +54,8 @@ def take_census(
     """
     if not spots:
         return Census([], [], 0.0, ["found no sound to separate"])
-    stretches, runner_up = len(runners_up), np.mean(runners_up)
-    candidates = [spot for spot in spots if spot.voice > MAYBE_VOICE]
+    stretches, runner_up, benefit = len(runners_up), np.mean(runners_up), BENEFIT * bool(wanted)
+    candidates = [spot for spot in spots if spot.voice + benefit > MAYBE_VOICE]
     people, moving = gather(candidates, diffuse)
     spoken = any(person.voice > 0 for person in people)
     warnings = [] if spoken else ["found no speech, so the sources are whatever sounds could be told apart"]
@@ -73,7 +73,7 @@ def take_census(
     clear = [person for person in people if odds(person) > 0]
     while wanted and len(people) < wanted and not moving and (parted := _parted(people)):
         people.append(parted)
-    people.sort(key=lambda person: odds(person, BENEFIT * bool(wanted)), reverse=True)
+    people.sort(key=lambda person: odds(person, benefit), reverse=True)
     count = wanted or min(max(len(clear), 1), MAX_SOURCES)
     talkers, others = people[:count], people[count:]
 
