@@ -16,6 +16,7 @@ from binsep.support.limits import MAX_DELAY
 BAND = (300.0, 5000.0)  # Hz in which an echo is sought
 LATEST = 0.12  # seconds
 CHANCE = 10.0  # deviations that unrelated channels do not reach
+GHOST = 1 / 3  # of the clearest echo: a reflection in the repeated sound looks like a fainter one backwards
 EARLY_FRAMES, TAIL_SECONDS = 2, 0.3  # of the filter, before and after the echo's start
 FRAMES_A_TAP = 12  # with fewer, the filter would fit the other talker too
 PASSES = 3
@@ -56,7 +57,7 @@ def find_echoes(spectra: np.ndarray, frequencies: np.ndarray) -> list[Echo]:
     return [
         Echo(channel, _hop(frequencies) * (1 + int(side.argmax())))
         for channel, side in enumerate((peaks[direct + 1 :], peaks[:direct][::-1]))
-        if side.max(initial=0) > max(CHANCE, peaks[direct])
+        if side.max(initial=0) > max(CHANCE, peaks[direct], GHOST * peaks.max())
     ]
 
 
