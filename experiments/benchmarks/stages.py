@@ -75,11 +75,12 @@ CHANGES = {
     "No voice test": _patched(binsep, separate=partial(binsep.separate, any_sound=True)),
     "No tracker": _patched(people, STILL_SECONDS=np.inf),
     "No pull between bins": _patched(sources, lineup, INERTIA=1e-3),
-    "No frame priors": _patched(sources, lineup, TEMPER=0.0),
+    "No frame priors in the masks": _patched(lineup, TEMPERS=(0.0, 0.0)),
     "No graded roominess: always a room": _patched(auto, roominess=lambda _incoherences: 1.0),
     "No WPE": _patched(auto, dereverberate=_unchanged, dereverberate_each=_unchanged),
     "One WPE filter for all talkers": _patched(auto, dereverberate_each=_one_room_filter),
     "No cepstral smoothing": _patched(auto, smooth_cepstra=_unchanged),
+    "No harmonics": _patched(auto, favour_harmonics=_unchanged),
     "No presence gates": _patched(lineup, GATE=0.0),
     "No spatial filter": _patched(auto, filter_spatially=_masks_only),
     "No background classes in it": _patched(

@@ -66,3 +66,25 @@ def test_a_doubtful_talker_lowers_the_confidence():
     clear, doubtful = (census_of([spot(0, 4), spot(0, -3, distinct=odds)]) for odds in (10.0, 0.3))
     assert len(clear.talkers) == len(doubtful.talkers) == 2
     assert doubtful.confidence < 0.8 < clear.confidence
+
+
+def test_a_noise_that_is_asked_for_as_a_talker_gets_a_warning():
+    census = census_of([spot(0, 4), spot(0, -3, voice=-1.0)], 2)
+    assert census.warnings == ["talker 2 does not sound like a voice, and may be a noise"]
+
+
+def test_a_doubtful_voice_that_is_asked_for_is_not_ousted_by_a_clear_noise():
+    talker, doubtful = spot(0, 4), spot(0, 0, distinct=-1.0, pitch=190)
+    clatter = spot(0, -4, distinct=20.0, voice=-0.5)
+    assert casts(census_of([talker, doubtful, clatter], 2).talkers) == [{talker}, {doubtful}]
+
+
+def test_one_who_changes_seat_in_a_break_is_known_by_voice():
+    stayer = [spot(i, 0.5, pitch=210) for i in range(8)]
+    mover = [*(spot(i, 5) for i in range(3)), *(spot(i, -5) for i in range(5, 8))]
+    assert {*map(frozenset, casts(census_of([*stayer, *mover]).talkers))} == {*map(frozenset, [stayer, mover])}
+
+
+def test_another_voice_in_another_seat_after_a_break_is_another_talker():
+    early, late = [spot(i, 5) for i in range(3)], [spot(i, -5, pitch=210) for i in range(5, 8)]
+    assert casts(census_of([*early, *late]).talkers) == [set(early), set(late)]
