@@ -12,7 +12,6 @@ from binsep.talkers.spots import Spot
 MAYBE_VOICE = -2.5  # log-odds from which a spot is followed, so that the other stretches have their say
 BRIEF = 2.0  # log-odds lost for each factor of e by which a voice is heard for less than is usual
 USUAL_MOMENTS, USUAL_PART = 5, 0.2  # that is so many moments, or in a short clip that part of the most heard
-SIGNS = -2.0  # log-odds under which a talker that was asked for gets a warning
 RELATED = 0.3  # likeness at which a talker too many joins another, and does not go to the residual
 MOVING_CONFIDENCE = 0.88
 BEST_CONFIDENCE = 0.99
@@ -104,10 +103,10 @@ def take_census(
         for number, talker in enumerate(talkers, 1)
         if spoken and talker.voice < 0
     ]
-    heard = sum(odds(talker) > SIGNS or talker.voice < 0 for talker in talkers)
+    heard = sum(odds(talker) > 0 or talker.voice < 0 for talker in talkers)
     if wanted and heard < wanted:
         warnings.append(
-            f"found signs of {heard} of the {wanted} talkers: expect an empty source. "
+            f"found clear signs of {heard} of the {wanted} talkers: expect an empty or doubtful source. "
             "Talkers in the same direction cannot be told apart"
         )
     return Census(talkers, noises, confidence, warnings)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from binsep.talkers.room import aperture
 from binsep.talkers.spots import OUTLINE, Spot
 from binsep.talkers.tracking import Plots
 from binsep.talkers.voices import PITCH_SPREAD
@@ -12,12 +13,6 @@ WIDEST_ANGLE = 2.0  # radians
 ERROR = 0.035  # of a place that is heard alone
 JITTER = 0.8  # the same, over the usual second difference of such places, if that is more
 CLUTTER = 0.01  # the chance that such a moment is nobody's
-
-
-def _aperture(diffuse: np.ndarray) -> float:
-    """Return the seconds that sound takes between the microphones, from where its diffuse part decoheres."""
-    coherent = np.cumprod(np.abs(diffuse[1:, 2]) > 0.3 * diffuse[1:, 0])
-    return 0.38 / float(OUTLINE[1] * (coherent.sum() + 4))
 
 
 def places_of(spots: list[Spot], diffuse: np.ndarray) -> np.ndarray:
@@ -31,7 +26,7 @@ def places_of(spots: list[Spot], diffuse: np.ndarray) -> np.ndarray:
     )
     coherence = np.average([spot.coherence for spot in spots], weights=masses)
     if coherence > LEAST_COHERENCE and max(high - low, 2 * abs(low), 2 * abs(high)) > COINCIDENT:
-        return delays / max(_aperture(diffuse), 1.15 * max(-low, high))
+        return delays / max(aperture(diffuse, OUTLINE[1]), 1.15 * max(-low, high))
     # Seen from the diffuse sound, a talker lies the same way however much of the room comes with it.
     common = np.median(diffuse[:, 2] / diffuse[:, 0])
     across, along = pans[:, 0] * np.sqrt(1 - common**2), (pans[:, 1] - common) * np.copysign(1, common)

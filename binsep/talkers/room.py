@@ -1,4 +1,4 @@
-"""How much room there is in a recording."""
+"""How much room there is in a recording, and what its diffuse sound says of the microphones."""
 
 import numpy as np
 
@@ -34,3 +34,12 @@ def incoherence(spectra: np.ndarray, frequencies: np.ndarray, diffuse: np.ndarra
 def roominess(incoherences: list[float]) -> float:
     """Return from 0 to 1 how much there is to dereverberate, for the stretches' incoherence in dB."""
     return float(np.clip((np.median(incoherences or [ROOMY]) - DRY) / (ROOMY - DRY), 0, 1))
+
+
+def aperture(diffuse: np.ndarray, spacing: float) -> float:
+    """Return the seconds that sound takes between the microphones, from where its diffuse part decoheres.
+
+    `diffuse` is the `(freqs, 4)` signature, in bins `spacing` Hz apart.
+    """
+    coherent = np.cumprod(np.abs(diffuse[1:, 2]) > 0.3 * diffuse[1:, 0])
+    return 0.38 / float(spacing * (coherent.sum() + 4))

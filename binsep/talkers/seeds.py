@@ -45,7 +45,7 @@ def in_each_channel(frequencies: np.ndarray) -> np.ndarray:
 def find_seeds(seen: Observation, wanted: int) -> np.ndarray:
     """Return `(freqs, seeds, 4)` signatures: at least one, and up to `wanted` or more of each kind."""
     by_delay, by_moment = max(PLACE_SEEDS, wanted), max(MOMENT_SEEDS, wanted + 2)
-    seeds = [_delay_seeds(seen, by_delay), _pan_seeds(seen, by_delay), _moment_seeds(seen, by_moment)]
+    seeds = [_delay_seeds(seen, by_delay, wanted), _pan_seeds(seen, by_delay), _moment_seeds(seen, by_moment)]
     return np.concatenate(seeds, axis=1)
 
 
@@ -65,9 +65,21 @@ def _cover(scores: np.ndarray, most: int, chance: float, margin: float, least: f
     return picked
 
 
-def _delay_seeds(seen: Observation, most: int) -> np.ndarray:
+def _lasting(scores: np.ndarray, picked: list[int], count: int) -> list[int]:
+    """Return those of the `count` highest peaks of the scores' sum over time that are not picked yet.
+
+    A weak talker in noise may lead no frame, and still show there.
+    """
+    curve = scores.sum(axis=0)
+    peaks = 1 + np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:]))
+    highest = peaks[np.argsort(-curve[peaks])[:count]]
+    return [int(peak) for peak in highest if np.abs(peak - np.array(picked)).min() > 1]
+
+
+def _delay_seeds(seen: Observation, most: int, wanted: int) -> np.ndarray:
     centre = seen.delay_scores.shape[1] // 2
     picked = _cover(seen.delay_scores, most, DELAY_CHANCE, DELAY_MARGIN, 0.0) or [centre]
+    picked += _lasting(seen.delay_scores, picked, wanted)
     units, delays, own = seen.units, (np.array(picked) - centre) * DELAY_STEP, seen.delay_scores[:, picked]
     # Each takes the level differences of the units that agree with it, in the frames that it leads. With
     # none, it would lose the high frequencies of a talker beside a head to a second class.

@@ -9,13 +9,18 @@ import numpy as np
 
 from binsep.engine.signatures import SignatureFit, as_signatures, class_delays, expect, maximise
 from binsep.talkers.observation import Observation
+from binsep.talkers.room import aperture
 from binsep.talkers.signs import distinctness, likeness_to_better, weigh_voices
 
 INERTIA, BANDWIDTH = 100.0, 1000.0  # see `maximise`
 TEMPER = 0.8  # power of a frame's shares that is its next prior: at 1, early mistakes stick
 FIRST_ITERATIONS = 2
 HOPELESS = -5.0  # log-odds below which classes go several at a time
-UNTHINKABLE = -4.0  # log-odds below which one goes even if it was asked for
+UNTHINKABLE = (-4.0, -2.5)  # log-odds below which one goes even if it was asked for, after so many seconds:
+TELLING_SECONDS = (3.0, 8.0)  # the longer a talker has had to show, the less its absence is in doubt
+SAME_DELAY = 30e-6  # seconds: a doubtful class this near a better one is more often a part of that talker
+DISPERSION = 0.15  # of a delay, which adds to that: round a head, it varies with frequency
+SPACED = (60e-6, 120e-6)  # seconds between microphones at which delays say nothing, and as much as ever
 SURPLUS = 3.5  # log-odds that a voice needs when there are more than were asked for
 TWIN = 0.8  # likeness above which it does too
 BENEFIT = 1.5  # log-odds that a doubtful voice gains when the count is given, so that no noise ousts it
@@ -56,7 +61,7 @@ def find_sources(
     """
     vectors = np.concatenate([seeds, seen.diffuse[:, None]], axis=1)
     fit, delays = _refit(seen, vectors, np.ones(1), FIRST_ITERATIONS)
-    runner_up = HOPELESS
+    runner_up, unthinkable = HOPELESS, np.interp(np.ptp(seen.times), TELLING_SECONDS, UNTHINKABLE)
     while True:
         alike = likeness_to_better(seen, fit, delays)
         distinct = distinctness(seen, fit, delays, alike)
@@ -70,12 +75,19 @@ def find_sources(
             claims = np.minimum(distinct + BENEFIT, voice)
             needed = [k for k in np.argsort(-claims)[:wanted] if alike[k].max() < TWIN]
             bars = SURPLUS * (voice > 0) * bool(np.count_nonzero(voice > 0) > wanted > 0)
-            bars[needed] = UNTHINKABLE
+            bars[needed] = unthinkable * _apart(seen, delays, alike)[needed]
             removed = [int(k) for k in np.argsort(distinct) if distinct[k] < bars[k]][:1]
             if keep_all or not removed or len(worst) == 1:
                 return Sources(full, delays, distinct, voice, runner_up)
             runner_up = float(min(distinct[removed[0]], voice[removed[0]]))
         fit, delays = _refit(seen, *_without(fit, removed, alike), 2)
+
+
+def _apart(seen: Observation, delays: np.ndarray, alike: np.ndarray) -> np.ndarray:
+    """Return `(sources,)` from 0 to 1: how clearly each delay is not that of a class with a better claim."""
+    near = np.exp(-(((delays[:, None] - delays) / (SAME_DELAY + DISPERSION * np.abs(delays))) ** 4))
+    spaced = np.interp(aperture(seen.diffuse, seen.units.frequencies[1]), SPACED, [0, 1])
+    return 1 - spaced * (near * (alike > -1)).max(axis=1)
 
 
 def _drowned(fit: SignatureFit, voice: np.ndarray) -> np.ndarray:

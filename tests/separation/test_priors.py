@@ -77,7 +77,7 @@ def test_a_zero_prior_is_obeyed_in_the_outer_bins_which_have_no_phase(method):
     assert fit.garbage_mask[:, TIMES >= 2.5].min() > 0.99
 
 
-@pytest.mark.filterwarnings("ignore:found signs of 2 of the 3")
+@pytest.mark.filterwarnings("ignore:found clear signs of 2 of the 3")
 def test_the_prior_sets_the_count(method):
     fit = fitted(method, np.insert(IDEAL, 1, 0, axis=0))
     assert (len(fit.masks), len(fit.delays)) == (3, 3)

@@ -82,7 +82,9 @@ def test_a_doubtful_voice_that_is_asked_for_is_not_ousted_by_a_clear_noise():
 def test_one_who_changes_seat_in_a_break_is_known_by_voice():
     stayer = [spot(i, 0.5, pitch=210) for i in range(8)]
     mover = [*(spot(i, 5) for i in range(3)), *(spot(i, -5) for i in range(5, 8))]
-    assert {*map(frozenset, casts(census_of([*stayer, *mover]).talkers))} == {*map(frozenset, [stayer, mover])}
+    assert {*map(frozenset, casts(census_of([*stayer, *mover]).talkers))} == {
+        *map(frozenset, [stayer, mover])
+    }
 
 
 def test_another_voice_in_another_seat_after_a_break_is_another_talker():

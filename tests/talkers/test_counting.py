@@ -85,3 +85,12 @@ def test_one_voice_gets_none():
 def test_asking_for_two_who_are_in_one_direction_gets_a_warning():
     with pytest.warns(BinsepWarning, match="signs of 1 of the 2 talkers.*same direction"):
         binsep.separate(scene("A", [20, 20], 6).mixture, RATE, 2)
+
+
+@pytest.mark.parametrize("azimuths", [[0, 40], [0, 75], [-60, 0]])
+@pytest.mark.parametrize("place", ["A", "C"])
+def test_a_short_clip_is_not_split_either(place, azimuths):
+    mixed = scene(place, azimuths, 2.5)
+    with pytest.warns(BinsepWarning, match="signs of 2 of the 3 talkers"):
+        result = binsep.separate(mixed.mixture, RATE, 3, dereverb=False)
+    assert np.linalg.norm(result.sources[2]) < 1e-3 * np.linalg.norm(mixed.mixture)
