@@ -13,7 +13,7 @@ MAYBE_VOICE = -2.5  # log-odds from which a spot is followed, so that the other 
 BRIEF = 2.0  # log-odds lost for each factor of e by which a voice is heard for less than is usual
 USUAL_MOMENTS, USUAL_PART = 5, 0.2  # that is so many moments, or in a short clip that part of the most heard
 RELATED = 0.3  # likeness at which a talker too many joins another, and does not go to the residual
-MOVING_CONFIDENCE = 0.88
+MOVING_CONFIDENCE, TURNING_CONFIDENCE = 0.88, 0.85  # factors, for the doubts that following leaves
 BEST_CONFIDENCE = 0.99
 CALIBRATION = 1.4  # the doubts are not independent, so their product is too cautious
 SIDE_DELAY, SIDE_LEVEL = 40e-6, 1.5  # seconds and dB that say as much about the side
@@ -55,13 +55,13 @@ def take_census(
         return Census([], [], 0.0, ["found no sound to separate"])
     stretches, runner_up, benefit = len(runners_up), np.mean(runners_up), BENEFIT * bool(wanted)
     candidates = [spot for spot in spots if spot.voice + benefit > MAYBE_VOICE]
-    people, moving = gather(candidates, diffuse)
+    people, moving, turning = gather(candidates, diffuse)
     spoken = any(person.voice > 0 for person in people)
     warnings = [] if spoken else ["found no speech, so the sources are whatever sounds could be told apart"]
     speech = spoken or bool(wanted and len(people) >= wanted)
     if not speech:
         candidates = spots
-        people, moving = gather(spots, diffuse)
+        people, moving, turning = gather(spots, diffuse)
 
     usual = min(USUAL_MOMENTS, USUAL_PART * max(person.moments for person in people)) + 0.5
 
@@ -77,7 +77,8 @@ def take_census(
     talkers, others = people[:count], people[count:]
 
     doubts = [*map(odds, talkers), *(-odds(person) for person in others), -runner_up]
-    sure = np.exp(-np.logaddexp(0, -np.array(doubts)).sum()) * (MOVING_CONFIDENCE if moving else 1)
+    sure = np.exp(-np.logaddexp(0, -np.array(doubts)).sum())
+    sure *= MOVING_CONFIDENCE**moving * TURNING_CONFIDENCE**turning
     mixed = [talker for talker in talkers if has_two_voices(talker)] if speech else []
     confidence = float(min(1 - (1 - sure) ** CALIBRATION, BEST_CONFIDENCE)) * (
         0.4 if mixed or not speech else 1
@@ -103,6 +104,8 @@ def take_census(
         for number, talker in enumerate(talkers, 1)
         if spoken and talker.voice < 0
     ]
+    if turning and len(talkers) > 1:
+        warnings.append("the microphones seem to turn, so talkers may change files for a while")
     heard = sum(odds(talker) > 0 or talker.voice < 0 for talker in talkers)
     if wanted and heard < wanted:
         warnings.append(

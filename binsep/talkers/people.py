@@ -1,6 +1,7 @@
 """Gather the spots of a whole recording into people, and into the noises beside them."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -94,6 +95,14 @@ class Person:
         self.spots[spot] = np.ones(len(spot.moments.times), bool)
 
 
+class Gathering(NamedTuple):
+    """The people of a recording, whether anything moved, and whether that was the microphones."""
+
+    people: list[Person]
+    moving: bool = False
+    turning: bool = False
+
+
 def likeness_to(spot: Spot, others: list[Spot], diffuse: np.ndarray) -> np.ndarray:
     """Return how like each of the others a spot is, from -1 to 1."""
     spots = [spot, *others]
@@ -131,15 +140,15 @@ def voice_kinship(people: list[Person]) -> np.ndarray:
     return same_voice((means * counts)[:, None], counts[:, None], means, counts).sum(axis=2)
 
 
-def gather(spots: list[Spot], diffuse: np.ndarray) -> tuple[list[Person], bool]:
-    """Return the people behind spots that are in order of stretch, and whether anyone moved.
+def gather(spots: list[Spot], diffuse: np.ndarray) -> Gathering:
+    """Return the people behind spots that are in order of stretch.
 
     `diffuse` is the room's `(len(OUTLINE), 4)` signature.
     """
     heard = [spot for spot in spots if spot.moments.shares.max(initial=0) > LEADING and spot.voice > 0]
     times = [time for spot in heard for time in spot.moments.times[[0, -1]]]
-    people, moving = _followed(heard, diffuse) if times and np.ptp(times) > STILL_SECONDS else ([], False)
-    people = _reunited(people, diffuse)
+    followed = _followed(heard, diffuse) if times and np.ptp(times) > STILL_SECONDS else Gathering([])
+    people = _reunited(followed.people, diffuse)
     placed = {spot for person in people for spot in person.spots}
     for spot in sorted((spot for spot in spots if spot not in placed), key=lambda spot: -spot.mass):
         # Two spots of one stretch have been told apart already, unless following put one in doubt.
@@ -148,12 +157,12 @@ def gather(spots: list[Spot], diffuse: np.ndarray) -> tuple[list[Person], bool]:
             for person in people
         ]
         alike = likeness_to(spot, nearest, diffuse) * [
-            moving or other.stretch != spot.stretch for other in nearest
+            followed.moving or other.stretch != spot.stretch for other in nearest
         ]
         if alike.max(initial=-1) < SAME_PLACE:
             people.append(Person())
         people[alike.argmax() if alike.max(initial=-1) >= SAME_PLACE else -1].take(spot)
-    return people, moving
+    return followed._replace(people=people)
 
 
 def _reunited(people: list[Person], diffuse: np.ndarray) -> list[Person]:
@@ -181,7 +190,7 @@ def _reunited(people: list[Person], diffuse: np.ndarray) -> list[Person]:
     return people
 
 
-def _followed(spots: list[Spot], diffuse: np.ndarray) -> tuple[list[Person], bool]:
+def _followed(spots: list[Spot], diffuse: np.ndarray) -> Gathering:
     plots, order = plot(spots, diffuse)
     tracks = follow(plots, MAX_SOURCES)
     people = [Person() for _ in range(tracks.labels.max() + 1)]
@@ -197,4 +206,4 @@ def _followed(spots: list[Spot], diffuse: np.ndarray) -> tuple[list[Person], boo
         gaps = np.abs(spot.moments.times[:, None] - spot.moments.times[known])
         for label in np.flatnonzero(holders):
             people[label].spots[spot] = labels[known][gaps.argmin(axis=1)] == label
-    return [person for person in people if person.spots], tracks.moving
+    return Gathering([person for person in people if person.spots], tracks.moving, tracks.turning)

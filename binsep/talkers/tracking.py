@@ -14,9 +14,9 @@ from binsep.talkers.voices import TRUST, same_voice
 
 # The reach of a movement, the seconds over which it changes, and the cost in nats of supposing it.
 MOTIONS = np.array([(0.01, 4.0, 0.0), (0.09, 2.5, 2.0), (0.5, 14.0, 4.0)])  # still, swaying, walking
-TURNING = (0.27, 1.8, 8.0)
+TURNING = (0.24, 2.4, 5.0)
 FIELD = 0.6  # the deviation of a seat
-BIRTH = 11.0  # nats that a new talker costs
+BIRTH = 9.5  # nats that a new talker costs
 JUMP = 13.0  # one who reappears elsewhere
 SWITCH = 3.0  # a spot that changes hands
 ELBOW_ROOM = 0.28  # a new talker is unlikely within this of another
@@ -24,7 +24,7 @@ SHYNESS = 3.0  # how unlikely, as a power
 STRAY, STRAY_SHARE = 4.0, 0.1  # how much further out some moments lie, and how many
 VOICE_MEMORY = 30.0  # moments: more do not pin a voice down better
 FRESH = 12  # moments for which a history with a new start is kept apart, to let it pay for that
-BEAM = 24
+BEAM, WIDE_BEAM = 24, 80  # histories: movement leaves many more that fit for a while
 NOBODY = -1
 
 _TURN_STATES, _TRACK_STATES = 2, 3  # angle and speed; then each track's seat, offset and speed
@@ -110,20 +110,21 @@ class _Histories:
 
 def follow(plots: Plots, most: int) -> Tracks:
     """Return the best history with up to `most` tracks."""
-    fixed = _follow(plots, most, turning=False)
-    if not fixed.moving:
-        return fixed
-    return max(fixed, _follow(plots, most, turning=True), key=lambda tracks: tracks.score)
+    quick = _follow(plots, most, BEAM, turning=False)
+    if not quick.moving:
+        return quick
+    thorough = (_follow(plots, most, WIDE_BEAM, turning=turning) for turning in (False, True))
+    return max(quick, *thorough, key=lambda tracks: tracks.score)
 
 
-def _follow(plots: Plots, most: int, *, turning: bool) -> Tracks:
+def _follow(plots: Plots, most: int, beam: int, *, turning: bool) -> Tracks:
     histories, count = _Histories.start(plots, turning), len(plots.times)
-    parents, choices = np.zeros((2, count, BEAM), np.int8)
+    parents, choices = np.zeros((2, count, beam), np.int8)
     for index, seconds in enumerate(np.diff(plots.times, prepend=plots.times[0])):
         histories = histories.with_room()
         if seconds:
             histories = _advanced(histories, seconds, turning)
-        histories, rows, tracks = _branched(histories, plots, index, most, SWITCH / (1 + turning))
+        histories, rows, tracks = _branched(histories, plots, index, most, beam, SWITCH / (1 + turning))
         parents[index, : len(rows)], choices[index, : len(rows)] = rows, tracks
     labels, row = np.empty(count, int), 0
     for index in reversed(range(count)):
@@ -170,7 +171,7 @@ def _voice_scores(histories: _Histories, voice: np.ndarray) -> np.ndarray:
 
 
 def _branched(
-    histories: _Histories, plots: Plots, index: int, most: int, switch: float
+    histories: _Histories, plots: Plots, index: int, most: int, beam: int, switch: float
 ) -> tuple[_Histories, np.ndarray, np.ndarray]:
     """Return the best continuations for one moment, with the history and the track that each one took."""
     (count, tracks), place, slot = histories.motions.shape, plots.places[index], plots.slots[index]
@@ -204,7 +205,7 @@ def _branched(
     clutter = np.full((count, 1), np.log(plots.clutter[index] / 2))
     scores = histories.scores[:, None] + np.hstack([options.reshape(count, -1), clutter])
 
-    best = np.argsort(-scores, axis=None)[: 4 * BEAM]
+    best = np.argsort(-scores, axis=None)[: 4 * beam]
     best = best[np.isfinite(scores.flat[best])]
     rows, columns = np.divmod(best, scores.shape[1])
     chosen, option = np.divmod(columns, options.shape[2])
@@ -215,7 +216,7 @@ def _branched(
     where = np.rint(np.where(taken, place, expected[rows]) / 0.15) * (motions >= 0)
     starts = np.where(option >= 2, index, histories.starts[rows])
     keys = where @ _KEYS[0, :tracks] + motions @ _KEYS[1, :tracks] + (index - starts < FRESH) * np.pi
-    kept = np.sort(np.unique(keys, return_index=True)[1])[:BEAM]
+    kept = np.sort(np.unique(keys, return_index=True)[1])[:beam]
     rows, chosen, option = rows[kept], chosen[kept], option[kept]
     new = replace(
         histories.take(rows), scores=scores.flat[best[kept]], motions=motions[kept], starts=starts[kept]

@@ -90,3 +90,14 @@ def test_one_who_changes_seat_in_a_break_is_known_by_voice():
 def test_another_voice_in_another_seat_after_a_break_is_another_talker():
     early, late = [spot(i, 5) for i in range(3)], [spot(i, -5, pitch=210) for i in range(5, 8)]
     assert casts(census_of([*early, *late]).talkers) == [set(early), set(late)]
+
+
+def test_turning_microphones_get_a_warning_and_still_ones_none():
+    seats = [(4.5, 110), (0, 210), (-4.5, 150)]
+    for reach in (0, 2.5):
+        spots = [spot(i, samples, moments=16, pitch=hz) for i in range(4) for samples, hz in seats]
+        for each in spots:
+            each.moments.delays[:] += reach * np.sin(each.moments.times / 2) / RATE
+        census = census_of(spots)
+        assert len(census.talkers) == 3
+        assert ["microphones seem to turn" in warning for warning in census.warnings] == [True] * (reach > 0)
