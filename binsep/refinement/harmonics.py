@@ -7,6 +7,7 @@ import numpy as np
 
 from binsep.audio.combs import combs_for
 from binsep.audio.levels import smooth
+from binsep.support.threads import in_parallel
 
 ROUNDS = 2  # the first makes the pitches clearer for the second; more only confirm their mistakes
 COMPRESSION = 0.2  # of the power, so that no one harmonic decides
@@ -26,13 +27,18 @@ def favour_harmonics(
     combs = combs_for(frequencies)
     start, heard, level = masks[:, combs.low].copy(), heard[:voices, combs.low], level[combs.low]
     teeth, total = STRENGTH * (combs.teeth + LIFT), start.sum(axis=0)
-    for _ in range(ROUNDS):
-        scores, lengths = combs.match((heard * heard * level) ** np.float32(COMPRESSION))
-        scores = smooth(scores / (lengths[:, None] + np.float32(1e-9)), across_bins=0, across_frames=0.1)
-        best = scores.max(axis=1, keepdims=True)
+
+    def gains(mask: np.ndarray) -> np.ndarray:
+        scores, lengths = combs.match((mask * mask * level) ** np.float32(COMPRESSION))
+        scores = smooth(scores / (lengths + np.float32(1e-9)), across_bins=0, across_frames=0.1)
+        best = scores.max(axis=0)
         chances = np.exp(SHARPNESS * (scores - best))
-        chances *= np.maximum(best - UNVOICED, 0) / chances.sum(axis=1, keepdims=True)
+        chances *= np.maximum(best - UNVOICED, 0) / chances.sum(axis=0)
+        return np.exp(teeth @ chances)
+
+    for _ in range(ROUNDS):
         weighed = start.copy()
-        weighed[:voices] *= np.exp(teeth @ chances)
+        for voice, gain in enumerate(in_parallel(gains, heard)):
+            weighed[voice] *= gain
         masks[:, combs.low] = weighed * (total / weighed.sum(axis=0))
         heard = masks[:voices, combs.low]

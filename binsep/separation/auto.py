@@ -151,7 +151,7 @@ class Auto:
         dry_level, heard = total_power(drier), masks
         if room:
             masks = masks + room * (smooth_cepstra(masks, frequencies[speech - 1]) - masks)
-        voices = np.count_nonzero(found.owners < self._count)
+        voices = int(np.count_nonzero(found.owners < self._count))
         favour_harmonics(masks, heard, dry_level, frequencies[:speech], voices)
         above = top_octave(masks)
         turns = room_turns(dry_level, masks)

@@ -6,6 +6,7 @@ history holds one Kalman filter. Its score also counts how well each moment's vo
 """
 
 from dataclasses import dataclass, fields, replace
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -170,12 +171,18 @@ def _voice_scores(histories: _Histories, voice: np.ndarray) -> np.ndarray:
     return np.maximum(odds, -3) @ (TRUST * np.isfinite(voice))
 
 
+@cache
+def _reading(tracks: int) -> np.ndarray:
+    """Return the `(tracks, states)` matrix that gives each track's place."""
+    return np.column_stack([np.ones(tracks), np.zeros(tracks), np.kron(np.eye(tracks), [1, 1, 0])])
+
+
 def _branched(
     histories: _Histories, plots: Plots, index: int, most: int, beam: int, switch: float
 ) -> tuple[_Histories, np.ndarray, np.ndarray]:
     """Return the best continuations for one moment, with the history and the track that each one took."""
     (count, tracks), place, slot = histories.motions.shape, plots.places[index], plots.slots[index]
-    reading = np.column_stack([np.ones(tracks), np.zeros(tracks), np.kron(np.eye(tracks), [1, 1, 0])])
+    reading = _reading(tracks)
     expected, spreads = histories.means @ reading.T, reading @ histories.covariances
     variances, errors = (spreads * reading).sum(axis=2), plots.errors[index] ** 2 * np.array([1, STRAY**2])
     alive = histories.motions >= 0
@@ -222,20 +229,18 @@ def _branched(
         histories.take(rows), scores=scores.flat[best[kept]], motions=motions[kept], starts=starts[kept]
     )
     new.owners[:, slot] = np.where(chosen == NOBODY, owners[rows, 0], chosen)
-    for row in np.flatnonzero(option >= 2):
-        _restart(new, int(row), chosen[row])
+    _restart(new, np.flatnonzero(option >= 2), chosen[option >= 2])
     _update(new, chosen, reading[chosen], place, errors[np.where(option == 1, 1, 0)], plots.voices[index])
     return new, rows, chosen
 
 
-def _restart(histories: _Histories, row: int, track: int) -> None:
-    """Forget, in place, where a track was."""
-    reach, seconds, _ = MOTIONS[histories.motions[row, track]]
-    states = _TURN_STATES + _TRACK_STATES * track + np.arange(_TRACK_STATES)
-    histories.means[row, states] = histories.covariances[row, states] = histories.covariances[
-        row, :, states
-    ] = 0
-    histories.covariances[row, states, states] = FIELD**2, reach**2, 3 * (reach / seconds) ** 2
+def _restart(histories: _Histories, rows: np.ndarray, tracks: np.ndarray) -> None:
+    """Forget, in place, where one track of each of those histories was."""
+    reach, seconds, _ = MOTIONS[histories.motions[rows, tracks]].T
+    states, rows = _TURN_STATES + _TRACK_STATES * tracks + np.arange(_TRACK_STATES)[:, None], rows[None]
+    means, covariances = histories.means, histories.covariances
+    means[rows, states] = covariances[rows, states] = covariances[rows, :, states] = 0
+    covariances[rows, states, states] = [np.full(len(reach), FIELD**2), reach**2, 3 * (reach / seconds) ** 2]
 
 
 def _update(
