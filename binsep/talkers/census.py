@@ -55,13 +55,13 @@ def take_census(
         return Census([], [], 0.0, ["found no sound to separate"])
     stretches, runner_up, benefit = len(runners_up), np.mean(runners_up), BENEFIT * bool(wanted)
     candidates = [spot for spot in spots if spot.voice + benefit > MAYBE_VOICE]
-    people, moving, turning = gather(candidates, diffuse)
+    people, moving, turning, twins = gather(candidates, diffuse)
     spoken = any(person.voice > 0 for person in people)
     warnings = [] if spoken else ["found no speech, so the sources are whatever sounds could be told apart"]
     speech = spoken or bool(wanted and len(people) >= wanted)
     if not speech:
         candidates = spots
-        people, moving, turning = gather(spots, diffuse)
+        people, moving, turning, twins = gather(spots, diffuse)
 
     usual = min(USUAL_MOMENTS, USUAL_PART * max(person.moments for person in people)) + 0.5
 
@@ -76,7 +76,7 @@ def take_census(
     count = wanted or min(max(len(clear), 1), MAX_SOURCES)
     talkers, others = people[:count], people[count:]
 
-    doubts = [*map(odds, talkers), *(-odds(person) for person in others), -runner_up]
+    doubts = [*map(odds, talkers), *(-odds(person) for person in others), -runner_up, -twins]
     sure = np.exp(-np.logaddexp(0, -np.array(doubts)).sum())
     sure *= MOVING_CONFIDENCE**moving * TURNING_CONFIDENCE**turning
     mixed = [talker for talker in talkers if has_two_voices(talker)] if speech else []

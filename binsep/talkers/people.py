@@ -23,6 +23,7 @@ TWO_VOICES = 0.42  # natural logarithm of a ratio of pitches: seven semitones
 REUNION, NEARBY = 5.0, 5.0  # log-odds that joining two people needs, and that being in one place is worth
 WELL_HEARD = 30  # moments: with more, a voice is better known, and joining needs less
 SAME_SEAT, AT_ONCE = 0.8, 0.3  # likeness, and the share of their moments that one person's tracks may overlap
+ELSEWHERE = 30.0  # log-odds lost for each unit of likeness under that: one who sways is not always alike
 LEADING = 0.55  # of a moment: a spot that never has as much cannot be placed well enough to follow
 SURE = 6.0  # log-odds beyond which one stretch may not outvote the others
 
@@ -96,11 +97,17 @@ class Person:
 
 
 class Gathering(NamedTuple):
-    """The people of a recording, whether anything moved, and whether that was the microphones."""
+    """The people of a recording.
+
+    Attributes:
+        moving, turning: Whether anything moved, and whether that was the microphones.
+        twins: The log-odds that two of the people are one.
+    """
 
     people: list[Person]
     moving: bool = False
     turning: bool = False
+    twins: float = -np.inf
 
 
 def likeness_to(spot: Spot, others: list[Spot], diffuse: np.ndarray) -> np.ndarray:
@@ -148,7 +155,7 @@ def gather(spots: list[Spot], diffuse: np.ndarray) -> Gathering:
     heard = [spot for spot in spots if spot.moments.shares.max(initial=0) > LEADING and spot.voice > 0]
     times = [time for spot in heard for time in spot.moments.times[[0, -1]]]
     followed = _followed(heard, diffuse) if times and np.ptp(times) > STILL_SECONDS else Gathering([])
-    people = _reunited(followed.people, diffuse)
+    people, twins = _reunited(followed.people, diffuse)
     placed = {spot for person in people for spot in person.spots}
     for spot in sorted((spot for spot in spots if spot not in placed), key=lambda spot: -spot.mass):
         # Two spots of one stretch have been told apart already, unless following put one in doubt.
@@ -162,13 +169,14 @@ def gather(spots: list[Spot], diffuse: np.ndarray) -> Gathering:
         if alike.max(initial=-1) < SAME_PLACE:
             people.append(Person())
         people[alike.argmax() if alike.max(initial=-1) >= SAME_PLACE else -1].take(spot)
-    return followed._replace(people=people)
+    return followed._replace(people=people, twins=twins)
 
 
-def _reunited(people: list[Person], diffuse: np.ndarray) -> list[Person]:
+def _reunited(people: list[Person], diffuse: np.ndarray) -> tuple[list[Person], float]:
     """Join two people if voice and place say they are one, and they are never heard at once.
 
-    In different places, one must also fall silent before the other starts.
+    In different places, one must also fall silent before the other starts. With the people come the log-odds
+    that the likeliest two that are left are one.
     """
     while len(people) > 1:
         times = [person.times for person in people]
@@ -176,18 +184,18 @@ def _reunited(people: list[Person], diffuse: np.ndarray) -> list[Person]:
         seats = [person.main_spot for person in people]
         alike = np.array([likeness_to(seat, seats, diffuse) for seat in seats]).clip(0)
         at_once = np.array([[np.isin(own, other).mean() for other in times] for own in times])
-        in_one_seat = (alike > SAME_SEAT) & (np.maximum(at_once, at_once.T) < AT_ONCE)
         heard = np.array([max(len(own), WELL_HEARD) for own in times])
         in_succession = lasts[:, None] < firsts
-        odds = voice_kinship(people) + NEARBY * alike * in_succession
+        by_place = np.where(in_succession, NEARBY * alike, ELSEWHERE * np.minimum(alike - SAME_SEAT, 0))
+        odds = voice_kinship(people) + by_place
         odds -= REUNION * np.sqrt(WELL_HEARD / np.minimum.outer(heard, heard))
-        odds[~(in_one_seat | in_succession)] = -np.inf
+        odds[(np.maximum(at_once, at_once.T) >= AT_ONCE) & ~in_succession] = -np.inf
         if odds.max() < 0:
-            break
+            return people, float(odds.max())
         a, b = np.unravel_index(odds.argmax(), odds.shape)
         people[a].absorb(people[b])
         del people[b]
-    return people
+    return people, -np.inf
 
 
 def _followed(spots: list[Spot], diffuse: np.ndarray) -> Gathering:

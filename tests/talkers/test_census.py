@@ -1,9 +1,11 @@
 """Who counts as a talker over a long recording, from spots that are made up."""
 
 import numpy as np
+import pytest
 
 from binsep.engine.signatures import as_signatures
 from binsep.talkers.census import take_census
+from binsep.talkers.people import Person, _reunited, likeness_to
 from binsep.talkers.spots import OUTLINE, Moments, Spot
 from binsep.talkers.voices import CEPSTRA
 from tests.voices import RATE
@@ -101,3 +103,12 @@ def test_turning_microphones_get_a_warning_and_still_ones_none():
         census = census_of(spots)
         assert len(census.talkers) == 3
         assert ["microphones seem to turn" in warning for warning in census.warnings] == [True] * (reach > 0)
+
+
+@pytest.mark.parametrize(("other_pitch", "count"), [(120, 1), (210, 2)])
+def test_two_tracks_a_sway_apart_are_one_person_only_if_the_voice_is(other_pitch, count):
+    tracks = [Person(), Person()]
+    for i in range(12):
+        tracks[i % 2].take(spot(i, (2.0, 2.45)[i % 2], pitch=(120, other_pitch)[i % 2]))
+    assert 0.6 < likeness_to(tracks[0].main_spot, [tracks[1].main_spot], DIFFUSE)[0] < 0.75
+    assert len(_reunited(tracks, DIFFUSE)[0]) == count
