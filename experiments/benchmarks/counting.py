@@ -1,6 +1,11 @@
-"""How often `auto` counts right: 10 s of talkers within ±80°, at least 30° apart, and within 6 dB."""
+"""How often `auto` counts right: 10 s of talkers within ±80°, at least 30° apart, and within 6 dB.
 
-from itertools import product
+And how often being told one talker too many costs more than 1 dB of SI-SDR, against being told the truth.
+"""
+
+import warnings
+from collections.abc import Iterable
+from itertools import chain, product
 
 import numpy as np
 
@@ -8,8 +13,11 @@ import binsep
 from binsep import scenes
 from data_scripts.corpus import Corpus
 from experiments.benchmarks import suite
+from experiments.benchmarks.conversation_scenes import SETTINGS, conversation
+from experiments.benchmarks.scores import early_si_sdr
 
 DRAWS = 4
+HARM = 1.0  # dB
 
 
 def _count(corpus: Corpus, talkers: int, room: str, seed: int) -> tuple[bool, float]:
@@ -23,8 +31,17 @@ def _count(corpus: Corpus, talkers: int, room: str, seed: int) -> tuple[bool, fl
     return len(result.sources) == talkers, result.count_confidence or 0.0
 
 
+def _harmed(group: Iterable[scenes.Scene]) -> str:
+    def score(scene: scenes.Scene, extra: int) -> float:
+        return early_si_sdr(scene, binsep.separate(scene.mixture, scene.rate, len(scene.dry) + extra).sources)
+
+    with warnings.catch_warnings(action="ignore", category=binsep.BinsepWarning):
+        losses = np.array([score(scene, 0) - score(scene, 1) for scene in group])
+    return f"{np.count_nonzero(losses > HARM)} of {len(losses)}"
+
+
 def main() -> None:
-    """Print the right counts by number of talkers, then by confidence."""
+    """Print the right counts by number of talkers, then by confidence, and then the harm of one too many."""
     corpus = suite.corpus_from_arguments(__doc__)
     plan = list(product((1, 2, 3, 4), corpus.room_names, range(DRAWS)))
     right, confidence = np.array(
@@ -37,6 +54,12 @@ def main() -> None:
     suite.print_table(
         list(groups), [[f"{right[group].sum():.0f} of {group.sum()}" for group in groups.values()]]
     )
+    too_many: dict[str, Iterable[scenes.Scene]] = {
+        "2.5 s in rooms": chain(*(suite.facing(corpus, count, suite.ROOMS) for count in (2, 3))),
+        "10 s": chain(suite.in_turns(corpus), *(suite.headless(corpus, metres) for metres in (0, 0.05, 1))),
+        "Conversations": (conversation(corpus, setting, draw) for setting in SETTINGS for draw in range(2)),
+    }
+    suite.print_table(["Told one too many", *too_many], [["Harmed", *map(_harmed, too_many.values())]])
 
 
 if __name__ == "__main__":
