@@ -57,7 +57,9 @@ def main() -> None:
     too_many: dict[str, Iterable[scenes.Scene]] = {
         "2.5 s in rooms": chain(*(suite.facing(corpus, count, suite.ROOMS) for count in (2, 3))),
         "10 s": chain(suite.in_turns(corpus), *(suite.headless(corpus, metres) for metres in (0, 0.05, 1))),
-        "Conversations": (conversation(corpus, setting, draw) for setting in SETTINGS for draw in range(2)),
+        "Conversations": (
+            conversation(corpus, setting, draw).scene for setting in SETTINGS for draw in range(2)
+        ),
     }
     suite.print_table(["Told one too many", *too_many], [["Harmed", *map(_harmed, too_many.values())]])
 
