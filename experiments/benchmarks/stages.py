@@ -47,7 +47,7 @@ def _filter_with(**changes: Any) -> Callable[..., np.ndarray]:
     return lambda *arguments, **options: filter_spatially(*arguments, **options | changes)
 
 
-def _no_seeds(seen: Observation, _most: int) -> np.ndarray:
+def _no_seeds(seen: Observation, *_counts: int) -> np.ndarray:
     return np.empty((len(seen.diffuse), 0, 4))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
+import binsep
 from binsep import scenes
 from binsep.engine.config import EngineConfig
 from binsep.engine.cues import extract_cues
@@ -24,6 +25,7 @@ from experiments.benchmarks import (
 )
 from experiments.benchmarks.conversation_scenes import SETTINGS, conversation
 from experiments.benchmarks.diarisation import diarisation_error, true_turns
+from tests import voices
 from tests.spectra import gaussian
 
 RATE = Corpus.rate
@@ -150,9 +152,13 @@ def test_a_missing_folder_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("name", stages.CHANGES)
-def test_every_stage_that_is_taken_out_still_exists(name):
+@pytest.mark.filterwarnings("ignore::binsep.BinsepWarning")
+def test_auto_still_runs_with_each_stage_taken_out(name):
+    mixture = voices.scene("A", [-35, 30], 2).mixture
     with stages.CHANGES[name]():
-        pass
+        sources = binsep.separate(mixture, RATE, 2).sources
+    assert sources.shape == (2, *mixture.shape)
+    assert np.isfinite(sources).all()
 
 
 @pytest.mark.parametrize(("variance", "phases"), [(9.0, 32), (0.1, 64)])
