@@ -1,8 +1,7 @@
 """How the time and peak memory of `separate_file` grow, against 30 s of three talkers at 16 kHz.
 
-The talkers are in room A, and `auto` is told the count. Higher rates hold the same speech over a
-noise floor. Memory includes the libraries. Cases use two threads, whatever the environment says, unless they
-are named for one.
+The talkers are in room A, and `auto` is told the count. Higher rates hold the same speech over a noise floor.
+Memory includes the libraries. Cases use two threads, whatever the environment says, unless named for one.
 
 The cases take turns, so that a busy spell of a shared machine does not fall on one alone, and the time is the
 median of the rounds. In each, a process of its own warms up, and the quicker of its next two runs counts.
