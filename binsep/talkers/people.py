@@ -23,7 +23,7 @@ TWO_VOICES = 0.42  # natural logarithm of a ratio of pitches: seven semitones
 REUNION, NEARBY = 5.0, 5.0  # log-odds that joining two people needs, and that being in one place is worth
 WELL_HEARD = 30  # moments: with more, a voice is better known, and joining needs less
 SAME_SEAT, AT_ONCE = 0.8, 0.3  # likeness, and the share of their moments that one person's tracks may overlap
-ELSEWHERE = 30.0  # log-odds lost for each unit of likeness under that: one who sways is not always alike
+ELSEWHERE = 30.0  # log-odds lost for each unit of likeness under SAME_SEAT: swaying lowers it too
 LEADING = 0.55  # of a moment: a spot that never has as much cannot be placed well enough to follow
 SURE = 6.0  # log-odds beyond which one stretch may not outvote the others
 
@@ -175,8 +175,8 @@ def gather(spots: list[Spot], diffuse: np.ndarray) -> Gathering:
 def _reunited(people: list[Person], diffuse: np.ndarray) -> tuple[list[Person], float]:
     """Join two people if voice and place say they are one, and they are never heard at once.
 
-    In different places, one must also fall silent before the other starts. With the people come the log-odds
-    that the likeliest two that are left are one.
+    Unlike places count against that, unless one falls silent before the other starts. With the people come
+    the log-odds that the likeliest two that are left are one.
     """
     while len(people) > 1:
         times = [person.times for person in people]
