@@ -35,7 +35,7 @@ from binsep.support.threads import in_parallel
 from binsep.talkers.census import given_census, take_census
 from binsep.talkers.lineup import Masks, fit_lineup, line_up
 from binsep.talkers.observation import find_onsets, observe
-from binsep.talkers.room import roominess
+from binsep.talkers.room import ringing, roominess
 from binsep.talkers.seeds import at_delays, find_seeds, in_each_channel
 from binsep.talkers.sources import find_sources
 from binsep.talkers.spots import OUTLINE, Spot, resampled, spots_of
@@ -54,6 +54,7 @@ class Finding(NamedTuple):
     spots: list[Spot]
     diffuse: np.ndarray
     incoherence: float
+    asymmetry: float
     runner_up: float
     echoes: list[Echo]
 
@@ -89,7 +90,8 @@ class Auto:
             seen, seeds, wanted=wanted, any_sound=method.any_sound, keep_all=bool(method.delays)
         )
         diffuse = resampled(seen.diffuse, frequencies, OUTLINE)
-        return Finding(spots_of(stretch, seen, sources), diffuse, seen.incoherence, sources.runner_up, echoes)
+        spots = spots_of(stretch, seen, sources)
+        return Finding(spots, diffuse, seen.incoherence, seen.asymmetry, sources.runner_up, echoes)
 
     def conclude(self, findings: list[Finding]) -> Talkers:
         """Follow the sources through the recording, count the talkers, and suit the options to the room."""
@@ -104,6 +106,7 @@ class Auto:
         self.warnings += self._census.warnings
 
         self._room = room = roominess([finding.incoherence for finding in findings]) or float(method.dereverb)
+        self._ring = room * ringing([finding.asymmetry for finding in findings])
         self._echoes = usual_echoes([echo for finding in findings for echo in finding.echoes])
         garbage = method.engine.garbage if "garbage" in method.given else room > 0
         self.method = replace(
@@ -135,7 +138,7 @@ class Auto:
     def _separate_direct(
         self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
     ) -> Separated:
-        method, room, taps = self.method, self._room, taps_for(len(times))
+        method, room, ring, taps = self.method, self._room, self._ring, taps_for(len(times))
         speech, modelled = (bins_up_to(frequencies, limit) for limit in (SPEECH_BAND, MODELLED_BAND))
         if not room and self.own_channels.any(axis=0).all():  # the channels are separate already
             images = self.own_channels[..., None, None] * spectra
@@ -143,7 +146,7 @@ class Auto:
 
         # Masks, from the talkers' and the noises' signatures, with a first part of the room taken out.
         lower = np.ascontiguousarray(spectra[:, :speech])
-        drier = dereverberate(lower, passes=1, taps=FIRST_TAPS * taps, amount=room) if room else lower
+        drier = dereverberate(lower, passes=1, taps=FIRST_TAPS * taps, amount=ring) if ring else lower
         found = self._masks(stretch, drier, total_power(lower), frequencies[:speech], times)
         masks = found.masks / found.masks.sum(axis=0)
         if not method.engine.bin_wise:
@@ -165,14 +168,14 @@ class Auto:
             drier = mixture
             if bins.start < speech:  # the room is taken out properly, now that it is known whose it is
                 start = masks[:, bins]
-                if room:
+                if ring:
                     drier = dereverberate_each(
-                        mixture, dry_level[bins], start, turns, taps=TAPS * taps, amount=room
+                        mixture, dry_level[bins], start, turns, taps=TAPS * taps, amount=ring
                     )
             else:
                 start = np.broadcast_to(above, (len(above), *mixture.shape[1:]))
-                if room:
-                    drier = dereverberate(mixture, passes=1, taps=UPPER_TAPS * taps, amount=room)
+                if ring:
+                    drier = dereverberate(mixture, passes=1, taps=UPPER_TAPS * taps, amount=ring)
             # The masks start a filter that uses both channels.
             own = filter_spatially(
                 drier,

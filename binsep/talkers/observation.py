@@ -9,7 +9,7 @@ from binsep.audio.levels import noise_floor, power, smooth, windowed_sum
 from binsep.engine.parameters import DELAY_STEP
 from binsep.engine.signatures import Units, as_signatures, expect
 from binsep.talkers.phat import cross_correlation
-from binsep.talkers.room import incoherence, roominess
+from binsep.talkers.room import asymmetry, incoherence, roominess
 from binsep.talkers.voices import Voicing, analyse_voicing
 
 LOWEST_FREQUENCY = 75.0  # Hz: below lie hum and handling noise
@@ -42,7 +42,8 @@ class Observation:
         pan_scores: `(padded frames, PANS)` the same for sound that is in phase, at each level difference.
         polarity: -1 if one channel is wired the other way round, which `delay_scores` allows for.
         voicing: Pitch and timbre.
-        incoherence: In dB, which tells how much room there is.
+        incoherence: In dB, which tells how much room and noise there is.
+        asymmetry: Above 1 as far as that is a room.
         max_delay: Seconds: the largest delay to look for, which the window may limit.
         phase_kept: The share of the bins whose phase no codec has erased. The others have little weight.
     """
@@ -58,6 +59,7 @@ class Observation:
     polarity: float
     voicing: Voicing
     incoherence: float
+    asymmetry: float
     max_delay: float
     phase_kept: float
 
@@ -106,6 +108,7 @@ def observe(spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, max
         polarity,
         voicing,
         measured,
+        asymmetry(spectra, level, frequencies),
         max_delay,
         float(kept.mean()),
     )
