@@ -16,7 +16,8 @@ IPD_VARIANCE_FLOOR = 1e-4
 INERTIA = 1e-6  # occupancy credited to the old parameters, so that an empty component keeps them
 TURN = f32(2 * np.pi)
 
-CENTRE, SCALE, OFFSET, HEIGHT = range(4)  # the rows of `shapes`
+# The rows of `shapes`. The last two turn moments into radians, and say how much too large their squares are.
+CENTRE, SCALE, OFFSET, HEIGHT, RADIANS, EXCESS = range(6)
 TERM, DISTANCE = 0, WIDTH  # where each lies in a pair of lanes
 _LEAST_WEIGHT = 1e-12  # too little to change a term, yet the distances still show the residuals
 
@@ -40,47 +41,43 @@ def shape_components(
             per_radian = np.sqrt(OCTAVE * LOG2_E * max(weight, _LEAST_WEIGHT) / (2 * model[1, k]))
             shapes[SCALE, k], shapes[OFFSET, k] = per_radian * TURN, per_radian * model[0, k]
             shapes[HEIGHT, k] = OCTAVE * (shapes[HEIGHT, k] - ceiling)
+            shapes[RADIANS, k], shapes[EXCESS, k] = 1 / per_radian, 0
         ceilings[i] = ceiling
 
 
 @helper
-def distance_of(phase: Lanes, centre: Lanes, scale: Lanes, offset: Lanes) -> Lanes:
-    """Return how far a phase lies from a component's mean. Either the phase or the rest may be scalars."""
-    turns = (phase - centre) * (0.5 / np.pi)
-    return (turns - rounded(turns)) * scale - offset
+def measure(components: np.ndarray, phase: Lanes, shapes: np.ndarray, pairs: np.ndarray) -> None:
+    """Write the distances of some frames' phases from some components, to a pair each."""
+    for p in range(len(components)):
+        k = components[p]
+        turns = (phase - shapes[CENTRE, k]) * (0.5 / np.pi)
+        store(pairs, (p, DISTANCE), (turns - rounded(turns)) * shapes[SCALE, k] - shapes[OFFSET, k])
 
 
 @helper
-def measure(count: int, phase: Lanes, shapes: np.ndarray, pairs: np.ndarray) -> None:
-    """Write the distances of some frames' phases from the first `count` components."""
-    for k in range(count):
-        distance = distance_of(phase, shapes[CENTRE, k], shapes[SCALE, k], shapes[OFFSET, k])
-        store(pairs, (k, DISTANCE), distance)
-
-
-@helper
-def expect(first: int, stop: int, score: Lanes, shapes: np.ndarray, pairs: np.ndarray) -> Lanes:
+def expect(components: np.ndarray, score: Lanes, shapes: np.ndarray, pairs: np.ndarray) -> Lanes:
     """Write the exponential of eq. 33 for a class's components in some frames, and return their sum."""
     total, base = filled(0), scaled(score)
-    for k in range(np.uint64(first), np.uint64(stop)):
-        distance = load(pairs, (k, DISTANCE))
-        term = exp2(base + shapes[HEIGHT, k] - distance * distance)
-        store(pairs, (k, TERM), term)
+    for p in range(len(components)):
+        distance = load(pairs, (p, DISTANCE))
+        term = exp2(base + shapes[HEIGHT, components[p]] - distance * distance)
+        store(pairs, (p, TERM), term)
         total += term
     return total
 
 
 @helper
-def sum_moments(count: int, pairs: np.ndarray, gains: np.ndarray, moments: np.ndarray) -> None:
-    """Write the first `count` components' occupancy, and the sums in eqs. 20 and 21 about the old means."""
-    for k in range(count):
+def sum_moments(components: np.ndarray, pairs: np.ndarray, gains: np.ndarray, moments: np.ndarray) -> None:
+    """Write some components' occupancy, and the sums in eqs. 20 and 21 about the old means."""
+    for p in range(len(components)):
         shares = distances = squares = filled(0)
         for chunk in range(len(pairs)):
-            share = load(pairs, (chunk, k, TERM)) * load(gains, (chunk * WIDTH,))
-            distance = load(pairs, (chunk, k, DISTANCE))
+            share = load(pairs, (chunk, p, TERM)) * load(gains, (chunk * WIDTH,))
+            distance = load(pairs, (chunk, p, DISTANCE))
             shares += share
             distances += share * distance
             squares += share * distance * distance
+        k = components[p]
         moments[0, k], moments[1, k], moments[2, k] = summed(shares), summed(distances), summed(squares)
 
 
@@ -88,9 +85,10 @@ def sum_moments(count: int, pairs: np.ndarray, gains: np.ndarray, moments: np.nd
 def refit_components(model: np.ndarray, shapes: np.ndarray, moments: np.ndarray, refit: np.ndarray) -> None:
     """Write ξ, σ² and the occupancy (eqs. 20 and 21)."""
     for k in range(model.shape[1]):
-        radians, per_share = TURN / shapes[SCALE, k], f32(1) / (moments[0, k] + f32(INERTIA))
+        radians, per_share = shapes[RADIANS, k], f32(1) / (moments[0, k] + f32(INERTIA))
         shift = moments[1, k] * radians * per_share
-        squares = (moments[2, k] * radians * radians + f32(INERTIA) * model[1, k]) * per_share
+        squares = moments[2, k] * radians * radians - moments[0, k] * shapes[EXCESS, k]
+        squares = (squares + f32(INERTIA) * model[1, k]) * per_share
         refit[0, k] = model[0, k] + shift
         refit[1, k] = max(squares - shift * shift, f32(IPD_VARIANCE_FLOOR))
         refit[2, k] = moments[0, k]

@@ -7,6 +7,7 @@ import numpy as np
 
 from binsep.audio.levels import SILENCE, power
 from binsep.engine.config import Whitening
+from binsep.engine.elementary import arctan2
 from binsep.support.compiled import bare_kernel, helper
 from binsep.support.threads import in_parallel
 
@@ -84,11 +85,12 @@ def _observe(
     rights: np.ndarray,
     floor: f32,
     whiten: bool,
+    phases: np.ndarray,
     ratios: np.ndarray,
     directions: np.ndarray,
     reliability: np.ndarray,
 ) -> None:
-    """Write the ratios of the channels' powers, the directions and the reliability of some rows."""
+    """Write some rows' phases, ratios of the channels' powers, directions and reliability."""
     for row in range(len(lefts)):
         left, right, points, ratio, audible = (
             lefts[row],
@@ -105,6 +107,10 @@ def _observe(
             audible[t] = a * a + b * b + c * c + d * d > floor
         for t in range(len(left)):
             _place(left[t].real, left[t].imag, right[t].real, right[t].imag, points, t)
+        phase = phases[row]
+        for t in range(len(left)):
+            a, b, c, d = left[t].real, left[t].imag, right[t].real, right[t].imag
+            phase[t] = arctan2(b * c - a * d, a * c + b * d)
         if not complex_units:  # the real bins at 0 Hz and Nyquist have no phase
             for t in range(len(left)):
                 audible[t] = 0
@@ -124,11 +130,11 @@ def extract_cues(spectra: np.ndarray, frequencies: np.ndarray, whitening: Whiten
 
     def extract(span: tuple[int, int]) -> None:
         rows = slice(*span)
-        _observe(left[rows], right[rows], floor, whiten, ild[rows], directions[rows], reliability[rows])
-        np.clip(10 * np.log10(ild[rows]), -MAX_ILD, MAX_ILD, out=ild[rows])
-        cross = left[rows] * right[rows].conj()
-        # Adding 0 turns -0.0, whose angle is pi, into 0.0.
-        np.arctan2(cross.imag + 0, cross.real + 0, out=ipd[rows])
+        _observe(
+            left[rows], right[rows], floor, whiten, ipd[rows], ild[rows], directions[rows], reliability[rows]
+        )
+        # NumPy has vector instructions for `log`, and not for `log10`.
+        np.clip(f32(10 / np.log(10)) * np.log(ild[rows]), -MAX_ILD, MAX_ILD, out=ild[rows])
 
     count = -(-left.size // UNITS_AT_ONCE)
     in_parallel(extract, pairwise(freqs * index // count for index in range(count + 1)))

@@ -1,14 +1,28 @@
-"""Powers of 2 and their logarithms on lanes, by way of the bits of a float32."""
+"""Functions that the C library works out one at a time. Powers and logarithms use a float32's bits."""
 
 import numpy as np
 
 from binsep.support.compiled import helper
 from binsep.support.lanes import Lanes, as_floats, bits_of, from_bits, larger, truncated
 
+f32 = np.float32
+
 LOG2_E = 1 / np.log(2)
 OCTAVE = 2**23  # what doubling a float32 adds to its bits
 
 _ONE, _ROOT_HALF = 0x3F800000, 0x3F3504F3  # as bits
+_TINY = np.finfo(f32).tiny
+# Of arctan(x) / x on 0 to 1, from x¹⁴ down: a minimax fit.
+_ARCTAN = (
+    -0.004054559,
+    0.02186293,
+    -0.055912289,
+    0.096421948,
+    -0.139086287,
+    0.199465655,
+    -0.333298608,
+    0.999999336,
+)
 _LOWEST_EXPONENT = -100  # products of smaller powers of 2 turn denormal, which is slow
 
 
@@ -35,3 +49,15 @@ def log2(value: Lanes) -> Lanes:
     x = (mantissa - 1) / (mantissa + 1)
     xx = x * x
     return as_floats(octaves) / OCTAVE + 2 * LOG2_E * x * (1 + xx * (1 / 3 + xx * (1 / 5 + xx * (1 / 7))))
+
+
+@helper
+def arctan2(y: f32, x: f32) -> f32:
+    """Return the angle of x + iy to an error under 1e-6, in a form that vectorises. A zero has no sign."""
+    ratio = min(abs(x), abs(y)) / max(abs(x), abs(y), _TINY)
+    square, series = ratio * ratio, f32(0)
+    for coefficient in _ARCTAN:
+        series = series * square + f32(coefficient)
+    angle = f32(np.pi / 2) - ratio * series if abs(y) > abs(x) else ratio * series
+    angle = f32(np.pi) - angle if x < 0 else angle
+    return -angle if y < 0 else angle

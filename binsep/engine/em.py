@@ -1,32 +1,38 @@
 """The EM loop of Algorithm 1.
 
 An iteration takes a millisecond or so, and waking a thread a good part of that. So the threads stay in one
-kernel through many iterations, each taking the next few rows that are free, and the one that finishes an
-iteration's last rows updates the model. A row's results go to its own place, whichever thread made them.
+kernel through many iterations, each taking a few rows at a time, and the one that finishes an
+iteration's last rows updates the model. Each starts on the same rows every time, which its cache then holds,
+and goes on to any that are still free. A row's results go to its own place, whichever thread made them.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from binsep.engine.components import shape_components
 from binsep.engine.config import EngineConfig
 from binsep.engine.cues import Cues
-from binsep.engine.kernels import Estimates, Model, Observed, Scratch, fit_row, scratch_for
+from binsep.engine.kernels import Estimates, Model, Observed, Scratch, fit_row, prepare, scratch_for
 from binsep.engine.parameters import Parameters
 from binsep.engine.table import TABLE_SIZE
-from binsep.engine.updates import WEIGHT_FLOOR, Pooling, pooling_for, update_classes, update_components
+from binsep.engine.updates import (
+    WEIGHT_FLOOR,
+    Pooling,
+    pool_share,
+    pooling_for,
+    update_classes,
+    update_components,
+)
 from binsep.support.atomics import advance, give_way
-from binsep.support.compiled import bare_kernel, helper
+from binsep.support.compiled import bare_kernel
 from binsep.support.threads import core_count, free_threads, in_parallel
 
 BINAURAL_ITERATIONS = 2  # before the mixing vectors join, which spares them the permutation problem
 PRIOR_FLOOR = 1e-30
-BROAD = 0.3  # rad²: a phase variance that the table follows closely
 ROWS_AT_ONCE = 8
 ITERATIONS_AT_ONCE = 16  # a kernel does not notice Ctrl-C
 
-_TAKEN, _DONE, _UPDATED = range(3)  # counters of shares of rows, and of iterations
+_DONE, _UPDATED = 0, 16  # counters of shares of rows and of iterations, in cache lines of their own
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,8 @@ def run_em(cues: Cues, start: Parameters, config: EngineConfig, prior: np.ndarra
     """
     freqs, frames = cues.ipd.shape
     owners, columns = np.nonzero(start.delay_weights)
-    pooling = pooling_for(config, cues, len(owners))
+    shares = -(-freqs // ROWS_AT_ONCE)
+    pooling = pooling_for(config, cues, len(owners), shares)
     rows = freqs if config.ipd_mode == "dependent" or pooling.reach else 1
     ipd_model = [start.ipd_mean[:rows, owners, columns], start.ipd_variance[:rows, owners, columns]]
     components = np.ascontiguousarray(np.stack(ipd_model, axis=1), np.float32)
@@ -72,19 +79,22 @@ def run_em(cues: Cues, start: Parameters, config: EngineConfig, prior: np.ndarra
     units = (cues.ipd, cues.ild, cues.directions, cues.reliability, prior_bits)
     observed = Observed(2 * np.pi * cues.frequencies, *map(np.ascontiguousarray, units))
     weights = np.stack([_cue_weights(config, first, cues.frequencies) for first in (0, BINAURAL_ITERATIONS)])
-    worth_a_table = config.garbage and rows == 1 and min(frames, edges[-1] - edges[-2]) > TABLE_SIZE
-    broad = BROAD * config.weights[0] if worth_a_table else np.inf
+    # With no garbage source, the curves' far tails decide some units, and a table follows those least well.
+    tabulating = config.garbage and rows == 1 and frames > TABLE_SIZE
 
     estimates = Estimates(np.empty((freqs, 3, len(owners)), np.float32), np.empty_like(classes))
     posteriors = np.empty((classes.shape[1], freqs, frames), np.float32)
     log_likelihood = np.empty((config.iterations, freqs))
-    arguments = (observed, model, weights, broad, pooling, estimates, posteriors, log_likelihood)
+    arguments = (observed, model, weights, tabulating, pooling, estimates, posteriors, log_likelihood)
     # Threads wait awake, so more of them than cores would only be in each other's way.
-    spaces = [scratch_for(model, frames) for _ in range(min(free_threads(), core_count()))]
+    threads = [
+        (route, scratch_for(model, frames)) for route in _routes(min(free_threads(), core_count()), shares)
+    ]
 
     def iterate(first: int) -> None:
-        counters, stop = np.zeros(3, np.int64), min(first + ITERATIONS_AT_ONCE, config.iterations)
-        in_parallel(lambda work: _iterate(first, stop, counters, work, *arguments), spaces)
+        count = min(ITERATIONS_AT_ONCE, config.iterations - first)
+        shared = (first, np.zeros((count, shares), np.int64), np.zeros(2 * _UPDATED, np.int64), *arguments)
+        in_parallel(lambda own: _iterate(*own, *shared), threads)
 
     for first in range(0, config.iterations, ITERATIONS_AT_ONCE):
         iterate(first)
@@ -108,6 +118,12 @@ def run_em(cues: Cues, start: Parameters, config: EngineConfig, prior: np.ndarra
     return EngineFit(posteriors, log_likelihood.sum(axis=1), fitted)
 
 
+def _routes(threads: int, shares: int) -> list[np.ndarray]:
+    """Return the order in which each thread tries the shares: outwards from its own place among them."""
+    homes = np.linspace(0, shares - 1, threads)
+    return [np.argsort(np.abs(np.arange(shares) - home)) for home in homes]
+
+
 def _cue_weights(config: EngineConfig, iteration: int, frequencies: np.ndarray) -> np.ndarray:
     """Return the `(freqs, 4)` weights of the IPD, the ILD, the mixing vector and the bin's own prior."""
     weights = np.tile([*config.weights, float(config.bin_wise)], (len(frequencies), 1))
@@ -120,56 +136,50 @@ def _cue_weights(config: EngineConfig, iteration: int, frequencies: np.ndarray) 
     return weights
 
 
-@helper
-def _exact_components(model: Model, broad: float) -> int:
-    """Return how many components must be worked out in full: all but a broad garbage source's."""
-    for k in range(model.edges[-2], model.edges[-1]):
-        if model.components[0, 1, k] < broad:
-            return model.edges[-1]
-    return model.edges[-2]
-
-
 @bare_kernel
 def _iterate(
-    first: int,
-    stop: int,
-    counters: np.ndarray,
+    route: np.ndarray,
     work: Scratch,
+    first: int,
+    taken: np.ndarray,
+    counters: np.ndarray,
     observed: Observed,
     model: Model,
     weights: np.ndarray,
-    broad: float,
+    tabulating: bool,
     pooling: Pooling,
     estimates: Estimates,
     posteriors: np.ndarray,
     log_likelihood: np.ndarray,
 ) -> None:
-    """Take part in iterations `first` to `stop`, alone or with any threads that have the same `counters`."""
+    """Take part in some iterations from `first` on, alone or with any threads that have the same `counters`.
+
+    `taken` is `(iterations, shares)` zeros, and counts the threads that have come for each share.
+    """
     classes, freqs, frames = posteriors.shape
-    shares, shaped, exact = -(-freqs // ROWS_AT_ONCE), -1, 0
-    while True:
-        ticket = advance(counters, _TAKEN, 1)
-        if ticket >= (stop - first) * shares:
-            return
-        iteration, start = first + ticket // shares, ticket % shares * ROWS_AT_ONCE
-        while advance(counters, _UPDATED, 0) < iteration - first:
+    shaped = -1
+    for turn in range(taken.size):
+        step, share = turn // len(route), route[turn % len(route)]
+        if advance(taken[step], share, 1):
+            continue
+        while advance(counters, _UPDATED, 0) < step:
             give_way()
 
+        iteration, start, stop = first + step, share * ROWS_AT_ONCE, min((share + 1) * ROWS_AT_ONCE, freqs)
         stage = weights[int(iteration >= BINAURAL_ITERATIONS)]
-        for row in range(start, min(start + ROWS_AT_ONCE, freqs)):
+        for row in range(start, stop):
             if shaped != iteration or len(model.components) > 1:
                 own = model.components[row if len(model.components) > 1 else 0]
-                shape_components(
-                    own, model.delay_weights, model.edges, stage[row, 0], work.shapes, work.ceilings
-                )
-                shaped, exact = iteration, _exact_components(model, broad)
-            log_likelihood[iteration, row] = fit_row(row, observed, model, stage[row], exact, work, estimates)
+                prepare(model, own, stage[row, 0], tabulating, work)
+                shaped = iteration
+            log_likelihood[iteration, row] = fit_row(row, observed, model, stage[row], work, estimates)
             if iteration == len(log_likelihood) - 1:
                 for i in range(classes):
                     for t in range(frames):
                         posteriors[i, row, t] = work.posteriors[i, t]
+        pool_share(start, stop, estimates.components, pooling, pooling.parts[share])
 
-        if (advance(counters, _DONE, 1) + 1) % shares == 0:
+        if (advance(counters, _DONE, 1) + 1) % len(route) == 0:
             if pooling.heard_count:
                 update_components(model, estimates.components, pooling)
                 update_classes(

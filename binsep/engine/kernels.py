@@ -10,16 +10,26 @@ import numpy as np
 
 from binsep.engine.components import (
     CENTRE,
-    HEIGHT,
     INERTIA,
     expect,
     measure,
     refit_components,
+    shape_components,
     sum_moments,
 )
 from binsep.engine.components import IPD_VARIANCE_FLOOR as IPD_VARIANCE_FLOOR
 from binsep.engine.elementary import LOG2_E, exp2, log2, scaled
-from binsep.engine.table import TABLE_SIZE, look_up, sum_table_moments, tabulate, tally
+from binsep.engine.table import (
+    DEEPEST,
+    FEWEST,
+    Tables,
+    draw,
+    is_broad,
+    locate_row,
+    look_up,
+    sum_table_moments,
+    tables_for,
+)
 from binsep.support.compiled import helper
 from binsep.support.lanes import WIDTH, aligned_zeros, any_below, filled, larger, load, padded, store, summed
 
@@ -29,7 +39,8 @@ ILD_VARIANCE_FLOOR = 1e-2
 MIXING_VARIANCE_FLOOR = 1e-5
 
 _LOWEST_TOTAL = 1e-11  # below it, terms that `exp2` holds at its lowest would start to count
-_MAX_ATTEMPTS = 10_000  # each lowers a bound by up to 100 bits
+_LOWEST_FACTOR = -124 - DEEPEST  # bits: with less, a tabulated term could turn denormal, which is slow
+_MAX_ATTEMPTS = 10_000  # each lowers a bound by 50 bits or more
 _IPD, _ILD, _X, _Y, _Z, _RELIABILITY = range(6)
 
 
@@ -68,37 +79,56 @@ class Scratch(NamedTuple):
     scores: np.ndarray  # (classes, frames) bits from all but the delay
     posteriors: np.ndarray  # (classes, frames)
     gains: np.ndarray  # (frames,) what turns a term into occupancy
-    shapes: np.ndarray  # (4, components) and then lanes of components that add nothing
+    shapes: np.ndarray  # (6, components)
+    order: (
+        np.ndarray
+    )  # (components,) each class's that are worked out in full, then each's that are tabulated
+    spans: np.ndarray  # (2 * classes + 1,) where those groups start and stop
     ceilings: np.ndarray  # (classes,)
     pairs: np.ndarray  # (chunks of frames, components, terms and distances)
     moments: np.ndarray  # (3, components)
-    table_pairs: np.ndarray  # (chunks of components, phases, terms and distances)
-    table: np.ndarray  # (phases + 1,)
-    cells: np.ndarray  # (frames,), like the next two: see `look_up`
-    blends: np.ndarray
-    looked_up: np.ndarray
+    tables: Tables
+    looked_up: np.ndarray  # (classes, frames) the sums of the tabulated terms
+    factors: np.ndarray  # (classes, frames) on those
 
 
 def scratch_for(model: Model, frames: int) -> Scratch:
     """Return space for `fit_row`."""
     frames, classes, count = padded(frames), len(model.edges) - 1, len(model.delays)
-    units, components = aligned_zeros(10 + 2 * classes, frames), aligned_zeros(7, padded(count) + WIDTH)
-    components[HEIGHT] = -1e30
+    scores, posteriors, looked_up, factors = aligned_zeros(4, classes, frames)
     return Scratch(
-        cues=units[:6],
-        scores=units[10 : 10 + classes],
-        posteriors=units[10 + classes :],
-        gains=units[6],
-        shapes=components[:4],
+        cues=aligned_zeros(6, frames),
+        scores=scores,
+        posteriors=posteriors,
+        gains=aligned_zeros(frames),
+        shapes=aligned_zeros(6, padded(count)),
+        order=np.arange(count, dtype=np.uint32),
+        spans=np.append(model.edges, [count] * classes),
         ceilings=np.empty(classes),
         pairs=aligned_zeros(frames // WIDTH, count | 1, 2 * WIDTH),  # odd, to spread chunks over the cache
-        moments=components[4:],
-        table_pairs=aligned_zeros(padded(count - model.edges[-2]) // WIDTH, TABLE_SIZE, 2 * WIDTH),
-        table=np.empty(TABLE_SIZE + 1, f32),
-        cells=units[7].view(np.int32),
-        blends=units[8],
-        looked_up=units[9],
+        moments=aligned_zeros(3, padded(count)),
+        tables=tables_for(count, frames),
+        looked_up=looked_up,
+        factors=factors,
     )
+
+
+@helper
+def prepare(model: Model, components: np.ndarray, weight: float, tabulating: bool, work: Scratch) -> None:
+    """Shape `(2, components)` for the rows that share them, and tabulate those that are broad, if asked."""
+    edges, order, spans, classes = model.edges, work.order, work.spans, len(work.ceilings)
+    shape_components(components, model.delay_weights, edges, weight, work.shapes, work.ceilings)
+    for group in range(2 * classes if tabulating else 0):
+        members, stop, broad = range(edges[group % classes], edges[group % classes + 1]), spans[group], 0
+        for k in members:
+            broad += is_broad(k, components, work.shapes)
+        for k in members:
+            if (broad >= FEWEST and is_broad(k, components, work.shapes)) == (group >= classes):
+                order[stop] = k
+                stop += 1
+        spans[group + 1] = stop
+    for p in range(spans[classes], len(order)):
+        draw(order[p], components, work.shapes, work.tables)
 
 
 @helper
@@ -156,10 +186,11 @@ def _score_class(
 
 
 @helper
-def _posteriors(t: int, edges: np.ndarray, exact: int, work: Scratch) -> float:
+def _posteriors(t: int, work: Scratch) -> float:
     """Write eq. 17 for the lanes of frames from `t` on, and return their part of eq. 16 in bits."""
     pairs, scores, posteriors = work.pairs[t // WIDTH], work.scores, work.posteriors
-    measure(exact, load(work.cues, (_IPD, t)), work.shapes, pairs)
+    order, spans, classes = work.order, work.spans, len(scores)
+    measure(order[: spans[classes]], load(work.cues, (_IPD, t)), work.shapes, pairs)
 
     # An upper bound on each unit's terms keeps the exponentials in range with no pass to find the largest.
     # Where it proves far too high, the terms are worked out again with a lower one.
@@ -171,10 +202,11 @@ def _posteriors(t: int, edges: np.ndarray, exact: int, work: Scratch) -> float:
         total = filled(0)
         for i in range(len(scores)):
             score = load(scores, (i, t)) - bound - lowered
-            if edges[i + 1] <= exact:
-                own = expect(edges[i], edges[i + 1], score, work.shapes, pairs)
-            else:
-                own = load(work.looked_up, (t,)) * exp2(scaled(score))
+            own = expect(order[spans[i] : spans[i + 1]], score, work.shapes, pairs[spans[i] :])
+            if spans[classes + i] < spans[classes + i + 1]:
+                factor = exp2(scaled(larger(score, _LOWEST_FACTOR)))
+                store(work.factors, (i, t), factor)
+                own += factor * load(work.looked_up, (i, t))
             store(posteriors, (i, t), own)
             total += own
         if not any_below(total, _LOWEST_TOTAL):
@@ -198,6 +230,8 @@ def _refit_class(cues: np.ndarray, posteriors: np.ndarray, model: np.ndarray, re
         count += share
         levels += share * level
         squares += share * level * level
+    for t in range(0, len(posteriors), WIDTH):  # apart, since six sums do not fit in the registers
+        share = load(posteriors, (t,)) * load(cues, (_RELIABILITY, t))
         xs += share * (load(cues, (_X, t)) - x)
         ys += share * (load(cues, (_Y, t)) - y)
         zs += share * (load(cues, (_Z, t)) - z)
@@ -220,7 +254,6 @@ def fit_row(
     observed: Observed,
     model: Model,
     weights: np.ndarray,
-    exact: int,
     work: Scratch,
     estimates: Estimates,
 ) -> float:
@@ -229,30 +262,33 @@ def fit_row(
     Args:
         row, observed, model: What is fitted.
         weights: `(4,)` of the IPD, the ILD, the mixing vector and the bin's own prior.
-        exact: How many components are worked out at every unit. The rest, of the last class, are tabulated.
-        work: With this row's components already shaped. It receives the posteriors.
+        work: As `prepare` left it for this row. It receives the posteriors.
         estimates: Receives the row's own.
     """
-    classes, cues, tabulated = model.classes[row], work.cues, exact < len(model.delays)
+    classes, cues, order = model.classes[row], work.cues, work.order
+    components, tabulated = (
+        model.components[row if len(model.components) > 1 else 0],
+        work.spans[len(classes) :],
+    )
     _fetch(row, observed, cues, work.scores)
     for k in range(len(model.delays)):
         work.shapes[CENTRE, k] = observed.angular_frequencies[row] * model.delays[k]
 
+    if tabulated[0] < tabulated[-1]:
+        locate_row(cues[_IPD], work.shapes, work.tables)
     for i in range(len(classes)):
         _score_class(cues, classes[i], weights, work.ceilings[i], work.scores[i])
-    if tabulated:
-        tabulate(exact, work.shapes, work.table_pairs, work.table)
-        look_up(cues[_IPD], work.table, work.cells, work.blends, work.looked_up)
+        if tabulated[i] < tabulated[i + 1]:
+            look_up(order[tabulated[i] : tabulated[i + 1]], work.tables, work.looked_up[i])
     evidence = 0.0
     for t in range(0, cues.shape[1], WIDTH):
-        evidence += _posteriors(t, model.edges, exact, work)
+        evidence += _posteriors(t, work)
 
-    sum_moments(exact, work.pairs, work.gains, work.moments)
-    if tabulated:
-        tally(work.posteriors[-1], cues[_RELIABILITY], work.cells, work.blends, work.looked_up, work.table)
-        sum_table_moments(exact, work.table_pairs, work.table, work.moments)
+    sum_moments(order[: tabulated[0]], work.pairs, work.gains, work.moments)
     for i in range(len(classes)):
+        if tabulated[i] < tabulated[i + 1]:
+            broad = order[tabulated[i] : tabulated[i + 1]]
+            sum_table_moments(broad, components, work.factors[i], work.gains, work.tables, work.moments)
         _refit_class(cues, work.posteriors[i], classes[i], estimates.classes[row, i])
-    components = model.components[row if len(model.components) > 1 else 0]
     refit_components(components, work.shapes, work.moments, estimates.components[row])
     return evidence / LOG2_E

@@ -1,92 +1,156 @@
-"""A short cut for the garbage source, which has most of the components.
+"""A short cut for broad components, which are most of them.
 
-They are broad, so their sum is a smooth function of the phase, which can be worked out at a few phases and
-interpolated, however many frames there are. While the table is made, each lane is a component.
+Their sum is a smooth function of the phase, which can be worked out at a few phases and interpolated, however
+many frames there are. And a component's curve is the same in every row, only shifted, so it is drawn once.
+Each lane is a phase.
+
+Shifting and looking up are both linear interpolations, which blur a curve by a known variance. So each is
+drawn that much narrower, and its moments are widened again.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from binsep.engine.components import CENTRE, DISTANCE, HEIGHT, OFFSET, SCALE, TERM, TURN, distance_of
-from binsep.engine.elementary import exp2, scaled
+from binsep.engine.components import CENTRE, EXCESS, HEIGHT, RADIANS, SCALE, TURN
+from binsep.engine.elementary import LOG2_E, OCTAVE, exp2, scaled
+from binsep.support.cells import gather, load_pairs, scatter, store_pairs
 from binsep.support.compiled import helper
-from binsep.support.lanes import WIDTH, as_floats, filled, load, store, summed, truncated
+from binsep.support.lanes import (
+    WIDTH,
+    aligned_zeros,
+    as_floats,
+    filled,
+    load,
+    padded,
+    rolled,
+    rounded,
+    store,
+    summed,
+    truncated,
+)
 
-TABLE_SIZE = 32  # phases; one more entry repeats the first
+f32 = np.float32
 
-# None is at ±π, which wraps either way.
-_PHASES = ((np.arange(TABLE_SIZE) + 0.5) * float(TURN) / TABLE_SIZE).astype(np.float32)
+TABLE_SIZE = WIDTH  # phases, the first of them 0
+BROAD = 0.3  # rad², once W_P is taken in: a variance that the table follows closely
+DEEPEST = -64.0  # bits below its class's ceiling that a tabulated curve may reach, so that nothing underflows
+FEWEST = 4  # broad components in a class: fewer are quicker without a table
+
+_STEP = 2 * np.pi / TABLE_SIZE
+_BLUR = f32(2 * _STEP**2 / 6)  # rad²
+_HALF_TURN = TABLE_SIZE // 2
+
+
+class Tables(NamedTuple):
+    """One thread's space for the short cut. Curves go round twice, so that any shift is in one piece."""
+
+    residuals: (
+        np.ndarray
+    )  # (2 * phases,) radians at which curves are drawn: none is ±π, which wraps either way
+    curves: np.ndarray  # (components, 2 * phases)
+    shifts: np.ndarray  # (components,) whole cells
+    shift_blends: np.ndarray  # (components,) and fractions of one
+    cells: np.ndarray  # (frames,) each unit's
+    blends: np.ndarray  # (frames,) how far towards the next cell it lies
+    pairs: np.ndarray  # (2 * phases,) one class's value at each phase, or tally, beside that of the next
+
+
+def tables_for(components: int, frames: int) -> Tables:
+    """Return space for a row of so many frames, which are whole lanes."""
+    residuals, shifts, cells = (
+        aligned_zeros(*shape) for shape in [(2, WIDTH), (2, padded(components)), (2, frames)]
+    )
+    residuals[:] = (np.arange(TABLE_SIZE) + 0.5) * _STEP - np.pi
+    return Tables(
+        residuals=residuals.ravel(),
+        curves=aligned_zeros(components, 2 * TABLE_SIZE),
+        shifts=shifts[0].view(np.int32),
+        shift_blends=shifts[1],
+        cells=cells[0].view(np.int32),
+        blends=cells[1],
+        pairs=aligned_zeros(2 * TABLE_SIZE),
+    )
 
 
 @helper
-def tabulate(first: int, shapes: np.ndarray, pairs: np.ndarray, table: np.ndarray) -> None:
-    """Write the terms of the components from `first` on at the table's phases, and their sums."""
-    for chunk in range(len(pairs)):
-        k = first + chunk * WIDTH
-        centre, scale, offset = load(shapes, (CENTRE, k)), load(shapes, (SCALE, k)), load(shapes, (OFFSET, k))
-        for cell in range(pairs.shape[1]):
-            store(pairs, (chunk, cell, DISTANCE), distance_of(_PHASES[cell], centre, scale, offset))
-        height = load(shapes, (HEIGHT, k)) + scaled(filled(0))
-        for cell in range(pairs.shape[1]):
-            distance = load(pairs, (chunk, cell, DISTANCE))
-            store(pairs, (chunk, cell, TERM), exp2(height - distance * distance))
-    for cell in range(pairs.shape[1]):
-        total = filled(0)
-        for chunk in range(len(pairs)):
-            total += load(pairs, (chunk, cell, TERM))
-        table[cell] = summed(total)
-    table[TABLE_SIZE] = table[0]
+def is_broad(k: int, model: np.ndarray, shapes: np.ndarray) -> bool:
+    """Return whether a table can follow a component that has been shaped."""
+    steepness = (shapes[SCALE, k] / TURN) ** 2  # of the term in `OCTAVE`s, over the squared residual
+    lowest = shapes[HEIGHT, k] - steepness * (np.pi + abs(model[0, k])) ** 2
+    return (steepness <= OCTAVE * LOG2_E / (2 * BROAD)) & (lowest >= OCTAVE * DEEPEST)
 
 
 @helper
-def look_up(
-    phases: np.ndarray, table: np.ndarray, cells: np.ndarray, blends: np.ndarray, values: np.ndarray
-) -> None:
-    """Write each phase's entry in the table, how far towards the next it lies, and the value there."""
-    for t in range(0, len(phases), WIDTH):
-        place = load(phases, (t,)) * (TABLE_SIZE / TURN) + (TABLE_SIZE - 0.5)
+def draw(k: int, model: np.ndarray, shapes: np.ndarray, tables: Tables) -> None:
+    """Write a component's curve, and how its moments turn into radians."""
+    steepness = (shapes[SCALE, k] / TURN) ** 2
+    narrowing = f32(1) - _BLUR * steepness * f32(2 / (OCTAVE * LOG2_E))  # of the variance
+    residual = load(tables.residuals, (0,)) - model[0, k]
+    exponent = scaled(filled(0)) + shapes[HEIGHT, k] - residual * residual * (steepness / narrowing)
+    curve = exp2(exponent) / np.sqrt(narrowing)
+    store(tables.curves, (k, 0), curve)
+    store(tables.curves, (k, TABLE_SIZE), curve)
+    shapes[RADIANS, k], shapes[EXCESS, k] = 1 / narrowing, _BLUR / narrowing
+
+
+@helper
+def _locate(phases: np.ndarray, sign: int, first: float, cells: np.ndarray, blends: np.ndarray) -> None:
+    """Write the cell of each phase times `sign`, if 0 is in cell `first`, and its fraction of the next."""
+    for t in range(0, len(cells), WIDTH):
+        turns = load(phases, (t,)) * (sign / TURN)
+        place = (turns - rounded(turns)) * TABLE_SIZE + (TABLE_SIZE + first)
         store(cells, (t,), truncated(place) & (TABLE_SIZE - 1))
         store(blends, (t,), place - as_floats(truncated(place)))
-    for t in range(len(phases)):
-        cell = np.uint32(cells[t])
-        values[t] = table[cell] + blends[t] * (table[cell + 1] - table[cell])
 
 
 @helper
-def tally(
-    posteriors: np.ndarray,
-    reliability: np.ndarray,
-    cells: np.ndarray,
-    blends: np.ndarray,
-    values: np.ndarray,
-    table: np.ndarray,
-) -> None:
-    """Undo `look_up`: spread each unit's occupancy, over its value, back on to the table's phases."""
+def locate_row(phases: np.ndarray, shapes: np.ndarray, tables: Tables) -> None:
+    """Find the cells of a row's units, and how far its components' curves are shifted."""
+    _locate(phases, 1, 0.0, tables.cells, tables.blends)
+    _locate(shapes[CENTRE], -1, _HALF_TURN - 0.5, tables.shifts, tables.shift_blends)
+
+
+@helper
+def look_up(components: np.ndarray, tables: Tables, values: np.ndarray) -> None:
+    """Write the sum of some components' terms at each unit."""
+    earlier = later = filled(0)
+    for p in range(len(components)):
+        k = components[p]
+        curve = load(tables.curves, (k, np.uint32(tables.shifts[k])))
+        earlier += curve * (f32(1) - tables.shift_blends[k])
+        later += curve * tables.shift_blends[k]
+    table = earlier + rolled(later, -1)
+    store_pairs(tables.pairs, table, rolled(table, -1))
     for t in range(0, len(values), WIDTH):
-        weight = load(posteriors, (t,)) * load(reliability, (t,)) / load(values, (t,))
-        above = weight * load(blends, (t,))
-        store(values, (t,), weight - above)
-        store(blends, (t,), above)
-    for entry in range(len(table)):
-        table[entry] = 0
-    for t in range(len(values)):
-        cell = np.uint32(cells[t])
-        table[cell] += values[t]
-        table[cell + 1] += blends[t]
-    table[0] += table[TABLE_SIZE]
+        below, above = gather(tables.pairs, tables.cells, t)
+        store(values, (t,), below + (above - below) * load(tables.blends, (t,)))
 
 
 @helper
-def sum_table_moments(first: int, pairs: np.ndarray, tallies: np.ndarray, moments: np.ndarray) -> None:
-    """Do as `sum_moments` does, for the components from `first` on."""
-    for chunk in range(len(pairs)):
-        shares = distances = squares = filled(0)
-        for cell in range(pairs.shape[1]):
-            share = load(pairs, (chunk, cell, TERM)) * tallies[cell]
-            distance = load(pairs, (chunk, cell, DISTANCE))
-            shares += share
-            distances += share * distance
-            squares += share * distance * distance
-        k = first + chunk * WIDTH
-        store(moments, (0, k), shares)
-        store(moments, (1, k), distances)
-        store(moments, (2, k), squares)
+def sum_table_moments(
+    components: np.ndarray,
+    model: np.ndarray,
+    factors: np.ndarray,
+    gains: np.ndarray,
+    tables: Tables,
+    moments: np.ndarray,
+) -> None:
+    """Undo `look_up`: spread the units' weights back on to the curves, and do as `sum_moments` does."""
+    store_pairs(tables.pairs, filled(0), filled(0))
+    for t in range(0, len(gains), WIDTH):
+        weights, blends = load(factors, (t,)) * load(gains, (t,)), load(tables.blends, (t,))
+        scatter(tables.pairs, tables.cells, t, weights * (1 - blends), weights * blends)
+    below, above = load_pairs(tables.pairs)
+    tallies = below + rolled(above, 1)
+    store(tables.pairs, (0,), tallies)  # in memory, since the loop has no registers for them
+    store(tables.pairs, (TABLE_SIZE,), rolled(tallies, 1) - tallies)
+    for p in range(len(components)):
+        k = components[p]
+        shift = np.uint32(tables.shifts[k])
+        shares = load(tables.pairs, (0,)) + load(tables.pairs, (TABLE_SIZE,)) * tables.shift_blends[k]
+        shares = shares * load(tables.curves, (k, shift))
+        residuals = load(tables.residuals, (shift,)) - model[0, k]
+        weighted = shares * residuals
+        moments[0, k], moments[1, k] = summed(shares), summed(weighted)
+        moments[2, k] = summed(weighted * residuals)

@@ -28,11 +28,12 @@ class Pooling(NamedTuple):
     reach: int  # rows either side over which the "fixed" IPD mode pools its variance, or 0 for all
     heard: np.ndarray  # (freqs,) whether a row has any unit that counts
     heard_count: int
+    parts: np.ndarray  # (shares, 3, components) what `pool_share` found in each share of the rows
     sums: np.ndarray  # (3, components) scratch space
 
 
-def pooling_for(config: EngineConfig, cues: Cues, components: int) -> Pooling:
-    """Return how to pool the rows of `cues`, for a model with that many components."""
+def pooling_for(config: EngineConfig, cues: Cues, components: int, shares: int) -> Pooling:
+    """Return how to pool so many shares of the rows of `cues`, for a model with that many components."""
     heard = cues.reliability.max(axis=1) > 0
     return Pooling(
         ipd_mode=MODES.index(config.ipd_mode),
@@ -42,6 +43,7 @@ def pooling_for(config: EngineConfig, cues: Cues, components: int) -> Pooling:
         reach=round(config.ipd_bandwidth / 2 / (cues.frequencies[1] - cues.frequencies[0])),
         heard=heard,
         heard_count=int(heard.sum()),
+        parts=np.empty((shares, 3, components), np.float32),
         sums=np.empty((3, components)),
     )
 
@@ -77,18 +79,28 @@ def _pool_bands(components: np.ndarray, estimates: np.ndarray, pooling: Pooling)
 
 
 @helper
+def pool_share(first: int, stop: int, estimates: np.ndarray, pooling: Pooling, sums: np.ndarray) -> None:
+    """Write the sums of some rows' IPD estimates, while they are still in this core's cache."""
+    about_zero = np.float32(pooling.ipd_mode != _INDEPENDENT)
+    for part in range(len(sums)):
+        _clear(sums[part])
+    for row in range(first, stop):
+        for k in range(sums.shape[1] if pooling.heard[row] else 0):
+            mean = estimates[row, _MEAN, k]
+            sums[_MEAN, k] += mean
+            sums[_VARIANCE, k] += estimates[row, _VARIANCE, k] + about_zero * mean * mean
+            sums[_OCCUPANCY, k] += estimates[row, _OCCUPANCY, k]
+
+
+@helper
 def update_components(model: Model, estimates: np.ndarray, pooling: Pooling) -> None:
     """Take the heard rows' IPD estimates into the model, and ψ too (eq. 25)."""
     components, sums, mode, count = model.components, pooling.sums, pooling.ipd_mode, len(model.delays)
     for part in range(len(sums)):
         _clear(sums[part])
-    for row in range(len(estimates)):
-        if pooling.heard[row]:
+        for share in range(len(pooling.parts)):
             for k in range(count):
-                mean, variance = estimates[row, _MEAN, k], estimates[row, _VARIANCE, k]
-                sums[_MEAN, k] += mean
-                sums[_VARIANCE, k] += variance if mode == _INDEPENDENT else variance + mean * mean
-                sums[_OCCUPANCY, k] += estimates[row, _OCCUPANCY, k]
+                sums[part, k] += pooling.parts[share, part, k]
     total = 0.0
     for k in range(count):
         total += sums[_OCCUPANCY, k]

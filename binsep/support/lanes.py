@@ -53,7 +53,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), WIDTH))
 
 
-_FLOATS, _INTEGERS = _LanesType(types.float32), _LanesType(types.int32)
+FLOATS, _INTEGERS = _LanesType(types.float32), _LanesType(types.int32)
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: types.Type, lanes: _LanesType) -> Any:
@@ -87,17 +87,17 @@ def larger(left: Lanes, right: Lanes) -> Lanes:
     raise NotImplementedError("only kernels have lanes")
 
 
-_define([larger], {_FLOATS: lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y)})
+_define([larger], {FLOATS: lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y)})
 _define(
     [operator.add, operator.iadd],
-    {_FLOATS: lambda b, x, y: b.fadd(x, y, flags=_FLAGS), _INTEGERS: ir.IRBuilder.add},
+    {FLOATS: lambda b, x, y: b.fadd(x, y, flags=_FLAGS), _INTEGERS: ir.IRBuilder.add},
 )
 _define(
     [operator.sub, operator.isub],
-    {_FLOATS: lambda b, x, y: b.fsub(x, y, flags=_FLAGS), _INTEGERS: ir.IRBuilder.sub},
+    {FLOATS: lambda b, x, y: b.fsub(x, y, flags=_FLAGS), _INTEGERS: ir.IRBuilder.sub},
 )
-_define([operator.mul], {_FLOATS: lambda b, x, y: b.fmul(x, y, flags=_FLAGS)})
-_define([operator.truediv], {_FLOATS: lambda b, x, y: b.fdiv(x, y, flags=_FLAGS)})
+_define([operator.mul], {FLOATS: lambda b, x, y: b.fmul(x, y, flags=_FLAGS)})
+_define([operator.truediv], {FLOATS: lambda b, x, y: b.fdiv(x, y, flags=_FLAGS)})
 _define([operator.and_], {_INTEGERS: ir.IRBuilder.and_})
 _define([operator.or_], {_INTEGERS: ir.IRBuilder.or_})
 
@@ -141,8 +141,8 @@ def store(_typing: Any, array: Any, index: Any, lanes: Any) -> Any:
 @intrinsic
 def filled(_typing: Any, value: Any) -> Any:
     """Return float lanes that all hold one value."""
-    return _FLOATS(value), lambda context, builder, _, values: _spread(
-        context, builder, values[0], value, _FLOATS
+    return FLOATS(value), lambda context, builder, _, values: _spread(
+        context, builder, values[0], value, FLOATS
     )
 
 
@@ -153,10 +153,10 @@ def _conversion(source: _LanesType, target: _LanesType, instruction: Callable[..
     return intrinsic(lambda _typing, lanes: (target(source), lower) if lanes == source else None)
 
 
-as_floats = _conversion(_INTEGERS, _FLOATS, ir.IRBuilder.sitofp)
-truncated = _conversion(_FLOATS, _INTEGERS, ir.IRBuilder.fptosi)  # the floats must fit
-bits_of = _conversion(_FLOATS, _INTEGERS, ir.IRBuilder.bitcast)
-from_bits = _conversion(_INTEGERS, _FLOATS, ir.IRBuilder.bitcast)
+as_floats = _conversion(_INTEGERS, FLOATS, ir.IRBuilder.sitofp)
+truncated = _conversion(FLOATS, _INTEGERS, ir.IRBuilder.fptosi)  # the floats must fit
+bits_of = _conversion(FLOATS, _INTEGERS, ir.IRBuilder.bitcast)
+from_bits = _conversion(_INTEGERS, FLOATS, ir.IRBuilder.bitcast)
 
 
 @intrinsic
@@ -169,7 +169,7 @@ def summed(_typing: Any, lanes: Any) -> Any:
         add_up = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{WIDTH}f32")
         return builder.call(add_up, [single(-0.0), values[0]], fastmath=("reassoc", "nsz"))
 
-    return (types.float32(lanes), lower) if lanes == _FLOATS else None
+    return (types.float32(lanes), lower) if lanes == FLOATS else None
 
 
 @intrinsic
@@ -177,11 +177,11 @@ def any_below(_typing: Any, lanes: Any, limit: Any) -> Any:
     """Return whether any float lane is less than `limit`."""
 
     def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        below = builder.fcmp_ordered("<", values[0], _spread(context, builder, values[1], limit, _FLOATS))
+        below = builder.fcmp_ordered("<", values[0], _spread(context, builder, values[1], limit, FLOATS))
         flags = ir.IntType(WIDTH)
         return builder.icmp_unsigned("!=", builder.bitcast(below, flags), flags(0))
 
-    return (types.boolean(lanes, limit), lower) if lanes == _FLOATS else None
+    return (types.boolean(lanes, limit), lower) if lanes == FLOATS else None
 
 
 @intrinsic
@@ -194,4 +194,16 @@ def rounded(_typing: Any, lanes: Any) -> Any:
             cgutils.get_or_insert_function(builder.module, kind, f"llvm.rint.v{WIDTH}f32"), values
         )
 
-    return (_FLOATS(lanes), lower) if lanes == _FLOATS else None
+    return (FLOATS(lanes), lower) if lanes == FLOATS else None
+
+
+@intrinsic
+def rolled(_typing: Any, lanes: Any, shift: Any) -> Any:
+    """Return lanes as `np.roll` would, for a `shift` that is written out."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        sources = [(lane - shift.literal_value) % WIDTH for lane in range(WIDTH)]
+        return builder.shuffle_vector(values[0], values[0], ir.VectorType(_INDEX, WIDTH)(sources))
+
+    fits = lanes == FLOATS and isinstance(shift, types.IntegerLiteral)
+    return (FLOATS(lanes, shift), lower) if fits else None

@@ -1,8 +1,8 @@
 """How far the engine's kernel is from this processor's float32 arithmetic limit, on one core.
 
 The limit is the rate of a loop of independent multiply-adds on the kernel's own lanes. The kernel's work is
-counted from its source, for `joint` on one scene of two talkers. Only what is done for each component's term
-counts, so all the work for each unit and each row is on the side of the loss. Times are the thread's own.
+counted from its source, for `joint` on one scene of two talkers. Only the steps in `OPERATIONS`
+count, so the rest, and all moving of numbers, is on the side of the loss. Times are the thread's own.
 """
 
 import os
@@ -16,9 +16,9 @@ from binsep.audio.conditioning import centred, normalised
 from binsep.audio.stft import Framing
 from binsep.engine.config import EngineConfig
 from binsep.engine.cues import Cues, extract_cues
-from binsep.engine.em import BROAD, run_em
+from binsep.engine.em import run_em
 from binsep.engine.parameters import Parameters, delay_grid, start_from_delays
-from binsep.engine.table import TABLE_SIZE
+from binsep.engine.table import BROAD, FEWEST, TABLE_SIZE
 from binsep.separation.arrays import separate
 from binsep.support.compiled import kernel
 from binsep.support.lanes import WIDTH, filled, summed
@@ -28,13 +28,11 @@ from experiments.benchmarks import suite
 REPEATS = 30
 CHAINS, STEPS = 6, 500_000  # enough chains to hide a multiply-add's latency
 
-# For one term: the multiply-adds, and the other instructions on floats or their bits.
+# The multiply-adds, and the other instructions on floats or their bits, in each kind of step.
 OPERATIONS = {
-    "distance": (1, 4),
-    "exponent": (1, 1),
-    "power of 2": (3, 5),
-    "sum over delays": (0, 1),
-    "moments": (1, 4),
+    "A delay at a unit, in full": (6, 15),
+    "A delay at one of the table's phases": (4, 5),
+    "A class at a unit": (13, 36),
 }
 
 
@@ -47,16 +45,16 @@ def _multiply_add(steps: int, factor: float) -> float:
     return summed(a + b + c + d + e + f)
 
 
-def count_terms(cues: Cues, start: Parameters, config: EngineConfig) -> int:
-    """Return how many terms a fit with a garbage source works out, at units and at the table's phases."""
-    freqs, frames = cues.ipd.shape
-    *talkers, garbage = np.count_nonzero(start.delay_weights, axis=1).tolist()
-    terms = 0
+def count_steps(cues: Cues, start: Parameters, config: EngineConfig) -> np.ndarray:
+    """Return how many steps of each kind in `OPERATIONS` a fit with a garbage source takes."""
+    (freqs, frames), used = cues.ipd.shape, start.delay_weights > 0
+    steps = np.zeros(len(OPERATIONS), int)
     for done in range(config.iterations):
         model = run_em(cues, start, replace(config, iterations=done)).parameters if done else start
-        is_broad = model.ipd_variance[0, -1].min() >= BROAD * config.weights[0]
-        terms += freqs * (sum(talkers) * frames + garbage * (min(TABLE_SIZE, frames) if is_broad else frames))
-    return terms
+        broad = (used & (model.ipd_variance[0] >= BROAD * config.weights[0])).sum(axis=1)
+        tabulated = broad[broad >= FEWEST].sum() * (frames > TABLE_SIZE)
+        steps += [(used.sum() - tabulated) * frames, tabulated * TABLE_SIZE, len(used) * frames]
+    return freqs * steps
 
 
 def _best_seconds(*runs: Callable[[], object]) -> np.ndarray:
@@ -79,13 +77,20 @@ def main() -> None:
     cues = extract_cues(spectra, framing.frequencies(scene.rate))
     start = start_from_delays(delays, delay_grid(HEAD_DELAY), len(cues.frequencies), garbage=True)
 
-    terms = count_terms(cues, start, config)
+    steps = count_steps(cues, start, config)
     loop, fit = _best_seconds(lambda: _multiply_add(STEPS, 0.5), lambda: run_em(cues, start, config))
-    fused, others = np.sum(list(OPERATIONS.values()), axis=0)
+    fused, others = steps @ list(OPERATIONS.values())
     peak = 2 * CHAINS * STEPS * WIDTH / loop / 1e9
-    rate = (2 * fused + others) * terms / fit / 1e9
-    print(f"{corpus.label}; {terms / 1e6:.1f} million terms in {1000 * fit:.1f} ms")
-    print(f"A term takes {fused} multiply-adds, which count twice, and {others} other operations\n")
+    rate = (2 * fused + others) / fit / 1e9
+    print(f"{corpus.label}; {1000 * fit:.1f} ms")
+    print(f"At the loop's pace, these instructions reach {(fused + others / 2) / (fused + others):.0%}\n")
+    suite.print_table(
+        ["Step", "Millions", "Multiply-adds", "Other operations"],
+        (
+            [name, f"{count / 1e6:.1f}", *kinds]
+            for (name, kinds), count in zip(OPERATIONS.items(), steps, strict=True)
+        ),
+    )
     suite.print_table(
         ["", "Billion operations a second", "Share of the limit"],
         [["Multiply-adds alone", f"{peak:.0f}", "100%"], ["The kernel", f"{rate:.0f}", f"{rate / peak:.0%}"]],

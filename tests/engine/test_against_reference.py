@@ -81,3 +81,14 @@ def test_bin_wise_clustering():
     first = em.run_em(cues, start, replace(config, iterations=1)).posteriors
     expected = bin_wise_clustering(spectra.astype(complex), first.astype(float), 16)
     assert np.abs(em.run_em(cues, start, config).posteriors - expected).mean() < 1e-3
+
+
+@pytest.mark.parametrize("place", ["X", "B"])
+def test_the_table_gives_the_model_that_every_term_does(place, monkeypatch):
+    spectra = Framing(128).analyse(scene(place, [-30, 35], 1.5, snr=30).mixture.T)
+    quick = binsep.estimate_masks(spectra, RATE, method="joint", delays=DELAYS)
+    monkeypatch.setattr(em, "TABLE_SIZE", spectra.shape[2])
+    full = binsep.estimate_masks(spectra, RATE, method="joint", delays=DELAYS)
+    assert 0 < np.abs(quick.masks - full.masks).mean() < 1e-3
+    assert np.abs(quick.parameters.delay_weights - full.parameters.delay_weights).sum() < 0.02
+    assert np.median(np.abs(quick.parameters.ipd_variance / full.parameters.ipd_variance - 1)[0, -1]) < 0.01

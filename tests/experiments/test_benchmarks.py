@@ -161,9 +161,10 @@ def test_auto_still_runs_with_each_stage_taken_out(name):
     assert np.isfinite(sources).all()
 
 
-@pytest.mark.parametrize(("variance", "phases"), [(9.0, 32), (0.1, 64)])
-def test_terms_are_counted_at_the_tables_phases_while_the_garbage_is_broad(variance, phases):
+@pytest.mark.parametrize(("variance", "in_full"), [(9.0, 0), (0.1, 21 + 61)])
+def test_delays_are_counted_at_the_tables_phases_while_they_are_broad(variance, in_full):
     cues = extract_cues(gaussian(0, 2, 10, 64), np.arange(10.0))
     start = start_from_delays(np.zeros(1), delay_grid(15 / 16_000), 10, garbage=True)
     start = replace(start, ipd_variance=np.full(start.ipd_variance.shape, variance))
-    assert arithmetic.count_terms(cues, start, EngineConfig(iterations=1)) == 10 * (21 * 64 + 61 * phases)
+    steps = arithmetic.count_steps(cues, start, EngineConfig(iterations=1))
+    assert steps.tolist() == [10 * 64 * in_full, 10 * 32 * (21 + 61 - in_full), 10 * 64 * 2]

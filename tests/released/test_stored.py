@@ -49,6 +49,20 @@ def test_a_published_method_gives_the_samples_that_it_gave(method):
     np.testing.assert_allclose(sources[:, ::20], np.load("published.npz")[method], atol=1e-4)
 
 
+@pytest.mark.parametrize("method", ["joint", "unweighted", "mandel", "sawada"])
+def test_on_a_longer_clip_it_differs_only_by_the_engines_interpolation(method, monkeypatch):
+    """The first release interpolated too, which put its `joint` 45 dB from the full sum on this clip."""
+    mixture, rate = soundfile.read(Path(__file__).parents[2] / "examples" / "left_right.wav")
+    first, now = (
+        np.load("published_example.npz")[method],
+        binsep.separate(mixture[: 3 * rate], rate, 2, method),
+    )
+    monkeypatch.setattr("binsep.engine.em.TABLE_SIZE", len(now.times))
+    full = binsep.separate(mixture[: 3 * rate], rate, 2, method).sources[:, ::100]
+    assert np.linalg.norm(first - full) < 10 ** (-44 / 20) * np.linalg.norm(full)
+    assert np.linalg.norm(now.sources[:, ::100] - full) < 10 ** (-55 / 20) * np.linalg.norm(full)
+
+
 def test_a_separation_and_its_masks_open():
     saved, record = binsep.files.load_separation("separated"), read_json("separated/separation.json")
     assert {path.name for path in saved.files} == {path.name for path in Path("separated").iterdir()}

@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from binsep.engine.elementary import exp2, log2, scaled
-from binsep.support import lanes
+from binsep.engine.elementary import arctan2, exp2, log2, scaled
+from binsep.support import cells, lanes
 from binsep.support.lanes import WIDTH, load, store
 
 X, Y = (10 * np.random.default_rng(0).normal(size=(2, WIDTH))).astype(np.float32)
@@ -49,3 +49,37 @@ def test_an_array_that_holds_no_lanes_is_refused(array):
 
 def test_scratch_space_starts_on_a_cache_line():
     assert all(lanes.aligned_zeros(3, size).ctypes.data % 64 == 0 for size in range(1, 40))
+
+
+def test_rolling():
+    assert np.array_equal(applied(lambda x, _: lanes.rolled(x, 1), X, Y), np.roll(X, 1))
+    assert np.array_equal(applied(lambda x, _: lanes.rolled(x, -3), X, Y), np.roll(X, -3))
+
+
+def test_a_table_is_added_to_and_read_at_cells_that_repeat():
+    @numba.njit
+    def add_and_read(table, where, values):
+        x, y = load(values, (0, 0)), load(values, (1, 0))
+        cells.store_pairs(table, y, x)
+        cells.scatter(table, where, 3, x, y)
+        for row, found in enumerate((*cells.gather(table, where, 3), *cells.load_pairs(table))):
+            store(values, (row, 0), found)
+
+    where, values = (
+        np.random.default_rng(1).integers(WIDTH, size=WIDTH + 3, dtype=np.int32),
+        np.stack([X, Y] * 2),
+    )
+    expected = np.column_stack([Y, X])
+    np.add.at(expected, where[3:], np.column_stack([X, Y]))
+    add_and_read(np.empty(2 * WIDTH, np.float32), where, values)
+    assert values == pytest.approx(np.hstack([expected[where[3:]], expected]).T, abs=1e-5)
+
+
+def test_angles_all_round_and_at_any_scale():
+    angle = numba.njit(lambda y, x: arctan2(y, x))
+    points = (
+        np.outer([1e-30, 1, 1e30], np.exp(1j * np.linspace(-3.14, 3.14, 201))).astype(np.complex64).ravel()
+    )
+    assert [angle(z.imag, z.real) for z in points] == pytest.approx(np.angle(points), abs=1e-6)
+    zero, one = np.float32([0, 1])
+    assert (angle(-zero, -zero), angle(-zero, -one)) == (0, pytest.approx(np.pi))
