@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
-from scipy import fft
 
+from binsep.audio.fourier import quick_size
 from binsep.support.threads import in_parallel
 
 BATCH = 96  # the most frames that are transformed together, which stay in the cache
@@ -31,7 +31,7 @@ class Framing:
     def for_rate(cls, rate: float, seconds: float = 0.064) -> Self:
         """Return the framing nearest to `seconds` long whose FFT is quick."""
         ideal = max(1, round(rate * seconds / OVERLAP))
-        quick = (fft.prev_fast_len(ideal), fft.next_fast_len(ideal))
+        quick = (quick_size(ideal, step=-1), quick_size(ideal))
         return cls(min(quick, key=lambda hop: abs(hop - ideal)))
 
     @property
@@ -56,13 +56,17 @@ class Framing:
         padded[..., start : start + samples] = signal
         *outer, step = padded.strides
         frames = as_strided(padded, (*signal.shape[:-1], count, self.size), (*outer, self.hop * step, step))
-        window = _window(self.size, padded.dtype)
+        window = _window(self.size, padded.dtype) * self.size  # NumPy keeps to float32 only if it scales
         spectra = np.empty(
             (*signal.shape[:-1], bins or start + 1, count), np.result_type(padded, np.complex64)
         )
 
         def transform(batch: slice) -> None:
-            spectra[..., batch] = fft.rfft(frames[..., batch, :] * window)[..., :bins].swapaxes(-1, -2)
+            windowed, own = frames[..., batch, :] * window, spectra[..., batch].swapaxes(-1, -2)
+            if own.shape[-1] > start:
+                np.fft.rfft(windowed, norm="forward", out=own)
+            else:
+                own[:] = np.fft.rfft(windowed, norm="forward")[..., :bins]
 
         in_parallel(transform, _batches(count))
         return spectra
@@ -79,7 +83,8 @@ class Framing:
         window = _window(self.size, nothing.real.dtype)
         hops = np.zeros((*leading, count + OVERLAP - 1, self.hop), window.dtype)
         for batch in reversed(_batches(count)):  # so that every sample is summed in the same order
-            frames = fft.irfft(np.ascontiguousarray(part(batch).swapaxes(-1, -2)), self.size)
+            frames = np.empty((*leading, batch.stop - batch.start, self.size), window.dtype)
+            np.fft.irfft(part(batch).swapaxes(-1, -2), self.size, out=frames)
             frames *= window
             for shift in range(OVERLAP):
                 hops[..., batch.start + shift : batch.stop + shift, :] += frames[

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import fft
 
+from binsep.audio.fourier import padded_inverse, quick_size
 from binsep.engine.cues import stokes
 from binsep.engine.signature_kernels import LOADING, refit_signatures, signature_step
 from binsep.support.compiled import over_rows
@@ -103,9 +103,9 @@ def best_delays(
     cross: np.ndarray, spacing: float, max_delay: float, polarity: float | None = None
 ) -> np.ndarray:
     """Return the `(...)` seconds that best fit `(..., freqs)` cross-spectra. No polarity means either."""
-    size = 2 * fft.next_fast_len(2 * (cross.shape[-1] - 1), real=True)
+    size = 2 * quick_size(2 * (cross.shape[-1] - 1), primes=(2, 3, 5))
     reach = min(int(np.ceil(max_delay * spacing * size)), size // 4)
-    whole = fft.irfft(cross.conj(), size)
+    whole = padded_inverse(cross.conj(), size)
     curves = np.concatenate([whole[..., -reach - 1 :], whole[..., : reach + 2]], axis=-1)
     curves = np.abs(curves) if polarity is None else polarity * curves
     peaks, rows = curves[..., 1:-1].argmax(axis=-1), np.indices(curves.shape[:-1], sparse=True)

@@ -7,7 +7,6 @@ a talker of its own. It is predicted from the other channel's frames instead.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from binsep.audio.levels import SILENCE, power, smooth
 from binsep.audio.stft import OVERLAP
@@ -41,7 +40,7 @@ def _kinship(spectra: np.ndarray, frequencies: np.ndarray, seconds: float) -> np
         later, earlier = slice(max(lag, 0), frames + min(lag, 0)), slice(max(-lag, 0), frames - max(lag, 0))
         cross = np.einsum("ft,ft->f", left[:, later], right[:, earlier].conj())
         # Only delays within half a hop of the lag: frames overlap, so the others show in every lag.
-        near = np.abs(fft.fft(cross, 8 * freqs)).take(np.arange(-freqs, freqs), mode="wrap")
+        near = np.abs(np.fft.fft(cross, 8 * freqs)).take(np.arange(-freqs, freqs), mode="wrap")
         peaks.append(near.max() / np.sqrt(freqs * frames))
     return np.array(peaks)
 

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
+from binsep.audio.fourier import padded_inverse
 from binsep.audio.levels import SILENCE
 from binsep.engine.parameters import DELAY_STEP
 
@@ -14,7 +14,7 @@ PHAT_WINDOW = 0.032  # seconds: the paper's 512 samples
 def cross_correlation(cross_spectra: np.ndarray, spacing: float, steps: int) -> np.ndarray:
     """Return `(..., 2 * steps + 1)` values on the delay grid, for `(..., freqs)` bins `spacing` Hz apart."""
     size = round(1 / (spacing * DELAY_STEP))
-    return fft.irfft(cross_spectra, size)[..., -np.arange(-steps, steps + 1) % size]
+    return padded_inverse(cross_spectra, size)[..., -np.arange(-steps, steps + 1) % size]
 
 
 @lru_cache(2)

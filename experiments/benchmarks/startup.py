@@ -24,7 +24,7 @@ def _seconds(arguments: list[str], cache: Path) -> float:
 
 
 def main() -> None:
-    """Print the times, beside that of importing Numba and SciPy alone."""
+    """Print the times, beside that of importing Numba alone."""
     corpus = suite.corpus_from_arguments(__doc__)
     scene = next(suite.headless(corpus, 1.0))
     with tempfile.TemporaryDirectory() as name:
@@ -32,7 +32,7 @@ def main() -> None:
         soundfile.write(folder / "in.wav", scene.mixture, scene.rate, "FLOAT")
         command = ["-m", "binsep", "separate", str(folder / "in.wav"), "-o", str(folder / "out"), "--force"]
         runs = {method: [*command, "--method", method] for method in ("auto", "joint")}
-        runs["Importing Numba and SciPy"] = ["-c", "import numba, scipy.fft"]
+        runs["Importing Numba"] = ["-c", "import numba"]
         rows = []
         for label, arguments in runs.items():
             first, *later = (_seconds(arguments, folder / label) for _ in range(1 + REPEATS))
