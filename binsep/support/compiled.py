@@ -26,6 +26,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+_SUBROUTINE_OPTIONS: dict[str, Any] = _HELPER_OPTIONS | {"forceinline": False, "_nrt": False}
 
 
 _uncached: set[str] = set()
@@ -98,6 +99,11 @@ def code_is_cached() -> bool:
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
     return numba.njit(**_HELPER_OPTIONS)(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a `helper` that is too large to copy into each caller, and that makes no array."""
+    return numba.njit(**_SUBROUTINE_OPTIONS)(function)
 
 
 def intrinsic(define: Callable[..., Any]) -> Callable[..., Any]:

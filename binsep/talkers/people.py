@@ -12,7 +12,7 @@ from binsep.talkers.plotting import plot, voices_of
 from binsep.talkers.signs import likeness
 from binsep.talkers.spots import OUTLINE, Spot, signatures_of, weighted_medians
 from binsep.talkers.tracking import NOBODY, follow
-from binsep.talkers.voices import TRUST, same_voice
+from binsep.talkers.voices import TRUST, VARIETY, same_voice
 
 STILL_SECONDS = 5.0  # in less, nobody moves far enough to need following
 SAME_PLACE = 0.6  # likeness at which a spot that was not followed joins another
@@ -144,7 +144,7 @@ def voice_kinship(people: list[Person]) -> np.ndarray:
     counts = np.array([np.isfinite(voice).sum(axis=0) + 1e-9 for voice in heard])
     means = np.array([np.nansum(voice, axis=0) for voice in heard]) / counts
     counts = 1 / (1 / (TRUST * counts) + 1 / FULL_VOICE)
-    return same_voice((means * counts)[:, None], counts[:, None], means, counts).sum(axis=2)
+    return same_voice((means * counts)[:, None], counts[:, None], means, counts, VARIETY).sum(axis=2)
 
 
 def gather(spots: list[Spot], diffuse: np.ndarray) -> Gathering:

@@ -58,7 +58,7 @@ def _own_scores(seen: Observation, fit: SignatureFit, delays: np.ndarray) -> lis
     pans = np.arctan2(*np.einsum("fkp,fk->pk", points[..., :2], fit.sums[:, :-1, 4])) * PANS / (2 * np.pi)
     steps = delays / DELAY_STEP + seen.delay_scores.shape[1] // 2
     return [
-        scores.take(np.rint(columns).astype(int)[:, None] + np.arange(-1, 2), axis=1, mode="wrap").max(axis=2)
+        scores.T[(np.rint(columns).astype(int) + np.arange(-1, 2)[:, None]) % scores.shape[1]].max(axis=0).T
         for scores, columns in ((seen.delay_scores, steps), (seen.pan_scores, pans))
     ]
 

@@ -1,7 +1,7 @@
 """Pitch and timbre: what tells a voice from a noise, and one voice from another."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,13 +80,12 @@ def timbres(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     return (cosines @ np.log(bands + 1e-6 * bands.max(axis=0, initial=0) + 1e-20)).T / MEL_BANDS
 
 
-def same_voice(
-    sums: np.ndarray, counts: np.ndarray, mean: np.ndarray, count: np.ndarray | float
-) -> np.ndarray:
-    """Return the `(..., features)` log-odds that two sets of moments have one voice, and not two.
+def same_voice(sums: Any, counts: Any, mean: Any, count: Any, variety: Any) -> Any:
+    """Return a feature's log-odds that two sets of moments have one voice, and not two.
 
-    One set is known by its `sums` and `counts`, and the other by its `mean` and `count`.
+    One set is known by its `sums` and `counts`, and the other by its `mean` and `count`. All are numbers, or
+    arrays over features. `variety` is from `VARIETY`.
     """
-    doubt = 1 / (1 / VARIETY + counts)
-    same, strange = doubt + 1 / count, VARIETY + 1 / count
+    doubt = 1 / (1 / variety + counts)
+    same, strange = doubt + 1 / count, variety + 1 / count
     return -0.5 * ((mean - doubt * sums) ** 2 / same - mean**2 / strange + np.log(same / strange))

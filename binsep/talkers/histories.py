@@ -1,0 +1,195 @@
+"""One history of who spoke at each moment: what it holds, what a further moment costs it, and how it goes on.
+
+A place runs from -1 to 1 across the field. A talker's is the sum of a seat, a movement of its own, and one
+that all share because the microphones turn. Movements are smooth Gaussian processes (Matérn 3/2), so each
+history holds one Kalman filter. Its score also counts how well each moment's voice fits its track's.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from binsep.support.compiled import subroutine
+from binsep.support.limits import MAX_SOURCES
+from binsep.talkers.voices import TRUST, VARIETY, same_voice
+
+# The reach of a movement, the seconds over which it changes, and the cost in nats of supposing it.
+MOTIONS = np.array([(0.01, 4.0, 0.0), (0.09, 2.5, 2.0), (0.5, 14.0, 4.0)])  # still, swaying, walking
+TURNING = (0.24, 2.4, 5.0)
+FIELD = 0.6  # the deviation of a seat
+BIRTH = 9.5  # nats that a new talker costs
+JUMP = 13.0  # one who reappears elsewhere
+ELBOW_ROOM = 0.28  # a new talker is unlikely within this of another
+SHYNESS = 3.0  # how unlikely, as a power
+STRAY, STRAY_SHARE = 4.0, 0.1  # how much further out some moments lie, and how many
+VOICE_MEMORY = 30.0  # moments: more do not pin a voice down better
+FRESH = 12  # moments for which a history with a new start is kept apart, to let it pay for that
+SAME_PLACE = 0.15
+NOBODY = -1
+
+# A track's options at a moment: to go on, to go on with a stray error, or to start here with each motion.
+_STRAYING, _STARTING = 1, 2
+OPTIONS = _STARTING + len(MOTIONS)
+
+_TURN_STATES, _TRACK_STATES = 2, 3  # angle and speed; then each track's seat, offset and speed
+_STATES = _TURN_STATES + _TRACK_STATES * MAX_SOURCES
+_FEATURES = len(TRUST)
+
+History: TypeAlias = Any  # one record of `HISTORY`
+HISTORY = np.dtype(
+    [
+        ("score", float),
+        ("tracks", np.int64),  # how many have been born
+        ("start", np.int64),  # the last moment at which one started anew
+        ("motions", np.int64, MAX_SOURCES),  # rows of `MOTIONS`
+        ("means", float, _STATES),
+        ("covariances", float, (_STATES, _STATES)),
+        ("voice_sums", float, (MAX_SOURCES, _FEATURES)),
+        ("voice_counts", float, (MAX_SOURCES, _FEATURES)),
+    ],
+    align=True,
+)
+
+
+class Moment(NamedTuple):
+    """One row of `Plots`, with its index."""
+
+    number: int
+    place: float
+    error: float
+    voice: np.ndarray
+
+
+def first_history(*, turning: bool) -> np.ndarray:
+    """Return the history of nothing yet."""
+    reach, seconds, cost = TURNING
+    history = np.zeros((), HISTORY)
+    history["score"] = -cost * turning
+    history["covariances"][:2, :2] = np.diag([1, 3 / seconds**2]) * reach**2 * turning
+    return history
+
+
+def motion_steps(seconds: np.ndarray, *, turning: bool) -> np.ndarray:
+    """Return `(steps, motions + 1, 2, 2, 2)`: the transition and the noise of each motion, and of turning."""
+    reach, scale = np.vstack([MOTIONS[:, :2], [TURNING[0] * turning, TURNING[1]]]).T
+    rate, seconds = np.broadcast_arrays(np.sqrt(3) / scale, seconds[:, None])
+    entries = np.stack([1 + rate * seconds, seconds, -(rate**2) * seconds, 1 - rate * seconds], axis=2)
+    transitions = (np.exp(-rate * seconds)[..., None] * entries).reshape(*rate.shape, 2, 2)
+    steady = np.stack([reach**2, (reach * rate[0]) ** 2], axis=1)[..., None] * np.eye(2)
+    return np.stack([transitions, steady - transitions @ steady @ transitions.mT], axis=2)
+
+
+@subroutine
+def advance(history: History, steps: np.ndarray) -> None:
+    """Move a history on in time, by one row of `motion_steps`."""
+    means, covariances = history.means, history.covariances
+    states = _TURN_STATES + _TRACK_STATES * history.tracks
+    for i in range(0, states, _TRACK_STATES):  # an angle or an offset, which its speed follows
+        j, motion = i + 1, history.motions[i // _TRACK_STATES - 1] if i else len(MOTIONS)
+        a, b, c, d = (
+            steps[motion, 0, 0, 0],
+            steps[motion, 0, 0, 1],
+            steps[motion, 0, 1, 0],
+            steps[motion, 0, 1, 1],
+        )
+        means[i], means[j] = a * means[i] + b * means[j], c * means[i] + d * means[j]
+        for k in range(states):
+            x, y = covariances[i, k], covariances[j, k]
+            covariances[i, k], covariances[j, k] = a * x + b * y, c * x + d * y
+        for k in range(states):
+            x, y = covariances[k, i], covariances[k, j]
+            covariances[k, i], covariances[k, j] = a * x + b * y, c * x + d * y
+        for k in range(4):
+            covariances[i + k // 2, i + k % 2] += steps[motion, 1, k // 2, k % 2]
+
+
+@subroutine
+def _place(states: np.ndarray, track: int) -> float:
+    """Return the sum of the turn, and of a track's seat and offset."""
+    seat = _TURN_STATES + _TRACK_STATES * track
+    return states[0] + states[seat] + states[seat + 1]
+
+
+@subroutine
+def _spread(history: History, track: int, covariances: np.ndarray) -> float:
+    """Write each state's covariance with a track's place, and return the variance of that place."""
+    for i in range(_TURN_STATES + _TRACK_STATES * history.tracks):
+        covariances[i] = _place(history.covariances[i], track)
+    return _place(covariances, track)
+
+
+@subroutine
+def _log_normal(deviation: float, variance: float) -> float:
+    return -0.5 * (deviation * deviation / variance + np.log(2 * np.pi * variance))
+
+
+_same_voice = subroutine(same_voice)
+
+
+@subroutine
+def score_options(history: History, moment: Moment, options: np.ndarray, work: np.ndarray) -> None:
+    """Write the `(tracks * OPTIONS,)` nats that each option adds, up to the first unborn track."""
+    variance, room = moment.error * moment.error, 0.0
+    for track in range(history.tracks):
+        deviation, doubt = moment.place - _place(history.means, track), _spread(history, track, work)
+        reach = ELBOW_ROOM**2 + doubt
+        own_room = SHYNESS * np.log(
+            1.001 - np.exp(-0.5 * deviation * deviation / reach) * ELBOW_ROOM / np.sqrt(reach)
+        )
+        room += own_room
+        voice = 0.0
+        for i in range(_FEATURES):
+            if not np.isnan(moment.voice[i]):
+                sums, counts = history.voice_sums[track, i], history.voice_counts[track, i]
+                voice += TRUST[i] * max(_same_voice(sums, counts, moment.voice[i], 1.0, VARIETY[i]), -3.0)
+        options[OPTIONS * track] = voice + np.log(1 - STRAY_SHARE) + _log_normal(deviation, doubt + variance)
+        options[OPTIONS * track + _STRAYING] = (
+            voice + np.log(STRAY_SHARE) + _log_normal(deviation, doubt + variance * STRAY**2)
+        )
+        options[OPTIONS * track + _STARTING] = voice - JUMP - own_room
+    starting = room + _log_normal(moment.place - history.means[0], FIELD**2)
+    for track in range(min(history.tracks + 1, len(options) // OPTIONS)):
+        own = options[OPTIONS * track + _STARTING] if track < history.tracks else -BIRTH
+        for motion in range(len(MOTIONS)):
+            options[OPTIONS * track + _STARTING + motion] = starting + own - MOTIONS[motion, 2]
+
+
+@subroutine
+def outlook(history: History, moment: Moment, chosen: int, option: int) -> int:
+    """Return a hash of where everyone would be and how they would move. With the same, the future is too."""
+    key = int(option >= _STARTING or moment.number - history.start < FRESH)
+    for track in range(max(history.tracks, chosen + 1)):
+        place = moment.place if track == chosen else _place(history.means, track)
+        motion = option - _STARTING if track == chosen and option >= _STARTING else history.motions[track]
+        key = key * 1_000_003 + (int(np.rint(place / SAME_PLACE)) + 1000) * len(MOTIONS) + motion
+    return key
+
+
+@subroutine
+def take(history: History, moment: Moment, track: int, option: int, work: np.ndarray) -> None:
+    """Give a moment to one of a history's tracks."""
+    history.tracks = max(history.tracks, track + 1)
+    means, covariances = history.means, history.covariances
+    states, seat = _TURN_STATES + _TRACK_STATES * history.tracks, _TURN_STATES + _TRACK_STATES * track
+    if option >= _STARTING:  # where it was is forgotten
+        history.start, history.motions[track] = moment.number, option - _STARTING
+        reach, seconds = MOTIONS[option - _STARTING, 0], MOTIONS[option - _STARTING, 1]
+        for i in range(seat, seat + _TRACK_STATES):
+            for k in range(states):
+                means[i] = covariances[i, k] = covariances[k, i] = 0.0
+        covariances[seat, seat], covariances[seat + 1, seat + 1] = FIELD**2, reach * reach
+        covariances[seat + 2, seat + 2] = 3 * reach * reach / (seconds * seconds)
+
+    error = moment.error * (STRAY if option == _STRAYING else 1.0)
+    precision, surprise = (
+        1 / (_spread(history, track, work) + error * error),
+        moment.place - _place(means, track),
+    )
+    for i in range(states):
+        means[i] += work[i] * precision * surprise
+        for k in range(states):
+            covariances[i, k] -= work[i] * precision * work[k]
+    for i in range(_FEATURES):
+        if not np.isnan(moment.voice[i]):
+            history.voice_sums[track, i] += moment.voice[i] - history.voice_sums[track, i] / VOICE_MEMORY
+            history.voice_counts[track, i] += 1 - history.voice_counts[track, i] / VOICE_MEMORY
