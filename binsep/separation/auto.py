@@ -3,6 +3,7 @@
 Nothing is assumed of the microphones. docs/method.md gives the reason for each step.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -15,7 +16,13 @@ from binsep.engine.cues import extract_cues
 from binsep.engine.em import EngineFit, run_em
 from binsep.engine.parameters import start_near_delays
 from binsep.engine.signatures import Units, as_signatures
-from binsep.refinement.dereverberation import dereverberate, dereverberate_each, room_turns, taps_for
+from binsep.refinement.dereverberation import (
+    RoomTurns,
+    dereverberate,
+    dereverberate_each,
+    room_turns,
+    taps_for,
+)
 from binsep.refinement.echo import (
     Echo,
     cancel_echoes,
@@ -57,6 +64,15 @@ class Finding(NamedTuple):
     asymmetry: float
     runner_up: float
     echoes: list[Echo]
+    seconds: float
+
+
+class _Start(NamedTuple):
+    """What the filters start from: the speech band's masks, `(freqs, frames)` drier power and turns."""
+
+    masks: Masks
+    level: np.ndarray
+    turns: RoomTurns
 
 
 class Auto:
@@ -90,8 +106,8 @@ class Auto:
             seen, seeds, wanted=wanted, any_sound=method.any_sound, keep_all=bool(method.delays)
         )
         diffuse = resampled(seen.diffuse, frequencies, OUTLINE)
-        spots = spots_of(stretch, seen, sources)
-        return Finding(spots, diffuse, seen.incoherence, seen.asymmetry, sources.runner_up, echoes)
+        spots, seconds = spots_of(stretch, seen, sources), float(np.ptp(times))
+        return Finding(spots, diffuse, seen.incoherence, seen.asymmetry, sources.runner_up, echoes, seconds)
 
     def conclude(self, findings: list[Finding]) -> Talkers:
         """Follow the sources through the recording, count the talkers, and suit the options to the room."""
@@ -102,7 +118,8 @@ class Auto:
             self._census = given_census(spots, len(method.delays))
         else:
             runners_up = [finding.runner_up for finding in findings]
-            self._census = take_census(spots, self._diffuse, runners_up, method.n_sources)
+            seconds = sum(finding.seconds for finding in findings)
+            self._census = take_census(spots, self._diffuse, runners_up, method.n_sources, seconds)
         self.warnings += self._census.warnings
 
         self._room = room = roominess([finding.incoherence for finding in findings]) or float(method.dereverb)
@@ -125,41 +142,47 @@ class Auto:
         self._delays = np.array(method.delays or delays)
         return Talkers(self._delays, levels, None if method.n_sources else self._census.confidence)
 
-    def separate(
+    def prepare(
         self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
-    ) -> Separated:
-        """Separate one stretch."""
+    ) -> Callable[[], Separated]:
+        """Fit one stretch's masks, and return the call that filters it."""
         spectra, filters = cancel_echoes(spectra, frequencies, self._echoes)
-        separated = self._separate_direct(stretch, spectra, frequencies, times)
-        if not self.method.dereverb:
-            return_echoes(separated.images, filters)
-        return separated
+        apart = not self._room and self.own_channels.any(axis=0).all()  # the channels are separate already
+        start = None if apart else self._start(stretch, spectra, frequencies, times)
 
-    def _separate_direct(
-        self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
-    ) -> Separated:
-        method, room, ring, taps = self.method, self._room, self._ring, taps_for(len(times))
-        speech, modelled = (bins_up_to(frequencies, limit) for limit in (SPEECH_BAND, MODELLED_BAND))
-        if not room and self.own_channels.any(axis=0).all():  # the channels are separate already
-            images = self.own_channels[..., None, None] * spectra
-            return Separated(images, shares_of(spectra, images), np.empty(0))
+        def finish() -> Separated:
+            if start:
+                separated = self._filtered(spectra, frequencies, start)
+            else:
+                images = self.own_channels[..., None, None] * spectra
+                separated = Separated(images, shares_of(spectra, images), np.empty(0))
+            if not self.method.dereverb:
+                return_echoes(separated.images, filters)
+            return separated
 
-        # Masks, from the talkers' and the noises' signatures, with a first part of the room taken out.
-        lower = np.ascontiguousarray(spectra[:, :speech])
-        drier = dereverberate(lower, passes=1, taps=FIRST_TAPS * taps, amount=ring) if ring else lower
-        found = self._masks(stretch, drier, total_power(lower), frequencies[:speech], times)
+        return finish
+
+    def _start(self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> _Start:
+        """Fit masks from the talkers' and the noises' signatures, with a first part of the room taken out."""
+        room, ring, speech = self._room, self._ring, bins_up_to(frequencies, SPEECH_BAND)
+        lower, frequencies = np.ascontiguousarray(spectra[:, :speech]), frequencies[:speech]
+        taps = FIRST_TAPS * taps_for(len(times))
+        drier = dereverberate(lower, passes=1, taps=taps, amount=ring) if ring else lower
+        found = self._masks(stretch, drier, total_power(lower), frequencies, times)
         masks = found.masks / found.masks.sum(axis=0)
-        if not method.engine.bin_wise:
-            masks = self._weighed(drier, frequencies[:speech], masks, found.delays).posteriors[: len(masks)]
-        dry_level, heard = total_power(drier), masks
+        if not self.method.engine.bin_wise:
+            masks = self._weighed(drier, frequencies, masks, found.delays).posteriors[: len(masks)]
+        level, heard = total_power(drier), masks
         if room:
-            masks = masks + room * (smooth_cepstra(masks, frequencies[speech - 1]) - masks)
-        voices = int(np.count_nonzero(found.owners < self._count))
-        favour_harmonics(masks, heard, dry_level, frequencies[:speech], voices)
-        above = top_octave(masks)
-        turns = room_turns(dry_level, masks)
-        del lower, drier, heard
+            masks = masks + room * (smooth_cepstra(masks, frequencies[-1]) - masks)
+        favour_harmonics(masks, heard, level, frequencies, int(np.count_nonzero(found.owners < self._count)))
+        return _Start(replace(found, masks=masks), level, room_turns(level, masks))
 
+    def _filtered(self, spectra: np.ndarray, frequencies: np.ndarray, prepared: _Start) -> Separated:
+        method, room, ring, taps = self.method, self._room, self._ring, taps_for(spectra.shape[2])
+        speech, modelled = (bins_up_to(frequencies, limit) for limit in (SPEECH_BAND, MODELLED_BAND))
+        found, dry_level, turns = prepared
+        masks, above = found.masks, top_octave(found.masks)
         images = np.empty((self._count, *spectra.shape), np.complex64)
         shares = np.empty((self._count, *spectra.shape[1:]), np.float32)
 

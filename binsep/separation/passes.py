@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
-from itertools import chain
+from itertools import chain, product
 from operator import call
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,11 +21,13 @@ from binsep.separation.separator import Separated, Separator
 from binsep.separation.stretches import Recording, Stretch, join, plan_stretches
 from binsep.support.blas import one_blas_thread
 from binsep.support.compiled import announcing_compilation
-from binsep.support.threads import in_parallel, thread_count
+from binsep.support.threads import as_they_come, free_threads, in_parallel
 from binsep.talkers.timeline import Timeline
 
 AUDIBLE_BAND = 24_000.0  # Hz: above it, masks are only carried up from below
 SURVEYED_AT_ONCE = 4  # stretches: each takes its own memory
+SURVEYED_IN_TURN = 4  # by each thread, between two reports of progress
+PREPARED_RATE = 100_000  # Hz, summed over the stretches that are prepared at once, which then wait in memory
 
 
 def separator_for(method: Method) -> Separator:
@@ -55,6 +57,10 @@ def _working(progress: Progress | None, done: float) -> Iterator[None]:
         yield
 
 
+def _batches(count: int, size: int) -> list[range]:
+    return [range(first, min(first + size, count)) for first in range(0, count, size)]
+
+
 def _survey(recording: Recording, separator: Separator, progress: Progress | None) -> list[Any]:
     """Check every sample, show every stretch to the method, and return its findings."""
     rate = checks.checked_rate(recording.rate)
@@ -78,10 +84,9 @@ def _survey(recording: Recording, separator: Separator, progress: Progress | Non
         return survey_stretch(separator, index, spectra, frequencies[:speech], times)
 
     findings: list[Any] = []
-    at_once = min(thread_count(), SURVEYED_AT_ONCE)
-    for first in range(0, len(stretches), at_once):
-        batch = range(first, min(first + at_once, len(stretches)))
-        findings += chain(*in_parallel(look, map(read, batch)))
+    at_once = min(free_threads(), SURVEYED_AT_ONCE)
+    for batch in _batches(len(stretches), at_once * SURVEYED_IN_TURN):
+        findings += chain(*as_they_come(look, (read(index) for index in batch), min(at_once, len(batch))))
         if progress:
             progress("locating", stretches[batch[-1]].stop / recording.length)
     channels.finish()
@@ -96,6 +101,14 @@ def survey_stretch(
     if len(frames) < len(times):
         spectra, times = spectra.take(frames, axis=2), times[frames]
     return [separator.survey(index, spectra, frequencies, times)] if len(frames) else []
+
+
+class _Prepared(NamedTuple):
+    """A stretch whose `spectra` have been divided by `scale`, and the call that finishes separating them."""
+
+    spectra: np.ndarray
+    scale: float
+    finish: Callable[[], Separated]
 
 
 class Stream:
@@ -128,71 +141,98 @@ class Stream:
         recording, framing = self._recording, self._framing
         stretches, hop = plan_stretches(recording, framing), framing.hop / recording.rate
         timeline = Timeline(self.talkers.delays, self.frequencies, hop, recording.length / recording.rate)
-        wide_blocks = (self._separate(index, stretch, timeline) for index, stretch in enumerate(stretches))
-        yield from join(stretches, wide_blocks, framing)
+        yield from join(stretches, self._wide_blocks(stretches, timeline), framing)
         self.turns = timeline.turns(self._separator.leakage)
         self.places = timeline.places(self.turns)
 
-    def _separate(self, index: int, stretch: Stretch, timeline: Timeline) -> Block:
-        """Separate a stretch together with its context."""
-        progress, length = self._progress, self._recording.length
+    def _wide_blocks(self, stretches: list[Stretch], timeline: Timeline) -> Iterator[Block]:
+        """Yield each stretch together with its context. Several are prepared at once, one a thread."""
+        recording = self._recording
+        at_once = max(1, min(free_threads(), PREPARED_RATE // recording.rate))
+        mixtures: list[np.ndarray] = []
+
+        def read(index: int) -> tuple[int, Stretch, np.ndarray]:
+            mixtures.append(recording.read(stretches[index].first, stretches[index].end))
+            return index, stretches[index], mixtures[-1]
+
+        for batch in _batches(len(stretches), at_once):
+            with _working(self._progress, stretches[batch[0]].start / recording.length):
+                waiting = as_they_come(self._prepare, (read(index) for index in batch), len(batch))
+            for index in batch:
+                yield self._next_block(waiting, stretches[index], mixtures.pop(0), timeline)
+
+    def _prepare(self, read: tuple[int, Stretch, np.ndarray]) -> _Prepared:
+        index, stretch, mixture = read
+        signal, scale = normalised(centred(declip(mixture, self._recording.rate)))
+        spectra, times = self._framing.analyse(signal), self.times[stretch.first // self._framing.hop :]
+        del signal
+        return _Prepared(spectra, scale, self._prepare_spectra(index, spectra, times))
+
+    def _next_block(
+        self, waiting: list[_Prepared], stretch: Stretch, mixture: np.ndarray, timeline: Timeline
+    ) -> Block:
+        """Finish the first of the stretches that are `waiting`, and take it off that list."""
+        progress, length, scale = self._progress, self._recording.length, waiting[0].scale
         with _working(progress, stretch.start / length):
-            signals, scale, masks, log_likelihood = self._separate_scaled(index, stretch, timeline)
+            signals, masks, log_likelihood = self._finish(waiting.pop(0), stretch, timeline)
         # Doubles take much memory, so they come only once the spectra have gone.
-        sources = np.empty((len(masks), stretch.end - stretch.first, 2))
-        for source, channel in np.ndindex(len(masks), 2):
-            np.multiply(signals.pop(0), scale, out=sources[source, :, channel], dtype=float)
-        mixture = self._recording.read(stretch.first, stretch.end)
+        sources = np.empty((len(masks), len(mixture), 2))
+
+        def widen(source: int) -> None:
+            for channel in range(2):
+                np.multiply(
+                    signals.pop((source, channel)), scale, out=sources[source, :, channel], dtype=float
+                )
+
+        in_parallel(widen, range(len(masks)))
         if self._separator.own_channels.any():
             sources += (self._separator.own_channels * mixture.mean(axis=0))[:, None]
         if progress:
             progress("separating", stretch.stop / length)
         return Block(stretch.first, mixture, sources, masks, log_likelihood)
 
-    def _separate_scaled(
-        self, index: int, stretch: Stretch, timeline: Timeline
-    ) -> tuple[list[np.ndarray], float, np.ndarray, np.ndarray]:
-        """Return each channel of each source as float32, their divisor, the masks and the log-likelihood."""
-        recording, framing = self._recording, self._framing
-        signal, scale = normalised(
-            centred(declip(recording.read(stretch.first, stretch.end), recording.rate))
-        )
-        spectra = framing.analyse(signal)
-        del signal
-        times = self.times[stretch.first // framing.hop :]
-        images, masks, log_likelihood = self._separate_spectra(index, spectra, times)
+    def _finish(
+        self, prepared: _Prepared, stretch: Stretch, timeline: Timeline
+    ) -> tuple[dict[tuple[int, int], np.ndarray], np.ndarray, np.ndarray]:
+        """Return float32 samples by source and channel, the masks and the log-likelihood."""
+        framing, spectra, scale = self._framing, prepared.spectra, prepared.scale
+        images, masks, log_likelihood = prepared.finish()
+        masks.clip(0, 1, out=masks)
+        del prepared
         audible, count = masks.shape[1:]
 
         def part(source: int, channel: int, frames: slice) -> np.ndarray:
             own, above = images[source, channel, :, frames], spectra[channel, audible:, frames]
             return np.vstack([own, top_octave(masks[source, :, frames]) * above]) if len(above) else own
 
+        places = list(product(range(len(images)), range(2)))
         jobs: list[Callable[[], Any]] = [
             partial(timeline.add, images, spectra, stretch.own_frames(framing.hop), scale)
         ]
-        for place in np.ndindex(len(images), 2):
-            jobs.append(
-                partial(
-                    framing.synthesise_in_parts, partial(part, *place), count, stretch.end - stretch.first
-                )
-            )
-        return in_parallel(call, jobs)[1:], scale, masks, log_likelihood
-
-    def _separate_spectra(self, index: int, spectra: np.ndarray, times: np.ndarray) -> Separated:
-        """Run the method on what can be heard: no model of a room should learn from digital silence."""
-        sources, audible = len(self.talkers.delays), bins_up_to(self.frequencies, AUDIBLE_BAND)
-        frames, frequencies = sounding(spectra), self.frequencies[:audible]
-        if len(frames) == spectra.shape[2]:
-            heard = np.ascontiguousarray(spectra[:, :audible])
-            result = self._separator.separate(index, heard, frequencies, times[frames])
-            result.masks.clip(0, 1, out=result.masks)
-            return result
-        images = np.zeros((sources, 2, audible, spectra.shape[2]), np.complex64)
-        masks = np.zeros((sources, audible, spectra.shape[2]), np.float32)
-        if not len(frames):
-            return Separated(images, masks, np.empty(0))
-        result = self._separator.separate(
-            index, spectra[:, :audible].take(frames, axis=2), frequencies, times[frames]
+        length = stretch.end - stretch.first
+        jobs += (
+            partial(framing.synthesise_in_parts, partial(part, *place), count, length) for place in places
         )
-        images[..., frames], masks[..., frames] = result.images, result.masks
-        return Separated(images, masks.clip(0, 1, out=masks), result.log_likelihood)
+        return dict(zip(places, in_parallel(call, jobs)[1:], strict=True)), masks, log_likelihood
+
+    def _prepare_spectra(self, index: int, spectra: np.ndarray, times: np.ndarray) -> Callable[[], Separated]:
+        """Show the method what can be heard: no model of a room should learn from digital silence."""
+        sources, audible = len(self.talkers.delays), bins_up_to(self.frequencies, AUDIBLE_BAND)
+        frames, count = sounding(spectra), spectra.shape[2]
+        band, frequencies = spectra[:, :audible], self.frequencies[:audible]
+        if len(frames) == count:
+            return self._separator.prepare(index, np.ascontiguousarray(band), frequencies, times[frames])
+        finish = (
+            self._separator.prepare(index, band.take(frames, axis=2), frequencies, times[frames])
+            if len(frames)
+            else None
+        )
+
+        def with_silence() -> Separated:
+            images = np.zeros((sources, 2, audible, count), np.complex64)
+            masks, log_likelihood = np.zeros((sources, audible, count), np.float32), np.empty(0)
+            if finish:
+                images[..., frames], masks[..., frames], log_likelihood = finish()
+            return Separated(images, masks, log_likelihood)
+
+        return with_silence

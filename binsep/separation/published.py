@@ -4,7 +4,9 @@ Line and equation numbers are that paper's. Mandel's method gives the mixing vec
 them all of it, so nothing ties the bins together, and they are aligned afterwards.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -77,9 +79,13 @@ class Published:
         )
         return run_em(cues, replace(fit.parameters, mixing_variance=variance), config, prior)
 
-    def separate(
+    def prepare(
         self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
-    ) -> Separated:
+    ) -> Callable[[], Separated]:
+        """Leave everything for later, since threads share all of it well."""
+        return partial(self.separate, spectra, frequencies, times)
+
+    def separate(self, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> Separated:
         """Run Algorithm 1 to its end. Every stretch starts from the whole recording's delays."""
         if self.method.dereverb:  # an option, and no part of the paper
             spectra = dereverberate(spectra)

@@ -1,5 +1,6 @@
 """What the two passes ask of a method."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -51,7 +52,10 @@ class Separator(Protocol):
         `prior` is `(classes, freqs, frames)` factors on their likelihoods.
         """
 
-    def separate(
+    def prepare(
         self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
-    ) -> Separated:
-        """Separate the stretch of that index."""
+    ) -> Callable[[], Separated]:
+        """Start to separate the stretch of that index, and return the call that does the rest.
+
+        Several may come at once, so this takes the steps that threads share badly, and that keep little.
+        """

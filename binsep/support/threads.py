@@ -2,9 +2,10 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
+from itertools import islice
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -75,3 +76,26 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
     for helper in helpers:
         helper.result()
     return results
+
+
+def as_they_come(
+    function: Callable[[Item], Result], items: Generator[Item, None, None], threads: int
+) -> list[Result]:
+    """Do as `in_parallel` does on so many threads at most, making each item only once one is free for it."""
+    lock, numbered, results = threading.Lock(), enumerate(items), {}
+
+    def work(_thread: int) -> None:
+        try:
+            while True:
+                with lock:
+                    taken = list(islice(numbered, 1))
+                if not taken:
+                    return
+                index = taken[0][0]
+                results[index] = function(taken.pop()[1])
+        finally:
+            with lock:
+                items.close()  # after an error or Ctrl-C, nobody starts on more
+
+    in_parallel(work, range(threads))
+    return [results[index] for index in range(len(results))]

@@ -6,7 +6,7 @@ import numpy as np
 
 from binsep.support.limits import MAX_SOURCES
 from binsep.talkers.people import Person, gather, has_two_voices, likeness_to, voice_kinship
-from binsep.talkers.sources import BENEFIT
+from binsep.talkers.sources import BENEFIT, claim
 from binsep.talkers.spots import Spot
 
 MAYBE_VOICE = -2.5  # log-odds from which a spot is followed, so that the other stretches have their say
@@ -45,11 +45,12 @@ def given_census(spots: list[Spot], count: int) -> Census:
 
 
 def take_census(
-    spots: list[Spot], diffuse: np.ndarray, runners_up: list[float], wanted: int | None
+    spots: list[Spot], diffuse: np.ndarray, runners_up: list[float], wanted: int | None, seconds: float
 ) -> Census:
     """Return the talkers behind spots that are in order of stretch: `wanted` of them, or all that are clear.
 
     `runners_up` holds, for each stretch with sound, the log-odds that its fit left out a talker.
+    Those stretches last `seconds` in all.
     """
     if not spots:
         return Census([], [], 0.0, ["found no sound to separate"])
@@ -65,14 +66,17 @@ def take_census(
 
     usual = min(USUAL_MOMENTS, USUAL_PART * max(person.moments for person in people)) + 0.5
 
-    def odds(person: Person, benefit: float = 0.0) -> float:
+    def signs(person: Person) -> tuple[float, float]:
         brevity = BRIEF * np.log(min((person.moments + 0.5) / usual, 1))
-        return min(person.distinct(stretches) + brevity + benefit, person.voice if speech else np.inf)
+        return person.distinct(stretches) + brevity, person.voice if speech else np.inf
+
+    def odds(person: Person) -> float:
+        return min(signs(person))
 
     clear = [person for person in people if odds(person) > 0]
     while wanted and len(people) < wanted and not moving and (parted := _parted(people)):
         people.append(parted)
-    people.sort(key=lambda person: odds(person, benefit), reverse=True)
+    people.sort(key=lambda person: claim(*signs(person), seconds) if wanted else odds(person), reverse=True)
     count = wanted or min(max(len(clear), 1), MAX_SOURCES)
     talkers, others = people[:count], people[count:]
 

@@ -4,6 +4,7 @@ The model is fitted again after every removal, so the last decisions are made on
 """
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,9 +25,12 @@ SPACED = (60e-6, 120e-6)  # seconds between microphones at which delays say noth
 SURPLUS = 3.5  # log-odds that a voice needs when there are more than were asked for
 TWIN = 0.8  # likeness above which it does too
 BENEFIT = 1.5  # log-odds that a doubtful voice gains when the count is given, so that no noise ousts it
+UNPROVEN = (3.0, 0.0)  # log-odds that it is forgiven for not sounding like a voice, after `TELLING_SECONDS`
 DROWNED = 5.0  # log-odds that it gains if noises hold all of the sound
 REST_LOADING = 0.05  # the rest is held at the diffuse sound, this much broader, or it would take a talker
 ALIKE = 0.6  # likeness at which a class is merged into another, and not just dropped
+
+Odds = TypeVar("Odds", float, np.ndarray)
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,12 @@ class Sources:
     runner_up: float
 
 
+def claim(distinct: Odds, voice: Odds, seconds: float) -> Odds:
+    """Return the log-odds that a source, heard for so long, is one of the talkers that were asked for."""
+    unproven = np.interp(seconds, TELLING_SECONDS, UNPROVEN)
+    return -np.logaddexp(-distinct - BENEFIT, -voice - unproven)
+
+
 def find_sources(
     seen: Observation, seeds: np.ndarray, *, wanted: int, any_sound: bool, keep_all: bool
 ) -> Sources:
@@ -61,7 +71,8 @@ def find_sources(
     """
     vectors = np.concatenate([seeds, seen.diffuse[:, None]], axis=1)
     fit, delays = _refit(seen, vectors, np.ones(1), FIRST_ITERATIONS)
-    runner_up, unthinkable = HOPELESS, np.interp(np.ptp(seen.times), TELLING_SECONDS, UNTHINKABLE)
+    runner_up, seconds = HOPELESS, float(np.ptp(seen.times))
+    unthinkable = np.interp(seconds, TELLING_SECONDS, UNTHINKABLE)
     while True:
         alike = likeness_to_better(seen, fit, delays)
         distinct = distinctness(seen, fit, delays, alike)
@@ -72,7 +83,7 @@ def find_sources(
             voice, by_pitch = weigh_voices(seen, full, alike)
             voice = np.full(len(voice), np.inf) if any_sound else voice
             distinct += by_pitch + _drowned(full, voice)
-            claims = np.minimum(distinct + BENEFIT, voice)
+            claims = claim(distinct, voice, seconds)
             needed = [k for k in np.argsort(-claims)[:wanted] if alike[k].max() < TWIN]
             bars = SURPLUS * (voice > 0) * bool(np.count_nonzero(voice > 0) > wanted > 0)
             bars[needed] = unthinkable * _apart(seen, delays, alike)[needed]

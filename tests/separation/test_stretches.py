@@ -61,3 +61,12 @@ def test_published_methods_keep_their_order_across_blocks(method):
     mixed = scenes.mix(voices(2, 41), room("X"), [-30, 40])
     sources = binsep.separate(mixed.mixture, RATE, method=method, garbage=False).sources
     assert si_sdrs(mixed.images, sources).min() > 8
+
+
+def test_stretches_that_are_worked_on_at_once_give_what_they_do_in_turn(monkeypatch):
+    mixture, results = scenes.mix(voices(2, 41), room("A"), [-30, 40]).mixture, []
+    for threads in "12":
+        monkeypatch.setenv("BINSEP_THREADS", threads)
+        results.append(binsep.separate(mixture, RATE))
+    assert np.array_equal(results[0].sources, results[1].sources)
+    assert results[0].turns == results[1].turns

@@ -4,7 +4,14 @@ import threading
 
 import pytest
 
-from binsep.support.threads import THREAD_VARIABLES, core_count, free_threads, in_parallel, thread_count
+from binsep.support.threads import (
+    THREAD_VARIABLES,
+    as_they_come,
+    core_count,
+    free_threads,
+    in_parallel,
+    thread_count,
+)
 
 PATIENCE = 30  # seconds, after which a deadlock is a failure
 
@@ -93,3 +100,28 @@ def test_the_first_variable_with_a_positive_number_sets_the_count(values, expect
     for name, value in zip(THREAD_VARIABLES, values, strict=True):
         monkeypatch.setenv(name, value)
     assert thread_count() == expected
+
+
+@pytest.mark.parametrize("threads", [1, 2, 3])
+def test_items_are_made_only_as_threads_come_free(threads):
+    together, held = threading.Barrier(threads, timeout=PATIENCE), set()
+
+    def make():
+        for item in range(12):
+            assert len(held) < threads
+            held.add(item)
+            yield item
+
+    def work(item):
+        together.wait()
+        held.remove(item)
+        return -item
+
+    assert as_they_come(work, make(), threads) == [-item for item in range(12)]
+
+
+def test_no_item_is_made_after_one_that_could_not_be():
+    made = []
+    with pytest.raises(ZeroDivisionError):
+        as_they_come(abs, (made.append(item) or 1 / (item - 4) for item in range(50)), 3)
+    assert made == [0, 1, 2, 3, 4]

@@ -32,9 +32,10 @@ def spot(stretch, samples, span=(0.0, 1.0), *, moments=24, pitch=120, distinct=1
     return Spot(stretch, outline, moments * FLAT, samples / RATE, 0.0, distinct, voice, heard)
 
 
-def census_of(spots, wanted=None):
+def census_of(spots, wanted=None, seconds=STRETCH):
     spots = sorted(spots, key=lambda spot: spot.stretch)
-    return take_census(spots, DIFFUSE, [-5.0] * (spots[-1].stretch + 1), wanted)
+    stretches = spots[-1].stretch + 1
+    return take_census(spots, DIFFUSE, [-5.0] * stretches, wanted, seconds * stretches)
 
 
 def casts(people):
@@ -79,6 +80,12 @@ def test_a_doubtful_voice_that_is_asked_for_is_not_ousted_by_a_clear_noise():
     talker, doubtful = spot(0, 4), spot(0, 0, distinct=-1.0, pitch=190)
     clatter = spot(0, -4, distinct=20.0, voice=-0.5)
     assert casts(census_of([talker, doubtful, clatter], 2).talkers) == [{talker}, {doubtful}]
+
+
+def test_a_clear_source_need_not_sound_like_a_voice_in_a_clip_too_short_to_show_it():
+    talker, hoarse, trace = spot(0, 4), spot(0, -4, voice=-1.0), spot(0, 0, distinct=-1.5, pitch=190)
+    for seconds, second in [(2.5, hoarse), (STRETCH, trace)]:
+        assert casts(census_of([talker, hoarse, trace], 2, seconds).talkers) == [{talker}, {second}]
 
 
 def test_one_who_changes_seat_in_a_break_is_known_by_voice():
