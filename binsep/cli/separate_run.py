@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,6 +21,7 @@ from binsep.files.names import RECORD, default_folder
 from binsep.files.record import SavedSeparation
 from binsep.files.request import Request
 from binsep.files.separating import Job, run
+from binsep.results import Progress
 from binsep.support.jobs import run_jobs
 from binsep.support.memory import return_large_arrays
 
@@ -87,8 +88,12 @@ def _outcomes(
         jobs = list(map(_from_anywhere, jobs))
         logging.getLogger("distributed.client").disabled = True  # it logs tracebacks for a lost scheduler
     workers = min(manner.jobs, len(jobs))
-    function = partial(run, progress=display.stage if workers == 1 and manner.scheduler is None else None)
-    with closing(run_jobs(function, jobs, jobs=workers, scheduler=manner.scheduler)) as outcomes:
+    with ExitStack() as stack:
+        here = workers == 1 and manner.scheduler is None
+        function = partial(run, progress=_watching(display, jobs[0].request, stack) if here else None)
+        outcomes = stack.enter_context(
+            closing(run_jobs(function, jobs, jobs=workers, scheduler=manner.scheduler))
+        )
         for index, outcome in outcomes:
             if isinstance(outcome, Exception):
                 yield index, outcome, False
@@ -98,6 +103,24 @@ def _outcomes(
             if not skipped:
                 display.warn(saved.warnings)
             yield index, saved, skipped
+
+
+def _watching(display: Display, request: Request, stack: ExitStack) -> Progress:
+    """Return what shows the progress, and gets help if `auto` must be compiled. `stack` ends that help."""
+    may_help = request.method == "auto"
+
+    def show(stage: str, fraction: float) -> None:
+        nonlocal may_help
+        display.stage(stage, fraction)
+        if may_help and stage == "compiling":
+            from binsep.separation import head_start
+
+            may_help = False
+            if process := head_start.start():
+                stack.enter_context(process)
+                stack.callback(process.kill)
+
+    return show
 
 
 def _from_anywhere(job: Job) -> Job:
