@@ -13,7 +13,7 @@ ROUNDS = 2  # the first makes the pitches clearer for the second; more only conf
 COMPRESSION = 0.2  # of the power, so that no one harmonic decides
 UNVOICED = 0.15  # a comb's score, from 0 to 1, that says nothing
 SHARPNESS = 25.0  # nats for each unit of score, in the choice among pitches
-STRENGTH = 8.0  # nats by which a perfect comb moves a mask
+STRENGTH = 7.0  # nats by which a perfect comb moves a mask
 LIFT = 0.4  # a voiced frame gains more at its harmonics than it loses between them
 
 

@@ -48,7 +48,7 @@ class FilterConfig:
         return type(self)(*(a + share * (b - a) for a, b in zip(astuple(self), astuple(other), strict=True)))
 
 
-ROOM = FilterConfig(iterations=10, smoothing=0.28, haste=0.5, doubt=0.4, late=0.15, noise=5.0, masking=1.0)
+ROOM = FilterConfig(iterations=10, smoothing=0.28, haste=0.5, doubt=0.3, late=0.22, noise=7.0, masking=1.0)
 DRY = FilterConfig(iterations=40, smoothing=0.15, haste=0.3, doubt=0.0, late=0.001, noise=0.1, masking=0.3)
 
 

@@ -9,8 +9,8 @@ from binsep.engine.signatures import Units, expect, maximise
 from binsep.talkers.census import Census
 from binsep.talkers.spots import OUTLINE, Spot, resampled, signatures_of
 
-INERTIA, BANDWIDTH = 60.0, 450.0  # see `maximise`
-DRY_INERTIA, DRY_BANDWIDTH = 6.0, 2.5  # factors: with no reflections, a signature is smooth
+INERTIA, BANDWIDTH = 60.0, 700.0  # see `maximise`
+DRY_INERTIA, DRY_BANDWIDTH = 6.0, 1.6  # factors: with no reflections, a signature is smooth
 FLOOR_SECONDS = 0.5
 LEADS = (0.55, 0.8)  # the leading source's share over that time: in a crowd, and with the floor to itself
 TEMPERS = (0.65, 1.2)  # for each, the power of the shares that is the next prior
