@@ -1,5 +1,6 @@
 """Decide who counts as a talker, and how sure that is."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from binsep.talkers.spots import Spot
 MAYBE_VOICE = -2.5  # log-odds from which a spot is followed, so that the other stretches have their say
 BRIEF = 2.0  # log-odds lost for each factor of e by which a voice is heard for less than is usual
 USUAL_MOMENTS, USUAL_PART = 5, 0.2  # that is so many moments, or in a short clip that part of the most heard
+PARTING = 2.0  # log-odds by which a part of a person must beat another's claim, to take that one's place
 RELATED = 0.3  # likeness at which a talker too many joins another, and does not go to the residual
 MOVING_CONFIDENCE, TURNING_CONFIDENCE = 0.88, 0.85  # factors, for the doubts that following leaves
 BEST_CONFIDENCE = 0.99
@@ -74,9 +76,10 @@ def take_census(
         return min(signs(person))
 
     clear = [person for person in people if odds(person) > 0]
-    while wanted and len(people) < wanted and not moving and (parted := _parted(people)):
+    rank = (lambda person: claim(*signs(person), seconds)) if wanted else odds
+    while wanted and not moving and (parted := _parted(people, wanted, rank)):
         people.append(parted)
-    people.sort(key=lambda person: claim(*signs(person), seconds) if wanted else odds(person), reverse=True)
+    people.sort(key=rank, reverse=True)
     count = wanted or min(max(len(clear), 1), MAX_SOURCES)
     talkers, others = people[:count], people[count:]
 
@@ -124,8 +127,11 @@ def _side(person: Person) -> float:
     return person.level / SIDE_LEVEL + person.delay / SIDE_DELAY * person.main_spot.coherence**2
 
 
-def _parted(people: list[Person]) -> Person | None:
-    """Take from its person the clearest spot that was told apart from that person's main one."""
+def _parted(people: list[Person], wanted: int, rank: Callable[[Person], float]) -> Person | None:
+    """Take from its person the clearest spot that was told apart from that person's main one.
+
+    It stays if there are `wanted` people already, unless it would `rank` well above the last of them.
+    """
     pairs = [
         (spot, person)
         for person in people
@@ -135,7 +141,11 @@ def _parted(people: list[Person]) -> Person | None:
     if not pairs:
         return None
     spot, person = max(pairs, key=lambda pair: pair[0].distinct)
-    return Person({spot: person.spots.pop(spot)})
+    ranks, parted = sorted(map(rank, people), reverse=True), Person({spot: person.spots[spot]})
+    if len(people) >= wanted and rank(parted) < ranks[wanted - 1] + PARTING:
+        return None
+    del person.spots[spot]
+    return parted
 
 
 def _joined(extra: Person, talkers: list[Person], diffuse: np.ndarray, moving: bool) -> bool:

@@ -31,13 +31,17 @@ def _count(corpus: Corpus, talkers: int, room: str, seed: int) -> tuple[bool, fl
     return len(result.sources) == talkers, result.count_confidence or 0.0
 
 
-def _harmed(group: Iterable[scenes.Scene]) -> str:
-    def score(scene: scenes.Scene, extra: int) -> float:
-        return early_si_sdr(scene, binsep.separate(scene.mixture, scene.rate, len(scene.dry) + extra).sources)
+def _harmed(group: Iterable[scenes.Scene]) -> tuple[str, int]:
+    """Return how many scenes are harmed, and how many of those have no warning."""
 
-    with warnings.catch_warnings(action="ignore", category=binsep.BinsepWarning):
-        losses = np.array([score(scene, 0) - score(scene, 1) for scene in group])
-    return f"{np.count_nonzero(losses > HARM)} of {len(losses)}"
+    def told(scene: scenes.Scene, extra: int) -> tuple[float, bool]:
+        with warnings.catch_warnings(record=True, action="always", category=binsep.BinsepWarning) as caught:
+            sources = binsep.separate(scene.mixture, scene.rate, len(scene.dry) + extra).sources
+        return early_si_sdr(scene, sources), bool(caught)
+
+    (right, _), (too_many, warned) = np.moveaxis([[told(scene, 0), told(scene, 1)] for scene in group], 0, 2)
+    harmed = right - too_many > HARM
+    return f"{harmed.sum()} of {len(harmed)}", int(np.count_nonzero(harmed & (warned == 0)))
 
 
 def main() -> None:
@@ -61,7 +65,8 @@ def main() -> None:
             conversation(corpus, setting, draw).scene for setting in SETTINGS for draw in range(2)
         ),
     }
-    suite.print_table(["Told one too many", *too_many], [["Harmed", *map(_harmed, too_many.values())]])
+    harmed, unwarned = zip(*map(_harmed, too_many.values()), strict=True)
+    suite.print_table(["Told one too many", *too_many], [["Harmed", *harmed], ["With no warning", *unwarned]])
 
 
 if __name__ == "__main__":

@@ -88,6 +88,15 @@ def test_a_clear_source_need_not_sound_like_a_voice_in_a_clip_too_short_to_show_
         assert casts(census_of([talker, hoarse, trace], 2, seconds).talkers) == [{talker}, {second}]
 
 
+@pytest.mark.parametrize(("voice", "parted"), [(0.5, True), (5.0, False)])
+def test_two_who_were_followed_as_one_are_parted_before_a_murmur_takes_a_place(voice, parted):
+    first, second = spot(0, 4, (0, 0.45), moments=30), spot(0, 3.7, (0.55, 1), distinct=5.0)
+    other = spot(0, -3, pitch=210, voice=voice)
+    assert len(census_of([first, second, other]).talkers) == 2
+    expected = [{first}, {second}] if parted else [{first, second}, {other}]
+    assert casts(census_of([first, second, other], 2).talkers) == expected
+
+
 def test_one_who_changes_seat_in_a_break_is_known_by_voice():
     stayer = [spot(i, 0.5, pitch=210) for i in range(8)]
     mover = [*(spot(i, 5) for i in range(3)), *(spot(i, -5) for i in range(5, 8))]
