@@ -50,6 +50,7 @@ from binsep.talkers.turns import FILTERED
 
 ROOM_WINDOW, DRY_WINDOW = 0.080, 0.048  # seconds: a long one holds the early reflections
 FIRST_TAPS, TAPS, UPPER_TAPS = 0.5, 0.9, 0.5  # of the longest filter that a stretch can fit
+UPPER_LATE = 3.0  # factor on the first guess at the late reverberation that the shorter filter leaves
 MODELLED_BAND = 16_000.0  # Hz
 TILE = 110  # bins
 EMPTY = 1e-6  # of the mixture, in a source that nobody was found for: scoring tools refuse digital silence
@@ -197,6 +198,7 @@ class Auto:
                     )
             else:
                 start = np.broadcast_to(above, (len(above), *mixture.shape[1:]))
+                config = replace(config, late=UPPER_LATE * config.late)
                 if ring:
                     drier = dereverberate(mixture, passes=1, taps=UPPER_TAPS * taps, amount=ring)
             # The masks start a filter that uses both channels.
