@@ -9,6 +9,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from binsep.support.limits import HEAD_DELAY
 from experiments.benchmarks import suite
 
 REPEATS = 30
-CHAINS, STEPS = 6, 500_000  # enough chains to hide a multiply-add's latency
+STEPS = 3_000_000  # multiply-adds on lanes
 
 # The multiply-adds, and the other instructions on floats or their bits, in each kind of step.
 OPERATIONS = {
@@ -37,9 +38,17 @@ OPERATIONS = {
 
 
 @kernel
-def _multiply_add(steps: int, factor: float) -> float:
+def _three_chains(steps: int, factor: float) -> float:
+    a, b, c = filled(1), filled(2), filled(3)
+    for _ in range(steps // 3):
+        a, b, c = a * factor + 1, b * factor + 1, c * factor + 1
+    return summed(a + b + c)
+
+
+@kernel
+def _six_chains(steps: int, factor: float) -> float:
     a, b, c, d, e, f = filled(1), filled(2), filled(3), filled(4), filled(5), filled(6)
-    for _ in range(steps):
+    for _ in range(steps // 6):
         a, b, c = a * factor + 1, b * factor + 1, c * factor + 1
         d, e, f = d * factor + 1, e * factor + 1, f * factor + 1
     return summed(a + b + c + d + e + f)
@@ -78,9 +87,11 @@ def main() -> None:
     start = start_from_delays(delays, delay_grid(HEAD_DELAY), len(cues.frequencies), garbage=True)
 
     steps = count_steps(cues, start, config)
-    loop, fit = _best_seconds(lambda: _multiply_add(STEPS, 0.5), lambda: run_em(cues, start, config))
+    # Too few chains wait for each other, and too many leave the registers: the processor decides.
+    loops = [partial(chains, STEPS, 0.5) for chains in (_three_chains, _six_chains)]
+    fit, *loop_times = _best_seconds(partial(run_em, cues, start, config), *loops)
     fused, others = steps @ list(OPERATIONS.values())
-    peak = 2 * CHAINS * STEPS * WIDTH / loop / 1e9
+    peak = 2 * STEPS * WIDTH / min(loop_times) / 1e9
     rate = (2 * fused + others) / fit / 1e9
     print(f"{corpus.label}; {1000 * fit:.1f} ms")
     print(f"At the loop's pace, these instructions reach {(fused + others / 2) / (fused + others):.0%}\n")
