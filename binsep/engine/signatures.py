@@ -94,9 +94,9 @@ def whitened(vectors: np.ndarray, reference: np.ndarray) -> np.ndarray:
 
     The channels are first mixed so that the `(freqs, 4)` reference signature is white, and at the centre.
     """
-    head, tail = reference[:, None, :1], reference[:, None, 1:]
-    trace = head * vectors[..., :1] - vectors[..., 1:4] @ tail.mT
-    return (vectors[..., 1:4] - tail * (vectors[..., :1] + trace) / (head + 1)) / trace
+    own, white = np.ascontiguousarray(vectors[..., :4].T), np.ascontiguousarray(reference.T)[:, None]
+    trace = white[0] * own[0] - (white[1:] * own[1:]).sum(axis=0)
+    return ((own[1:] - white[1:] * ((own[0] + trace) / (white[0] + 1))) / trace).T
 
 
 def best_delays(

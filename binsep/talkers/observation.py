@@ -1,6 +1,10 @@
 """What the survey reads from a stretch before it looks for anyone: onsets, and the room's diffuse sound."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import call
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +12,7 @@ from binsep.audio.envelopes import afterglow, total_power
 from binsep.audio.levels import noise_floor, power, smooth, windowed_sum
 from binsep.engine.parameters import DELAY_STEP
 from binsep.engine.signatures import Units, as_signatures, expect
+from binsep.support.threads import in_parallel
 from binsep.talkers.phat import cross_correlation
 from binsep.talkers.room import asymmetry, incoherence, roominess
 from binsep.talkers.voices import Voicing, analyse_voicing
@@ -83,17 +88,18 @@ def observe(spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, max
     phasors *= 1 / (np.abs(phasors) + np.float32(1e-9))
     kept = _phase_kept(phasors[:, : units.frames], frequencies)
     units.weights[:] *= kept[:, None]
-    decays = np.square(np.square(1 - onsets)) + np.float32(1e-4)
-    padding = ((0, 0), (0, units.weights.shape[1] - units.frames))
-    diffuse = _diffuse(replace(units, weights=np.pad(decays, padding)))
-    measured = incoherence(spectra, frequencies, diffuse)
-    diffuse = as_signatures(diffuse, 1e-6 + DRY_LOADING * (1 - roominess([measured])))
+    steps: list[Callable[[], Any]] = [
+        partial(_room, spectra, units, onsets),
+        partial(asymmetry, spectra, level, frequencies),
+        partial(_pan_scores, units),
+        partial(_delay_scores, units, phasors, max_delay),
+        partial(analyse_voicing, level[:, ::STRIDE], frequencies),
+    ]
+    (diffuse, measured), ring, pan_scores, scores, voicing = in_parallel(call, steps)
 
     head, tail = diffuse[:, :1, None].astype(np.float32), diffuse[:, 1:, None].astype(np.float32)
     trace = head - np.einsum("fpt,fp->ft", units.points, tail[..., 0])[:, None]
     directions = (units.points - tail * ((1 + trace) / (head + 1))) * (units.weights[:, None] / trace)
-    voicing = analyse_voicing(level[:, ::STRIDE], frequencies)
-    scores = _delay_scores(units, phasors, max_delay)
     polarity = 1.0 if (scores.max(axis=1) ** 2).sum() >= (scores.min(axis=1) ** 2).sum() else -1.0
 
     return Observation(
@@ -104,14 +110,23 @@ def observe(spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, max
         directions,
         phasors,
         polarity * scores,
-        _pan_scores(units),
+        pan_scores,
         polarity,
         voicing,
         measured,
-        asymmetry(spectra, level, frequencies),
+        ring,
         max_delay,
         float(kept.mean()),
     )
+
+
+def _room(spectra: np.ndarray, units: Units, onsets: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the diffuse signature and the incoherence."""
+    decays = np.square(np.square(1 - onsets)) + np.float32(1e-4)
+    padding = ((0, 0), (0, units.weights.shape[1] - units.frames))
+    diffuse = _diffuse(replace(units, weights=np.pad(decays, padding)))
+    measured = incoherence(spectra, units.frequencies, diffuse)
+    return as_signatures(diffuse, 1e-6 + DRY_LOADING * (1 - roominess([measured]))), measured
 
 
 def _phase_kept(phasors: np.ndarray, frequencies: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """How much room there is in a recording, and what its diffuse sound says of the microphones."""
 
+from statistics import median
+
 import numpy as np
 
 from binsep.audio.levels import SILENCE, power, smooth
@@ -37,7 +39,7 @@ def incoherence(spectra: np.ndarray, frequencies: np.ndarray, diffuse: np.ndarra
 
 def roominess(incoherences: list[float]) -> float:
     """Return from 0 to 1 how much there is to dereverberate, for the stretches' incoherence in dB."""
-    return float(np.clip((np.median(incoherences or [ROOMY]) - DRY) / (ROOMY - DRY), 0, 1))
+    return min(max((median(incoherences or [ROOMY]) - DRY) / (ROOMY - DRY), 0.0), 1.0)
 
 
 def asymmetry(spectra: np.ndarray, level: np.ndarray, frequencies: np.ndarray) -> float:

@@ -36,26 +36,31 @@ def likeness(points: np.ndarray, occupancy: np.ndarray) -> np.ndarray:
     return weighted @ weighted.T / np.sqrt(within * within.T + 1e-12)
 
 
-def likeness_to_better(seen: Observation, fit: SignatureFit, delays: np.ndarray) -> np.ndarray:
+def weigh_classes(seen: Observation, fit: SignatureFit, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each class's likeness to those with a better claim, and its log-odds of being a source."""
+    scores, points = _own_scores(seen, fit, delays), whitened(fit.vectors[:, :-1], seen.diffuse)
+    alike = _likeness_to_better(fit, scores, points)
+    return alike, _distinctness(seen, fit, _distinct_signs(seen, fit, delays, scores, alike), points)
+
+
+def _likeness_to_better(fit: SignatureFit, scores: list[np.ndarray], points: np.ndarray) -> np.ndarray:
     """Return `(sources, sources)`: each class's likeness to those with a better claim, and -1 to the others.
 
     A class's claim is the sound that it holds, and how much direct sound comes from its place.
     """
-    direct = np.max(
-        [np.maximum(own - DELAY_CHANCE, 0).sum(axis=0) for own in _own_scores(seen, fit, delays)], axis=0
-    )
+    direct = np.max([np.maximum(own - DELAY_CHANCE, 0).sum(axis=0) for own in scores], axis=0)
     vectors, occupancy = fit.vectors[:, :-1], fit.sums[:, :-1, 4]
     direct *= (np.hypot(vectors[..., 2], vectors[..., 3]) / vectors[..., 0] * occupancy).sum(axis=0)
     direct /= occupancy.sum(axis=0) + 1e-9  # a class in one channel alone has little claim to any delay
     ranks = np.argsort(np.argsort(fit.sums[:, :-1, 4].sum(axis=0) * (direct + 0.1 * direct.max() + 1) ** 2))
-    cosines = likeness(whitened(fit.vectors[:, :-1], seen.diffuse), fit.sums[:, :-1, 4])
-    return np.where(ranks > ranks[:, None], np.maximum(cosines, -0.2), -1)
+    return np.where(ranks > ranks[:, None], np.maximum(likeness(points, occupancy), -0.2), -1)
 
 
 def _own_scores(seen: Observation, fit: SignatureFit, delays: np.ndarray) -> list[np.ndarray]:
     """Return the `(frames, sources)` scores of the classes' delays, and of their pans."""
-    points = fit.vectors[:, :-1, 1:] / (np.linalg.norm(fit.vectors[:, :-1, 1:], axis=2, keepdims=True) + 1e-9)
-    pans = np.arctan2(*np.einsum("fkp,fk->pk", points[..., :2], fit.sums[:, :-1, 4])) * PANS / (2 * np.pi)
+    across, along, aside = fit.vectors[:, :-1, 1:].T
+    weights = fit.sums[:, :-1, 4].T / (np.sqrt(across**2 + along**2 + aside**2) + 1e-9)
+    pans = np.arctan2((across * weights).sum(axis=1), (along * weights).sum(axis=1)) * PANS / (2 * np.pi)
     steps = delays / DELAY_STEP + seen.delay_scores.shape[1] // 2
     return [
         scores.T[(np.rint(columns).astype(int) + np.arange(-1, 2)[:, None]) % scores.shape[1]].max(axis=0).T
@@ -63,15 +68,17 @@ def _own_scores(seen: Observation, fit: SignatureFit, delays: np.ndarray) -> lis
     ]
 
 
-def distinctness(seen: Observation, fit: SignatureFit, delays: np.ndarray, alike: np.ndarray) -> np.ndarray:
+def _distinctness(
+    seen: Observation, fit: SignatureFit, signs: tuple[np.ndarray, np.ndarray], points: np.ndarray
+) -> np.ndarray:
     """Return the `(sources,)` log-odds that no larger class accounts for each class.
 
     Either of two things is enough: a signature of its own that holds the sound for a while, or a delay of its
     own. Talkers at a coincident pair have only the first, and distant ones who all speak at once the second.
     """
-    by_signature, by_delay = _distinct_signs(seen, fit, delays, alike)
+    by_signature, by_delay = signs
     odds = np.logaddexp(_weigh(BY_SIGNATURE, by_signature), _weigh(BY_DELAY, by_delay))
-    points, occupancy = whitened(fit.vectors[:, :-1], seen.diffuse), fit.sums[:, :-1, 4] + 1e-9
+    occupancy = fit.sums[:, :-1, 4] + 1e-9
     focus = np.einsum("fkp,fkp,fk->k", points, points, occupancy) / occupancy.sum(axis=0)
     return (
         odds
@@ -103,7 +110,7 @@ def _near_best(values: np.ndarray) -> np.ndarray:
 
 
 def _distinct_signs(
-    seen: Observation, fit: SignatureFit, delays: np.ndarray, alike: np.ndarray
+    seen: Observation, fit: SignatureFit, delays: np.ndarray, scores: list[np.ndarray], alike: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     shares = fit.shares.sum(axis=0)[:, : seen.units.frames]
     # How often a frame would be much less likely without the class, against the clearest class.
@@ -114,7 +121,7 @@ def _distinct_signs(
     seconds = windowed_sum(shares.T, SECOND // 2).T
     hold = _near_best(seconds[:-1] / (seconds.sum(axis=0) + 0.2 * seconds.sum(axis=0).mean() + 1e-9))
     # How often its delay, or else its pan, fits a frame much better than that of any larger class.
-    gains = np.max([_gains(own, alike > -1) for own in _own_scores(seen, fit, delays)], axis=0)
+    gains = np.max([_gains(own, alike > -1) for own in scores], axis=0)
     relative = np.log((gains + 0.5) / (gains.max() + 30))
     # Having no gain counts against a class only if the microphones give one to at least two.
     telling = min(np.sort(gains)[:-1].max(initial=0) / (0.03 * gains.max() + 5), 1)

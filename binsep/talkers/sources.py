@@ -11,7 +11,7 @@ import numpy as np
 from binsep.engine.signatures import SignatureFit, as_signatures, class_delays, expect, maximise
 from binsep.talkers.observation import Observation
 from binsep.talkers.room import aperture
-from binsep.talkers.signs import distinctness, likeness_to_better, weigh_voices
+from binsep.talkers.signs import weigh_classes, weigh_voices
 
 INERTIA, BANDWIDTH = 100.0, 1000.0  # see `maximise`
 TEMPER = 0.8  # power of a frame's shares that is its next prior: at 1, early mistakes stick
@@ -74,8 +74,7 @@ def find_sources(
     runner_up, seconds = HOPELESS, float(np.ptp(seen.times))
     unthinkable = np.interp(seconds, TELLING_SECONDS, UNTHINKABLE)
     while True:
-        alike = likeness_to_better(seen, fit, delays)
-        distinct = distinctness(seen, fit, delays, alike)
+        alike, distinct = weigh_classes(seen, fit, delays)
         worst = [int(k) for k in np.argsort(distinct)]
         removed = [k for k in worst if distinct[k] < HOPELESS][: max(len(worst) - wanted, 0) // 2]
         if keep_all or not removed:
