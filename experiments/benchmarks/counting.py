@@ -39,7 +39,7 @@ def _harmed(group: Iterable[scenes.Scene]) -> tuple[str, int]:
             sources = binsep.separate(scene.mixture, scene.rate, len(scene.dry) + extra).sources
         return early_si_sdr(scene, sources), bool(caught)
 
-    (right, _), (too_many, warned) = np.moveaxis([[told(scene, 0), told(scene, 1)] for scene in group], 0, 2)
+    right, _, too_many, warned = np.array([told(scene, 0) + told(scene, 1) for scene in group]).T
     harmed = right - too_many > HARM
     return f"{harmed.sum()} of {len(harmed)}", int(np.count_nonzero(harmed & (warned == 0)))
 
