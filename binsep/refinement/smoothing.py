@@ -7,7 +7,7 @@ from binsep.support.threads import in_parallel
 
 ENVELOPE_QUEFRENCY = 0.001  # seconds
 MEMORY = 0.6  # of the fine structure, from one frame to the next
-MASK_FLOOR = 0.035
+MASK_FLOOR = 0.025
 
 
 def smooth_cepstra(masks: np.ndarray, bandwidth: float) -> np.ndarray:
