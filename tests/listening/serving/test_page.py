@@ -9,6 +9,7 @@ import pytest
 
 from binsep.listening import read_ratings
 from binsep.listening.protocol import QUESTIONS
+from tests.phone import PHONE, settle, swipe
 
 expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=30_000)
@@ -59,8 +60,8 @@ def server(prepared):
 
 
 @pytest.fixture
-def page(browser, server):
-    with browser.new_context() as context:
+def page(browser, server, request):
+    with browser.new_context(**getattr(request, "param", {})) as context:
         page = context.new_page()
         errors = []
         page.on("pageerror", lambda error: errors.append(error))
@@ -154,6 +155,91 @@ def test_every_fader_is_in_sight_on_a_phone(page):
     slider = page.get_by_label("Score of sound 6").first
     slider.click(position={"x": slider.bounding_box()["width"] - 2, "y": 20})
     expect(page.locator("output").nth(5)).to_have_text("100")
+
+
+def point_on(page, sound, score):
+    """Bring a fader that lies on its side into view, and return where a score is on it."""
+    slider = page.get_by_label(f"Score of sound {sound}")
+    slider.evaluate("slider => slider.scrollIntoView({block: 'center'})")
+    settle(page)
+    box = slider.bounding_box()
+    return np.array([box["x"] + 8 + (box["width"] - 16) * score / 100, box["y"] + box["height"] / 2])
+
+
+@pytest.mark.parametrize("page", [PHONE], indirect=True)
+def test_a_finger_scores_by_tap_or_drag_and_never_by_scrolling(page, prepared):
+    scores = page.locator("output")
+    begin(page)
+    page.get_by_text("Start rating").tap()
+    page.touchscreen.tap(*point_on(page, 1, 75))
+    page.touchscreen.tap(*point_on(page, 1, 78))  # on the knob, to hear it again
+    page.touchscreen.tap(*point_on(page, 2, 50))  # on the knob of an unrated sound
+    swipe(page, point_on(page, 3, 50), point_on(page, 3, 20))
+    expected = ["75", "50", "20", *"\N{EN DASH}" * 3]
+    expect(scores).to_have_text(expected)
+    for size in (PHONE["viewport"], {"width": 844, "height": 390}):
+        page.set_viewport_size(size)
+        for sound in (1, 4):
+            start, scrolled = point_on(page, sound, 18), page.evaluate("scrollY")
+            swipe(page, start, start + np.array([15, 120]))
+            assert page.evaluate("scrollY") < scrolled
+            start = point_on(page, sound, 18)  # a thumb's arc, which sets off sideways
+            swipe(page, start, start + np.array([30, -5]), start + np.array([45, -150]))
+            expect(scores).to_have_text(expected)
+
+    page.set_viewport_size(PHONE["viewport"])
+    page.locator("#next").tap(force=True)
+    expect(page.get_by_role("alert")).to_have_text("Score sounds 4, 5 and 6 before you go on.")
+    expect(page.get_by_role("alert")).to_be_in_viewport(ratio=1)
+    for sound in (4, 5, 6):
+        page.touchscreen.tap(*point_on(page, sound, 100))
+    expect(page.get_by_role("alert")).to_be_hidden()
+    page.get_by_label("Comment").press("Enter")
+    page.route("**/steps/0", lambda route: route.abort(), times=1)
+    page.locator("#next").tap()
+    expect(page.get_by_text("does not answer")).to_be_in_viewport(ratio=1)
+    assert page.evaluate("scrollY") > 0
+    page.wait_for_timeout(500)  # or the two taps are one double tap
+    page.locator("#next").tap()
+    expect(page.get_by_text("Trial 2 of 2")).to_be_in_viewport(ratio=1)
+    assert sorted(rating.score for rating in read_ratings(prepared)) == [20, 50, 75, 100, 100, 100]
+
+
+def test_no_key_saves_skips_or_changes_what_it_should_not(page, prepared):
+    alert, held = page.get_by_role("alert"), []
+    begin(page)
+    press(page, "r", "Enter")
+    expect(page.locator("#position")).to_contain_text("Trial 1")
+    press(page, "1", "End", "Enter")
+    expect(alert).to_contain_text("Score sounds 2, 3, 4, 5 and 6")
+    score_by_keyboard(page)
+    page.get_by_label("Comment").focus()
+    press(page, "a", "Shift+Enter", "b")
+    expect(page.get_by_label("Comment")).to_have_value("a\nb")
+
+    page.route("**/steps/0", lambda route: held.append(route))
+    page.route("**/steps/1/3", lambda route: route.abort(), times=1)
+    press(page, "Enter", "Enter")
+    expect(page.locator("#next")).to_have_text("Saving…")
+    expect(page.get_by_label("Score of sound 1")).to_be_disabled()
+    (saving,) = held
+    saving.continue_()
+    expect(alert).to_contain_text("This trial is saved, but the next did not load")
+    press(page, "c")
+    page.locator("#instruction").focus()
+    press(page, "1", "Home")
+    expect(page.locator("output").first).to_have_text("100")
+    expect(page.get_by_label("Comment")).to_have_value("a\nb")
+    press(page, "Enter")
+    expect(page.locator("#position")).to_contain_text("Trial 2")
+    assert (len(held), {rating.comment for rating in read_ratings(prepared)}) == (1, {"a\nb"})
+
+    score_by_keyboard(page)
+    press(page, "Enter")
+    expect(page.locator("#position")).to_contain_text("Training")
+    press(page, "Enter")
+    expect(alert).to_contain_text("Listen to these sounds first")
+    expect(page.locator("#start-rating")).to_have_text("Start rating")
 
 
 def test_switching_has_no_gap_or_jump_and_loops_are_exact(page):

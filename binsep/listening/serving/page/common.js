@@ -3,6 +3,7 @@
 export const REFERENCE = 0;
 export const MIXTURE = 1;
 export const FIRST_ITEM = 2;
+const PATIENCE = 30_000; // ms for an answer that holds no sound
 
 export const element = (id) => document.getElementById(id);
 
@@ -10,13 +11,18 @@ export function show(...ids) {
   for (const screen of document.querySelectorAll("main > section, #keys")) screen.hidden = !ids.includes(screen.id);
 }
 
-export function complain(error) {
-  element("problem").textContent = error?.message ?? "";
-  element("problem").hidden = !error;
+// Shows an error or a text, or with null takes the last one away.
+export function complain(problem) {
+  element("problem").textContent = problem?.message ?? problem ?? "";
+  element("problem").hidden = !problem;
 }
 
-export async function request(url, method = "GET", body = undefined) {
-  const options = { method, headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+// The second half of a double click would land on the next screen's button.
+export function onPress(id, action) {
+  element(id).onclick = (event) => void (event.detail < 2 && action());
+}
+
+async function request(url, options = {}) {
   const response = await fetch(url, options).catch(() => {
     throw new Error("The server does not answer. Nothing is lost: please try again in a moment.");
   });
@@ -25,7 +31,10 @@ export async function request(url, method = "GET", body = undefined) {
   throw Object.assign(new Error(error), { status: response.status });
 }
 
-export const ask = async (...details) => (await request(...details)).json();
+export async function ask(url, method = "GET", body = undefined) {
+  const [headers, signal] = [{ "Content-Type": "application/json" }, AbortSignal.timeout?.(PATIENCE)];
+  return (await request(url, { method, headers, signal, body: JSON.stringify(body) })).json();
+}
 
 export function fetchSounds(context, url, items) {
   const decode = async (_, slot) => context.decodeAudioData(await (await request(`${url}/${slot}`)).arrayBuffer());

@@ -52,7 +52,7 @@ async function advance(progress) {
 
 async function rate({ step, sounds }) {
   const buffers = await fetchSounds(player.context, `${home}/steps/${step}`, sounds);
-  open(() => new Rating(player, draftKey(step), sounds, (answer) => save(step, answer).catch(complain)), buffers);
+  open(() => new Rating(player, draftKey(step), sounds, (answer) => save(step, answer)), buffers);
   introduce(step, `Trial ${(step % test.trials) + 1} of ${test.trials}`);
   element("hint").append(" One of the numbered sounds is the reference.");
 }
@@ -64,15 +64,14 @@ async function save(step, answer) {
     conflict = error;
     return ask(home);
   });
-  await advance(progress);
-  remember(draftKey(step), null);
-  complain(conflict);
+  return () => advance(progress).then(() => complain(conflict));
 }
 
 function open(build, buffers) {
   complain(null);
   screen = build();
   player.load(buffers);
+  scrollTo(0, 0);
 }
 
 function introduce(step, phase) {
@@ -81,18 +80,21 @@ function introduce(step, phase) {
   element("position").textContent = `Part ${part + 1} of ${test.questions.length}: ${title} · ${phase}`;
   element("instruction").textContent = instruction;
   element("hint").textContent = hint;
-  element("instruction").focus();
+  element("instruction").focus({ preventScroll: true });
 }
 
 // Space and Enter keep their usual meaning on a control that was reached with Tab.
 let tabbing = false;
 
+// A keyboard on a screen has no Shift+Enter, so there Enter itself starts a new line.
+const isTyping = (event) => event.key !== "Enter" || event.shiftKey || matchMedia("(pointer: coarse)").matches;
+
 function press(event) {
   if (event.key === "Tab") tabbing = true;
   if (!screen || event.isComposing || event.ctrlKey || event.metaKey || event.altKey) return;
-  if (event.target === element("comment") && event.key !== "Enter") return;
+  if (event.target === element("comment") && isTyping(event)) return;
   if (event.key === " " || event.key === "Enter") {
-    if (tabbing && event.target.matches("button, [type=checkbox]")) return;
+    if (tabbing && event.target.matches(event.key === " " ? "button, [type=checkbox]" : "button")) return;
     event.preventDefault();
     if (event.repeat) return;
     if (event.key === " ") player.toggle();

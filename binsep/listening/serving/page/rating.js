@@ -1,46 +1,44 @@
 // One trial: a fader for each sound. Unsent scores are kept in the browser, so a reload loses none.
 
-import { element, FIRST_ITEM, recall, remember, show, slotForKey, soundButtons } from "./common.js";
+import { complain, element, FIRST_ITEM, onPress, recall, remember, show, slotForKey, soundButtons } from "./common.js";
+import { Fader, UNRATED_POSITION } from "./fader.js";
 
-const UNRATED_POSITION = 50;
+const NEXT = { open: "Save and continue", saving: "Saving…", loading: "Loading…", saved: "Continue" };
 
 export class Rating {
-  #saving = false;
+  #state = "open"; // a key of NEXT. Only an open trial can be changed
+  #goOn = null;
+  #reminded = false;
 
+  // `save` takes the answer, and gives a function that opens the next screen.
   constructor(player, draftKey, items, save) {
     Object.assign(this, { player, draftKey, save });
     const draft = recall(draftKey);
     this.scores = draft?.scores.length === items ? draft.scores : Array(items).fill(null);
     this.buttons = soundButtons(items, (slot) => player.select(slot));
-    this.faders = this.scores.map((_, item) => this.#fader(item));
+    this.faders = this.scores.map((_, item) => {
+      const slot = FIRST_ITEM + item;
+      return new Fader(item + 1, this.buttons[slot], () => player.select(slot), (score) => this.#score(item, score));
+    });
     element("known").replaceChildren(...this.buttons.slice(0, FIRST_ITEM));
-    element("faders").replaceChildren(...this.faders);
+    element("faders").replaceChildren(...this.faders.map((fader) => fader.element));
     element("comment").value = draft?.comment ?? "";
     element("comment").oninput = () => this.#keepDraft();
     element("play").onclick = () => player.toggle();
     element("loop").onchange = (event) => player.setLooping(event.target.checked);
     element("whole").onclick = () => player.setPassage(0, player.duration);
-    element("next").onclick = () => this.proceed();
+    onPress("next", () => this.proceed());
     this.#keepDraft();
     show("question", "rating", "keys");
   }
 
-  // Touching a fader plays its sound, so nobody scores one sound while hearing another.
-  #fader(item) {
-    const fader = element("fader").content.firstElementChild.cloneNode(true);
-    const slider = fader.querySelector("input");
-    slider.ariaLabel = `Score of sound ${item + 1}`;
-    slider.onpointerdown = slider.onfocus = () => this.player.select(FIRST_ITEM + item);
-    slider.oninput = slider.onclick = () => this.#score(item, slider.valueAsNumber);
-    fader.append(this.buttons[FIRST_ITEM + item]);
-    return fader;
-  }
-
+  // Scoring a sound plays it, so nobody scores one sound while hearing another.
   #score(item, score) {
-    if (this.#saving) return this.render();
-    this.scores[item] = Math.min(100, Math.max(0, score));
+    if (this.#state !== "open") return this.render();
+    this.scores[item] = score;
     this.#keepDraft();
     this.player.select(FIRST_ITEM + item);
+    if (this.#reminded) this.#remind();
   }
 
   #keepDraft() {
@@ -48,25 +46,51 @@ export class Rating {
   }
 
   async proceed() {
-    if (element("next").disabled) return;
-    this.#saving = true;
-    this.player.pause();
-    await this.save({ scores: this.scores, comment: element("comment").value });
-    this.#saving = false;
-    this.player.pause(); // redraws whichever screen is now showing
+    if (this.#state === "saving" || this.#state === "loading") return;
+    if (this.scores.includes(null)) {
+      this.#remind();
+      return this.faders[this.scores.indexOf(null)].element.scrollIntoView({ block: "center" });
+    }
+    complain(null);
+    try {
+      if (!this.#goOn) {
+        this.#enter("saving");
+        this.#goOn = await this.save({ scores: this.scores, comment: element("comment").value });
+        remember(this.draftKey, null);
+      }
+      this.#enter("loading");
+      await this.#goOn();
+    } catch (error) {
+      this.#enter(this.#goOn ? "saved" : "open");
+      complain(this.#goOn ? `This trial is saved, but the next did not load. ${error.message}` : error);
+    }
+  }
+
+  #enter(state) {
+    this.#state = state;
+    this.player.pause(); // which also redraws
+  }
+
+  #remind() {
+    const numbers = this.scores.flatMap((score, item) => (score === null ? [`${item + 1}`] : []));
+    this.#reminded = numbers.length > 0;
+    const list = new Intl.ListFormat("en-GB").format(numbers);
+    complain(this.#reminded ? `Score sound${numbers.length > 1 ? "s" : ""} ${list} before you go on.` : null);
+    this.render();
   }
 
   render() {
     const { player, scores } = this;
+    const [locked, waiting] = [this.#state !== "open", ["saving", "loading"].includes(this.#state)];
     this.buttons.forEach((button, slot) => (button.ariaPressed = slot === player.selected));
-    this.faders.forEach((fader, item) => {
-      fader.classList.toggle("unrated", scores[item] === null);
-      fader.querySelector("output").textContent = scores[item] ?? "–";
-      fader.querySelector("input").value = scores[item] ?? UNRATED_POSITION;
-    });
+    this.faders.forEach((fader, item) => fader.render(scores[item], locked));
+    element("faders").classList.toggle("reminded", this.#reminded);
+    element("comment").readOnly = locked;
     const unrated = scores.filter((score) => score === null).length;
-    element("remaining").textContent = unrated ? `${unrated} of ${scores.length} still to score` : "";
-    element("next").disabled = unrated > 0 || this.#saving;
+    const status = this.#goOn ? "Saved" : locked ? "Waiting for the server" : "";
+    element("remaining").textContent = unrated ? `${unrated} of ${scores.length} still to score` : status;
+    element("next").textContent = NEXT[this.#state];
+    element("next").ariaDisabled = unrated > 0 || waiting; // not `disabled`: a press too early gets an answer
     element("play").textContent = player.playing ? "Pause" : "Play";
     element("loop").checked = player.looping;
     element("whole").disabled = player.passage[0] === 0 && player.passage[1] >= player.duration;
@@ -74,7 +98,7 @@ export class Rating {
 
   #nudge(change) {
     const item = (this.player.selected ?? 0) - FIRST_ITEM;
-    if (item >= 0) this.#score(item, (this.scores[item] ?? UNRATED_POSITION) + change);
+    if (item >= 0) this.#score(item, Math.min(100, Math.max(0, (this.scores[item] ?? UNRATED_POSITION) + change)));
   }
 
   // Returns whether the key was used.

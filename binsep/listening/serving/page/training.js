@@ -1,6 +1,6 @@
 // The training phase: every sound of the test on one screen, unnamed and unscored.
 
-import { complain, element, fetchSounds, REFERENCE, show, slotForKey, soundButtons } from "./common.js";
+import { complain, element, fetchSounds, onPress, REFERENCE, show, slotForKey, soundButtons } from "./common.js";
 
 export class Training {
   #row = 0;
@@ -18,17 +18,25 @@ export class Training {
     });
     element("training-rows").replaceChildren(...rows);
     element("training-stop").onclick = () => player.pause();
-    element("start-rating").onclick = () => this.proceed();
+    onPress("start-rating", () => this.#leave());
     show("question", "training", "keys");
   }
 
+  // An Enter before any sound was asked for was most likely meant for the screen before.
+  proceed() {
+    if (this.#requests) this.#leave();
+    else complain("Listen to these sounds first, or choose “Start rating”.");
+  }
+
   // No row may arrive after the first trial has: it would replace the sounds being rated.
-  async proceed() {
+  async #leave() {
     if (this.#leaving) return;
     this.#leaving = true;
     this.#requests++;
+    this.player.pause(); // which also redraws
     await this.done();
     this.#leaving = false;
+    this.render();
   }
 
   // Rows load on demand, since all of a long test would not fit in memory.
@@ -56,6 +64,8 @@ export class Training {
       buttons.forEach((button, slot) => (button.ariaPressed = playing && row === this.#loaded && slot === selected)),
     );
     element("training-stop").disabled = !playing;
+    element("start-rating").textContent = this.#leaving ? "Loading…" : "Start rating";
+    element("start-rating").ariaDisabled = this.#leaving;
   }
 
   // Returns whether the key was used.
