@@ -1,5 +1,7 @@
 """A phone in Chromium. Its touches go through the browser's own gestures, so a swipe really scrolls."""
 
+from itertools import pairwise
+
 import numpy as np
 
 PHONE = {"viewport": {"width": 390, "height": 664}, "has_touch": True, "is_mobile": True}
@@ -14,7 +16,7 @@ def swipe(page, *corners):
         session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
 
     touch("touchStart", corners[0])
-    for start, end in zip(corners, corners[1:], strict=False):
+    for start, end in pairwise(corners):
         for point in np.linspace(start, end, 6)[1:]:
             touch("touchMove", point)
     page.wait_for_timeout(150)
