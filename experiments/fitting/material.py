@@ -1,0 +1,108 @@
+"""The recordings that scenes are made of, and which of them are held out."""
+
+import csv
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.signal import find_peaks
+
+from binsep.audio.reading import read_audio
+from binsep.audio.resampling import resample
+from experiments.benchmarks.recordings import files_in, first_channel
+from experiments.fitting.chance import Option
+
+RATE = 16_000
+FRAME = 160
+KEPT_PAUSE = 31  # frames
+ADULT_AGE = 16
+
+
+@dataclass(frozen=True)
+class Voice:
+    """One talker's file. Its `group` is "m", "f", "child" or "unknown"."""
+
+    file: Path
+    corpus: str
+    group: str
+
+
+@dataclass(frozen=True)
+class Material:
+    """The files that one side of the split may use."""
+
+    data: Path
+    voices: list[Voice]
+    head_rooms: list[Path]
+    array_rooms: list[list[Path]]
+    ambiences: list[Path]
+    songs: list[Path]
+
+
+def side(items: Sequence[Option], every: int, held_out: bool) -> list[Option]:
+    """Return one item in `every` if `held_out`, and otherwise the rest."""
+    return [item for index, item in enumerate(items) if (index % every == 1) == held_out]
+
+
+@cache
+def find_material(data: Path, held_out: bool) -> Material:
+    """Return the held-out files of `data`, or all the others."""
+    arrays: dict[str, list[Path]] = {}
+    for file in files_in(data, "arrays"):
+        arrays.setdefault(file.stem.split("_")[1], []).append(file)
+    return Material(
+        data,
+        voices=[voice for corpus in _corpora(data) for voice in side(corpus, 4, held_out)],
+        head_rooms=[data / "rooms" / name for name in ("C" if held_out else "XABD")],
+        array_rooms=side(list(arrays.values()), 3, held_out),
+        ambiences=side(files_in(data, "noise", 2), 3, held_out),
+        songs=side(sorted(file.parent for file in data.glob("ratings/sounds/*/ref.flac")), 4, held_out),
+    )
+
+
+def _corpora(data: Path) -> list[list[Voice]]:
+    """Return each corpus in order of group, so that a regular split takes its share of each group."""
+    files = files_in(data, "speech", 2)
+    with (data / "speech" / "talkers.csv").open(encoding="utf-8", newline="") as table:
+        sexes = {row["file"]: row["sex"].lower() for row in csv.DictReader(table)}
+    corpora = [
+        [Voice(file, "speech", sexes[file.name]) for file in files],
+        [Voice(file, "voices", _group_in_name(file)) for file in files_in(data, "voices", 2)],
+        [Voice(file, "long", "unknown") for file in files_in(data, "long", 2)],
+    ]
+    return [sorted(corpus, key=lambda voice: voice.group) for corpus in corpora]
+
+
+def _group_in_name(file: Path) -> str:
+    label = file.stem.split("-")[1]  # like "f21"
+    return label[0] if int(label[1:]) >= ADULT_AGE else "child"
+
+
+@cache
+def speech_of(file: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Return `(samples,)` of unit power with no long pause, and the samples at which it may be cut."""
+    speech = first_channel(file, RATE)
+    frames = speech[: len(speech) // FRAME * FRAME].reshape(-1, FRAME)
+    level = 10 * np.log10(np.maximum(uniform_filter1d(frames.var(axis=1), 5), 1e-12))
+    floor, peak = np.percentile(level, [5, 95])
+    kept = maximum_filter1d(level > np.clip(floor + 8, peak - 28, peak - 12), KEPT_PAUSE)
+    dips, _ = find_peaks(-level[kept], distance=25, prominence=8)
+    speech = frames[kept].ravel()
+    return (speech / speech.std()).astype(np.float32), np.r_[0, dips * FRAME, len(speech)]
+
+
+@cache
+def ambience_of(file: Path) -> np.ndarray:
+    """Return `(samples, 2)` of a recorded ambience."""
+    samples, rate = read_audio(file)
+    return resample(samples[:, [0, -1]], rate, RATE).astype(np.float32)
+
+
+@cache
+def accompaniment_of(song: Path) -> np.ndarray:
+    """Return `(samples,)` of a song, less its projection on the vocal."""
+    mixture, vocal = (first_channel(song / name, RATE) for name in ("Interferer.flac", "ref.flac"))
+    return (mixture - vocal * (mixture @ vocal) / (vocal @ vocal)).astype(np.float32)

@@ -1,0 +1,231 @@
+"""Draw a scene: talkers, talk, movement, rig, room, background and faults, each independently."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import soxr
+
+from experiments.benchmarks.talk import Remark
+from experiments.fitting import background, motion, recorders, rigs
+from experiments.fitting.blocks import block_times
+from experiments.fitting.chance import log_uniform, one_of, weighted
+from experiments.fitting.conversation import TALKS, converse, with_pause
+from experiments.fitting.delivery import STYLES, Talker
+from experiments.fitting.material import RATE, Material, Voice, find_material, speech_of
+from experiments.fitting.motion import Track
+from experiments.fitting.rendering import Rig
+from experiments.fitting.rigs import Tags
+
+COUNTS = {1: 30, 2: 38, 3: 20, 4: 9, 5: 2, 6: 1}
+RATES = {16_000: 88, 8_000: 5, 22_050: 2, 44_100: 2, 48_000: 3}
+MIXTURE_STD = 0.05
+SHORT_VOICE_SECONDS = 18  # what a talker of the short corpora can fill, with pauses
+SEAT_CHANGE_SECONDS = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class FittingScene:
+    """A recording and its truth, in float32. `mixture - images.sum(0)` is the noise and music.
+
+    Attributes:
+        rate: Sample rate in Hz.
+        mixture: `(samples, 2)`.
+        early: `(talkers, samples, 2)` each talker's direct sound and first 32 ms.
+        images: `(talkers, samples, 2)` each talker with all reverberation.
+        tags: What was drawn. Those that describe each talker are lists with commas.
+    """
+
+    rate: int
+    mixture: np.ndarray
+    early: np.ndarray
+    images: np.ndarray
+    tags: dict[str, str]
+
+
+def draw_scene(data: Path, seed: int, *, held_out: bool = False) -> FittingScene:
+    """Return the scene of a seed. Held-out scenes share no talker, room, ambience or song with the others."""
+    rng, material = np.random.default_rng([seed, held_out]), find_material(data, held_out)
+    tags: Tags = {}
+    voices, remarks = _draw_talk(material, tags, rng)
+    remarks, length, music_span = _lay_out(remarks, tags, rng)
+    rig, tracks, spot = _draw_stage(material, remarks, len(voices), length, tags, rng)
+
+    # Each talker's early sound, then each one's image, then the background.
+    count = len(voices)
+    parts = np.zeros((2 * count + 1, length, 2), np.float32)
+    spoken = np.zeros(length, bool)
+    for talker, (track, level) in enumerate(zip(tracks, _draw_levels(count, tags, rng), strict=True)):
+        dry = np.zeros(length, np.float32)
+        for _, start, speech in (remark for remark in remarks if remark.talker == talker):
+            dry[start : start + len(speech)] += speech
+        sounds = rig.render(dry, track, rng)
+        gain = 10 ** (level / 20) * np.sqrt(2 * np.count_nonzero(dry) / np.square(sounds[1]).sum())
+        parts[[talker, count + talker]] = sounds * float(gain)
+        spoken |= dry != 0
+    speech_level = np.sqrt(np.square(parts[count:].sum(axis=0)).sum() / (2 * spoken.sum()))
+    parts[-1] = speech_level * _draw_background(material, voices, rig, spot, length, music_span, tags, rng)
+    return _record(parts, tags, rng)
+
+
+def _draw_talk(material: Material, tags: Tags, rng: np.random.Generator) -> tuple[list[Voice], list[Remark]]:
+    count, talk, long = weighted(COUNTS, rng), weighted(TALKS, rng), rng.random() < 0.03
+    seconds = rng.uniform(90, 150) if long else log_uniform(2.5, 50, rng)
+    if long and talk == "at-once":
+        talk = "turns"
+    if talk != "at-once":
+        seconds = max(seconds, 1.5 * count)
+    each = seconds if talk == "at-once" else seconds / count
+    voices = _draw_voices(material, count, long or (each > SHORT_VOICE_SECONDS and rng.random() < 0.4), rng)
+    styles = [weighted(STYLES, rng) for _ in voices]
+    talkers = [
+        Talker(*speech_of(voice.file), style, rng) for voice, style in zip(voices, styles, strict=True)
+    ]
+    brief = int(rng.integers(count)) if count > 1 and rng.random() < 0.15 else None
+    remarks = converse(talkers, talk, seconds, brief, rng)
+    pauses = int(rng.random() < 0.1) * int(rng.integers(1, 3)) if len(remarks) > 1 else 0
+    for _ in range(pauses):
+        remarks = with_pause(remarks, log_uniform(5, 25, rng), rng)
+    while long and len(remarks) > 1 and remarks[-1].start < 90 * RATE:
+        remarks, pauses = with_pause(remarks, log_uniform(5, 25, rng), rng), pauses + 1
+    alike = count > 1 and len({(voice.corpus, voice.group) for voice in voices}) == 1
+    tags.update(
+        count=str(count),
+        talk=talk,
+        talkers=",".join(f"{voice.corpus}/{voice.file.stem}" for voice in voices),
+        voices="alike" if alike else "mixed" if count > 1 else "one",
+        styles=",".join(styles),
+        brief="none" if brief is None else str(brief),
+        pauses=str(pauses),
+    )
+    return voices, remarks
+
+
+def _draw_voices(material: Material, count: int, long: bool, rng: np.random.Generator) -> list[Voice]:
+    """Return different voices: of the long corpus, or of one corpus and sex, as far as they go round."""
+    voices = [material.voices[index] for index in rng.permutation(len(material.voices))]
+    first = voices[0]
+    if long:
+        voices.sort(key=lambda voice: voice.corpus != "long")
+    elif rng.random() < 0.2:  # and others are alike by chance
+        voices.sort(key=lambda voice: (voice.corpus != first.corpus, voice.group != first.group))
+    return voices[:count]
+
+
+def _lay_out(remarks: list[Remark], tags: Tags, rng: np.random.Generator) -> tuple[list[Remark], int, slice]:
+    """Return the remarks after a lead-in, the scene's length in samples, and when any music plays."""
+    when = tags["music"] = weighted(background.MUSIC_TIMES, rng)
+    alone, overlap = int(rng.uniform(3, 12) * RATE), int(rng.uniform(0, 1) * RATE)
+    start = alone if when == "before" else int(log_uniform(0.03, 1, rng) * RATE)
+    stop = start + max(remark.start + len(remark.speech) for remark in remarks)
+    length = max(stop + (alone if when == "after" else int(rng.uniform(0.1, 0.6) * RATE)), int(2.5 * RATE))
+    spans = {"before": slice(0, min(start + overlap, length)), "after": slice(max(stop - overlap, 0), length)}
+    shifted = [remark._replace(start=remark.start + start) for remark in remarks]
+    return shifted, length, spans.get(when, slice(0, length))
+
+
+def _draw_stage(
+    material: Material, remarks: list[Remark], count: int, length: int, tags: Tags, rng: np.random.Generator
+) -> tuple[Rig, list[Track], Track]:
+    """Return the rig, each talker's track, and the spot that a noise may come from."""
+    kind, times = weighted(rigs.RIGS, rng), block_times(length)
+    if kind == "array" and count > rigs.ARRAY_SEATS:
+        kind = "omnis"
+    turns = kind not in (*rigs.FIXED, "own") and rng.random() < 0.08
+    yaw = turns * np.radians(rng.uniform(5, 25)) * motion.postures(times, log_uniform(1.5, 10, rng), 1, rng)
+    measured = rigs.measured_rig(kind, material, yaw, rng) if kind in rigs.MEASURED else None
+    seats = motion.draw_seats(count, measured[0].azimuths if measured else None, rng)
+    taken, usual = seats.tolist(), 1.5 if measured else log_uniform(0.5, 3, rng)
+    if kind == "own":
+        usual = rng.uniform(0.9, 2)
+    tracks, movements = [], []
+    for talker, seat in enumerate(seats):
+        movement = "still" if kind in rigs.FIXED else weighted(motion.MOVEMENTS, rng)
+        absences = _absences([remark for remark in remarks if remark.talker == talker])
+        if movement == "reseat" and not absences:
+            movement = "lean"
+        azimuths = np.array([seat, motion.free_seat(taken, rng) if movement == "reseat" else seat])
+        taken.append(azimuths[1])
+        if kind in ("ku100", "omnis") and not movement.startswith("walk") and rng.random() < 0.12:
+            azimuths = 180 - azimuths  # behind, and with no seat at its mirror image
+        distance = float(np.clip(usual * rng.lognormal(0, 0.25), 0.4, 3.5))
+        absence = one_of(absences or [(0, 0)], rng)
+        tracks.append(motion.draw_track(movement, times, (azimuths[0], azimuths[1]), distance, absence, rng))
+        movements.append(movement)
+    # A lone talker's second microphone is at an empty seat.
+    empty, spot = (
+        motion.draw_track("still", times, (motion.free_seat(taken, rng),) * 2, metres, (0, 0), rng)
+        for metres in (usual, rng.uniform(1, 3))
+    )
+    rig, rig_tags = measured or rigs.simulated_rig(kind, material.data, [*tracks, empty, spot], yaw, rng)
+    tags.update(
+        rig_tags,
+        rig=kind,
+        rig_turns="yes" if turns else "no",
+        movement=max(movements, key=list(motion.MOVEMENTS).index),
+        movements=",".join(movements),
+        separation=f"{motion.separation(seats):.0f}",
+    )
+    return rig, tracks, spot
+
+
+def _absences(remarks: Sequence[Remark]) -> list[tuple[float, float]]:
+    """Return the seconds between which a talker is silent for long enough to change seats."""
+    gaps = [((one.start + len(one.speech)) / RATE, later.start / RATE) for one, later in pairwise(remarks)]
+    return [(start, stop) for start, stop in gaps if stop - start >= SEAT_CHANGE_SECONDS]
+
+
+def _draw_levels(count: int, tags: Tags, rng: np.random.Generator) -> np.ndarray:
+    """Return each talker's level in dB while speaking, with the loudest at 0."""
+    levels = rng.normal(0, 2, count)
+    if tags["rig"] == "own":
+        levels[2:] -= rng.uniform(5, 12)
+    if rng.random() < 0.18:
+        levels[rng.integers(count)] -= rng.uniform(5, 15)
+    levels = np.maximum(levels - levels.max(), -15)
+    tags["levels"] = ",".join(str(round(level)) for level in levels)
+    return levels
+
+
+def _draw_background(
+    material: Material,
+    voices: list[Voice],
+    rig: Rig,
+    spot: Track,
+    length: int,
+    music_span: slice,
+    tags: Tags,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return `(length, 2)` to go with speech of unit power."""
+    kind, snr = weighted(background.NOISES, rng), rng.uniform(20, 60)
+    sound = background.at_level(background.sensor_noise(length, rng), -snr)
+    if kind != "none":
+        sound += background.at_level(
+            background.noise(kind, length, material, voices, rig, spot, rng), -rng.uniform(5, 30)
+        )
+    tags.update(noise=kind, snr=f"{-20 * np.log10(sound.std()):.0f}", music_place="none", clatter="no")
+    if tags["music"] != "none":
+        place = tags["music_place"] = one_of(background.MUSIC_PLACES, rng)
+        level = rng.uniform(-22, -5) if tags["music"] == "under" else rng.uniform(-8, 4)
+        sound += background.music(place, music_span, length, material, rig, spot, rng) * 10 ** (level / 20)
+    if rng.random() < 0.05:
+        knocks = rig.render(background.clatter(length, rng), spot, rng)[1]
+        sound += background.at_level(knocks, rng.uniform(-22, -5))
+        tags["clatter"] = "yes"
+    return sound
+
+
+def _record(parts: np.ndarray, tags: Tags, rng: np.random.Generator) -> FittingScene:
+    count, rate = len(parts) // 2, weighted(RATES, rng)
+    tags.update(
+        wiring=weighted(recorders.WIRINGS, rng), fault=weighted(recorders.FAULTS, rng), rate=str(rate)
+    )
+    recorders.wire(tags["wiring"], parts, rng)
+    recorders.spoil(tags["fault"], parts, parts[count:].sum(axis=0), rng)
+    if rate != RATE:
+        parts = np.stack([soxr.resample(part, RATE, rate) for part in parts])
+    parts *= MIXTURE_STD / parts[count:].sum(axis=0).std()
+    return FittingScene(rate, parts[count:].sum(axis=0), parts[:count], parts[count:-1], tags)
