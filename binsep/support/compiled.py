@@ -4,18 +4,17 @@ Kernels release the GIL and run on a plain thread pool. Numba's own `parallel=Tr
 TBB its threading layers are unsafe either after a fork or under calls from several threads.
 """
 
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numba
 from numba import extending
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
+from binsep.errors import BinsepWarning
 from binsep.support.threads import free_threads, in_parallel
 
 # Everything that lets sums vectorise, without the promise that no value is NaN or infinite.
@@ -30,46 +29,7 @@ _SUBROUTINE_OPTIONS: dict[str, Any] = _HELPER_OPTIONS | {"forceinline": False, "
 
 
 _uncached: set[str] = set()
-
-
-def _sources(function: Any, found: set[str]) -> set[str]:
-    """Add the file of `function` to those `found`, and those of all compiled code within its reach."""
-    found.add(function.__code__.co_filename)
-    for value in list(function.__globals__.values()):
-        # A compiled function or an intrinsic wraps the Python that it was made from.
-        inner = getattr(value, "__wrapped__", None) if type(value).__module__.startswith("numba.") else None
-        if inner and inner.__code__.co_filename not in found:
-            _sources(inner, found)
-    return found
-
-
-class _ForgivingCache(FunctionCache):
-    """Numba's cache, except that a damaged or full one costs a compilation and not the run.
-
-    It also watches the files of the compiled functions that a kernel's module imports.
-    """
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        files = map(Path, sorted(_sources(function, set())))
-        self._stamps = tuple(file.stat().st_mtime for file in files if file.exists())
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return super()._index_key(sig, codegen), self._stamps
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            # Numba would first import all that it can compile, and SciPy's BLAS. Loading needs neither.
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except Exception:  # unpickling what a power cut left can raise anything
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
+_troubles_told: set[str] = set()
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -85,10 +45,24 @@ def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
     compiled = numba.njit(**options)(function)
     try:
-        compiled._cache = _ForgivingCache(function)  # what `cache=True` does, with Numba's own class
+        from binsep.support.kernel_cache import keep_on_disk
+
+        keep_on_disk(compiled, _tell_once)
     except RuntimeError:  # Numba found no writable cache folder
         _uncached.add(function.__qualname__)
+    except (AttributeError, ImportError, TypeError):
+        # `cache=True` is no way out: it misses a change to a helper in another file, and runs the old code.
+        _tell_once(
+            f"binsep cannot cache its code with Numba {numba.__version__}, so every run compiles it; "
+            "upgrade binsep, or install an earlier Numba"
+        )
     return compiled
+
+
+def _tell_once(trouble: str) -> None:
+    if trouble not in _troubles_told:
+        _troubles_told.add(trouble)
+        warnings.warn(trouble, BinsepWarning, stacklevel=2)
 
 
 def code_is_cached() -> bool:

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import runpy
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -10,9 +11,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import numpy as np
 import pytest
+from numba.core import caching
 
 import binsep
 from binsep.separation.methods import METHODS
+from binsep.support import compiled
 from tests.voices import RATE, scene
 
 AUDIO = scene("A", [-35, 30], 1.5).mixture
@@ -74,19 +77,63 @@ def test_code_is_cached_where_it_can_be(tmp_path, writable):
     ]
 
 
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run a program with one kernel as if in a new process, and return whether it compiled."""
+
+    def run(folder="install"):
+        runpy.run_path(str(tmp_path / folder / "program.py"), run_name="__main__")
+        *compiling, result, _ = capsys.readouterr().out.split()
+        assert result == "42"
+        return bool(compiling)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(compiled, "_troubles_told", set())
+    (tmp_path / "install").mkdir()
+    (tmp_path / "install/program.py").write_text(KERNEL)
+    return run
+
+
 @pytest.mark.parametrize("damaged", ["*.nbi", "*.nbc"])
 @pytest.mark.parametrize("left", [lambda _: b"", lambda data: data[:40], lambda data: bytes(len(data))])
-def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, monkeypatch, capsys, damaged, left):
-    def run():
-        runpy.run_path(str(tmp_path / "program.py"), run_name="__main__")
-        return capsys.readouterr().out.split()[:-1]
-
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    (tmp_path / "program.py").write_text(KERNEL)
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, run, damaged, left):
     run()
     [path] = tmp_path.rglob(damaged)
     path.write_bytes(left(path.read_bytes()))
-    assert [run(), run()] == [["compiling", "42"], ["42"]]
+    with pytest.warns(binsep.BinsepWarning, match="cannot be loaded"):
+        assert [run(), run()] == [True, False]
+
+
+def test_a_copied_install_does_not_compile_again(tmp_path, run):
+    assert run()
+    shutil.copytree(tmp_path / "install", tmp_path / "copy")
+    os.utime(tmp_path / "copy/program.py", (1e9, 1e9))
+    assert not run("copy")
+
+
+def test_a_numba_without_the_quick_way_to_load_still_loads(run, monkeypatch):
+    assert run()
+    load = caching.Cache._load_overload
+    monkeypatch.delattr(caching.Cache, "_load_overload")
+    monkeypatch.setattr(caching.Cache, "load_overload", load)
+    assert not run()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda patch: patch.setitem(sys.modules, "binsep.support.kernel_cache", None),  # its import fails
+        lambda patch: patch.setattr(caching.IndexDataCacheFile, "__init__", lambda *_, **__: None),
+        lambda patch: patch.setattr(caching.Cache, "__init__", lambda _: None),
+        lambda patch: patch.delattr(caching.Cache, "_save_overload"),
+    ],
+    ids=["moved", "renamed", "other arguments", "cannot save"],
+)
+def test_a_numba_with_other_insides_does_not_compile_in_silence(run, monkeypatch, change):
+    change(monkeypatch)
+    with pytest.warns(binsep.BinsepWarning, match="run compiles it") as told:
+        assert [run(), run()] == [True, True]
+    assert len(told) == 1
 
 
 def test_a_kernel_is_compiled_again_when_a_helper_in_another_file_changes(tmp_path):
