@@ -27,6 +27,7 @@ _NEVER_SCORES = {
     *("", "#", "age", "comments", "date", "duration", "id", "index", "order", "session", "time", "timestamp"),
 }
 _SUMMARIES = {"mean", "average", "median", "sd", "std", "total"}
+_SUMMARY_WORDS = {*_SUMMARIES, "avg", "count", "max", "means", "min", "stdev", "sum", "totals"}
 _QUESTION_ALIASES = {
     **{name: name for name in QUESTION_NAMES},
     **{f"q{number}": name for number, name in enumerate(QUESTION_NAMES, 1)},
@@ -53,7 +54,7 @@ def missing_columns(header: list[str]) -> list[str]:
 
 def plain_records(table: Table) -> Iterator[Record]:
     """Yield the scores of a table of either shape, each with a listener, question, trial and item."""
-    for record in records(_without_summary_rows(table), COLUMNS, _spread_field(table.header)):
+    for record in records(table, COLUMNS, _spread_field(table.header)):
         question = record.fields.get("question", QUESTION_NAMES[0])
         record.fields["question"] = _known_question(question) or question
         yield record
@@ -64,6 +65,9 @@ def records(table: Table, aliases: Aliases, spread: str | None = None) -> Iterat
     columns = {
         field: column for field, names in aliases.items() if (column := table.column(names)) is not None
     }
+    table = _without_summary_rows(
+        table, {columns[field] for field in ("listener", "trial") if field in columns}
+    )
     scored = _score_columns(table, spread) if spread else {columns.pop("score")}
     unscored, first_unscored = 0, 0
     for line, cells in table.checked_rows():
@@ -86,13 +90,17 @@ def records(table: Table, aliases: Aliases, spread: str | None = None) -> Iterat
         _warn(f"{table.path}: left out {unscored} {unit} with no score, the first on line {first_unscored}")
 
 
-def _without_summary_rows(table: Table) -> Table:
+def _without_summary_rows(table: Table, label_columns: set[int]) -> Table:
     """Leave out the rows that a spreadsheet worked out, which would count as one more listener or trial."""
-    columns = {table.column(COLUMNS[field]) for field in ("listener", "trial")}
     found: dict[int, str] = {}
     for line, cells in table.rows:
-        labels = [folded(cell) for column, cell in enumerate(cells) if column in columns]
-        if all(labels) and (names := _SUMMARIES.intersection(labels)):  # an empty label is refused later
+        labels = [
+            folded(cells[column]).rstrip(":") if column < len(cells) else "" for column in label_columns
+        ]
+        names = _SUMMARIES.intersection(labels)
+        if not all(labels) and len(words := [cell for cell in cells if cell and not _is_number(cell)]) == 1:
+            names |= _SUMMARY_WORDS.intersection(re.findall(r"\w+", folded(words[0])))  # as in `Grand total`
+        if names:
             found[line] = min(names)
     if set(found.values()) <= {"sd"}:  # with no mean beside it, these are someone's initials
         return table
@@ -119,7 +127,7 @@ def _spread_field(header: list[str]) -> str | None:
 def _score_columns(table: Table, spread: str) -> set[int]:
     """Return a wide table's columns of scores: those that mostly hold numbers. Name the others."""
     kinds = Counter(
-        (column, bool(_NUMBER.fullmatch(cell.lstrip("-"))))
+        (column, _is_number(cell))
         for _, cells in table.rows
         for column, cell in enumerate(cells)
         if cell.casefold() not in _NO_SCORE
@@ -139,6 +147,10 @@ def _score_columns(table: Table, spread: str) -> set[int]:
     if others:
         _warn(f"{table.path} is read with a column for each {spread}, leaving out: {', '.join(others)}")
     return scored
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.lstrip("-")))
 
 
 def _known_question(name: str) -> str | None:
