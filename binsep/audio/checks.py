@@ -1,11 +1,13 @@
 """Check samples and spectra once, at the door."""
 
+import math
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from binsep.audio.durations import in_words
 from binsep.errors import InputError
 from binsep.support import limits
 
@@ -15,6 +17,9 @@ MIN_BINS = 17
 MIN_FRAMES = 4
 SHORTEST_WINDOW = 0.0075  # seconds
 
+_SIDES = ("left", "right")
+_SPIKE = 1e3  # a peak over the range that holds nine tenths of its channel's samples
+_SPREAD_VALUES = 1024  # of each part, from which that range is taken
 _PIECE = 2**15  # values worked on at a time, which stay in the cache
 
 
@@ -114,11 +119,17 @@ def check_resolution(spacing: float, max_delay: float) -> None:
         )
 
 
+def fewest_samples(rate: int) -> int:
+    """Return the length of the shortest recording that is separated."""
+    return math.floor(limits.MIN_SECONDS * rate)
+
+
 def check_length(samples: int, rate: int) -> None:
     """Refuse a recording that is too short to learn anything from."""
-    if samples < limits.MIN_SECONDS * rate:
+    if samples < fewest_samples(rate):
         raise InputError(
-            f"the recording is too short: {samples / rate:.3g} s, and separation needs {limits.MIN_SECONDS} s"
+            f"the recording is too short: {in_words(samples / rate, rate)}, "
+            f"and separation needs {limits.MIN_SECONDS} s"
         )
 
 
@@ -131,28 +142,64 @@ def check_finite(samples: np.ndarray, start: int, rate: int) -> None:
 
 @dataclass
 class ChannelCheck:
-    """Finds silence, a dead channel or identical channels in a recording that arrives in parts."""
+    """Finds silence, a dead channel or identical channels in a recording that arrives in parts.
 
+    Attributes:
+        rate: In Hz, for messages that give a time.
+        energies: `(3,)` of each channel and of their difference, over the squared peak.
+        spreads: `(3,)` of the same: the widest range, in any part, of the middle nine tenths of the values.
+    """
+
+    rate: int | None = None
     peak: float = 0.0
-    energies: np.ndarray = field(default_factory=lambda: np.zeros(3))  # of each channel, and their difference
+    energies: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    spreads: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    _seen: int = 0
+    _peak_channel: int = 0
+    _peak_place: str = ""
 
     def add(self, channels: np.ndarray) -> None:
-        """Take in `(2, values)` with no DC offset."""
-        peak = max(self.peak, float(np.abs(channels).max()))
-        if peak > 0:  # energies are kept relative to the peak, so that no level overflows
-            self.energies *= (self.peak / peak) ** 2
+        """Take in the next `(2, values)`, with no DC offset."""
+        channel, index = divmod(int(np.abs(channels).argmax()), channels.shape[1])
+        if (peak := float(abs(channels[channel, index]))) > self.peak:
+            self.energies *= (self.peak / peak) ** 2  # they are relative, so that no level overflows
+            self.peak, self._peak_channel, sample = peak, channel, self._seen + index
+            if not np.iscomplexobj(channels):
+                self._peak_place = f" at {sample / self.rate:.3f} s" if self.rate else f" at sample {sample}"
+        self._seen += channels.shape[1]
+        if self.peak > 0:
             for first in range(0, channels.shape[1], _PIECE):
-                left, right = channels[:, first : first + _PIECE] / peak
+                left, right = channels[:, first : first + _PIECE] / self.peak
                 self.energies += [np.vdot(signal, signal).real for signal in (left, right, left - right)]
-            self.peak = peak
+            left, right = channels[:, :: max(1, channels.shape[1] // _SPREAD_VALUES)].real
+            low, high = np.quantile([left, right, left - right], [0.05, 0.95], axis=1)
+            self.spreads = np.maximum(self.spreads, high - low)
 
     def finish(self) -> None:
         """Raise an error if the channels say nothing of where a sound came from."""
         left, right, difference = self.energies
         if not self.peak:
             raise InputError("the recording is silent")
-        if min(left, right) <= DEAD_CHANNEL * max(left, right):
-            side = "left" if left < right else "right"
-            raise InputError(f"the {side} channel is dead (silent): separation needs sound in both channels")
+        if (faint := min(left, right)) <= DEAD_CHANNEL * max(left, right):
+            self._blame_spike(int(right < left), DEAD_CHANNEL)
+            level = (
+                f"{10 * math.log10(max(left, right)) - 10 * math.log10(faint):.0f} dB below the other"
+                if faint
+                else "silent"
+            )
+            raise InputError(
+                f"the {_SIDES[int(right < left)]} channel is dead ({level}): "
+                "separation needs sound in both channels"
+            )
         if difference <= SAME_CHANNELS * (left + right):
+            self._blame_spike(2, SAME_CHANNELS)
             raise InputError("the two channels are identical, as in mono: separation needs them to differ")
+
+    def _blame_spike(self, faint: int, least_power: float) -> None:
+        """Raise an error if signal `faint` seems so only beside a few huge samples."""
+        usual = self.spreads[self._peak_channel]
+        if self.peak > _SPIKE * usual and self.spreads[faint] > math.sqrt(least_power) * usual:
+            raise InputError(
+                f"the {_SIDES[self._peak_channel]} channel has a spike of {self.peak:.3g}{self._peak_place}, "
+                "which drowns all other sound: repair it or cut it out"
+            )

@@ -12,7 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
+from binsep.audio.checks import fewest_samples
 from binsep.audio.decoders import Decoder
+from binsep.audio.durations import in_words
 from binsep.audio.ranges import RangeReader
 from binsep.audio.reading import Measured, measure, name_of, naming, open_audio, track_notice
 from binsep.audio.recorders import Alignment, aligned_blocks, find_alignment
@@ -20,7 +22,7 @@ from binsep.audio.recorders.pieces import Mono
 from binsep.audio.slate import Slate
 from binsep.errors import InputError
 from binsep.results import Progress
-from binsep.support.limits import MAX_RATE, MIN_RATE
+from binsep.support.limits import MAX_RATE, MIN_RATE, MIN_SECONDS
 
 Paths = Sequence[str | os.PathLike[str]]
 
@@ -57,6 +59,7 @@ class StereoRecording:
         track: Which of several sound tracks was read, in words.
         alignment: Of the second file to the first, if they were found to share sound.
         paired: The first sample, and the stop, of the range in which the second file has sound.
+        is_excerpt: Whether the input holds more than this.
     """
 
     names: list[str]
@@ -69,6 +72,7 @@ class StereoRecording:
     track: str | None
     alignment: Alignment | None
     paired: tuple[int, int]
+    is_excerpt: bool
     _readers: list[RangeReader]
     _first_file: RangeReader
 
@@ -76,6 +80,11 @@ class StereoRecording:
     def name(self) -> str:
         """What messages call the recording."""
         return recording_name(self.names)
+
+    @property
+    def subject(self) -> str:
+        """What errors blame: an excerpt may be silent, say, when its recording is not."""
+        return self.name + f": in the excerpt from {in_words(self.start, self.rate)}" * self.is_excerpt
 
     @property
     def start(self) -> float:
@@ -126,13 +135,14 @@ def open_stereo(paths: Paths, selection: Selection, progress: Progress) -> Itera
             warnings = list(_warnings(names, files, is_track_chosen=selection.track is not None))
             readers = [stack.enter_context(closing(_reader(file, columns))) for file in files]
             decoder, length, alignment = files[0].decoder, files[0].length, None
-            first, stop = _excerpt(selection.start, end, decoder.rate, length)
+            first, stop = _excerpt(selection, decoder.rate, length)
             paired = 0, length
             if len(files) == 2:
                 pair = [Mono(reader, file.decoder.rate) for reader, file in zip(readers, files, strict=True)]
                 alignment = _align(pair, names, warnings, progress) if selection.align else None
                 extent = (alignment or Alignment()).extent(pair[1].seconds)
                 paired = round(extent[0] * decoder.rate), round(extent[1] * decoder.rate)
+                _check_overlap((first, stop), paired, decoder.rate, names[1])
                 warnings += _coverage(pair[0], names, *extent)
                 readers[1].close()
                 readers[1] = stack.enter_context(closing(_aligned_reader(files, alignment or Alignment())))
@@ -149,6 +159,7 @@ def open_stereo(paths: Paths, selection: Selection, progress: Progress) -> Itera
             decoder.track,
             alignment,
             (paired[0] - first, paired[1] - first),
+            stop - first < length,
             readers,
             stack.enter_context(closing(_reader(files[0], columns))),
         )
@@ -189,10 +200,29 @@ def _warnings(names: list[str], files: list[Measured], *, is_track_chosen: bool)
             yield f"{name}: {file.warning}"
 
 
-def _excerpt(start: float, end: float, rate: int, length: int) -> tuple[int, int]:
-    if start and start * rate >= length:
-        raise InputError(f"it ends at {length / rate:.2f} s, so nothing starts at {start:g} s")
-    return round(start * rate), round(min(end * rate, length))
+def _excerpt(selection: Selection, rate: int, length: int) -> tuple[int, int]:
+    first = round(min(selection.start * rate, length))
+    if selection.start and length - first < fewest_samples(rate):
+        ending, start = f"it ends at {in_words(length / rate, rate)}", in_words(selection.start, rate)
+        if first == length:
+            raise InputError(f"{ending}, so nothing starts at {start}")
+        left = in_words((length - first) / rate, rate)
+        raise InputError(f"{ending}, which leaves {left} after {start}, and separation needs {MIN_SECONDS} s")
+    wanted = math.inf if selection.seconds is None else selection.seconds * rate
+    return first, first + round(min(wanted, length - first))
+
+
+def _check_overlap(excerpt: tuple[int, int], paired: tuple[int, int], rate: int, second_name: str) -> None:
+    """Refuse a range of samples, long enough in itself, in which the second recorder was not running."""
+    shared = min(excerpt[1], paired[1]) - max(excerpt[0], paired[0])
+    if shared < fewest_samples(rate) <= excerpt[1] - excerpt[0]:
+        covered, wanted = (
+            " to ".join(in_words(max(0, edge) / rate, rate) for edge in edges) for edges in (paired, excerpt)
+        )
+        raise InputError(
+            f"{second_name} runs only from {covered}, and separation needs {MIN_SECONDS} s of both files "
+            f"in the part from {wanted}"
+        )
 
 
 def _reader(file: Measured, columns: list[int]) -> RangeReader:
@@ -223,10 +253,15 @@ def _align(pair: list[Mono], names: list[str], warnings: list[str], progress: Pr
 def _coverage(first: Mono, names: list[str], start: float, stop: float) -> Iterator[str]:
     """Yield what the second file lacks of the first one's timeline, and what it has beyond it."""
     beyond = {"first": -start, "last": stop - first.seconds}
-    if dropped := [f"{end} {extra:.4g} s" for end, extra in beyond.items() if extra > 0.5 / first.rate]:
-        yield f"{names[1]}: dropped its {' and '.join(dropped)}, outside the timeline of {names[0]}"
-    if min(beyond.values()) < -0.5 / first.rate:
-        yield (
-            f"{names[1]}: covers only {max(0, start):.3f} to {min(stop, first.seconds):.3f} s of the "
-            f"{first.seconds:.3f} s of {names[0]}"
+
+    def ends(sign: int) -> str:
+        return " and ".join(
+            f"{end} {in_words(round(sign * extra * first.rate) / first.rate, first.rate)}"
+            for end, extra in beyond.items()
+            if sign * extra > 0.5 / first.rate
         )
+
+    if dropped := ends(1):
+        yield f"{names[1]}: dropped its {dropped}, outside the timeline of {names[0]}"
+    if lacking := ends(-1):
+        yield f"{names[1]}: has no sound for the {lacking} of {names[0]}"

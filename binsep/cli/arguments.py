@@ -1,8 +1,28 @@
 """Read option values that Typer has no type for."""
 
+import re
 from typing import Any
 
+import typer
+
 from binsep.errors import InputError
+
+_CLOCK = re.compile(r"(?:(\d{1,6}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]\d(?:\.\d*)?)")
+
+
+def time_in_seconds(text: str | float) -> float:
+    """Return a time that was given in seconds, or as a player shows it.
+
+    >>> [time_in_seconds(text) for text in ("90", "1:30", "90:00.5", "1:02:03")]
+    [90.0, 90.0, 5400.5, 3723.0]
+    """
+    if clock := _CLOCK.fullmatch(str(text).strip()):
+        hours, minutes, seconds = map(float, clock.groups("0"))
+        return 3600 * hours + 60 * minutes + seconds
+    try:
+        return float(text)
+    except ValueError:
+        raise typer.BadParameter(f"give seconds, M:SS or H:MM:SS, not {text!r}") from None
 
 
 def numbers(flag: str, text: str | None, kind: type = float) -> Any:

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 import typer
 
-from binsep.cli.arguments import numbers
+from binsep.cli.arguments import numbers, time_in_seconds
 from binsep.support.limits import MAX_DELAY, MAX_ITERATIONS, MAX_SOURCES
 
 
 def _option(panel: str) -> Callable[..., Any]:
-    def declare(text: str, *flags: str, metavar: str | None = None) -> Any:
-        return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+    def declare(text: str, *flags: str, **settings: Any) -> Any:
+        return typer.Option(*flags, help=text, rich_help_panel=panel, show_default=False, **settings)
 
     return declare
 
@@ -66,8 +66,12 @@ def command(
     track: Annotated[
         int | None, _input("The sound track to read, counted from 1, if not the default one.", metavar="N")
     ] = None,
-    start: Annotated[float, _input("Begin this many seconds into the recording.", metavar="S")] = 0.0,
-    seconds: Annotated[float | None, _input("Separate only this many seconds.", metavar="S")] = None,
+    start: Annotated[
+        float, _input("Begin here: seconds, M:SS or H:MM:SS.", metavar="TIME", parser=time_in_seconds)
+    ] = 0.0,
+    seconds: Annotated[
+        float | None, _input("Separate only this much.", metavar="TIME", parser=time_in_seconds)
+    ] = None,
     no_align: Annotated[bool, _input("Never shift the second of two mono files.", "--no-align")] = False,
     audio_format: Annotated[
         str,
@@ -125,7 +129,7 @@ def command(
     Examples:
       binsep separate interview.wav --report
       binsep separate take.mp4 --names Ann,Bob --best-channel --labels audacity
-      binsep separate take.mp4 --start 300 --seconds 60 -n 3 -o trial
+      binsep separate take.mp4 --start 5:00 --seconds 60 -n 3 -o trial
       binsep separate host.wav guest.wav --loudness -19
       binsep separate recordings/ --asr --jobs 4 -o talkers
     """

@@ -82,7 +82,7 @@ def _compiling_notice() -> str:
 def show_separation(name: str, saved: SavedSeparation, *, skipped: bool) -> None:
     """Print what was found in one recording."""
     count = len(saved.sources)
-    extent = _duration(saved.samples / saved.rate) + f" from {saved.start:g} s" * bool(saved.start)
+    extent = _duration(saved.samples / saved.rate) + f" from {saved.start:.10g} s" * bool(saved.start)
     rate = saved.input_rate or saved.rate
     _print(f"{name}: {extent} at {rate} Hz, {_talkers(saved, 's' * (count != 1))}")
     if saved.track:

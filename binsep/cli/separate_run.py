@@ -17,7 +17,7 @@ from binsep.cli.separate_display import Display, Row, describe, show_batch, show
 from binsep.errors import InputError
 from binsep.files.batch import is_one_recording, plan
 from binsep.files.destination import check_writable
-from binsep.files.names import RECORD, default_folder
+from binsep.files.names import RECORD, default_folder, recording_ids
 from binsep.files.record import SavedSeparation
 from binsep.files.request import Request
 from binsep.files.separating import Job, run
@@ -60,9 +60,15 @@ def _separate_many(names: Sequence[str], output: Path | None, request: Request, 
     batch = plan(names, output)
     if output is not None:
         check_writable(output)
-    inputs = batch.inputs_by_location()
+    inputs, ids = batch.inputs_by_location(), recording_ids(batch.folders)
     jobs = [
-        Job((name,), folder, request, protected=tuple(inputs.get(os.path.realpath(folder), ())))
+        Job(
+            (name,),
+            folder,
+            request,
+            protected=tuple(inputs.get(os.path.realpath(folder), ())),
+            recording_id=ids[name],
+        )
         for name, folder in batch.folders.items()
     ]
     rows: dict[int, Row] = {}

@@ -1,8 +1,6 @@
 """Put results into a folder all together or not at all, and touch nothing else there.
 
-Drafts are written to a hidden folder inside the destination, under names that no player opens. Renaming that
-folder is the moment of commitment. Its files then take their places, the record last, and if the process is
-killed during those few renames the next run completes them.
+Drafts are written to a hidden folder inside the destination, and `installing` gives them their places.
 """
 
 import errno
@@ -17,14 +15,13 @@ from pathlib import Path
 
 from binsep.audio.reading import STANDARD_INPUT
 from binsep.errors import BinsepError
-from binsep.files.names import RECORD
+from binsep.files.installing import DRAFT, Installation, is_committed
 from binsep.files.record import find_separation
 from binsep.support.durable import flush_file, flush_folder
 from binsep.support.jobs import stop_if_cancelled
 
 _DRAFTS = ".binsep-drafts-"
-_COMMITTED = ".binsep-committed"
-_NEW, _STALE = ".partial", ".stale"
+_COMMITTED = ".binsep-committed"  # what earlier releases renamed their drafts to
 
 
 class Destination:
@@ -32,21 +29,34 @@ class Destination:
 
     def __init__(self, folder: Path, drafts: Path) -> None:
         self.folder, self._drafts = folder, drafts
+        self._drafted: set[str] = set()
         self._replaced: list[Path] = []
+        self._force, self._inputs = False, list[str]()
 
-    def reserve(self, names: Iterable[str], *, force: bool, inputs: Iterable[str]) -> None:
-        """Check that the files of these names, and the earlier results, may go when the new ones come."""
+    def reserve(
+        self, names: Iterable[str], *, force: bool, inputs: Iterable[str], redo: bool = False
+    ) -> None:
+        """Check that the files of these names, and the earlier results, may go when the new ones come.
+
+        `force` lets any of them go, and `redo` only the files of the earlier results.
+        """
+        self._force, self._inputs = force, list(inputs)
         earlier = find_separation(self.folder)
-        paths = {self.folder / name for name in names}.union(earlier.files if earlier else ())
-        self._replaced = sorted(filter(os.path.lexists, paths))
-        for path in self._replaced:
-            if any(_is_same_file(path, name) for name in inputs):
+        own = earlier.files if earlier else []
+        paths = dict.fromkeys([*own, *sorted(self.folder / name for name in names)])
+        self._replaced = list(filter(os.path.lexists, paths))
+        self._check_replaceable(self._replaced)
+        others = [path for path in self._replaced if not (redo and path in own)]
+        if others and not force:
+            found = "results" if earlier and not redo else others[0].name
+            raise BinsepError(f"{self.folder} already holds {found}; use --force to overwrite")
+
+    def _check_replaceable(self, paths: list[Path]) -> None:
+        for path in paths:
+            if any(_is_same_file(path, name) for name in self._inputs):
                 raise BinsepError(f"{path} is an input, and is never overwritten; choose another folder")
             if path.is_dir():
                 raise BinsepError(f"{path} is a folder, where a result has to go")
-        if self._replaced and not force:
-            found = "results" if earlier else self._replaced[0].name
-            raise BinsepError(f"{self.folder} already holds {found}; use --force to overwrite")
 
     def check_room(self, size: int) -> None:
         """Refuse now what would fill the disk later."""
@@ -58,22 +68,30 @@ class Destination:
 
     def draft(self, name: str) -> Path:
         """Return where to write the file that `commit` will give this name."""
-        return self._drafts / (name + _NEW)
+        self._drafted.add(name)
+        return self._drafts / (name + DRAFT)
 
     def commit(self) -> None:
-        """Replace the earlier results with the drafts."""
-        for draft in self._drafts.iterdir():
-            flush_file(draft)
-        for path in self._replaced:
-            if not self.draft(path.name).exists():
-                (self._drafts / (path.name + _STALE)).touch()
+        """Replace the earlier results with the drafts, or raise an error and leave them as they are."""
+        # The folder is not listed: macOS and Windows put files of their own into it.
+        entering = sorted(name for name in self._drafted if self.draft(name).exists())
+        for name in entering:
+            flush_file(self.draft(name))
         flush_folder(self._drafts)
         stop_if_cancelled()  # flushing hours of sound takes a while
+        places = (self.folder / name for name in entering)
+        appeared = [path for path in places if os.path.lexists(path) and path not in self._replaced]
+        if appeared and not self._force:
+            raise BinsepError(
+                f"{appeared[0]} appeared during the run, so nothing was saved; use --force to overwrite"
+            )
+        leaving = self._replaced + appeared
+        self._check_replaceable(leaving)
         try:
-            self._drafts.rename(self.folder / _COMMITTED)
-            _install(self.folder)
-        except BaseException:  # above all Ctrl-C
-            _install(self.folder)
+            Installation.begin(self._drafts, [path.name for path in leaving], entering).finish()
+        except (KeyboardInterrupt, SystemExit):
+            if installation := Installation.unfinished(self._drafts):
+                installation.finish()
             raise
 
 
@@ -84,11 +102,9 @@ def claim(folder: Path) -> Iterator[Destination]:
         _lock(folder, stack)
         if is_new:
             stack.callback(_remove_if_empty, folder)
-        _install(folder)
-        for abandoned in folder.glob(f"{_DRAFTS}*"):
-            shutil.rmtree(abandoned, ignore_errors=True)
+        _recover(folder)
         drafts = folder / f"{_DRAFTS}{secrets.token_hex(4)}"
-        stack.callback(shutil.rmtree, drafts, ignore_errors=True)
+        stack.callback(_discard, drafts)
         drafts.mkdir()
         yield Destination(folder, drafts)
 
@@ -128,22 +144,20 @@ def _lock(folder: Path, stack: ExitStack) -> None:
         return
 
 
-def _install(folder: Path) -> None:
-    """Move committed files into place. Safe to repeat from any point."""
+def _recover(folder: Path) -> None:
+    """Finish what a killed run had committed to, and remove its other drafts."""
     committed = folder / _COMMITTED
-    if not committed.is_dir():
-        return
-    record = committed / (RECORD + _NEW)
-    if record.exists():
-        (folder / RECORD).unlink(missing_ok=True)
-        for entry in sorted(committed.iterdir(), key=lambda entry: entry == record):
-            if entry.suffix == _STALE:
-                (folder / entry.stem).unlink(missing_ok=True)
-                entry.unlink()
-            else:
-                entry.replace(folder / entry.stem)
-        flush_folder(folder)
-    committed.rmdir()
+    if committed.is_dir() and not is_committed(committed):
+        Installation.without_journal(committed)
+    for drafts in (committed, *folder.glob(f"{_DRAFTS}*")):
+        if installation := Installation.unfinished(drafts):
+            installation.finish()
+        _discard(drafts)
+
+
+def _discard(drafts: Path) -> None:
+    if not is_committed(drafts):
+        shutil.rmtree(drafts, ignore_errors=True)
 
 
 def _remove_if_empty(folder: Path) -> None:

@@ -1,5 +1,6 @@
 """Who spoke when, in the formats of diarisation tools, Audacity, Praat and spreadsheets."""
 
+import io
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -20,9 +21,15 @@ class Conversation(NamedTuple):
 
 
 def write_labels(path: Path, kind: str, conversation: Conversation) -> None:
-    """Write the turns as UTF-8 text, in one of the kinds of `names.LABELS`."""
-    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        _WRITERS[kind](file, conversation)
+    """Write the turns in one of the kinds of `names.LABELS`."""
+    path.write_bytes(labels_as_bytes(kind, conversation))
+
+
+def labels_as_bytes(kind: str, conversation: Conversation) -> bytes:
+    """Return the turns as UTF-8 text, in one of the kinds of `names.LABELS`."""
+    text = io.StringIO(newline="")
+    _WRITERS[kind](text, conversation)
+    return text.getvalue().encode(errors="backslashreplace")
 
 
 def _rttm(file: TextIO, conversation: Conversation) -> None:

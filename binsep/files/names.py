@@ -1,8 +1,10 @@
 """The names of the files in a folder of results, and of the talkers in them."""
 
+import os
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from binsep.audio.reading import STANDARD_INPUT
@@ -76,6 +78,44 @@ def is_result_name(name: str, talkers: Sequence[str] = ()) -> bool:
 def stem_of(name: str) -> str:
     """Return the part of an input's name that its results are called after."""
     return "stdin" if name == STANDARD_INPUT else Path(name).stem.lstrip(".") or "recording"
+
+
+def recording_ids(names: Collection[str]) -> dict[str, str]:
+    """Return a different word for each of these recordings: its stem, with as much of its path as that takes.
+
+    >>> list(recording_ids(["a/audio.wav", "b/audio.wav", "b/take 1.wav", "b/x.wav", "b/x.flac"]).values())
+    ['a_audio', 'b_audio', 'take_1', 'x_wav', 'x_flac']
+    """
+    paths = {name: Path(os.path.abspath(name)) for name in names}  # noqa: PTH100 (a link keeps its own name)
+    beside = Counter((path.parent, stem_of(name)) for name, path in paths.items())
+    folders = {name: list(path.parent.parts[1:]) for name, path in paths.items()}
+    ids = {
+        name: one_word(
+            stem_of(name) + path.suffix.replace(".", "_") * (beside[path.parent, stem_of(name)] > 1)
+        )
+        for name, path in paths.items()
+    }
+    while True:
+        uses = Counter(ids.values())
+        if not (alike := [name for name in ids if uses[ids[name]] > 1 and folders[name]]):
+            break
+        for name in alike:
+            ids[name] = f"{one_word(folders[name].pop())}_{ids[name]}"
+    taken: set[str] = set()
+    for name in sorted(ids):  # `a b.wav` beside `a_b.wav`
+        while ids[name] in taken:
+            ids[name] += "_"
+        taken.add(ids[name])
+    return ids
+
+
+def excerpt_id(recording_id: str, start: float, seconds: float) -> str:
+    """Return what an excerpt is called, since its times count from its own start.
+
+    >>> excerpt_id("interview", 300, 60.5)
+    'interview_300000-360500ms'
+    """
+    return f"{recording_id}_{1000 * start:.0f}-{1000 * (start + seconds):.0f}ms"
 
 
 def default_folder(name: str) -> Path:

@@ -56,6 +56,7 @@ class SavedSeparation:
         alignment: The `offset` and `drift` of a second mono file, if it shares sound with the first.
         best_channels: The channel, 0 or 1, of each talker and then of the residual, if only one was kept.
         loudness_gains: The further factor on each talker, if a loudness was asked for.
+        recording_id: What RTTM labels call the recording or its excerpt. None in results that predate it.
     """
 
     folder: Path
@@ -86,6 +87,7 @@ class SavedSeparation:
     alignment: Alignment | None = None
     best_channels: list[int] | None = None
     loudness_gains: list[float] | None = None
+    recording_id: str | None = None
 
     @property
     def speaking_times(self) -> list[float] | None:
@@ -123,6 +125,7 @@ def encode(saved: SavedSeparation) -> bytes:
             "start": saved.start,
             "track": saved.track,
             "alignment": None if saved.alignment is None else asdict(saved.alignment),
+            **({"id": saved.recording_id} if saved.recording_id else {}),
         },
         "output": {
             "sources": [path.name for path in saved.sources],
@@ -235,6 +238,7 @@ def _decode(folder: Path, record: dict[str, Any]) -> SavedSeparation:
         alignment=alignment and Alignment(float(alignment["offset"]), float(alignment["drift"])),
         best_channels=made.get("best_channels"),
         loudness_gains=made.get("loudness_gains"),
+        recording_id=str(given["id"]) if given.get("id") else None,
     )
 
 

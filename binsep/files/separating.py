@@ -11,8 +11,19 @@ from typing import Any
 from binsep.audio.reading import STANDARD_INPUT, naming
 from binsep.audio.stereo import StereoRecording, open_stereo
 from binsep.errors import BinsepError, BinsepWarning, InputError
+from binsep.files.completeness import inspect
 from binsep.files.destination import Destination, claim
-from binsep.files.names import MASKS, RECORD, REPORT, default_folder, numbered_talkers, sound_names, stem_of
+from binsep.files.names import (
+    MASKS,
+    RECORD,
+    REPORT,
+    default_folder,
+    excerpt_id,
+    numbered_talkers,
+    one_word,
+    sound_names,
+    stem_of,
+)
 from binsep.files.outputs import Outputs
 from binsep.files.record import SavedSeparation, encode, find_separation, fingerprint
 from binsep.files.request import Request
@@ -120,8 +131,9 @@ class Job:
     """One recording to separate.
 
     Attributes:
-        resume: Keep finished results of the same input and request, and redo them if files are missing.
+        resume: Keep finished results of the same input and request, and redo them if any is damaged.
         protected: Inputs of other jobs that lie in `folder`.
+        recording_id: What RTTM labels call the recording, if not after its file.
     """
 
     inputs: tuple[str, ...]
@@ -130,6 +142,7 @@ class Job:
     force: bool = False
     resume: bool = False
     protected: tuple[str, ...] = ()
+    recording_id: str | None = None
 
 
 def run(job: Job, progress: Progress | None = None) -> tuple[SavedSeparation, bool]:
@@ -143,11 +156,13 @@ def run(job: Job, progress: Progress | None = None) -> tuple[SavedSeparation, bo
     request = job.request
     with claim(job.folder) as destination:
         earlier = _earlier_results(job) if job.resume else None
-        if earlier is not None and all(path.is_file() for path in earlier.files):
+        if earlier is not None and _are_whole(earlier, force=job.force):
             return earlier, True
         names = sound_names(request.audio_format.extension, request.names or numbered_talkers())
         names += request.other_files
-        destination.reserve(names, force=job.force or earlier is not None, inputs=job.inputs + job.protected)
+        destination.reserve(
+            names, force=job.force, inputs=job.inputs + job.protected, redo=earlier is not None
+        )
         with open_stereo(job.inputs, request.selection, report) as recording:
             saved = _separate(job, recording, destination, report)
         destination.draft(RECORD).write_bytes(encode(saved))
@@ -171,6 +186,13 @@ def _earlier_results(job: Job) -> SavedSeparation | None:
     raise BinsepError(f"{job.folder} holds results {difference}; use --force to overwrite")
 
 
+def _are_whole(earlier: SavedSeparation, *, force: bool) -> bool:
+    damaged, shortened = inspect(earlier)
+    if shortened and not force:  # it may be the user's edit
+        raise BinsepError(f"{shortened[0]} is now shorter than its recording; use --force to overwrite")
+    return not damaged and not shortened
+
+
 def fingerprint_of(inputs: Sequence[str]) -> str | None:
     """Return the fingerprint of inputs, or None unless they are files that can be read twice."""
     files = [Path(name) for name in inputs]
@@ -189,19 +211,22 @@ def _separate(
     rate, length = output_size(request, recording)
     paired = WithoutSolo(recording)
     progress("locating", 0)
-    with naming(recording.name):
+    with naming(recording.subject):
         digest = fingerprint(recording.files)
         request.audio_format.check_holds(rate, length, request.output_channels)
         stream = separate_blocks(paired, request.count, request.method, progress=progress, **request.options)
     outputs = Outputs(destination, request, recording, stream)
     destination.check_room(outputs.size)
     progress("separating", 0)
-    outputs.write(_named(recording.name, map(partial(paired.restore, stream.talkers.levels), stream)))
+    outputs.write(_named(recording.subject, map(partial(paired.restore, stream.talkers.levels), stream)))
     turns = rounded_turns(stream.turns, recording.length / recording.rate)
     finish = outputs.tracks.finish({turn.source for turn in turns}, progress)
     solo = paired.warnings(stream.talkers.levels, outputs.talkers)
     doubts = [f"{recording.name}: {doubt}" for doubt in (*solo, *stream.warnings, *finish.warnings)]
-    outputs.write_labels(stem_of(job.inputs[0]), turns)
+    recording_id = job.recording_id or one_word(stem_of(job.inputs[0]))
+    if recording.is_excerpt:
+        recording_id = excerpt_id(recording_id, recording.start, recording.length / recording.rate)
+    outputs.write_labels(recording_id, turns)
     if request.report:
         progress("reporting", 0)
         outputs.write_report(turns, stream.places, recording.warnings + doubts)
@@ -235,6 +260,7 @@ def _separate(
         alignment=recording.alignment,
         best_channels=finish.channels,
         loudness_gains=finish.loudness_gains,
+        recording_id=recording_id,
     )
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from binsep.audio.stereo import StereoRecording
 from binsep.results import Block
-from binsep.support.limits import MIN_SECONDS
 
 _OWN_MICROPHONE = 6.0  # dB by which its wearer's level in the first channel exceeds everyone else's
 _WORTH_TELLING = 0.5  # seconds
@@ -22,8 +21,6 @@ class WithoutSolo:
     def __init__(self, recording: StereoRecording) -> None:
         self._recording, self.rate, self.length = recording, recording.rate, recording.length
         self._start, self._stop = (int(edge) for edge in np.clip(recording.paired, 0, self.length))
-        if self._stop - self._start < MIN_SECONDS * self.rate:  # to be refused for its dead channel
-            self._start, self._stop = 0, self.length
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return `(stop - start, 2)` float64."""

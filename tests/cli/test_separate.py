@@ -91,6 +91,29 @@ def test_two_recorders_are_aligned_and_the_offset_is_printed_and_stored(separate
     assert load_separation("out").alignment.offset == pytest.approx(0.25, abs=0.001)
 
 
+def test_an_excerpt_from_before_the_second_recorder_started(separate):
+    left, right = soundfile.read(EXAMPLE, frames=3 * RATE)[0].T
+    [error] = separate(record("l.wav", left), record("r.wav", right[12_000:]), "--seconds", "0.7").errors
+    assert re.search(r"r\.wav runs only from 0\.7[45]\d? s to .* from 0 s to 0\.7 s", error)
+
+
+@pytest.mark.parametrize(("cuts", "told"), [((1, 0), "dropped its"), ((0, 1), "has no sound for the")])
+def test_a_difference_of_one_sample_is_told_as_that(separate, cuts, told):
+    files = [record(f"{side}.wav", MIXTURE[: RATE - cut, side]) for side, cut in enumerate(cuts)]
+    assert f"1.wav: {told} last 1 sample" in separate(*files).errors[0]
+
+
+@pytest.mark.parametrize("rate", [11_025, 22_050])
+def test_the_shortest_excerpt_is_long_enough_however_it_rounds(separate, rate):
+    assert separate(record("a.wav", rate=rate), "--start", "0.1", "--seconds", "0.25").status == 0
+
+
+@pytest.mark.parametrize("time", ["1:5", "1:75", "1:60:00", "10:00:00:24", "soon"])
+def test_a_time_that_could_be_misread_is_refused(separate, time):
+    status, _, errors = separate("a.wav", "--start", time)
+    assert (status, "M:SS" in "".join(errors)) == (2, True)
+
+
 def test_every_option_reaches_the_method(separate):
     flags = (
         "--weights 1,0.5,0 --no-garbage --ild-mode dependent --ipd-mode fixed --dereverb --max-delay 0.002"
@@ -186,7 +209,12 @@ def with_one(value):
         (MIXTURE * 1e60, RATE, "", "too large"),
         (np.tile(MIXTURE, 2), RATE, "", "4 channels; choose a pair.*--channels"),
         (MIXTURE, RATE, "--channels 2,3", "no channel 3"),
-        (MIXTURE, RATE, "--start 1", "ends at 1.00 s"),
+        (MIXTURE, RATE, "--start 1", "ends at 1 s, so nothing starts at 1 s"),
+        (MIXTURE, RATE, "--start 1:01:30.5", "nothing starts at 3690.5 s"),
+        (MIXTURE, RATE, "--start 0:00.9", "leaves 0.1 s after 0.9 s"),
+        (MIXTURE[:3999], RATE, "", "too short: 0.249 s, and separation needs 0.25 s"),
+        (MIXTURE * (np.arange(RATE) < 8000)[:, None], RATE, "--start 0.5", "excerpt from 0.5 s: .*silent"),
+        (with_one(1e6), RATE, "", "right channel has a spike"),
         (MIXTURE, 96_001, "--format flac", "flac cannot hold"),
         (MIXTURE, 4000, "", "sample rate.*4000"),
         (MIXTURE, 2_000_000, "", "sample rate.*2000000"),

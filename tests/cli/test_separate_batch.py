@@ -87,6 +87,55 @@ def test_skip_existing_resumes_even_after_the_recordings_moved(separate):
     assert set(contents("out/b")) == TWO_SOURCES
 
 
+@pytest.mark.parametrize("kind", ["wav", "flac", "aiff", "ogg", "opus", "mp3"])
+def test_skip_existing_redoes_a_track_that_was_cut_off(separate, kind):
+    command = take("a.wav"), "-o", "out", "--skip-existing", "--format", kind
+    separate(*command)
+    track = Path(f"out/source_2.{kind}")
+    whole = track.read_bytes()
+    assert "Skipped" in separate(*command).out
+    for size in (0, 1000, len(whole) - 200):
+        track.write_bytes(whole[:size])
+        assert "Saved" in separate(*command).out
+        assert track.stat().st_size == len(whole)
+
+
+def test_skip_existing_redoes_other_files_that_were_cut_off_but_keeps_edits(separate):
+    command = record("a.wav"), "-o", "out", "--skip-existing", "--save-masks", "--labels", "rttm,csv,textgrid"
+    command += ("--no-garbage",)
+    separate(*command)
+    for name in ("masks.npz", "turns.rttm", "turns.csv", "turns.TextGrid"):
+        whole = Path("out", name).read_bytes()
+        Path("out", name).write_bytes(whole[:-10])
+        assert "Saved" in separate(*command).out
+    Path("out/turns.csv").write_text("talker,start,end\nAnn,0,1\n")
+    assert "Skipped" in separate(*command).out
+
+    record("out/source_1.wav", MIXTURE[:4000])
+    edited = contents("out")
+    assert "source_1.wav is now shorter" in separate(*command).errors[0]
+    assert contents("out") == edited
+    assert "Saved" in separate(*command, "--force").out
+
+
+def test_redoing_results_does_not_take_the_users_own_files(separate):
+    separate(take("a.wav"), "-o", "out")
+    Path("out/residual.wav").rename("out/source_7.wav")
+    assert "already holds source_7.wav" in separate("a.wav", "-o", "out", "--skip-existing").errors[0]
+
+
+def test_each_recording_and_excerpt_has_its_own_id_in_rttm(separate):
+    record("in/a/audio.wav"), record("in/b/audio.wav"), record("in/b/other.wav")
+
+    def ids(folder, *flags):
+        separate("in", "-o", folder, "--labels", "rttm", "--no-garbage", *flags)
+        return sorted(path.read_text().split()[1] for path in Path(folder).rglob("*.rttm"))
+
+    assert ids("whole", "--seconds", "1:00") == ["a_audio", "b_audio", "other"]
+    assert ids("part", "--start", "0.1", "--seconds", "0.8")[2] == "other_100-900ms"
+    assert load_separation("part/a/audio").recording_id == "a_audio_100-900ms"
+
+
 def test_results_of_the_first_release_still_resume(separate):
     separate(take("in/a.wav"), "-o", "out/a")
     old = json.loads((Path(__file__).parents[1] / "files/version_1/separation.json").read_text())

@@ -1,8 +1,11 @@
+import errno
+import itertools
 import os
 import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -131,29 +134,154 @@ def _hear_ctrl_c():
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background jobs ignore it
 
 
-def interrupt_rename(monkeypatch, step, interruption):
-    steps, replace = iter(range(100)), Path.replace
-
-    def interrupted(path, target):
-        if next(steps) == step:
-            interruption()
-        return replace(path, target)
-
-    monkeypatch.setattr(Path, "replace", interrupted)
+def visible(folder):
+    return {name: data for name, data in contents(folder).items() if not name.startswith(".")}
 
 
-@pytest.mark.parametrize("step", range(4))
-def test_ctrl_c_or_a_kill_among_the_last_renames(earlier, monkeypatch, step):
-    def interruption():
-        shutil.copytree(OUT, "killed")  # what a kill at this moment would leave
-        raise KeyboardInterrupt
+NEW = {name: f"new {name}".encode() for name in (*sorted(TWO_SOURCES), "turns.rttm")}
 
-    interrupt_rename(monkeypatch, step, interruption)
-    with pytest.raises(KeyboardInterrupt):
-        separate(force=True)
-    assert set(contents(OUT)) == TWO_SOURCES | users_files(earlier)
 
-    assert "separation.json" not in contents("killed")
-    with claim(Path("killed")):
+def install(*, force=True, meanwhile=lambda: None):
+    with claim(OUT) as destination:
+        destination.reserve(NEW, force=force, inputs=[])
+        for name, data in NEW.items():
+            destination.draft(name).write_bytes(data)
+        meanwhile()
+        destination.commit()
+
+
+def installed(earlier):
+    return NEW | dict.fromkeys(users_files(earlier), b"mine")
+
+
+def disturb(patch, disturbance):
+    """Call `disturbance` with its number before each call that changes or flushes a folder's content."""
+    steps = itertools.count()
+
+    def disturbed(function):
+        def call(*arguments, **options):
+            disturbance(next(steps))
+            return function(*arguments, **options)
+
+        return call
+
+    for name in ("replace", "rename", "unlink", "rmdir", "fsync"):
+        patch.setattr(os, name, disturbed(getattr(os, name)))
+
+
+@pytest.fixture
+def each_step(earlier, monkeypatch):
+    """The number of each step of installing, with the earlier results restored before it."""
+    shutil.copytree(OUT, "earlier")
+    steps = []
+    with monkeypatch.context() as patch:
+        disturb(patch, steps.append)
+        install()
+    assert contents(OUT) == installed(earlier)
+    assert len(steps) > len(NEW) + len(earlier)
+
+    def restored(step):
+        shutil.rmtree(OUT)
+        shutil.copytree("earlier", OUT)
+        return step
+
+    return map(restored, steps)
+
+
+def recovered(folder):
+    with claim(Path(folder)):
         pass
-    assert contents("killed") == contents(OUT)
+    return contents(folder)
+
+
+@pytest.mark.parametrize("failures", [1, 2, 1000], ids=["once", "twice running", "from then on"])
+def test_a_failure_at_each_step_leaves_the_earlier_results_whole(earlier, each_step, monkeypatch, failures):
+    refusals = 0
+    for failing in each_step:
+
+        def fail(step, failing=failing):
+            if failing <= step < failing + failures:
+                raise PermissionError(errno.EACCES, "Access is denied")
+
+        try:
+            with monkeypatch.context() as patch:
+                disturb(patch, fail)
+                install()
+        except BinsepError as error:
+            refusals += 1
+            assert "Access is denied" in str(error)
+            if "Nothing is lost" not in str(error):
+                assert visible(OUT) == earlier
+                assert recovered(OUT) in ([earlier] if failures == 1 else [earlier, installed(earlier)])
+                continue
+            assert failures > 1
+            assert "separation.json" not in visible(OUT)
+            assert {path.read_bytes() for path in OUT.rglob("*") if path.is_file()} >= {*earlier.values()}
+        else:
+            assert visible(OUT) == installed(earlier)
+        assert recovered(OUT) == installed(earlier)
+    assert refusals >= 2 * len(NEW) + 6  # each draft is flushed and moved, and six files make way
+
+
+@pytest.mark.parametrize("ending", [KeyboardInterrupt, PermissionError])
+def test_ctrl_c_or_a_kill_at_each_step_leaves_one_set_of_results(earlier, each_step, monkeypatch, ending):
+    for number in each_step:
+
+        def interrupt(step, number=number):
+            if step == number or (step == number + 2 and ending is PermissionError):  # also while undoing
+                shutil.copytree(OUT, f"killed/{number}-{step}")  # what a kill at this moment would leave
+            if step == number:
+                raise ending
+
+        with monkeypatch.context() as patch, suppress(KeyboardInterrupt, BinsepError):
+            disturb(patch, interrupt)
+            install()
+        assert visible(OUT) in (earlier, installed(earlier))
+    for killed in Path("killed").iterdir():
+        assert "separation.json" not in visible(killed) or visible(killed) in (earlier, installed(earlier))
+        assert recovered(killed) in (earlier, installed(earlier))
+
+
+@pytest.mark.parametrize("name", ["source_1.wav", "source_3.wav", "residual.wav", "separation.json"])
+def test_a_file_that_is_open_in_an_editor_on_windows(earlier, monkeypatch, name):
+    def replace(source, target, real=os.replace):
+        if OUT / name in (Path(source), Path(target)):
+            raise PermissionError(errno.EACCES, "Access is denied")
+        real(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    with pytest.raises(BinsepError, match=rf"cannot replace out/{name}: .*open in another.*as it was"):
+        separate(force=True)
+    assert contents(OUT) == earlier
+
+
+def test_files_that_the_system_puts_among_the_drafts_stay_there(earlier):
+    def litter():
+        [drafts] = OUT.glob(".binsep-*")
+        for name in (".DS_Store", "Thumbs.db", "._source_1.wav.partial"):
+            (drafts / name).touch()
+
+    install(meanwhile=litter)
+    assert contents(OUT) == installed(earlier)
+
+
+@pytest.mark.parametrize("name", NEW)
+def test_a_file_that_appears_during_the_run_needs_force_too(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(BinsepError, match=rf"{name} appeared during the run.*--force"):
+        install(force=False, meanwhile=lambda: (OUT / name).write_text("mine"))
+    assert contents(OUT) == {name: b"mine"}
+    (OUT / name).unlink()
+    install(meanwhile=lambda: (OUT / name).write_text("mine"))
+    assert contents(OUT) == NEW
+
+
+def test_what_a_killed_run_of_an_earlier_release_left_is_put_in_place(earlier):
+    committed = OUT / ".binsep-committed"
+    committed.mkdir()
+    for name, data in NEW.items():
+        (OUT / name if name == "source_1.wav" else committed / f"{name}.partial").write_bytes(data)
+    for name in ("source_3.wav", "masks.npz"):
+        (committed / f"{name}.stale").touch()
+    (OUT / "separation.json").unlink()
+    assert recovered(OUT) == installed(earlier)

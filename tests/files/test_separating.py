@@ -90,7 +90,7 @@ def test_a_cut_off_file_warns_and_the_record_keeps_the_warning():
 
 
 @pytest.mark.parametrize(
-    ("cuts", "warning"), [((0, 800), "covers only 0.000 to 0.950 s"), ((800, 0), "last 0.05 s")]
+    ("cuts", "warning"), [((0, 800), "has no sound for the last 0.05 s"), ((800, 0), "last 0.05 s")]
 )
 def test_left_and_right_of_different_lengths_keep_the_length_of_the_first(cuts, warning):
     left, right = (MIXTURE[: len(MIXTURE) - cut, side] for side, cut in enumerate(cuts))

@@ -1,0 +1,71 @@
+"""Tell whether the files that a record lists are all there, and whole."""
+
+import zipfile
+from pathlib import Path
+from typing import NamedTuple
+
+from binsep.audio.reading import measure, open_audio
+from binsep.errors import BinsepError
+from binsep.files.labels import Conversation, labels_as_bytes
+from binsep.files.names import LABELS, stem_of
+from binsep.files.record import SavedSeparation
+
+
+class Inspection(NamedTuple):
+    """What has become of stored results.
+
+    Attributes:
+        damaged: Files that are missing, cut off or unreadable. One that was edited is not damaged.
+        shortened: Sound files that are whole, but shorter than the recording.
+    """
+
+    damaged: list[Path]
+    shortened: list[Path]
+
+
+def inspect(saved: SavedSeparation) -> Inspection:
+    """Look into every file of the results. Compressed sound is decoded."""
+    durations = {path: _duration(path) for path in (*saved.sources, saved.residual)}
+    whole = {path: seconds for path, seconds in durations.items() if seconds is not None}
+    return Inspection(
+        [
+            path
+            for path in saved.files
+            if not (path in whole if path in durations else _is_whole(path, saved))
+        ],
+        [path for path, seconds in whole.items() if seconds < saved.samples / saved.rate],
+    )
+
+
+def _is_whole(path: Path, saved: SavedSeparation) -> bool:
+    if not path.is_file():
+        return False
+    if path == saved.masks:
+        return zipfile.is_zipfile(path)  # an archive's index is at its end
+    if path == saved.report:
+        return b"</html>" in path.read_bytes()
+    return path not in saved.labels or not _are_cut_labels(path, saved)
+
+
+def _duration(path: Path) -> float | None:
+    """Return the seconds that a sound file lasts, or None if it is damaged."""
+    if not path.is_file():
+        return None
+    try:
+        with open_audio(path) as decoder:
+            found = measure(decoder, [0])
+    except BinsepError:
+        return None
+    is_cut = found.length < (decoder.claimed or 0)  # by however little
+    return None if found.warning or is_cut else found.length / found.decoder.rate
+
+
+def _are_cut_labels(path: Path, saved: SavedSeparation) -> bool:
+    kind = next((kind for kind, name in LABELS.items() if name == path.name), None)
+    if kind is None:
+        return False
+    seconds = (saved.input_samples or saved.samples) / (saved.input_rate or saved.rate)
+    recording_id = saved.recording_id or stem_of(saved.inputs[0])
+    written = labels_as_bytes(kind, Conversation(recording_id, seconds, saved.names, saved.turns or []))
+    found = path.read_bytes()
+    return found != written and written.startswith(found)
