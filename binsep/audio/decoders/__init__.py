@@ -52,7 +52,10 @@ def _decoder_of_one(path: Path, track: int | None = None) -> Decoder:
         if container is None:
             raise _UnknownFormatError from error
         remark = "" if error.unrecognised else f" (soundfile: {error})"
-        return container_decoder(path, f"this {container} file{remark}", track)
+        other = container_decoder(path, f"this {container} file{remark}", track)
+        if container == headers.MPEG_AUDIO:  # FFmpeg does not tell a stated length from a guess
+            other.claimed = mpeg.announced_samples(path)
+        return other
     if container == "CAF" and decoder.length == 0:
         return container_decoder(path, "this unfinished CAF file")
     extent = headers.sample_extent(path)

@@ -119,6 +119,19 @@ def starts_midway(path: Path) -> bool:
         return any(_starts_chain(file, position + match.start(), _SURE_CHAIN) for match in candidates)
 
 
+def announced_samples(path: Path) -> int | None:
+    """Return the length that the file's first frame states, if it does."""
+    with path.open("rb") as file:
+        skip_id3_tags(file)
+        start, frame = file.tell(), _frame(file.read(4))
+    announced = length_frame(path, start)
+    return (
+        announced.frames * frame[1].samples - announced.delay
+        if frame and announced and announced.frames
+        else None
+    )
+
+
 def length_frame(path: Path, start: int) -> LengthFrame | None:
     """Return the frame at a byte, if it holds no sound but the length of what follows."""
     with path.open("rb") as file:
