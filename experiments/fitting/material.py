@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
-from scipy.signal import find_peaks
+from scipy.signal import butter, find_peaks, sosfiltfilt
 
 from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
@@ -19,6 +19,7 @@ RATE = 16_000
 FRAME = 160
 KEPT_PAUSE = 31  # frames
 ADULT_AGE = 16
+RUMBLE = 80  # Hz; some files have most of their power below it
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def _group_in_name(file: Path) -> str:
 @cache
 def speech_of(file: Path) -> tuple[np.ndarray, np.ndarray]:
     """Return `(samples,)` of unit power with no long pause, and the samples at which it may be cut."""
-    speech = first_channel(file, RATE)
+    speech = sosfiltfilt(butter(4, RUMBLE, "highpass", fs=RATE, output="sos"), first_channel(file, RATE))
     frames = speech[: len(speech) // FRAME * FRAME].reshape(-1, FRAME)
     level = 10 * np.log10(np.maximum(uniform_filter1d(frames.var(axis=1), 5), 1e-12))
     floor, peak = np.percentile(level, [5, 95])
