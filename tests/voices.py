@@ -7,8 +7,8 @@ import numpy as np
 import soundfile
 
 from binsep import scenes
+from binsep.separation.chunks import ArrayRecording
 from binsep.separation.passes import separate_blocks
-from binsep.separation.stretches import ArrayRecording
 
 RATE = 16_000
 VOICES = Path(__file__).parents[1] / "examples" / "voices"

@@ -21,7 +21,7 @@ def total_power(spectra: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _afterglow(levels: np.ndarray, decay: f32, delay: int, out: np.ndarray) -> None:
+def _exponential_average(levels: np.ndarray, decay: f32, delay: int, out: np.ndarray) -> None:
     for row in range(len(levels)):
         earlier, later, glow = levels[row], out[row, delay:], f32(0)
         for t in range(len(later)):
@@ -31,9 +31,9 @@ def _afterglow(levels: np.ndarray, decay: f32, delay: int, out: np.ndarray) -> N
             later[t] = glow
 
 
-def afterglow(level: np.ndarray, *, decay: float, delay: int = 2) -> np.ndarray:
+def exponential_average(level: np.ndarray, *, decay: float, delay: int = 2) -> np.ndarray:
     """Return the decaying mean of `(..., frames)` power up to `delay` frames ago: the shape of its echo."""
     rows = np.ascontiguousarray(level, f32).reshape(-1, level.shape[-1])
     out = np.zeros(rows.shape, f32)
-    _afterglow(rows, f32(decay), delay, out)
+    _exponential_average(rows, f32(decay), delay, out)
     return out.reshape(level.shape)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.audio.envelopes import afterglow, total_power
+from binsep.audio.envelopes import exponential_average, total_power
 from binsep.audio.levels import smooth
 from binsep.refinement.prediction_kernels import subtract_prediction
 from binsep.support.compiled import over_rows
@@ -42,7 +42,9 @@ class RoomTurns(NamedTuple):
 
 def room_turns(level: np.ndarray, masks: np.ndarray) -> RoomTurns:
     """Give each frame of `(freqs, frames)` power to whichever of the masks' sources spoke last."""
-    votes = afterglow(np.einsum("sft,ft->st", masks, np.sqrt(level)) ** 2, decay=MEMORY) + np.float32(1e-12)
+    votes = exponential_average(
+        np.einsum("sft,ft->st", masks, np.sqrt(level)) ** 2, decay=MEMORY
+    ) + np.float32(1e-12)
     sources = votes.argmax(axis=0)
     edges = np.flatnonzero(np.diff(sources, prepend=-1, append=-1))
     # The more the others speak in a source's frames, the less there is to gain from keeping the frames apart.
@@ -90,6 +92,6 @@ def dereverberate_each(
 
     `level` guesses the result's `(freqs, frames)` power, and `masks` are `(sources, freqs, frames)`.
     """
-    blend = afterglow(masks * masks * level, decay=MEMORY) + np.float32(1e-12)
+    blend = exponential_average(masks * masks * level, decay=MEMORY) + np.float32(1e-12)
     blend *= amount / blend.sum(axis=0)
     return _predicted_away(spectra, level, POWER_FLOOR / 3, turns, blend, taps)

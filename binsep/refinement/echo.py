@@ -4,6 +4,7 @@ A delay that is long beside the window leaves no trace in a frame's mixing vecto
 a talker of its own. It is predicted from the other channel's frames instead.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ class Echo(NamedTuple):
     delay: float
 
 
-def _kinship(spectra: np.ndarray, frequencies: np.ndarray, seconds: float) -> np.ndarray:
+def _correlation_peaks(spectra: np.ndarray, frequencies: np.ndarray, seconds: float) -> np.ndarray:
     """Return how clearly channel 0 repeats channel 1, in deviations, at each lag in frames about 0."""
     band = spectra[:, slice(*np.searchsorted(frequencies, BAND))]
     left, right = band / (np.abs(band) + np.float32(SILENCE))
@@ -51,7 +52,7 @@ def _hop(frequencies: np.ndarray) -> float:
 
 def find_echoes(spectra: np.ndarray, frequencies: np.ndarray) -> list[Echo]:
     """Return the echoes in `(2, freqs, frames)` spectra that are clearer than any sound with no such lag."""
-    peaks = _kinship(spectra, frequencies, LATEST)
+    peaks = _correlation_peaks(spectra, frequencies, LATEST)
     direct = len(peaks) // 2
     return [
         Echo(channel, _hop(frequencies) * (1 + int(side.argmax())))
@@ -62,11 +63,11 @@ def find_echoes(spectra: np.ndarray, frequencies: np.ndarray) -> list[Echo]:
 
 def share_no_sound(spectra: np.ndarray, frequencies: np.ndarray) -> bool:
     """Return whether neither channel of `(2, freqs, frames)` spectra holds the other's sound, bar echoes."""
-    return bool(_kinship(spectra, frequencies, MAX_DELAY).max() < CHANCE)
+    return bool(_correlation_peaks(spectra, frequencies, MAX_DELAY).max() < CHANCE)
 
 
 def usual_echoes(echoes: list[Echo]) -> list[Echo]:
-    """Return one echo for each channel that had any in a recording's stretches, at their median delay."""
+    """Return one echo for each channel that had any in a recording's chunks, at their median delay."""
     delays = [[echo.delay for echo in echoes if echo.channel == channel] for channel in range(2)]
     return [Echo(channel, float(np.median(own))) for channel, own in enumerate(delays) if own]
 
@@ -108,7 +109,7 @@ class EchoFilter:
 
 
 def cancel_echoes(
-    spectra: np.ndarray, frequencies: np.ndarray, echoes: list[Echo]
+    spectra: np.ndarray, frequencies: np.ndarray, echoes: Sequence[Echo]
 ) -> tuple[np.ndarray, list[EchoFilter]]:
     """Return `(2, freqs, frames)` spectra without the echoes, and the filters that took them out."""
     filters = [EchoFilter(spectra, frequencies, echo) for echo in echoes]

@@ -159,7 +159,7 @@ def refine_step(
     activity: np.ndarray,
     smoothing: float,
     gates: np.ndarray,
-    haste: float,
+    majorisation: float,
     new_powers: np.ndarray,
     new_activity: np.ndarray,
 ) -> None:
@@ -173,7 +173,7 @@ def refine_step(
         activity: `(sources, bands, padded frames)` each source's mean share of the sources' power.
         smoothing: Share of each neighbouring unit in a source's power.
         gates: `(sources, padded frames)` factors on the new powers.
-        haste: Share of the majorisation step in the powers' update. The rest is EM's, which is slower.
+        majorisation: That step's share of the powers' update. The rest is EM's, which is slower.
         new_powers, new_activity: Receive the sources' own.
     """
     (classes, freqs, frames), (sources, bands, _) = powers.shape, activity.shape
@@ -221,7 +221,7 @@ def refine_step(
                     spatial[row, part, i] = new[part] / level
                 if i < sources:
                     r0, r1, r2, r3 = f32(old[0] / 2), f32(old[1] / 2), f32(old[2]), f32(old[3])
-                    out, gate, gain, step = new_powers[i, row], gates[i], f32(level), f32(haste)
+                    out, gate, gain, step = new_powers[i, row], gates[i], f32(level), f32(majorisation)
                     for t in range(frames):
                         found = max(r0 * g0[t] + r1 * g1[t] + r2 * g2[t] + r3 * g3[t], f32(0))
                         expected = max(r0 * a[t] + r1 * d[t] + r2 * x[t] + r3 * y[t], f32(1e-20))

@@ -6,7 +6,7 @@ separating with the room left in.
 
 import numpy as np
 
-from binsep.audio.envelopes import afterglow
+from binsep.audio.envelopes import exponential_average
 from binsep.audio.levels import noise_floor, power, smooth
 
 DECAY = 0.7  # a frame
@@ -24,7 +24,7 @@ def return_room(mixture: np.ndarray, images: np.ndarray, *, noise: bool) -> None
         noise: Leave steady noise out.
     """
     rest, levels = mixture - images.sum(axis=0), power(images).sum(axis=1)
-    shares = (afterglow(levels, decay=DECAY, delay=1) + DIRECT_SHARE * levels + 1e-20) ** SHARPNESS
+    shares = (exponential_average(levels, decay=DECAY, delay=1) + DIRECT_SHARE * levels + 1e-20) ** SHARPNESS
     shares /= shares.sum(axis=0)
     if noise:
         level = power(rest).sum(axis=0) + 1e-20

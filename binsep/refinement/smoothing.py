@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from binsep.audio.envelopes import afterglow
+from binsep.audio.envelopes import exponential_average
 from binsep.support.threads import in_parallel
 
 ENVELOPE_QUEFRENCY = 0.001  # seconds
@@ -24,7 +24,7 @@ def smooth_cepstra(masks: np.ndarray, bandwidth: float) -> np.ndarray:
         logs = np.log(mask + np.float32(MASK_FLOOR))
         envelope = cosines @ (cosines.T @ logs)
         logs -= envelope
-        envelope += afterglow(logs, decay=MEMORY, delay=0)
+        envelope += exponential_average(logs, decay=MEMORY, delay=0)
         return np.minimum(np.exp(envelope, out=envelope), 1, out=envelope)
 
     return np.stack(in_parallel(smoothed, masks))

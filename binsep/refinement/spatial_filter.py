@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from binsep.audio.envelopes import afterglow, total_power
+from binsep.audio.envelopes import exponential_average, total_power
 from binsep.audio.levels import noise_floor, power, smooth
 from binsep.refinement.kernels import BAND, POWER_FLOOR, refine_step, wiener_filter
 from binsep.support.compiled import over_rows
@@ -29,16 +29,16 @@ class FilterConfig:
     Attributes:
         iterations: Updates of the powers and covariances.
         smoothing: Share of each neighbouring unit in a source's power.
-        haste: Share of the majorisation step in a power's update.
-        doubt: Share of a source's first covariance that has no direction.
+        majorisation: Share of the majorisation step in a power's update.
+        loading: Diagonal loading: the share of a source's first covariance that has no direction.
         late, noise: First guesses at those classes' levels, against the recent past and the noise floor.
         masking: How much of a mask follows the filter, against what the filter lets through.
     """
 
     iterations: float
     smoothing: float
-    haste: float
-    doubt: float
+    majorisation: float
+    loading: float
     late: float
     noise: float
     masking: float
@@ -48,8 +48,12 @@ class FilterConfig:
         return type(self)(*(a + share * (b - a) for a, b in zip(astuple(self), astuple(other), strict=True)))
 
 
-ROOM = FilterConfig(iterations=10, smoothing=0.28, haste=0.5, doubt=0.3, late=0.22, noise=7.0, masking=1.0)
-DRY = FilterConfig(iterations=40, smoothing=0.15, haste=0.3, doubt=0.0, late=0.001, noise=0.1, masking=0.3)
+ROOM = FilterConfig(
+    iterations=10, smoothing=0.28, majorisation=0.5, loading=0.3, late=0.22, noise=7.0, masking=1.0
+)
+DRY = FilterConfig(
+    iterations=40, smoothing=0.15, majorisation=0.3, loading=0.0, late=0.001, noise=0.1, masking=0.3
+)
 
 
 def _covariances(products: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -90,10 +94,13 @@ def filter_spatially(
     powers = np.empty((classes, freqs, padded), np.float32)
     powers[:sources, :, :frames] = (masks + np.float32(1e-3)) * level
     covariances = [
-        (1 - config.doubt) * _covariances(products, masks**2 / np.sqrt(level)) + config.doubt / 2 * _IDENTITY
+        (1 - config.loading) * _covariances(products, masks**2 / np.sqrt(level))
+        + config.loading / 2 * _IDENTITY
     ]
     if reverberant is not None:
-        powers[sources, :, :frames] = afterglow(reverberant, decay=LATE_DECAY, delay=LATE_DELAY) + POWER_FLOOR
+        powers[sources, :, :frames] = (
+            exponential_average(reverberant, decay=LATE_DECAY, delay=LATE_DELAY) + POWER_FLOOR
+        )
         covariances.append(config.late * _covariances(products, 1 / level[None]))
     if noise:  # it may come from one place, as a fan's does, which shows in the quiet units
         powers[-1] = noise_floor(level)
@@ -113,7 +120,7 @@ def filter_spatially(
     new_powers, new_activity = powers.copy(), activity.copy()
     for _ in range(round(config.iterations)):
         model = (spectra, powers, spatial, activity, config.smoothing)
-        over_rows(refine_step, bands, *model, gates, config.haste, new_powers, new_activity)
+        over_rows(refine_step, bands, *model, gates, config.majorisation, new_powers, new_activity)
         powers, new_powers, activity, new_activity = new_powers, powers, new_activity, activity
 
     own = np.empty((np.count_nonzero(owners < talkers), 2, freqs, frames), np.complex64)

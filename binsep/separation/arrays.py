@@ -15,9 +15,9 @@ from binsep.engine.config import Mode, Whitening
 from binsep.engine.parameters import permuted
 from binsep.errors import BinsepWarning, InputError
 from binsep.results import MaskFit, Separation
+from binsep.separation.chunks import ArrayRecording
 from binsep.separation.methods import configure
-from binsep.separation.passes import separate_blocks, separator_for, survey_stretch
-from binsep.separation.stretches import ArrayRecording
+from binsep.separation.passes import separate_blocks, survey_chunk, surveyor_for
 
 USUAL_DELAY = 0.004  # seconds: `auto` looks further only as far as the caller's window allows
 
@@ -170,9 +170,9 @@ def estimate_masks(
     speech = bins_up_to(frequencies, SPEECH_BAND)
     band = (values[:, :speech], frequencies[:speech], np.arange(values.shape[2]) / (OVERLAP * frequencies[1]))
 
-    separator = separator_for(configured)
-    found = separator.conclude(survey_stretch(separator, 0, *band)).delays
-    fit = separator.fit_masks(*band, None)
+    surveyor = surveyor_for(configured)
+    separator = surveyor.conclude(survey_chunk(surveyor, 0, *band))
+    found, fit = separator.talkers.delays, separator.fit_masks(*band, None)
     if factors is not None:
         if len(factors) not in (1, len(found)):
             raise InputError(f"the prior is for {len(factors)} sources, but there are {len(found)}")
@@ -203,6 +203,6 @@ def _class_priors(prior: np.ndarray, posteriors: np.ndarray, sources: int) -> tu
     return order, classes
 
 
-def _warn(messages: list[str]) -> None:
+def _warn(messages: Sequence[str]) -> None:
     for message in messages:
         warnings.warn(message, BinsepWarning, stacklevel=3)

@@ -9,10 +9,10 @@ import sys
 
 import numpy as np
 
+from binsep.diarisation.timeline import Timeline
 from binsep.refinement.spatial_filter import ROOM, filter_spatially
 from binsep.support.compiled import code_is_cached
 from binsep.support.threads import thread_count
-from binsep.talkers.timeline import Timeline
 
 
 def run_last_steps() -> None:

@@ -13,26 +13,26 @@ from binsep.audio import checks
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, centred, normalised, sounding, top_octave
 from binsep.audio.declipping import declip
 from binsep.audio.stft import Framing
-from binsep.results import Block, Places, Progress, Talkers, Turn
+from binsep.diarisation.timeline import Timeline
+from binsep.results import Block, Places, Progress, Turn
 from binsep.separation.auto import Auto
+from binsep.separation.chunks import Chunk, Recording, join, plan_chunks
 from binsep.separation.methods import Method, configure
-from binsep.separation.published import Published
-from binsep.separation.separator import Separated, Separator
-from binsep.separation.stretches import Recording, Stretch, join, plan_stretches
+from binsep.separation.published import PhatSurvey
+from binsep.separation.separator import Separated, Separator, Surveyor
 from binsep.support.blas import one_blas_thread
 from binsep.support.compiled import announcing_compilation
 from binsep.support.threads import as_they_come, free_threads, in_parallel
-from binsep.talkers.timeline import Timeline
 
 AUDIBLE_BAND = 24_000.0  # Hz: above it, masks are only carried up from below
-SURVEYED_AT_ONCE = 4  # stretches: each takes its own memory
+SURVEYED_AT_ONCE = 4  # chunks: each takes its own memory
 SURVEYED_IN_TURN = 4  # by each thread, between two reports of progress
-PREPARED_RATE = 100_000  # Hz, summed over the stretches that are prepared at once, which then wait in memory
+PREPARED_RATE = 100_000  # Hz, summed over the chunks that are prepared at once, which then wait in memory
 
 
-def separator_for(method: Method) -> Separator:
+def surveyor_for(method: Method) -> Surveyor:
     """Return the code that runs a method."""
-    return Auto(method) if method.name == "auto" else Published(method)
+    return Auto(method) if method.name == "auto" else PhatSurvey(method)
 
 
 def separate_blocks(
@@ -44,10 +44,14 @@ def separate_blocks(
     **options: Any,
 ) -> "Stream":
     """Check the options, survey the recording, and return the stream of its separated blocks."""
-    separator = separator_for(configure(method, n_sources=n_sources, **options))
+    return run_passes(recording, surveyor_for(configure(method, n_sources=n_sources, **options)), progress)
+
+
+def run_passes(recording: Recording, surveyor: Surveyor, progress: Progress | None = None) -> "Stream":
+    """Do as `separate_blocks` does, with a method that is put together already."""
     with _working(progress, 0.0):
-        talkers = separator.conclude(_survey(recording, separator, progress))
-    return Stream(recording, separator, talkers, progress)
+        separator = surveyor.conclude(survey(recording, surveyor, progress))
+    return Stream(recording, separator, progress)
 
 
 @contextmanager
@@ -61,50 +65,50 @@ def _batches(count: int, size: int) -> list[range]:
     return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
 
-def _survey(recording: Recording, separator: Separator, progress: Progress | None) -> list[Any]:
-    """Check every sample, show every stretch to the method, and return its findings."""
+def survey(recording: Recording, surveyor: Surveyor, progress: Progress | None = None) -> list[Any]:
+    """Check every sample, show every chunk to the method, and return its findings."""
     rate = checks.checked_rate(recording.rate)
     checks.check_length(recording.length, rate)
-    channels, framing = checks.ChannelCheck(), Framing.for_rate(rate, separator.survey_window)
-    frequencies, stretches = framing.frequencies(rate), plan_stretches(recording, framing)
+    channels, framing = checks.ChannelCheck(), Framing.for_rate(rate, surveyor.survey_window)
+    frequencies, chunks = framing.frequencies(rate), plan_chunks(recording, framing)
     speech = bins_up_to(frequencies, SPEECH_BAND)
 
     def read(index: int) -> tuple[int, np.ndarray]:
-        stretch = stretches[index]
-        samples = recording.read(stretch.start, stretch.stop)
-        checks.check_finite(samples, stretch.start, rate)
+        chunk = chunks[index]
+        samples = recording.read(chunk.start, chunk.stop)
+        checks.check_finite(samples, chunk.start, rate)
         signal = centred(samples)
         channels.add(signal)
         return index, normalised(signal)[0]
 
-    def look(stretch: tuple[int, np.ndarray]) -> list[Any]:
-        index, signal = stretch
+    def look(chunk: tuple[int, np.ndarray]) -> list[Any]:
+        index, signal = chunk
         spectra = framing.analyse(signal, speech)
-        times = (stretches[index].start + framing.hop * np.arange(spectra.shape[2])) / rate
-        return survey_stretch(separator, index, spectra, frequencies[:speech], times)
+        times = (chunks[index].start + framing.hop * np.arange(spectra.shape[2])) / rate
+        return survey_chunk(surveyor, index, spectra, frequencies[:speech], times)
 
     findings: list[Any] = []
     at_once = min(free_threads(), SURVEYED_AT_ONCE)
-    for batch in _batches(len(stretches), at_once * SURVEYED_IN_TURN):
+    for batch in _batches(len(chunks), at_once * SURVEYED_IN_TURN):
         findings += chain(*as_they_come(look, (read(index) for index in batch), min(at_once, len(batch))))
         if progress:
-            progress("locating", stretches[batch[-1]].stop / recording.length)
+            progress("locating", chunks[batch[-1]].stop / recording.length)
     channels.finish()
     return findings
 
 
-def survey_stretch(
-    separator: Separator, index: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+def survey_chunk(
+    surveyor: Surveyor, index: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
 ) -> list[Any]:
     """Return a method's finding in `(2, freqs, frames)` spectra less any digital silence, if any are left."""
     frames = sounding(spectra)
     if len(frames) < len(times):
         spectra, times = spectra.take(frames, axis=2), times[frames]
-    return [separator.survey(index, spectra, frequencies, times)] if len(frames) else []
+    return [surveyor.survey(index, spectra, frequencies, times)] if len(frames) else []
 
 
 class _Prepared(NamedTuple):
-    """A stretch whose `spectra` have been divided by `scale`, and the call that finishes separating them."""
+    """A chunk whose `spectra` have been divided by `scale`, and the call that finishes separating them."""
 
     spectra: np.ndarray
     scale: float
@@ -124,12 +128,10 @@ class Stream:
         places: Each talker's place through time.
     """
 
-    def __init__(
-        self, recording: Recording, separator: Separator, talkers: Talkers, progress: Progress | None
-    ) -> None:
+    def __init__(self, recording: Recording, separator: Separator, progress: Progress | None) -> None:
         self._recording, self._separator, self._progress = recording, separator, progress
-        self.talkers = talkers
-        self.warnings = separator.warnings
+        self.talkers, self._own_channels = separator.talkers, separator.own_channels
+        self.warnings = list(separator.warnings)
         self.turns: list[Turn] = []
         self.places: Places | None = None
         self.settings = separator.method.settings()
@@ -139,42 +141,42 @@ class Stream:
 
     def __iter__(self) -> Iterator[Block]:
         recording, framing = self._recording, self._framing
-        stretches, hop = plan_stretches(recording, framing), framing.hop / recording.rate
+        chunks, hop = plan_chunks(recording, framing), framing.hop / recording.rate
         timeline = Timeline(self.talkers.delays, self.frequencies, hop, recording.length / recording.rate)
-        yield from join(stretches, self._wide_blocks(stretches, timeline), framing)
+        yield from join(chunks, self._wide_blocks(chunks, timeline), framing)
         self.turns = timeline.turns(self._separator.leakage)
         self.places = timeline.places(self.turns)
 
-    def _wide_blocks(self, stretches: list[Stretch], timeline: Timeline) -> Iterator[Block]:
-        """Yield each stretch together with its context. Several are prepared at once, one a thread."""
+    def _wide_blocks(self, chunks: list[Chunk], timeline: Timeline) -> Iterator[Block]:
+        """Yield each chunk together with its context. Several are prepared at once, one a thread."""
         recording = self._recording
         at_once = max(1, min(free_threads(), PREPARED_RATE // recording.rate))
         mixtures: list[np.ndarray] = []
 
-        def read(index: int) -> tuple[int, Stretch, np.ndarray]:
-            mixtures.append(recording.read(stretches[index].first, stretches[index].end))
-            return index, stretches[index], mixtures[-1]
+        def read(index: int) -> tuple[int, Chunk, np.ndarray]:
+            mixtures.append(recording.read(chunks[index].first, chunks[index].end))
+            return index, chunks[index], mixtures[-1]
 
-        for batch in _batches(len(stretches), at_once):
-            with _working(self._progress, stretches[batch[0]].start / recording.length):
+        for batch in _batches(len(chunks), at_once):
+            with _working(self._progress, chunks[batch[0]].start / recording.length):
                 waiting = as_they_come(self._prepare, (read(index) for index in batch), len(batch))
             for index in batch:
-                yield self._next_block(waiting, stretches[index], mixtures.pop(0), timeline)
+                yield self._next_block(waiting, chunks[index], mixtures.pop(0), timeline)
 
-    def _prepare(self, read: tuple[int, Stretch, np.ndarray]) -> _Prepared:
-        index, stretch, mixture = read
+    def _prepare(self, read: tuple[int, Chunk, np.ndarray]) -> _Prepared:
+        index, chunk, mixture = read
         signal, scale = normalised(centred(declip(mixture, self._recording.rate)))
-        spectra, times = self._framing.analyse(signal), self.times[stretch.first // self._framing.hop :]
+        spectra, times = self._framing.analyse(signal), self.times[chunk.first // self._framing.hop :]
         del signal
         return _Prepared(spectra, scale, self._prepare_spectra(index, spectra, times))
 
     def _next_block(
-        self, waiting: list[_Prepared], stretch: Stretch, mixture: np.ndarray, timeline: Timeline
+        self, waiting: list[_Prepared], chunk: Chunk, mixture: np.ndarray, timeline: Timeline
     ) -> Block:
-        """Finish the first of the stretches that are `waiting`, and take it off that list."""
+        """Finish the first of the chunks that are `waiting`, and take it off that list."""
         progress, length, scale = self._progress, self._recording.length, waiting[0].scale
-        with _working(progress, stretch.start / length):
-            signals, masks, log_likelihood = self._finish(waiting.pop(0), stretch, timeline)
+        with _working(progress, chunk.start / length):
+            signals, masks, log_likelihood = self._finish(waiting.pop(0), chunk, timeline)
         # Doubles take much memory, so they come only once the spectra have gone.
         sources = np.empty((len(masks), len(mixture), 2))
 
@@ -185,14 +187,14 @@ class Stream:
                 )
 
         in_parallel(widen, range(len(masks)))
-        if self._separator.own_channels.any():
-            sources += (self._separator.own_channels * mixture.mean(axis=0))[:, None]
+        if self._own_channels.any():
+            sources += (self._own_channels * mixture.mean(axis=0))[:, None]
         if progress:
-            progress("separating", stretch.stop / length)
-        return Block(stretch.first, mixture, sources, masks, log_likelihood)
+            progress("separating", chunk.stop / length)
+        return Block(chunk.first, mixture, sources, masks, log_likelihood)
 
     def _finish(
-        self, prepared: _Prepared, stretch: Stretch, timeline: Timeline
+        self, prepared: _Prepared, chunk: Chunk, timeline: Timeline
     ) -> tuple[dict[tuple[int, int], np.ndarray], np.ndarray, np.ndarray]:
         """Return float32 samples by source and channel, the masks and the log-likelihood."""
         framing, spectra, scale = self._framing, prepared.spectra, prepared.scale
@@ -207,9 +209,9 @@ class Stream:
 
         places = list(product(range(len(images)), range(2)))
         jobs: list[Callable[[], Any]] = [
-            partial(timeline.add, images, spectra, stretch.own_frames(framing.hop), scale)
+            partial(timeline.add, images, spectra, chunk.own_frames(framing.hop), scale)
         ]
-        length = stretch.end - stretch.first
+        length = chunk.end - chunk.first
         jobs += (
             partial(framing.synthesise_in_parts, partial(part, *place), count, length) for place in places
         )

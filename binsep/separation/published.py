@@ -5,13 +5,15 @@ them all of it, so nothing ties the bins together, and they are aligned afterwar
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, extended
 from binsep.audio.levels import power
+from binsep.diarisation.phat import PHAT_WINDOW, histogram_peaks, levels_at, phat_histogram
+from binsep.diarisation.turns import MASKED
 from binsep.engine.alignment import align, best_orders
 from binsep.engine.cues import extract_cues
 from binsep.engine.em import EngineFit, run_em
@@ -20,43 +22,46 @@ from binsep.refinement.dereverberation import dereverberate
 from binsep.results import Talkers
 from binsep.separation.methods import Method
 from binsep.separation.separator import Separated
-from binsep.talkers.phat import PHAT_WINDOW, histogram_peaks, levels_at, phat_histogram
-from binsep.talkers.turns import MASKED
 
 UNSURE = 0.25  # γ² of a mixing vector that hardly prefers a direction
 
 
-class Published:
-    """A published method at work on one recording, as a `Separator`."""
+class PhatSurvey:
+    """The first pass of a published method, as a `Surveyor`."""
 
     survey_window = PHAT_WINDOW
-    leakage = MASKED
-    own_channels = np.zeros((1, 2))
 
     def __init__(self, method: Method) -> None:
-        self.method = method
-        self.warnings: list[str] = []
-        self._grid = delay_grid(method.max_delay)
+        self._method, self._grid = method, delay_grid(method.max_delay)
 
     def survey(
-        self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+        self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
     ) -> np.ndarray:
         """Let each frame vote for a delay."""
         return phat_histogram(spectra, frequencies[1], self._grid)
 
-    def conclude(self, findings: list[np.ndarray]) -> Talkers:
+    def conclude(self, findings: list[np.ndarray]) -> "Published":
         """Put the talkers at the peaks of the PHAT histogram (section V-A), unless their delays are given."""
-        histogram = sum(findings, np.zeros((3, len(self._grid))))
-        self._delays = np.array(
-            self.method.delays or histogram_peaks(histogram, self._grid, self.method.n_sources or 2)
-        )
-        return Talkers(self._delays, levels_at(histogram, self._grid, self._delays))
+        method, histogram = self._method, sum(findings, np.zeros((3, len(self._grid))))
+        delays = np.array(method.delays or histogram_peaks(histogram, self._grid, method.n_sources or 2))
+        return Published(method, Talkers(delays, levels_at(histogram, self._grid, delays)))
+
+
+@dataclass(frozen=True)
+class Published:
+    """A published method at work on one recording, as a `Separator`."""
+
+    method: Method
+    talkers: Talkers
+    leakage = MASKED
+    own_channels = np.zeros((1, 2))
+    warnings = ()
 
     def fit_masks(
         self, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, prior: np.ndarray | None
     ) -> EngineFit:
         """Run Algorithm 1 as far as its posteriors."""
-        config, delays = self.method.engine, self._delays
+        config, delays = self.method.engine, self.talkers.delays
 
         # The phase difference, the level difference and the whitened mixing vector of every unit.
         cues = extract_cues(spectra, frequencies, config.whitening)
@@ -65,7 +70,8 @@ class Published:
         if config.bin_wise:
             start = start_bin_wise(cues, power(spectra).sum(axis=0), len(delays), garbage=config.garbage)
         else:
-            start = start_from_delays(delays, self._grid, len(frequencies), garbage=config.garbage)
+            grid = delay_grid(self.method.max_delay)
+            start = start_from_delays(delays, grid, len(frequencies), garbage=config.garbage)
 
         # Lines 7 to 21, repeated: the E step weighs the cues (eq. 33), and the M step refits (eqs. 18 to 25).
         if not config.bin_wise:
@@ -80,20 +86,20 @@ class Published:
         return run_em(cues, replace(fit.parameters, mixing_variance=variance), config, prior)
 
     def prepare(
-        self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+        self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
     ) -> Callable[[], Separated]:
         """Leave everything for later, since threads share all of it well."""
         return partial(self.separate, spectra, frequencies, times)
 
     def separate(self, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> Separated:
-        """Run Algorithm 1 to its end. Every stretch starts from the whole recording's delays."""
+        """Run Algorithm 1 to its end. Every chunk starts from the whole recording's delays."""
         if self.method.dereverb:  # an option, and no part of the paper
             spectra = dereverberate(spectra)
         speech = bins_up_to(frequencies, SPEECH_BAND)
         fit = self.fit_masks(spectra[:, :speech], frequencies[:speech], times, None)
 
         # Line 25: each source's posterior is its mask, in both channels.
-        masks = extended(fit.posteriors[: len(self._delays)], len(frequencies))
+        masks = extended(fit.posteriors[: len(self.talkers.delays)], len(frequencies))
         return Separated(masks[:, None] * spectra, masks, fit.log_likelihood)
 
 

@@ -11,38 +11,55 @@ from binsep.separation.methods import Method
 
 
 class Separated(NamedTuple):
-    """One stretch, separated."""
+    """One chunk, separated."""
 
     images: np.ndarray  # (sources, 2, freqs, frames)
     masks: np.ndarray  # (sources, freqs, frames)
     log_likelihood: np.ndarray  # (iterations,)
 
 
-class Separator(Protocol):
-    """One method at work on one recording. Spectra are `(2, freqs, frames)` complex64 at a level near 1.
+class Surveyor(Protocol):
+    """A method's first pass. Spectra are `(2, freqs, frames)` complex64 at a level near 1.
 
     Their bins come in Hz and their frames in seconds, since digital silence is cut out.
-
-    Attributes:
-        method: The options in force. `conclude` settles those that depend on the recording.
-        survey_window: Seconds: the window of the spectra that `survey` takes.
-        own_channels: `(sources or 1, 2)` 1 where a channel holds one talker and nothing else. Such a talker
-            keeps that channel's DC offset, which otherwise goes to the residual.
-        leakage: The share of the talkers' power that a silent one may hold.
-        warnings: What is doubtful about the result.
     """
 
-    method: Method
-    survey_window: float
-    own_channels: np.ndarray
-    leakage: float
-    warnings: list[str]
+    @property
+    def survey_window(self) -> float:
+        """Seconds: the window of the spectra that `survey` takes."""
 
-    def survey(self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> Any:
-        """Return what the speech band of the stretch with that index shows. Several may come at once."""
+    def survey(self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> Any:
+        """Return what the speech band of the chunk with that index shows. Several may come at once."""
 
-    def conclude(self, findings: list[Any]) -> Talkers:
-        """Return the talkers, from the findings in every stretch that is not silent."""
+    def conclude(self, findings: list[Any]) -> "Separator":
+        """Return the second pass, from the findings in every chunk that is not silent."""
+
+
+class Separator(Protocol):
+    """A method's second pass over a recording that it has surveyed. Spectra are as for `Surveyor`."""
+
+    @property
+    def method(self) -> Method:
+        """The options in force, with those settled that depend on the recording."""
+
+    @property
+    def talkers(self) -> Talkers:
+        """Who was found."""
+
+    @property
+    def own_channels(self) -> np.ndarray:
+        """`(sources or 1, 2)` 1 where a channel holds one talker and nothing else.
+
+        Such a talker keeps that channel's DC offset, which otherwise goes to the residual.
+        """
+
+    @property
+    def leakage(self) -> float:
+        """The share of the talkers' power that a silent one may hold."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is doubtful about the result."""
 
     def fit_masks(
         self, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, prior: np.ndarray | None
@@ -53,9 +70,9 @@ class Separator(Protocol):
         """
 
     def prepare(
-        self, stretch: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+        self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
     ) -> Callable[[], Separated]:
-        """Start to separate the stretch of that index, and return the call that does the rest.
+        """Start to separate the chunk of that index, and return the call that does the rest.
 
         Several may come at once, so this takes the steps that threads share badly, and that keep little.
         """

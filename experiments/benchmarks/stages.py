@@ -1,26 +1,28 @@
 """What each stage of `auto` contributes: the change in SI-SDR when it alone is taken out.
 
 Where all talk at once, `auto` is told the count. In the conversations it is not, so a stage may also matter
-there by keeping the count right. One miscount moves a small group by decibels: --size enlarges them all.
+there by keeping the count right. One miscount moves a column by up to 1 dB.
 """
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from itertools import chain
-from typing import Any
-from unittest.mock import patch
+from typing import Any, NamedTuple
 
 import numpy as np
 
-import binsep
+from binsep.diarisation.diariser import Diariser
+from binsep.diarisation.seeds import delay_seeds, pan_seeds, segment_seeds
+from binsep.engine.cacgmm import Trainer
 from binsep.refinement.dereverberation import dereverberate_each, room_turns
 from binsep.refinement.spatial_filter import DRY, ROOM, filter_spatially
 from binsep.scenes import Scene
-from binsep.separation import auto
-from binsep.talkers import lineup, people, seeds, sources
-from binsep.talkers.observation import Observation
+from binsep.separation.auto import Auto
+from binsep.separation.chunks import ArrayRecording
+from binsep.separation.enhancement import Enhancer
+from binsep.separation.mask_estimation import MaskEstimator
+from binsep.separation.methods import configure
+from binsep.separation.passes import run_passes
 from data_scripts.corpus import Corpus
 from experiments.benchmarks import suite
 from experiments.benchmarks.conversation_scenes import conversation
@@ -31,24 +33,30 @@ CONVERSATION_SECONDS = 15
 PAPER_WEIGHTS = (0.8, 0.1, 0.5)
 
 
-def _patched(*modules: object, **values: Any) -> Callable[[], AbstractContextManager[Any]]:
-    """Return a change to some names of each module. Making it raises AttributeError if one is gone."""
+class Variant(NamedTuple):
+    """`auto` with other stages, or with options."""
 
-    def change() -> ExitStack:
-        with ExitStack() as patches:
-            for module in modules:
-                patches.enter_context(patch.multiple(module, **values))
-            return patches.pop_all()
+    diariser: Diariser = Diariser()
+    enhancer: Enhancer = Enhancer()
+    options: tuple[tuple[str, Any], ...] = ()
 
-    return change
+    def separate(self, scene: Scene, count: int | None) -> np.ndarray:
+        """Return the `(sources, samples, 2)` estimates."""
+        auto = Auto(configure(n_sources=count, **dict(self.options)), self.diariser, self.enhancer)
+        blocks = run_passes(ArrayRecording(scene.mixture, scene.rate), auto)
+        return np.concatenate([block.sources for block in blocks], axis=1)
 
 
-def _filter_with(**changes: Any) -> Callable[..., np.ndarray]:
+def _diariser(**stages: Any) -> Variant:
+    return Variant(diariser=Diariser(**stages))
+
+
+def _enhancer(**stages: Any) -> Variant:
+    return Variant(enhancer=Enhancer(**stages))
+
+
+def _filter_with(**changes: Any) -> Any:
     return lambda *arguments, **options: filter_spatially(*arguments, **options | changes)
-
-
-def _no_seeds(seen: Observation, *_counts: int) -> np.ndarray:
-    return np.empty((len(seen.diffuse), 0, 4))
 
 
 def _unchanged(values: np.ndarray, *_arguments: Any, **_options: Any) -> np.ndarray:
@@ -68,39 +76,38 @@ def _masks_only(
     return images
 
 
-CHANGES = {
-    "No seeds from delays": _patched(seeds, _delay_seeds=_no_seeds),
-    "No seeds from pans": _patched(seeds, _pan_seeds=_no_seeds),
-    "No seeds from moments": _patched(seeds, _moment_seeds=_no_seeds),
-    "No voice test": _patched(binsep, separate=partial(binsep.separate, any_sound=True)),
-    "No tracker": _patched(people, STILL_SECONDS=np.inf),
-    "No pull between bins": _patched(sources, lineup, INERTIA=1e-3),
-    "No frame priors in the masks": _patched(lineup, TEMPERS=(0.0, 0.0)),
-    "No graded roominess: always a room": _patched(auto, roominess=lambda _incoherences: 1.0),
-    "No WPE": _patched(auto, dereverberate=_unchanged, dereverberate_each=_unchanged),
-    "One WPE filter for all talkers": _patched(auto, dereverberate_each=_one_room_filter),
-    "No cepstral smoothing": _patched(auto, smooth_cepstra=_unchanged),
-    "No harmonics": _patched(auto, favour_harmonics=_unchanged),
-    "No presence gates": _patched(lineup, GATE=0.0),
-    "No spatial filter": _patched(auto, filter_spatially=_masks_only),
-    "No background classes in it": _patched(
-        auto, filter_spatially=_filter_with(noise=False, reverberant=None)
-    ),
-    "No mask after it": _patched(auto, ROOM=replace(ROOM, masking=0.0), DRY=replace(DRY, masking=0.0)),
-    "With the paper's IPD and ILD cues": _patched(
-        binsep, separate=partial(binsep.separate, weights=PAPER_WEIGHTS)
-    ),
+VARIANTS = {
+    "No seeds from delays": _diariser(seeders=(pan_seeds, segment_seeds)),
+    "No seeds from pans": _diariser(seeders=(delay_seeds, segment_seeds)),
+    "No seeds from segments": _diariser(seeders=(delay_seeds, pan_seeds)),
+    "No voice test": Variant(options=(("any_sound", True),)),
+    "No tracker": _diariser(tracker=None),
+    "No prior across frequency in the survey": _diariser(trainer=Trainer(1e-3, 1000.0)),
+    "No prior across frequency in the masks": _enhancer(mask_estimator=MaskEstimator(prior_strength=1e-3)),
+    "No frame priors in the masks": _enhancer(mask_estimator=MaskEstimator(exponents=(0.0, 0.0))),
+    "No graded roominess: always a room": _diariser(roominess=lambda _incoherences: 1.0),
+    "No WPE": _enhancer(wpe=_unchanged, switching_wpe=_unchanged),
+    "One WPE filter for all talkers": _enhancer(switching_wpe=_one_room_filter),
+    "No cepstral smoothing": _enhancer(smoothing=_unchanged),
+    "No harmonics": _enhancer(harmonics=_unchanged),
+    "No presence gates": _enhancer(mask_estimator=MaskEstimator(gate=0.0)),
+    "No spatial filter": _enhancer(spatial_filter=_masks_only),
+    "No background classes in it": _enhancer(spatial_filter=_filter_with(noise=False, reverberant=None)),
+    "No mask after it": _enhancer(dry=replace(DRY, masking=0.0), roomy=replace(ROOM, masking=0.0)),
+    "With the paper's IPD and ILD cues": Variant(options=(("weights", PAPER_WEIGHTS),)),
 }
 
 
 def _groups(corpus: Corpus, size: int) -> dict[str, list[Scene]]:
-    def some(group: list[Scene], count: int) -> list[Scene]:
-        return [group[index] for index in np.random.default_rng(suite.SEED).permutation(len(group))[:count]]
+    def some(group: Iterable[Scene]) -> list[Scene]:
+        scenes = list(group)
+        return [scenes[index] for index in np.random.default_rng(suite.SEED).permutation(len(scenes))[:size]]
 
     return {
-        **{f"{n} in rooms": some([*suite.facing(corpus, n, suite.ROOMS)], 4 * size) for n in (2, 3)},
-        "2 anechoic": some([*suite.facing(corpus, 2, "X")], 2 * size),
-        "3 at 5 cm": some([*suite.headless(corpus, 0.05)], size),
+        **{f"{n} in rooms": some(suite.facing(corpus, n, suite.ROOMS)) for n in (2, 3)},
+        "2 anechoic": some(suite.facing(corpus, 2, "X" * -(-size // len(suite.ANGLES)))),
+        "3 at 5 cm": list(suite.headless(corpus, 0.05, size)),
+        "3 panned": list(suite.headless(corpus, 0, size)),
         **{
             name: [conversation(corpus, setting, draw, CONVERSATION_SECONDS).scene for draw in range(size)]
             for setting, name in CONVERSATIONS.items()
@@ -108,10 +115,9 @@ def _groups(corpus: Corpus, size: int) -> dict[str, list[Scene]]:
     }
 
 
-def _mean_scores(groups: dict[str, list[Scene]]) -> np.ndarray:
+def _mean_scores(groups: dict[str, list[Scene]], variant: Variant) -> np.ndarray:
     def measure(scene: Scene, blind: bool) -> float:
-        count = None if blind else len(scene.dry)
-        return early_si_sdr(scene, binsep.separate(scene.mixture, scene.rate, count).sources)
+        return early_si_sdr(scene, variant.separate(scene, None if blind else len(scene.dry)))
 
     blind = CONVERSATIONS.values()
     return np.array([np.mean([measure(s, name in blind) for s in group]) for name, group in groups.items()])
@@ -120,26 +126,21 @@ def _mean_scores(groups: dict[str, list[Scene]]) -> np.ndarray:
 def main() -> None:
     """Print the table."""
     parser = suite.argument_parser(__doc__)
-    parser.add_argument("--size", type=int, default=2, help="conversations a group; 8 takes all other scenes")
+    parser.add_argument("--size", type=int, default=16, help="scenes a column")
+    parser.add_argument("--only", default="", help="run the rows whose names hold this text")
     arguments = parser.parse_args()
-    for change in CHANGES.values():  # a missing name fails now, and not minutes later
-        with change():
-            pass
     corpus = suite.open_corpus(arguments.data)
     groups = _groups(corpus, arguments.size)
-    whole = _mean_scores(groups)
+    whole = _mean_scores(groups, Variant())
 
     def row(name: str) -> list[str]:
-        with CHANGES[name]():
-            differences = _mean_scores(groups) - whole
-        if not differences.any():
-            raise SystemExit(f"{name}: nothing changed, so `auto` no longer uses what was patched")
+        differences = _mean_scores(groups, VARIANTS[name]) - whole
         return [name, *(f"{difference:+.1f}" for difference in differences.round(1) + 0)]
 
     print(f"{corpus.label}; SI-SDR in dB\n")
     header = ["Change", *(f"{name} ({len(group)})" for name, group in groups.items())]
     first = ["None: the scores", *(f"{ratio:.1f}" for ratio in whole)]
-    suite.print_table(header, chain([first], map(row, CHANGES)))
+    suite.print_table(header, chain([first], (row(name) for name in VARIANTS if arguments.only in name)))
 
 
 if __name__ == "__main__":

@@ -63,9 +63,9 @@ def facing(corpus: Corpus, talkers: int, rooms: str) -> Iterator[scenes.Scene]:
         yield scenes.mix(dry, corpus.room(room), (0, angle, -angle)[:talkers])
 
 
-def headless(corpus: Corpus, spacing: float) -> Iterator[scenes.Scene]:
+def headless(corpus: Corpus, spacing: float, count: int = 3) -> Iterator[scenes.Scene]:
     """Yield three talkers for 10 s, heard by microphones `spacing` metres apart, or panned if that is 0."""
-    for seed in range(SEED, SEED + 3):
+    for seed in range(SEED, SEED + count):
         azimuths = np.array([-50, 0, 50]) + np.random.default_rng(seed).uniform(-10, 10, 3)
         room = scenes.campaign_room(spacing, seed=seed) if spacing else scenes.Panning()
         yield scenes.mix(corpus.utterances(3, 10, seed=seed).signals, room, azimuths.tolist())

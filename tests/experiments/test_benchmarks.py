@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import soundfile
 
-import binsep
 from binsep import scenes
 from binsep.engine.config import EngineConfig
 from binsep.engine.cues import extract_cues
@@ -151,13 +150,12 @@ def test_a_missing_folder_is_named(tmp_path):
         recordings.files_in(tmp_path, "sisec")
 
 
-@pytest.mark.parametrize("name", stages.CHANGES)
+@pytest.mark.parametrize("name", stages.VARIANTS)
 @pytest.mark.filterwarnings("ignore::binsep.BinsepWarning")
 def test_auto_still_runs_with_each_stage_taken_out(name):
-    mixture = voices.scene("A", [-35, 30], 2).mixture
-    with stages.CHANGES[name]():
-        sources = binsep.separate(mixture, RATE, 2).sources
-    assert sources.shape == (2, *mixture.shape)
+    scene = voices.scene("A", [-35, 30], 2)
+    sources = stages.VARIANTS[name].separate(scene, 2)
+    assert sources.shape == (2, *scene.mixture.shape)
     assert np.isfinite(sources).all()
 
 

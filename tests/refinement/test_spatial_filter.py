@@ -46,11 +46,11 @@ def filtered(shares=SHARES, smoothing=0.0, masking=0.0):
     return images
 
 
-def stepped(haste, gates=1.0):
+def stepped(majorisation, gates=1.0):
     """The covariances, the talkers' powers and their activity after one step."""
     spatial, powers, activity = packed(R), padded(V), padded(SHARES)
     gates = np.full((2, PADDED), gates, np.float32)
-    refine_step(0, 1, X, padded(V), spatial, padded(SHARES), 0.0, gates, haste, powers, activity)
+    refine_step(0, 1, X, padded(V), spatial, padded(SHARES), 0.0, gates, majorisation, powers, activity)
     return spatial, powers[:2, :, :FRAMES], activity[..., :FRAMES]
 
 
@@ -88,22 +88,26 @@ def test_a_talkers_power_is_smoothed_and_the_backgrounds_is_not():
 def test_covariances_take_the_majorisation_step():
     new, traces = majorised()
     new[:, :2] /= traces[:, :2, None, None]  # a talker's level is kept in its powers
-    assert stepped(haste=0.5)[0] == pytest.approx(packed(new), abs=1e-4)
+    assert stepped(majorisation=0.5)[0] == pytest.approx(packed(new), abs=1e-4)
 
 
-def test_with_no_haste_powers_take_the_em_step():
+def test_with_no_majorisation_powers_take_the_em_step():
     """Duong, Vincent and Gribonval (2010): v = tr(R⁻¹ Ĉ) / 2, for the image's posterior second moment."""
     images, prior = images_under(V), np.einsum("cft,fcij->cftij", V, R)
     moments = np.einsum("cift,cjft->cftij", images, images.conj()) + (np.eye(2) - gains(V)) @ prior
     expected = np.einsum("fcij,cftji->cft", np.linalg.inv(R), moments).real / 2
-    assert stepped(haste=0.0)[1] == pytest.approx((expected * majorised()[1].T[..., None])[:2], rel=2e-3)
+    assert stepped(majorisation=0.0)[1] == pytest.approx(
+        (expected * majorised()[1].T[..., None])[:2], rel=2e-3
+    )
 
 
-def test_with_full_haste_powers_take_the_majorisation_step():
+def test_powers_take_the_majorisation_step():
     whitened = np.einsum("ftij,jft->fti", precision(V), X)
     found = np.einsum("fti,fcij,ftj->cft", whitened.conj(), R, whitened).real
     expected = V * np.sqrt(found / np.einsum("ftij,fcji->cft", precision(V), R).real)
-    assert stepped(haste=1.0)[1] == pytest.approx((expected * majorised()[1].T[..., None])[:2], rel=2e-3)
+    assert stepped(majorisation=1.0)[1] == pytest.approx(
+        (expected * majorised()[1].T[..., None])[:2], rel=2e-3
+    )
 
 
 def test_gates_scale_the_powers_and_activity_is_their_mean_share():

@@ -9,10 +9,10 @@ _SEPARATE = """
 import sys, numpy as np, binsep
 from binsep.refinement.kernels import refine_step, wiener_filter
 from binsep.separation.head_start import run_last_steps
-from binsep.talkers.timeline import _summarise
+from binsep.diarisation.timeline import _summarise
 
 def versions():
-    return [len(kernel.signatures) for kernel in (refine_step, wiener_filter, _summarise)]
+    return [len(kernel.covariances) for kernel in (refine_step, wiener_filter, _summarise)]
 
 run_last_steps()
 before = versions()

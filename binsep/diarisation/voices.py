@@ -1,4 +1,4 @@
-"""Pitch and timbre: what tells a voice from a noise, and one voice from another."""
+"""Pitch and MFCCs: what tells a voice from a noise, and one voice from another."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ COARSEST_SPACING = 20.0  # Hz between bins, beyond which a low voice's harmonics
 MEL_BANDS, CEPSTRA = 32, 20
 PITCH_SPREAD = 0.16  # of one talker's pitch, in natural logarithms
 # For the pitch and then the cepstra, at unit variance within a talker: the variance between talkers, and the
-# weight of the evidence, which is below 1 since neighbouring moments are alike.
+# weight of the evidence, which is below 1 since neighbouring segments are alike.
 VARIETY = np.repeat([3.0, 0.3], [1, CEPSTRA])
 TRUST = np.repeat([0.4, 0.25], [1, CEPSTRA])
 
@@ -25,7 +25,7 @@ class Voicing:
         rows: The bins in which harmonics were sought.
         pitch: `(frames,)` Hz.
         salience: `(frames,)` how well that pitch's harmonics fit: about 0.3 in noise, and 0.6 in a vowel.
-        level: `(freqs, frames)` power, for the timbre.
+        level: `(freqs, frames)` power, for the MFCCs.
     """
 
     rows: slice
@@ -71,8 +71,8 @@ def mask_pitches(masks: np.ndarray, onsets: np.ndarray, frequencies: np.ndarray)
     return MaskPitches(surplus / ((lengths**2).sum(axis=1) + 1e-9), products / np.outer(norms, norms))
 
 
-def timbres(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    """Return `(moments, CEPSTRA)` mel cepstra of `(freqs, moments)` power, without its level."""
+def mfccs(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """Return `(segments, CEPSTRA)` mel cepstra of `(freqs, segments)` power, without its level."""
     mels = np.log1p(frequencies / 700)
     centres = np.linspace(0, mels[-1], MEL_BANDS + 2)[1:-1, None]
     bands = np.maximum(1 - np.abs(mels - centres) / centres[0], 0) @ spectra
@@ -81,7 +81,7 @@ def timbres(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
 
 
 def same_voice(sums: Any, counts: Any, mean: Any, count: Any, variety: Any) -> Any:
-    """Return a feature's log-odds that two sets of moments have one voice, and not two.
+    """Return a feature's log-odds that two sets of segments have one voice, and not two.
 
     One set is known by its `sums` and `counts`, and the other by its `mean` and `count`. All are numbers, or
     arrays over features. `variety` is from `VARIETY`.

@@ -47,7 +47,7 @@ def test_reverberation_and_noise_do_not_lengthen_turns():
     assert binsep.separate(mixed.mixture, RATE).turns == about(TURNS)
 
 
-def test_turns_and_places_keep_their_times_across_stretches_and_silence():
+def test_turns_and_places_keep_their_times_across_chunks_and_silence():
     turns = [(0, 1, 6), (1, 5, 12), (0, 13, 19), (1, 26, 33), (0, 32, 37)]
     result = binsep.separate(placed(DELAYS, LEVELS, conversation(turns, 38)).sum(axis=0), RATE)
     assert result.turns == [pytest.approx(turn, abs=0.3) for turn in turns]

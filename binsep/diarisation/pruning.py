@@ -1,6 +1,6 @@
-"""Find the sources in a stretch: start with too many, and take out those that the others account for.
+"""Find the sources in a chunk: start with too many, and take out those that the others account for.
 
-The model is fitted again after every removal, so the last decisions are made on nearly final signatures.
+The model is fitted again after every removal, so the last decisions are made on nearly final covariances.
 """
 
 from dataclasses import dataclass, replace
@@ -8,13 +8,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from binsep.engine.signatures import SignatureFit, as_signatures, class_delays, expect, maximise
-from binsep.talkers.observation import Observation
-from binsep.talkers.room import aperture
-from binsep.talkers.signs import weigh_classes, weigh_voices
+from binsep.diarisation.features import weigh_classes, weigh_voices
+from binsep.diarisation.observation import Observation
+from binsep.diarisation.room import aperture
+from binsep.engine.cacgmm import Expectation, Trainer, expect
+from binsep.engine.hermitian import as_covariances
 
-INERTIA, BANDWIDTH = 100.0, 1000.0  # see `maximise`
-TEMPER = 0.8  # power of a frame's shares that is its next prior: at 1, early mistakes stick
+TRAINER = Trainer(prior_strength=100.0, bandwidth=1000.0)
+EXPONENT = 0.8  # power of a frame's shares that is its next prior: at 1, early mistakes stick
 FIRST_ITERATIONS = 2
 HOPELESS = -5.0  # log-odds below which classes go several at a time
 UNTHINKABLE = (-4.0, -2.5)  # log-odds below which one goes even if it was asked for, after so many seconds:
@@ -27,25 +28,25 @@ TWIN = 0.8  # likeness above which it does too
 BENEFIT = 1.5  # log-odds that a doubtful voice gains when the count is given, so that no noise ousts it
 UNPROVEN = (3.0, 0.0)  # log-odds that it is forgiven for not sounding like a voice, after `TELLING_SECONDS`
 DROWNED = 5.0  # log-odds that it gains if noises hold all of the sound
-REST_LOADING = 0.05  # the rest is held at the diffuse sound, this much broader, or it would take a talker
+GARBAGE_LOADING = 0.05  # the garbage class is the diffuse sound, this much broader, or it would take a talker
 ALIKE = 0.6  # likeness at which a class is merged into another, and not just dropped
 
 Odds = TypeVar("Odds", float, np.ndarray)
 
 
 @dataclass(frozen=True)
-class Sources:
+class ChunkModel:
     """The classes that are left.
 
     Attributes:
-        fit: With posteriors. Its last class is the rest.
+        fit: With posteriors. Its last class is the garbage class.
         delays: `(sources,)` seconds.
         distinct: `(sources,)` log-odds that each is a source of its own.
         voice: `(sources,)` log-odds that each is a voice.
         runner_up: The log-odds that the last class to be taken out was one more talker.
     """
 
-    fit: SignatureFit
+    fit: Expectation
     delays: np.ndarray
     distinct: np.ndarray
     voice: np.ndarray
@@ -58,19 +59,19 @@ def claim(distinct: Odds, voice: Odds, seconds: float) -> Odds:
     return -np.logaddexp(-distinct - BENEFIT, -voice - unproven)
 
 
-def find_sources(
-    seen: Observation, seeds: np.ndarray, *, wanted: int, any_sound: bool, keep_all: bool
-) -> Sources:
-    """Fit `(freqs, seeds, 4)` signatures to a stretch, and return those that stand.
+def prune(
+    seen: Observation, seeds: np.ndarray, trainer: Trainer, *, wanted: int, any_sound: bool, keep_all: bool
+) -> ChunkModel:
+    """Fit `(freqs, seeds, 4)` covariances to a chunk, and return those that stand.
 
     Args:
-        seen, seeds: The stretch, and where to start.
+        seen, seeds, trainer: The chunk, where to start, and what fits the model.
         wanted: Give doubtful voices the benefit of the doubt while there are no more than this.
         any_sound: Every source counts as a voice.
         keep_all: Take nothing out.
     """
-    vectors = np.concatenate([seeds, seen.diffuse[:, None]], axis=1)
-    fit, delays = _refit(seen, vectors, np.ones(1), FIRST_ITERATIONS)
+    covariances = np.concatenate([seeds, seen.diffuse[:, None]], axis=1)
+    fit, delays = _refit(trainer, seen, covariances, np.ones(1), FIRST_ITERATIONS)
     runner_up, seconds = HOPELESS, float(np.ptp(seen.times))
     unthinkable = np.interp(seconds, TELLING_SECONDS, UNTHINKABLE)
     while True:
@@ -78,7 +79,7 @@ def find_sources(
         worst = [int(k) for k in np.argsort(distinct)]
         removed = [k for k in worst if distinct[k] < HOPELESS][: max(len(worst) - wanted, 0) // 2]
         if keep_all or not removed:
-            full = expect(seen.units, fit.vectors, _priors(fit.shares.sum(axis=0)), posteriors=True)
+            full = expect(seen.units, fit.covariances, _priors(fit.shares.sum(axis=0)), posteriors=True)
             voice, by_pitch = weigh_voices(seen, full, alike)
             voice = np.full(len(voice), np.inf) if any_sound else voice
             distinct += by_pitch + _drowned(full, voice)
@@ -88,9 +89,9 @@ def find_sources(
             bars[needed] = unthinkable * _apart(seen, delays, alike)[needed]
             removed = [int(k) for k in np.argsort(distinct) if distinct[k] < bars[k]][:1]
             if keep_all or not removed or len(worst) == 1:
-                return Sources(full, delays, distinct, voice, runner_up)
+                return ChunkModel(full, delays, distinct, voice, runner_up)
             runner_up = float(min(distinct[removed[0]], voice[removed[0]]))
-        fit, delays = _refit(seen, *_without(fit, removed, alike), 2)
+        fit, delays = _refit(trainer, seen, *_without(fit, removed, alike), 2)
 
 
 def _apart(seen: Observation, delays: np.ndarray, alike: np.ndarray) -> np.ndarray:
@@ -100,7 +101,7 @@ def _apart(seen: Observation, delays: np.ndarray, alike: np.ndarray) -> np.ndarr
     return 1 - spaced * (near * (alike > -1)).max(axis=1)
 
 
-def _drowned(fit: SignatureFit, voice: np.ndarray) -> np.ndarray:
+def _drowned(fit: Expectation, voice: np.ndarray) -> np.ndarray:
     """Return the `(sources,)` log-odds that each voice is owed, since it was measured against the noises."""
     masses, voiced = fit.sums[:, :-1, 4].sum(axis=0), (1 + np.tanh(voice / 2)) / 2
     return DROWNED * voiced * (masses @ (1 - voiced)) / (masses.sum() + 1e-9)
@@ -108,30 +109,33 @@ def _drowned(fit: SignatureFit, voice: np.ndarray) -> np.ndarray:
 
 def _priors(shares: np.ndarray) -> np.ndarray:
     shares = shares + np.float32(1e-3)
-    return (shares / shares.sum(axis=0)) ** np.float32(TEMPER)
+    return (shares / shares.sum(axis=0)) ** np.float32(EXPONENT)
 
 
 def _refit(
-    seen: Observation, vectors: np.ndarray, priors: np.ndarray, iterations: int
-) -> tuple[SignatureFit, np.ndarray]:
+    trainer: Trainer, seen: Observation, covariances: np.ndarray, priors: np.ndarray, iterations: int
+) -> tuple[Expectation, np.ndarray]:
     """Return the model after so many iterations, with its losses, and the sources' delays."""
-    spacing = seen.units.frequencies[1]
-    for iteration in range(1, iterations + 1):
-        fit = expect(seen.units, vectors, priors, losses=iteration == iterations)
-        delays = class_delays(fit.sums[:, :-1], spacing, seen.max_delay)
-        vectors = maximise(fit, spacing, delays, inertia=INERTIA, bandwidth=BANDWIDTH)
-        vectors[:, -1] = as_signatures(seen.diffuse, REST_LOADING)
-        priors = _priors(fit.shares.sum(axis=0))
-    return replace(fit, vectors=vectors), delays
+    training = trainer.fit(
+        seen.units,
+        covariances,
+        priors,
+        iterations=iterations,
+        next_priors=lambda shares: _priors(shares.sum(axis=0)),
+        held={-1: as_covariances(seen.diffuse, GARBAGE_LOADING)},
+        max_delay=seen.max_delay,
+        losses=True,
+    )
+    return replace(training.expectation, covariances=training.covariances), training.delays
 
 
-def _without(fit: SignatureFit, removed: list[int], alike: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the signatures and priors with some classes taken out, each merged into a larger one like it."""
-    vectors, shares, scatter = fit.vectors.copy(), fit.shares.sum(axis=0), fit.sums[..., :4].copy()
+def _without(fit: Expectation, removed: list[int], alike: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the covariances and priors without some classes, each merged into a larger one like it."""
+    covariances, shares, scatter = fit.covariances.copy(), fit.shares.sum(axis=0), fit.sums[..., :4].copy()
     for gone in sorted(removed, key=lambda k: -np.count_nonzero(alike[k] > -1)):  # an heir may go in its turn
         heir = alike[gone].argmax()
         if alike[gone, heir] > ALIKE:
             shares[heir] += shares[gone]
             scatter[:, heir] += scatter[:, gone]
-            vectors[:, heir] = as_signatures(scatter[:, heir] + 5 * vectors[:, heir])
-    return np.delete(vectors, removed, axis=1), _priors(np.delete(shares, removed, axis=0))
+            covariances[:, heir] = as_covariances(scatter[:, heir] + 5 * covariances[:, heir])
+    return np.delete(covariances, removed, axis=1), _priors(np.delete(shares, removed, axis=0))

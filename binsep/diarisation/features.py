@@ -1,21 +1,22 @@
 """The evidence that a class of the model is a source of its own, and that it is a voice.
 
-Each is a sum of a few measured signs, in log-odds. The factors are calibrated on scenes whose talkers are
+Each is a sum of a few measured features, in log-odds. The factors are calibrated on scenes whose talkers are
 known, so that the count's confidence can be read as a probability.
 """
 
 import numpy as np
 
 from binsep.audio.levels import windowed_sum
+from binsep.diarisation.observation import PANS, Observation
+from binsep.diarisation.room import roominess
+from binsep.diarisation.seeds import DELAY_CHANCE, DELAY_MARGIN
+from binsep.diarisation.voices import COARSEST_SPACING, mask_pitches
+from binsep.engine.cacgmm import Expectation
+from binsep.engine.hermitian import whitened
 from binsep.engine.parameters import DELAY_STEP
-from binsep.engine.signatures import SignatureFit, whitened
-from binsep.talkers.observation import PANS, Observation
-from binsep.talkers.room import roominess
-from binsep.talkers.seeds import DELAY_CHANCE, DELAY_MARGIN
-from binsep.talkers.voices import COARSEST_SPACING, mask_pitches
 
 # A factor for each sign, and then a constant.
-BY_SIGNATURE = np.array([1.0, 4.1, 9.2, 1.05, 2.1])  # peaks, unlikeness, hold, and any telling gain
+BY_COVARIANCE = np.array([1.0, 4.1, 9.2, 1.05, 2.1])  # peaks, unlikeness, hold, and any telling gain
 BY_DELAY = np.array([0.9, 1.7, 0.6, 0.5, -3.2, 2.8])  # peaks, unlikeness, gain, relative gain, remoteness
 BY_PITCH = np.array([-18.0, 0.3])  # unison with a class that has a better claim
 VOICE = np.array([52.0, 20.0, 8.0, 1.2, -14.8])  # harmonicity, salience, onsets, loudness
@@ -36,29 +37,31 @@ def likeness(points: np.ndarray, occupancy: np.ndarray) -> np.ndarray:
     return weighted @ weighted.T / np.sqrt(within * within.T + 1e-12)
 
 
-def weigh_classes(seen: Observation, fit: SignatureFit, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def weigh_classes(seen: Observation, fit: Expectation, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each class's likeness to those with a better claim, and its log-odds of being a source."""
-    scores, points = _own_scores(seen, fit, delays), whitened(fit.vectors[:, :-1], seen.diffuse)
+    scores, points = _own_scores(seen, fit, delays), whitened(fit.covariances[:, :-1], seen.diffuse)
     alike = _likeness_to_better(fit, scores, points)
-    return alike, _distinctness(seen, fit, _distinct_signs(seen, fit, delays, scores, alike), points)
+    return alike, _distinctness(seen, fit, _distinctness_features(seen, fit, delays, scores, alike), points)
 
 
-def _likeness_to_better(fit: SignatureFit, scores: list[np.ndarray], points: np.ndarray) -> np.ndarray:
+def _likeness_to_better(fit: Expectation, scores: list[np.ndarray], points: np.ndarray) -> np.ndarray:
     """Return `(sources, sources)`: each class's likeness to those with a better claim, and -1 to the others.
 
     A class's claim is the sound that it holds, and how much direct sound comes from its place.
     """
     direct = np.max([np.maximum(own - DELAY_CHANCE, 0).sum(axis=0) for own in scores], axis=0)
-    vectors, occupancy = fit.vectors[:, :-1], fit.sums[:, :-1, 4]
-    direct *= (np.hypot(vectors[..., 2], vectors[..., 3]) / vectors[..., 0] * occupancy).sum(axis=0)
+    covariances, occupancy = fit.covariances[:, :-1], fit.sums[:, :-1, 4]
+    direct *= (np.hypot(covariances[..., 2], covariances[..., 3]) / covariances[..., 0] * occupancy).sum(
+        axis=0
+    )
     direct /= occupancy.sum(axis=0) + 1e-9  # a class in one channel alone has little claim to any delay
     ranks = np.argsort(np.argsort(fit.sums[:, :-1, 4].sum(axis=0) * (direct + 0.1 * direct.max() + 1) ** 2))
     return np.where(ranks > ranks[:, None], np.maximum(likeness(points, occupancy), -0.2), -1)
 
 
-def _own_scores(seen: Observation, fit: SignatureFit, delays: np.ndarray) -> list[np.ndarray]:
+def _own_scores(seen: Observation, fit: Expectation, delays: np.ndarray) -> list[np.ndarray]:
     """Return the `(frames, sources)` scores of the classes' delays, and of their pans."""
-    across, along, aside = fit.vectors[:, :-1, 1:].T
+    across, along, aside = fit.covariances[:, :-1, 1:].T
     weights = fit.sums[:, :-1, 4].T / (np.sqrt(across**2 + along**2 + aside**2) + 1e-9)
     pans = np.arctan2((across * weights).sum(axis=1), (along * weights).sum(axis=1)) * PANS / (2 * np.pi)
     steps = delays / DELAY_STEP + seen.delay_scores.shape[1] // 2
@@ -69,15 +72,15 @@ def _own_scores(seen: Observation, fit: SignatureFit, delays: np.ndarray) -> lis
 
 
 def _distinctness(
-    seen: Observation, fit: SignatureFit, signs: tuple[np.ndarray, np.ndarray], points: np.ndarray
+    seen: Observation, fit: Expectation, features: tuple[np.ndarray, np.ndarray], points: np.ndarray
 ) -> np.ndarray:
     """Return the `(sources,)` log-odds that no larger class accounts for each class.
 
-    Either of two things is enough: a signature of its own that holds the sound for a while, or a delay of its
-    own. Talkers at a coincident pair have only the first, and distant ones who all speak at once the second.
+    Either is enough: a covariance of its own that holds the sound for a while, or a delay of its own. Talkers
+    at a coincident pair have only the first, and distant ones who all speak at once the second.
     """
-    by_signature, by_delay = signs
-    odds = np.logaddexp(_weigh(BY_SIGNATURE, by_signature), _weigh(BY_DELAY, by_delay))
+    by_covariance, by_delay = features
+    odds = np.logaddexp(_weigh(BY_COVARIANCE, by_covariance), _weigh(BY_DELAY, by_delay))
     occupancy = fit.sums[:, :-1, 4] + 1e-9
     focus = np.einsum("fkp,fkp,fk->k", points, points, occupancy) / occupancy.sum(axis=0)
     return (
@@ -87,7 +90,7 @@ def _distinctness(
     )
 
 
-def weigh_voices(seen: Observation, fit: SignatureFit, alike: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def weigh_voices(seen: Observation, fit: Expectation, alike: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the `(sources,)` log-odds that each class is a voice, and what pitch adds to its distinctness.
 
     A voice in the background counts as a noise. `fit` has posteriors.
@@ -95,13 +98,13 @@ def weigh_voices(seen: Observation, fit: SignatureFit, alike: np.ndarray) -> tup
     if seen.units.frequencies[1] > COARSEST_SPACING:
         return np.full(len(alike), np.inf), np.zeros(len(alike))
     pitches = mask_pitches(fit.posteriors[:-1], seen.onsets, seen.units.frequencies)
-    signs = np.array([pitches.harmonicity, *_voice_signs(seen, fit)])
+    features = np.array([pitches.harmonicity, *_voice_features(seen, fit)])
     unison = np.where(alike > -1, pitches.unison, 0).max(axis=1)
-    return _weigh(VOICE, signs) - CODED * (1 - seen.phase_kept), _weigh(BY_PITCH, unison[None])
+    return _weigh(VOICE, features) - CODED * (1 - seen.phase_kept), _weigh(BY_PITCH, unison[None])
 
 
-def _weigh(factors: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    return factors[:-1] @ signs + factors[-1]
+def _weigh(factors: np.ndarray, features: np.ndarray) -> np.ndarray:
+    return factors[:-1] @ features + factors[-1]
 
 
 def _near_best(values: np.ndarray) -> np.ndarray:
@@ -109,8 +112,8 @@ def _near_best(values: np.ndarray) -> np.ndarray:
     return np.sort(values, axis=1)[:, int(0.97 * (values.shape[1] - 1))]
 
 
-def _distinct_signs(
-    seen: Observation, fit: SignatureFit, delays: np.ndarray, scores: list[np.ndarray], alike: np.ndarray
+def _distinctness_features(
+    seen: Observation, fit: Expectation, delays: np.ndarray, scores: list[np.ndarray], alike: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     shares = fit.shares.sum(axis=0)[:, : seen.units.frames]
     # How often a frame would be much less likely without the class, against the clearest class.
@@ -140,14 +143,14 @@ def _gains(own: np.ndarray, larger: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(own - np.maximum(rivals, DELAY_CHANCE), 0)).sum(axis=0)
 
 
-def leading(seen: Observation, fit: SignatureFit) -> np.ndarray:
+def leading(seen: Observation, fit: Expectation) -> np.ndarray:
     """Return how far each class leads each frame, as `(sources, frames)` from 0 to 1."""
     shares = fit.shares.sum(axis=0)[:, : seen.units.frames]
     votes = (shares / (shares.sum(axis=0) + 1e-9)) ** 4
     return votes[:-1] / (votes[:-1].sum(axis=0) + 0.1 * votes[-1] + 1e-30)
 
 
-def harmonic_shares(seen: Observation, fit: SignatureFit) -> tuple[np.ndarray, np.ndarray]:
+def harmonic_shares(seen: Observation, fit: Expectation) -> tuple[np.ndarray, np.ndarray]:
     """Return each class's `(sources, frames)` share of the harmonics' onset amplitude, and the whole."""
     rows = seen.voicing.rows
     amplitude = np.sqrt(seen.units.weights[rows, : seen.units.frames] * seen.voicing.level[rows])
@@ -155,7 +158,7 @@ def harmonic_shares(seen: Observation, fit: SignatureFit) -> tuple[np.ndarray, n
     return np.einsum("kft,ft->kt", fit.posteriors[:-1, rows], amplitude) / total, total
 
 
-def _voice_signs(seen: Observation, fit: SignatureFit) -> np.ndarray:
+def _voice_features(seen: Observation, fit: Expectation) -> np.ndarray:
     units, voicing = seen.units, seen.voicing
     weights, top = units.weights[:, : units.frames], np.searchsorted(units.frequencies, LOUD_BAND)
 
@@ -168,7 +171,7 @@ def _voice_signs(seen: Observation, fit: SignatureFit) -> np.ndarray:
     # How sharply the frames that it leads set in.
     leads = leading(seen, fit) * weights.sum(axis=0)
     onsets = mean(np.einsum("ft,ft->t", weights, seen.onsets) / (weights.sum(axis=0) + 1e-9), leads)
-    # How many bels its loud moments lie below the loudest class's.
+    # How many bels its loud segments lie below the loudest class's.
     energy = np.einsum("kft,ft->kt", fit.posteriors[:-1, :top] ** 2, weights[:top] * voicing.level[:top])
     loudness = np.log10(_near_best(windowed_sum(energy.T, 3).T) + 1e-9)
     return np.array([salience, onsets, loudness - loudness.max()])

@@ -1,17 +1,17 @@
-"""One history of who spoke at each moment: what it holds, what a further moment costs it, and how it goes on.
+"""One hypothesis of who spoke in each segment: its state, the cost of one more segment, and its update.
 
 A place runs from -1 to 1 across the field. A talker's is the sum of a seat, a movement of its own, and one
 that all share because the microphones turn. Movements are smooth Gaussian processes (Matérn 3/2), so each
-history holds one Kalman filter. Its score also counts how well each moment's voice fits its track's.
+hypothesis holds one Kalman filter. Its score also counts how well each segment's voice fits its track's.
 """
 
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from binsep.diarisation.voices import TRUST, VARIETY, same_voice
 from binsep.support.compiled import subroutine
 from binsep.support.limits import MAX_SOURCES
-from binsep.talkers.voices import TRUST, VARIETY, same_voice
 
 # The reach of a movement, the seconds over which it changes, and the cost in nats of supposing it.
 MOTIONS = np.array([(0.01, 4.0, 0.0), (0.09, 2.5, 2.0), (0.5, 14.0, 4.0)])  # still, swaying, walking
@@ -21,13 +21,13 @@ BIRTH = 9.5  # nats that a new talker costs
 JUMP = 13.0  # one who reappears elsewhere
 ELBOW_ROOM = 0.28  # a new talker is unlikely within this of another
 SHYNESS = 3.0  # how unlikely, as a power
-STRAY, STRAY_SHARE = 4.0, 0.1  # how much further out some moments lie, and how many
-VOICE_MEMORY = 30.0  # moments: more do not pin a voice down better
-FRESH = 12  # moments for which a history with a new start is kept apart, to let it pay for that
+STRAY, STRAY_SHARE = 4.0, 0.1  # how much further out some segments lie, and how many
+VOICE_MEMORY = 30.0  # segments: more do not pin a voice down better
+FRESH = 12  # segments for which a hypothesis with a new start is kept apart, to let it pay for that
 SAME_PLACE = 0.15
 NOBODY = -1
 
-# A track's options at a moment: to go on, to go on with a stray error, or to start here with each motion.
+# A track's options at a segment: to go on, to go on with a stray error, or to start here with each motion.
 _STRAYING, _STARTING = 1, 2
 OPTIONS = _STARTING + len(MOTIONS)
 
@@ -35,12 +35,12 @@ _TURN_STATES, _TRACK_STATES = 2, 3  # angle and speed; then each track's seat, o
 _STATES = _TURN_STATES + _TRACK_STATES * MAX_SOURCES
 _FEATURES = len(TRUST)
 
-History: TypeAlias = Any  # one record of `HISTORY`
-HISTORY = np.dtype(
+Hypothesis: TypeAlias = Any  # one record of `HYPOTHESIS`
+HYPOTHESIS = np.dtype(
     [
         ("score", float),
         ("tracks", np.int64),  # how many have been born
-        ("start", np.int64),  # the last moment at which one started anew
+        ("start", np.int64),  # the last segment at which one started anew
         ("motions", np.int64, MAX_SOURCES),  # rows of `MOTIONS`
         ("means", float, _STATES),
         ("covariances", float, (_STATES, _STATES)),
@@ -51,8 +51,8 @@ HISTORY = np.dtype(
 )
 
 
-class Moment(NamedTuple):
-    """One row of `Plots`, with its index."""
+class Segment(NamedTuple):
+    """One row of `Measurements`, with its index."""
 
     number: int
     place: float
@@ -60,13 +60,13 @@ class Moment(NamedTuple):
     voice: np.ndarray
 
 
-def first_history(*, turning: bool) -> np.ndarray:
-    """Return the history of nothing yet."""
+def first_hypothesis(*, turning: bool) -> np.ndarray:
+    """Return the hypothesis of nothing yet."""
     reach, seconds, cost = TURNING
-    history = np.zeros((), HISTORY)
-    history["score"] = -cost * turning
-    history["covariances"][:2, :2] = np.diag([1, 3 / seconds**2]) * reach**2 * turning
-    return history
+    hypothesis = np.zeros((), HYPOTHESIS)
+    hypothesis["score"] = -cost * turning
+    hypothesis["covariances"][:2, :2] = np.diag([1, 3 / seconds**2]) * reach**2 * turning
+    return hypothesis
 
 
 def motion_steps(seconds: np.ndarray, *, turning: bool) -> np.ndarray:
@@ -80,12 +80,12 @@ def motion_steps(seconds: np.ndarray, *, turning: bool) -> np.ndarray:
 
 
 @subroutine
-def advance(history: History, steps: np.ndarray) -> None:
-    """Move a history on in time, by one row of `motion_steps`."""
-    means, covariances = history.means, history.covariances
-    states = _TURN_STATES + _TRACK_STATES * history.tracks
+def advance(hypothesis: Hypothesis, steps: np.ndarray) -> None:
+    """Move a hypothesis on in time, by one row of `motion_steps`."""
+    means, covariances = hypothesis.means, hypothesis.covariances
+    states = _TURN_STATES + _TRACK_STATES * hypothesis.tracks
     for i in range(0, states, _TRACK_STATES):  # an angle or an offset, which its speed follows
-        j, motion = i + 1, history.motions[i // _TRACK_STATES - 1] if i else len(MOTIONS)
+        j, motion = i + 1, hypothesis.motions[i // _TRACK_STATES - 1] if i else len(MOTIONS)
         a, b, c, d = (
             steps[motion, 0, 0, 0],
             steps[motion, 0, 0, 1],
@@ -111,10 +111,10 @@ def _place(states: np.ndarray, track: int) -> float:
 
 
 @subroutine
-def _spread(history: History, track: int, covariances: np.ndarray) -> float:
+def _spread(hypothesis: Hypothesis, track: int, covariances: np.ndarray) -> float:
     """Write each state's covariance with a track's place, and return the variance of that place."""
-    for i in range(_TURN_STATES + _TRACK_STATES * history.tracks):
-        covariances[i] = _place(history.covariances[i], track)
+    for i in range(_TURN_STATES + _TRACK_STATES * hypothesis.tracks):
+        covariances[i] = _place(hypothesis.covariances[i], track)
     return _place(covariances, track)
 
 
@@ -127,11 +127,11 @@ _same_voice = subroutine(same_voice)
 
 
 @subroutine
-def score_options(history: History, moment: Moment, options: np.ndarray, work: np.ndarray) -> None:
+def score_options(hypothesis: Hypothesis, segment: Segment, options: np.ndarray, work: np.ndarray) -> None:
     """Write the `(tracks * OPTIONS,)` nats that each option adds, up to the first unborn track."""
-    variance, room = moment.error * moment.error, 0.0
-    for track in range(history.tracks):
-        deviation, doubt = moment.place - _place(history.means, track), _spread(history, track, work)
+    variance, room = segment.error * segment.error, 0.0
+    for track in range(hypothesis.tracks):
+        deviation, doubt = segment.place - _place(hypothesis.means, track), _spread(hypothesis, track, work)
         reach = ELBOW_ROOM**2 + doubt
         own_room = SHYNESS * np.log(
             1.001 - np.exp(-0.5 * deviation * deviation / reach) * ELBOW_ROOM / np.sqrt(reach)
@@ -139,40 +139,40 @@ def score_options(history: History, moment: Moment, options: np.ndarray, work: n
         room += own_room
         voice = 0.0
         for i in range(_FEATURES):
-            if not np.isnan(moment.voice[i]):
-                sums, counts = history.voice_sums[track, i], history.voice_counts[track, i]
-                voice += TRUST[i] * max(_same_voice(sums, counts, moment.voice[i], 1.0, VARIETY[i]), -3.0)
+            if not np.isnan(segment.voice[i]):
+                sums, counts = hypothesis.voice_sums[track, i], hypothesis.voice_counts[track, i]
+                voice += TRUST[i] * max(_same_voice(sums, counts, segment.voice[i], 1.0, VARIETY[i]), -3.0)
         options[OPTIONS * track] = voice + np.log(1 - STRAY_SHARE) + _log_normal(deviation, doubt + variance)
         options[OPTIONS * track + _STRAYING] = (
             voice + np.log(STRAY_SHARE) + _log_normal(deviation, doubt + variance * STRAY**2)
         )
         options[OPTIONS * track + _STARTING] = voice - JUMP - own_room
-    starting = room + _log_normal(moment.place - history.means[0], FIELD**2)
-    for track in range(min(history.tracks + 1, len(options) // OPTIONS)):
-        own = options[OPTIONS * track + _STARTING] if track < history.tracks else -BIRTH
+    starting = room + _log_normal(segment.place - hypothesis.means[0], FIELD**2)
+    for track in range(min(hypothesis.tracks + 1, len(options) // OPTIONS)):
+        own = options[OPTIONS * track + _STARTING] if track < hypothesis.tracks else -BIRTH
         for motion in range(len(MOTIONS)):
             options[OPTIONS * track + _STARTING + motion] = starting + own - MOTIONS[motion, 2]
 
 
 @subroutine
-def outlook(history: History, moment: Moment, chosen: int, option: int) -> int:
+def outlook(hypothesis: Hypothesis, segment: Segment, chosen: int, option: int) -> int:
     """Return a hash of where everyone would be and how they would move. With the same, the future is too."""
-    key = int(option >= _STARTING or moment.number - history.start < FRESH)
-    for track in range(max(history.tracks, chosen + 1)):
-        place = moment.place if track == chosen else _place(history.means, track)
-        motion = option - _STARTING if track == chosen and option >= _STARTING else history.motions[track]
+    key = int(option >= _STARTING or segment.number - hypothesis.start < FRESH)
+    for track in range(max(hypothesis.tracks, chosen + 1)):
+        place = segment.place if track == chosen else _place(hypothesis.means, track)
+        motion = option - _STARTING if track == chosen and option >= _STARTING else hypothesis.motions[track]
         key = key * 1_000_003 + (int(np.rint(place / SAME_PLACE)) + 1000) * len(MOTIONS) + motion
     return key
 
 
 @subroutine
-def take(history: History, moment: Moment, track: int, option: int, work: np.ndarray) -> None:
-    """Give a moment to one of a history's tracks."""
-    history.tracks = max(history.tracks, track + 1)
-    means, covariances = history.means, history.covariances
-    states, seat = _TURN_STATES + _TRACK_STATES * history.tracks, _TURN_STATES + _TRACK_STATES * track
+def take(hypothesis: Hypothesis, segment: Segment, track: int, option: int, work: np.ndarray) -> None:
+    """Give a segment to one of a hypothesis's tracks."""
+    hypothesis.tracks = max(hypothesis.tracks, track + 1)
+    means, covariances = hypothesis.means, hypothesis.covariances
+    states, seat = _TURN_STATES + _TRACK_STATES * hypothesis.tracks, _TURN_STATES + _TRACK_STATES * track
     if option >= _STARTING:  # where it was is forgotten
-        history.start, history.motions[track] = moment.number, option - _STARTING
+        hypothesis.start, hypothesis.motions[track] = segment.number, option - _STARTING
         reach, seconds = MOTIONS[option - _STARTING, 0], MOTIONS[option - _STARTING, 1]
         for i in range(seat, seat + _TRACK_STATES):
             for k in range(states):
@@ -180,16 +180,18 @@ def take(history: History, moment: Moment, track: int, option: int, work: np.nda
         covariances[seat, seat], covariances[seat + 1, seat + 1] = FIELD**2, reach * reach
         covariances[seat + 2, seat + 2] = 3 * reach * reach / (seconds * seconds)
 
-    error = moment.error * (STRAY if option == _STRAYING else 1.0)
+    error = segment.error * (STRAY if option == _STRAYING else 1.0)
     precision, surprise = (
-        1 / (_spread(history, track, work) + error * error),
-        moment.place - _place(means, track),
+        1 / (_spread(hypothesis, track, work) + error * error),
+        segment.place - _place(means, track),
     )
     for i in range(states):
         means[i] += work[i] * precision * surprise
         for k in range(states):
             covariances[i, k] -= work[i] * precision * work[k]
     for i in range(_FEATURES):
-        if not np.isnan(moment.voice[i]):
-            history.voice_sums[track, i] += moment.voice[i] - history.voice_sums[track, i] / VOICE_MEMORY
-            history.voice_counts[track, i] += 1 - history.voice_counts[track, i] / VOICE_MEMORY
+        if not np.isnan(segment.voice[i]):
+            hypothesis.voice_sums[track, i] += (
+                segment.voice[i] - hypothesis.voice_sums[track, i] / VOICE_MEMORY
+            )
+            hypothesis.voice_counts[track, i] += 1 - hypothesis.voice_counts[track, i] / VOICE_MEMORY

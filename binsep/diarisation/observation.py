@@ -1,4 +1,4 @@
-"""What the survey reads from a stretch before it looks for anyone: onsets, and the room's diffuse sound."""
+"""What the survey reads from a chunk before it looks for anyone: onsets, and the room's diffuse sound."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from binsep.audio.envelopes import afterglow, total_power
+from binsep.audio.envelopes import exponential_average, total_power
 from binsep.audio.levels import noise_floor, power, smooth, windowed_sum
+from binsep.diarisation.phat import cross_correlation
+from binsep.diarisation.room import asymmetry, incoherence, roominess
+from binsep.diarisation.voices import Voicing, analyse_voicing
+from binsep.engine.cacgmm import Units, expect
+from binsep.engine.hermitian import as_covariances
 from binsep.engine.parameters import DELAY_STEP
-from binsep.engine.signatures import Units, as_signatures, expect
 from binsep.support.threads import in_parallel
-from binsep.talkers.phat import cross_correlation
-from binsep.talkers.room import asymmetry, incoherence, roominess
-from binsep.talkers.voices import Voicing, analyse_voicing
 
 LOWEST_FREQUENCY = 75.0  # Hz: below lie hum and handling noise
 DIFFUSE_BANDWIDTH = 300.0  # Hz
@@ -33,20 +34,20 @@ STRIDE = 2  # frames that overlap by 75% say much the same, so the survey takes 
 
 @dataclass(frozen=True)
 class Observation:
-    """A stretch, ready for the survey. Arrays over frames are padded as in `units`.
+    """A chunk, ready for the survey. Arrays over frames are padded as in `units`.
 
     Attributes:
         units: Weighted by their onsets.
         times: `(frames,)` seconds.
         onsets: `(freqs, frames)` from 0 to 1.
-        diffuse: `(freqs, 4)` signature of sound from everywhere.
+        diffuse: `(freqs, 4)` covariance of sound from everywhere.
         directions: `(freqs, 3, padded frames)` weighted points, whitened so that diffuse sound averages to 0.
             More reverberation then shortens a talker's mean direction, but does not turn it.
         phasors: `(freqs, padded frames)` phase differences, of length 1.
         delay_scores: `(padded frames, delays)` GCC-PHAT on the delay grid, of unit variance in diffuse sound.
         pan_scores: `(padded frames, PANS)` the same for sound that is in phase, at each level difference.
         polarity: -1 if one channel is wired the other way round, which `delay_scores` allows for.
-        voicing: Pitch and timbre.
+        voicing: Pitch and MFCCs.
         incoherence: In dB, which tells how much room and noise there is.
         asymmetry: Above 1 as far as that is a room.
         max_delay: Seconds: the largest delay to look for, which the window may limit.
@@ -72,7 +73,9 @@ class Observation:
 def find_onsets(level: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     """Return 0 to 1 for `(freqs, frames)` power: high above the noise and above its own echo."""
     level = smooth(level, across_bins=0.25, across_frames=0)
-    background = afterglow(level, decay=0.7) + (2 * noise_floor(level) + 1e-8 * level.mean() + 1e-30)
+    background = exponential_average(level, decay=0.7) + (
+        2 * noise_floor(level) + 1e-8 * level.mean() + 1e-30
+    )
     onsets = level / (level + background)
     onsets[frequencies < LOWEST_FREQUENCY] = 0
     return onsets
@@ -121,12 +124,12 @@ def observe(spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, max
 
 
 def _room(spectra: np.ndarray, units: Units, onsets: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the diffuse signature and the incoherence."""
+    """Return the diffuse covariance and the incoherence."""
     decays = np.square(np.square(1 - onsets)) + np.float32(1e-4)
     padding = ((0, 0), (0, units.weights.shape[1] - units.frames))
     diffuse = _diffuse(replace(units, weights=np.pad(decays, padding)))
     measured = incoherence(spectra, units.frequencies, diffuse)
-    return as_signatures(diffuse, 1e-6 + DRY_LOADING * (1 - roominess([measured]))), measured
+    return as_covariances(diffuse, 1e-6 + DRY_LOADING * (1 - roominess([measured]))), measured
 
 
 def _phase_kept(phasors: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
@@ -174,10 +177,10 @@ def _pan_surplus(units: Units, rows: slice) -> np.ndarray:
 
 
 def _diffuse(decays: Units) -> np.ndarray:
-    """Return the part of the decays' signature that is smooth and has no delay, as in a diffuse field."""
-    vectors = np.tile([1.0, 0.0, 0.0, 0.0], (len(decays.frequencies), 1, 1))
+    """Return the part of the decays' covariance that is smooth and has no delay, as in a diffuse field."""
+    covariances = np.tile([1.0, 0.0, 0.0, 0.0], (len(decays.frequencies), 1, 1))
     for _ in range(3):
-        vectors = as_signatures(expect(decays, vectors, np.ones(1)).sums)
-    points = vectors[:, 0] / vectors[:, 0, :1] * [1, 1, 1, 0]
+        covariances = as_covariances(expect(decays, covariances, np.ones(1)).sums)
+    points = covariances[:, 0] / covariances[:, 0, :1] * [1, 1, 1, 0]
     reach = round(DIFFUSE_BANDWIDTH / 2 / decays.frequencies[1])
-    return as_signatures(windowed_sum(windowed_sum(points, reach), reach), DIFFUSE_LOADING)
+    return as_covariances(windowed_sum(windowed_sum(points, reach), reach), DIFFUSE_LOADING)

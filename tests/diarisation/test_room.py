@@ -5,7 +5,7 @@ import pytest
 from binsep.audio.conditioning import centred, normalised
 from binsep.audio.envelopes import total_power
 from binsep.audio.stft import Framing
-from binsep.talkers.room import asymmetry, ringing
+from binsep.diarisation.room import asymmetry, ringing
 from tests.voices import RATE, scene
 
 

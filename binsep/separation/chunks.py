@@ -1,4 +1,4 @@
-"""Cut a recording into overlapping stretches, and join what was made of them with no seam."""
+"""Cut a recording into overlapping chunks, and join what was made of them with no seam."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import numpy as np
 from binsep.audio.stft import Framing
 from binsep.results import Block
 
-STRETCH_SECONDS = 16.0  # enough to fit a room's filters, and short enough to follow a talker who moves
+CHUNK_SECONDS = 16.0  # enough to fit a room's filters, and short enough to follow a talker who moves
 CONTEXT_FRAMES = 48  # read beyond each end, so that the reverberation of what came before is known
 FADE_FRAMES = 16
 
@@ -48,7 +48,7 @@ class ArrayRecording:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Chunk:
     """Samples `start` to `stop` of a recording, worked on together with those from `first` to `end`."""
 
     first: int
@@ -64,30 +64,30 @@ class Stretch:
         )
 
 
-def plan_stretches(recording: Recording, framing: Framing) -> list[Stretch]:
-    """Return near-equal stretches that start on the frame grid. Their number does not depend on it."""
+def plan_chunks(recording: Recording, framing: Framing) -> list[Chunk]:
+    """Return near-equal chunks that start on the frame grid. Their number does not depend on it."""
     length = recording.length
     hops = length // framing.hop
-    count = max(1, round(length / recording.rate / STRETCH_SECONDS))
+    count = max(1, round(length / recording.rate / CHUNK_SECONDS))
     edges = [hops * index // count * framing.hop for index in range(count)] + [length]
     context = CONTEXT_FRAMES * framing.hop
-    return [Stretch(max(0, a - context), a, b, min(length, b + context)) for a, b in pairwise(edges)]
+    return [Chunk(max(0, a - context), a, b, min(length, b + context)) for a, b in pairwise(edges)]
 
 
-def join(stretches: Iterable[Stretch], wide_blocks: Iterable[Block], framing: Framing) -> Iterator[Block]:
-    """Cut each block down to its stretch, fading in from what the one before made of the same samples."""
+def join(chunks: Iterable[Chunk], wide_blocks: Iterable[Block], framing: Framing) -> Iterator[Block]:
+    """Cut each block down to its chunk, fading in from what the one before made of the same samples."""
     fade = FADE_FRAMES * framing.hop
     ramp = np.sin(np.pi / 2 * (np.arange(fade) + 0.5) / fade)[:, None] ** 2
     overhang, blocks = None, iter(wide_blocks)
 
-    def cut(stretch: Stretch) -> Block:
+    def cut(chunk: Chunk) -> Block:
         nonlocal overhang
-        wide, start, stop = next(blocks), stretch.start - stretch.first, stretch.stop - stretch.first
+        wide, start, stop = next(blocks), chunk.start - chunk.first, chunk.stop - chunk.first
         sources = wide.sources[:, start:stop]
         if overhang is not None:
             sources[:, :fade] = overhang + ramp * (sources[:, :fade] - overhang)
         overhang = wide.sources[:, stop : stop + fade].copy()
-        masks = wide.masks[..., stretch.own_frames(framing.hop)]
-        return Block(stretch.start, wide.mixture[start:stop], sources, masks, wide.log_likelihood)
+        masks = wide.masks[..., chunk.own_frames(framing.hop)]
+        return Block(chunk.start, wide.mixture[start:stop], sources, masks, wide.log_likelihood)
 
-    return map(cut, stretches)  # which holds no block while the next is made
+    return map(cut, chunks)  # which holds no block while the next is made

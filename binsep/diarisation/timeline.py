@@ -1,12 +1,12 @@
-"""Collect when and where each separated talker is heard, a stretch at a time."""
+"""Collect when and where each separated talker is heard, a chunk at a time."""
 
 import numpy as np
 
 from binsep.audio.conditioning import SPEECH_BAND
-from binsep.engine.signatures import best_delays
+from binsep.diarisation.turns import find_turns
+from binsep.engine.tdoa import best_delays
 from binsep.results import Places, Turn
 from binsep.support.compiled import kernel
-from binsep.talkers.turns import find_turns
 
 LOWEST_FREQUENCY = 100.0  # Hz
 PLACE_SECONDS = 0.5
@@ -76,7 +76,7 @@ class Timeline:
         self._places: list[np.ndarray] = []
         self._times: list[np.ndarray] = []
         self._frames = 0
-        self._scale = 0.0  # of the first stretch with sound: powers are kept relative to it
+        self._scale = 0.0  # of the first chunk with sound: powers are kept relative to it
 
     def add(self, images: np.ndarray, mixture: np.ndarray, own: slice, scale: float) -> None:
         """Take in the `own` frames of `(sources, 2, freqs, frames)` and their mixture, divided by `scale`."""

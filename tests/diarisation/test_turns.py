@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from binsep.talkers.turns import find_turns
+from binsep.diarisation.turns import find_turns
 
 HOP, SECONDS = 0.02, 20.0
 TIMES = HOP * np.arange(round(SECONDS / HOP) + 1)

@@ -9,23 +9,23 @@ import binsep
 from binsep import scenes
 from binsep.audio.stft import Framing
 from binsep.results import Block
-from binsep.separation.stretches import FADE_FRAMES, ArrayRecording, join, plan_stretches
+from binsep.separation.chunks import FADE_FRAMES, ArrayRecording, join, plan_chunks
 from tests.voices import RATE, room, si_sdr, si_sdrs, voices
 
 
 @given(st.integers(2000, 1_000_000), st.sampled_from([96, 128, 160]))
 def test_blocks_tile_the_samples_and_frames_with_no_step(length, hop):
     framing, samples = Framing(hop), np.arange(length)[:, None] * np.ones(2)
-    stretches = plan_stretches(ArrayRecording(samples, 8000), framing)
+    chunks = plan_chunks(ArrayRecording(samples, 8000), framing)
 
-    def wide(index, stretch):
-        part = samples[stretch.first : stretch.end]
-        frames = stretch.first // hop + np.arange(framing.frame_count(len(part)))
+    def wide(index, chunk):
+        part = samples[chunk.first : chunk.end]
+        frames = chunk.first // hop + np.arange(framing.frame_count(len(part)))
         return Block(
-            stretch.first, part, np.full((1, *part.shape), float(index)), frames[None, None], np.empty(0)
+            chunk.first, part, np.full((1, *part.shape), float(index)), frames[None, None], np.empty(0)
         )
 
-    blocks = list(join(stretches, map(wide, range(len(stretches)), stretches), framing))
+    blocks = list(join(chunks, map(wide, range(len(chunks)), chunks), framing))
     assert np.array_equal(np.concatenate([block.mixture for block in blocks]), samples)
     assert np.array_equal(
         np.dstack([block.masks for block in blocks])[0, 0], range(framing.frame_count(length))
@@ -63,7 +63,7 @@ def test_published_methods_keep_their_order_across_blocks(method):
     assert si_sdrs(mixed.images, sources).min() > 8
 
 
-def test_stretches_that_are_worked_on_at_once_give_what_they_do_in_turn(monkeypatch):
+def test_chunks_that_are_worked_on_at_once_give_what_they_do_in_turn(monkeypatch):
     mixture, results = scenes.mix(voices(2, 41), room("A"), [-30, 40]).mixture, []
     for threads in "12":
         monkeypatch.setenv("BINSEP_THREADS", threads)

@@ -1,16 +1,16 @@
-"""The E and M steps of the signature model, in loops over frames that compile to vector instructions.
+"""The E and M steps of the cACGMM, in loops over frames that compile to vector instructions.
 
-A unit is a point s on the unit sphere, and a signature is four reals u with u₀² - |u₁₂₃|² = 1. The
+A unit is a point s on the unit sphere, and a covariance is four reals u with u₀² - |u₁₂₃|² = 1. The
 complex angular central Gaussian density is then 1 / (u₀ - u₁₂₃·s)², which needs no exponential.
 """
 
 import numpy as np
 
+from binsep.engine.hermitian import LOADING
 from binsep.support.compiled import helper, kernel
 
 f32 = np.float32
 
-LOADING = 2e-5  # of a covariance's trace: float32 resolves no sharper signature
 _ALMOST_ALL = f32(0.999)
 
 
@@ -24,13 +24,13 @@ def _log2(value: f32) -> f32:
 
 
 @kernel
-def signature_step(
+def expectation_step(
     first: int,
     stop: int,
     edges: np.ndarray,
     points: np.ndarray,
     weights: np.ndarray,
-    vectors: np.ndarray,
+    covariances: np.ndarray,
     priors: np.ndarray,
     sums: np.ndarray,
     shares: np.ndarray,
@@ -44,7 +44,7 @@ def signature_step(
         first, stop: The bands.
         edges: `(bands + 1,)` first bin of each band.
         points, weights: `(freqs, 3, frames)` units, and `(freqs, frames)` how much each counts.
-        vectors: `(freqs, classes, 4)` signatures.
+        covariances: `(freqs, classes, 4)`.
         priors: `(bands, classes, frames)`, at any scale.
         sums: `(freqs, classes, 5)` receives each class's scatter, and then its occupancy.
         shares: `(bands, classes, frames)` receives the occupancy of each band.
@@ -63,10 +63,10 @@ def signature_step(
                 total[t] = 1e-25
             for k in range(classes):
                 u0, u1, u2, u3 = (
-                    f32(vectors[row, k, 0]),
-                    f32(vectors[row, k, 1]),
-                    f32(vectors[row, k, 2]),
-                    f32(vectors[row, k, 3]),
+                    f32(covariances[row, k, 0]),
+                    f32(covariances[row, k, 1]),
+                    f32(covariances[row, k, 2]),
+                    f32(covariances[row, k, 3]),
                 )
                 near, term, prior = nearness[k], terms[k], priors[band, k]
                 for t in range(frames):
@@ -114,19 +114,19 @@ def _normalised(a: float, b: float, c: float, d: float) -> tuple[float, float, f
 
 
 @kernel
-def refit_signatures(
-    sums: np.ndarray, steps: np.ndarray, reach: int, inertia: np.ndarray, vectors: np.ndarray
+def maximisation_step(
+    sums: np.ndarray, steps: np.ndarray, reach: int, prior_strength: np.ndarray, covariances: np.ndarray
 ) -> None:
-    """Run the M step on `(freqs, classes, 4)` vectors in place, drawing each bin towards its neighbours.
+    """Run the M step on `(freqs, classes, 4)` covariances in place, drawing each bin towards its neighbours.
 
     Args:
-        sums: As `signature_step` wrote them.
+        sums: As `expectation_step` wrote them.
         steps: `(classes,)` radians by which each class's delay turns the phase from one bin to the next.
         reach: Bins either side in each of the two box filters that pool the neighbours.
-        inertia: `(classes,)` occupancy credited to the pooled neighbours.
-        vectors: The signatures.
+        prior_strength: `(classes,)` occupancy credited to the pooled neighbours.
+        covariances: Those that the E step ran on.
     """
-    freqs, classes, _ = vectors.shape
+    freqs, classes, _ = covariances.shape
     pooled, running, turns = np.empty((freqs, 4)), np.zeros((freqs + 1, 4)), np.empty((freqs, 2))
     for k in range(classes):
         cosine, sine, step_cosine, step_sine = 1.0, 0.0, np.cos(steps[k]), np.sin(steps[k])
@@ -145,10 +145,10 @@ def refit_signatures(
                 for part in range(4):
                     pooled[row, part] = running[high, part] - running[low, part]
         for row in range(freqs):
-            cosine, sine, own, old = turns[row, 0], turns[row, 1], sums[row, k], vectors[row, k]
+            cosine, sine, own, old = turns[row, 0], turns[row, 1], sums[row, k], covariances[row, k]
             a, b, c, d = _normalised(max(pooled[row, 0], 0.0), pooled[row, 1], pooled[row, 2], pooled[row, 3])
             c, d = c * cosine - d * sine, c * sine + d * cosine
-            pull = inertia[k] / max(old[0] * a - old[1] * b - old[2] * c - old[3] * d, 1.0)
+            pull = prior_strength[k] / max(old[0] * a - old[1] * b - old[2] * c - old[3] * d, 1.0)
             old[0], old[1], old[2], old[3] = _normalised(
                 own[0] + pull * a, own[1] + pull * b, own[2] + pull * c, own[3] + pull * d
             )

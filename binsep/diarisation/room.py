@@ -18,7 +18,7 @@ def incoherence(spectra: np.ndarray, frequencies: np.ndarray, diffuse: np.ndarra
     """Return in dB how far from one direction the sound is, where it is nearest to it.
 
     With no room and no noise, some units hold one talker alone and this is far below -20 dB. It is measured
-    against the `(freqs, 4)` diffuse signature, since close microphones look coherent in any room.
+    against the `(freqs, 4)` diffuse covariance, since close microphones look coherent in any room.
     """
     low, high = np.searchsorted(frequencies, BAND)
     band, reference = spectra[:, low:high], diffuse[low:high, :, None].astype(np.float32)
@@ -38,7 +38,7 @@ def incoherence(spectra: np.ndarray, frequencies: np.ndarray, diffuse: np.ndarra
 
 
 def roominess(incoherences: list[float]) -> float:
-    """Return from 0 to 1 how much there is to dereverberate, for the stretches' incoherence in dB."""
+    """Return from 0 to 1 how much there is to dereverberate, for the chunks' incoherence in dB."""
     return min(max((median(incoherences or [ROOMY]) - DRY) / (ROOMY - DRY), 0.0), 1.0)
 
 
@@ -66,14 +66,14 @@ def asymmetry(spectra: np.ndarray, level: np.ndarray, frequencies: np.ndarray) -
 
 
 def ringing(asymmetries: list[float]) -> float:
-    """Return from 0 to 1 how much of the stretches' incoherent sound is a room that can be predicted."""
+    """Return from 0 to 1 how much of the chunks' incoherent sound is a room that can be predicted."""
     return float(np.interp(np.median(asymmetries or [np.inf]), RINGING, [0, 1]))
 
 
 def aperture(diffuse: np.ndarray, spacing: float) -> float:
     """Return the seconds that sound takes between the microphones, from where its diffuse part decoheres.
 
-    `diffuse` is the `(freqs, 4)` signature, in bins `spacing` Hz apart.
+    `diffuse` is the `(freqs, 4)` covariance, in bins `spacing` Hz apart.
     """
     coherent = np.cumprod(np.abs(diffuse[1:, 2]) > 0.3 * diffuse[1:, 0])
     return 0.38 / float(spacing * (coherent.sum() + 4))

@@ -1,6 +1,6 @@
-"""First guesses at the signatures in a stretch: more than there are talkers, and of three kinds.
+"""First guesses at the covariances in a chunk: more than there are talkers, and of three kinds.
 
-Delays and pans find talkers who all speak at once. Moments that one talker has alone find them at any
+Delays and pans find talkers who all speak at once. Segments that one talker has alone find them at any
 microphones.
 """
 
@@ -9,15 +9,16 @@ from functools import reduce
 import numpy as np
 
 from binsep.audio.levels import windowed_sum
+from binsep.diarisation.observation import PANS, Observation
+from binsep.engine.hermitian import as_covariances, delayed, whitened
 from binsep.engine.parameters import DELAY_STEP
-from binsep.engine.signatures import as_signatures, best_delays, delayed, whitened
-from binsep.talkers.observation import PANS, Observation
+from binsep.engine.tdoa import best_delays
 
 DELAY_CHANCE, DELAY_MARGIN = 3.5, 1.6  # see `_cover`
-MOMENT_CHANCE, MOMENT_MARGIN = 2.0, 1.2
-PLACE_SEEDS, MOMENT_SEEDS = 6, 8
-MOMENT_FRAMES = 3
-MOMENT_BANDWIDTH = 600.0  # Hz over which a moment's signature is smoothed
+SEGMENT_CHANCE, SEGMENT_MARGIN = 2.0, 1.2
+PLACE_SEEDS, SEGMENT_SEEDS = 6, 8
+SEGMENT_FRAMES = 3
+SEGMENT_BANDWIDTH = 600.0  # Hz over which a segment's covariance is smoothed
 COHERENCE = 0.85  # of a guess from a delay alone
 LEVEL_BANDWIDTH = 1500.0  # Hz
 LEAST_GAIN = 4.0
@@ -27,26 +28,19 @@ PAN_COHERENCE = 0.97
 def at_delays(
     delays: np.ndarray, frequencies: np.ndarray, polarity: float = 1.0, sides: np.ndarray | float = 0.0
 ) -> np.ndarray:
-    """Return the `(freqs, sources, 4)` signatures of sources known by `(sources,)` seconds.
+    """Return the `(freqs, sources, 4)` covariances of sources known by `(sources,)` seconds.
 
     `sides` broadcasts to `(freqs, sources)`: the channels' difference in power, over their sum.
     """
     guesses = np.zeros((len(frequencies), len(delays), 4))
     guesses[..., 0], guesses[..., 1] = 1, sides
     guesses[..., 2] = polarity * COHERENCE * np.sqrt(1 - guesses[..., 1] ** 2)
-    return delayed(as_signatures(guesses), frequencies, delays)
+    return delayed(as_covariances(guesses), frequencies, delays)
 
 
 def in_each_channel(frequencies: np.ndarray) -> np.ndarray:
-    """Return the `(freqs, 2, 4)` signatures of sound in channel 0 alone, and in channel 1 alone."""
+    """Return the `(freqs, 2, 4)` covariances of sound in channel 0 alone, and in channel 1 alone."""
     return at_delays(np.zeros(2), frequencies, sides=np.array([1.0, -1.0]))
-
-
-def find_seeds(seen: Observation, wanted: int) -> np.ndarray:
-    """Return `(freqs, seeds, 4)` signatures: at least one, and up to `wanted` or more of each kind."""
-    by_delay, by_moment = max(PLACE_SEEDS, wanted), max(MOMENT_SEEDS, wanted + 2)
-    seeds = [_delay_seeds(seen, by_delay, wanted), _pan_seeds(seen, by_delay), _moment_seeds(seen, by_moment)]
-    return np.concatenate(seeds, axis=1)
 
 
 def _cover(scores: np.ndarray, most: int, chance: float, margin: float, least: float) -> list[int]:
@@ -76,7 +70,9 @@ def _lasting(scores: np.ndarray, picked: list[int], count: int) -> list[int]:
     return [int(peak) for peak in highest if np.abs(peak - np.array(picked)).min() > 1]
 
 
-def _delay_seeds(seen: Observation, most: int, wanted: int) -> np.ndarray:
+def delay_seeds(seen: Observation, wanted: int) -> np.ndarray:
+    """Return `(freqs, seeds, 4)` covariances at the peaks of GCC-PHAT: at least one."""
+    most = max(PLACE_SEEDS, wanted)
     centre = seen.delay_scores.shape[1] // 2
     picked = _cover(seen.delay_scores, most, DELAY_CHANCE, DELAY_MARGIN, 0.0) or [centre]
     picked += _lasting(seen.delay_scores, picked, wanted)
@@ -94,35 +90,40 @@ def _delay_seeds(seen: Observation, most: int, wanted: int) -> np.ndarray:
     return at_delays(delays, units.frequencies, seen.polarity, 0.99 * sums[..., 1] / (sums[..., 0] + 1e-6))
 
 
-def _pan_seeds(seen: Observation, most: int) -> np.ndarray:
+def pan_seeds(seen: Observation, wanted: int) -> np.ndarray:
+    """Return `(freqs, seeds, 4)` covariances of sound that is in phase, at the commonest pans."""
+    most = max(PLACE_SEEDS, wanted)
     picked = _cover(seen.pan_scores, most, DELAY_CHANCE, DELAY_MARGIN, LEAST_GAIN)
     angles = 2 * np.pi / PANS * np.array(picked)
     guesses = np.column_stack(
         [np.full(len(angles), 1 / PAN_COHERENCE), np.sin(angles), np.cos(angles), 0 * angles]
     )
-    return np.broadcast_to(as_signatures(guesses), (len(seen.diffuse), len(angles), 4))
+    return np.broadcast_to(as_covariances(guesses), (len(seen.diffuse), len(angles), 4))
 
 
-def _moment_seeds(seen: Observation, most: int) -> np.ndarray:
-    units = seen.units
+def segment_seeds(seen: Observation, wanted: int) -> np.ndarray:
+    """Return the `(freqs, seeds, 4)` covariances of the short segments that best explain other frames."""
+    units, most = seen.units, max(SEGMENT_SEEDS, wanted + 2)
     (freqs, frames), frequencies = units.weights.shape, units.frequencies
-    count = frames // MOMENT_FRAMES
+    count = frames // SEGMENT_FRAMES
 
-    def by_moment(values: np.ndarray) -> np.ndarray:
-        parts = (values[..., start : count * MOMENT_FRAMES : MOMENT_FRAMES] for start in range(MOMENT_FRAMES))
+    def by_segment(values: np.ndarray) -> np.ndarray:
+        parts = (
+            values[..., start : count * SEGMENT_FRAMES : SEGMENT_FRAMES] for start in range(SEGMENT_FRAMES)
+        )
         return reduce(np.add, parts)
 
-    delays = best_delays(by_moment(seen.phasors * units.weights).T, frequencies[1], seen.max_delay)
+    delays = best_delays(by_segment(seen.phasors * units.weights).T, frequencies[1], seen.max_delay)
     scatter = np.concatenate(
-        [by_moment(units.weights)[:, None], by_moment(units.points * units.weights[:, None])], axis=1
+        [by_segment(units.weights)[:, None], by_segment(units.points * units.weights[:, None])], axis=1
     ).mT
-    reach = round(MOMENT_BANDWIDTH / 2 / frequencies[1])
+    reach = round(SEGMENT_BANDWIDTH / 2 / frequencies[1])
     pooled = windowed_sum(windowed_sum(delayed(scatter, frequencies, -delays), reach), reach)
-    candidates = delayed(as_signatures(pooled, 0.01), frequencies, delays)
+    candidates = delayed(as_covariances(pooled, 0.01), frequencies, delays)
 
     templates = whitened(candidates, seen.diffuse).astype(np.float32)
     scores = seen.directions.reshape(3 * freqs, frames).T @ templates.mT.reshape(3 * freqs, count)
     scores /= np.sqrt((units.weights**2).T @ (templates**2).sum(axis=2) / 3 + np.float32(1e-9))
-    centres = np.arange(count) * MOMENT_FRAMES + MOMENT_FRAMES // 2
-    scores[np.abs(np.arange(frames)[:, None] - centres) <= MOMENT_FRAMES] = 0  # no proof of themselves
-    return candidates[:, _cover(scores, most, MOMENT_CHANCE, MOMENT_MARGIN, LEAST_GAIN)]
+    centres = np.arange(count) * SEGMENT_FRAMES + SEGMENT_FRAMES // 2
+    scores[np.abs(np.arange(frames)[:, None] - centres) <= SEGMENT_FRAMES] = 0  # no proof of themselves
+    return candidates[:, _cover(scores, most, SEGMENT_CHANCE, SEGMENT_MARGIN, LEAST_GAIN)]

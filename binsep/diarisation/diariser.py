@@ -1,0 +1,110 @@
+"""Blind diarisation: find the local sources of each chunk, then decide whose they are."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from binsep.diarisation.counting import count_talkers, given_count
+from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, local_sources_of, resampled
+from binsep.diarisation.observation import Observation, observe
+from binsep.diarisation.pruning import TRAINER, prune
+from binsep.diarisation.result import Diarisation, Room
+from binsep.diarisation.room import ringing, roominess
+from binsep.diarisation.seeds import at_delays, delay_seeds, in_each_channel, pan_seeds, segment_seeds
+from binsep.diarisation.tracking import follow
+from binsep.diarisation.tracks import Tracker
+from binsep.engine.cacgmm import Trainer
+from binsep.engine.hermitian import IDENTITY, as_covariances
+from binsep.refinement.echo import Echo, cancel_echoes, find_echoes, share_no_sound, usual_echoes
+
+
+class Search(NamedTuple):
+    """What the user has said of the sources. See `binsep.separate`."""
+
+    n_sources: int | None
+    max_delay: float
+    delays: tuple[float, ...] | None
+    any_sound: bool
+
+
+class Finding(NamedTuple):
+    """What is kept of one chunk. See `Observation` and `ChunkModel`."""
+
+    sources: list[LocalSource]
+    diffuse: np.ndarray
+    incoherence: float
+    asymmetry: float
+    runner_up: float
+    echoes: list[Echo]
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Diariser:
+    """The stages of `auto`'s first half.
+
+    Attributes:
+        seeders: Each returns first guesses at a chunk's covariances, given how many talkers are wanted.
+        trainer: Fits the cACGMM while classes are pruned.
+        tracker: Follows sources that move, unless it is None.
+        roominess: Grades the chunks' incoherence, from no room to all room.
+    """
+
+    seeders: tuple[Callable[[Observation, int], np.ndarray], ...] = (delay_seeds, pan_seeds, segment_seeds)
+    trainer: Trainer = TRAINER
+    tracker: Tracker | None = follow
+    roominess: Callable[[list[float]], float] = roominess
+
+    def survey(
+        self, search: Search, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+    ) -> Finding:
+        """Find one chunk's local sources: guess too many, and keep those that the others do not explain."""
+        wanted = search.n_sources or 0
+        seen = observe(spectra, frequencies, times, search.max_delay)
+        dry = self.roominess([seen.incoherence]) < 1  # as are talkers in one channel each, even with an echo
+        echoes = find_echoes(spectra, frequencies) if dry else []
+        if echoes:
+            spectra = cancel_echoes(spectra, frequencies, echoes)[0]
+            seen = observe(spectra, frequencies, times, search.max_delay)
+        if search.delays:
+            seeds = at_delays(np.array(search.delays), frequencies, seen.polarity)
+        elif dry and share_no_sound(spectra, frequencies):
+            seeds = in_each_channel(frequencies)
+        else:
+            seeds = np.concatenate([seeder(seen, wanted) for seeder in self.seeders], axis=1)
+        model = prune(
+            seen, seeds, self.trainer, wanted=wanted, any_sound=search.any_sound, keep_all=bool(search.delays)
+        )
+        diffuse = resampled(seen.diffuse, frequencies, COARSE_BINS)
+        sources, seconds = local_sources_of(chunk, seen, model), float(np.ptp(times))
+        return Finding(sources, diffuse, seen.incoherence, seen.asymmetry, model.runner_up, echoes, seconds)
+
+    def diarise(self, search: Search, findings: list[Finding]) -> Diarisation:
+        """Follow the local sources through the recording, and count the talkers."""
+        room, sources = self.room(findings), [source for finding in findings for source in finding.sources]
+        if search.delays:
+            count = given_count(sources, len(search.delays))
+        else:
+            runners_up = [finding.runner_up for finding in findings]
+            seconds = sum(finding.seconds for finding in findings)
+            count = count_talkers(sources, room.diffuse, runners_up, search.n_sources, seconds, self.tracker)
+        return Diarisation(
+            tuple(count.talkers),
+            tuple(count.noises),
+            search.n_sources or max(len(count.talkers), 1),
+            room,
+            None if search.n_sources else count.confidence,
+            tuple(count.warnings),
+        )
+
+    def room(self, findings: list[Finding]) -> Room:
+        """Return the room that the chunks show."""
+        diffuse = [finding.diffuse for finding in findings] or [np.tile(IDENTITY, (len(COARSE_BINS), 1))]
+        return Room(
+            as_covariances(np.mean(diffuse, axis=0)),
+            self.roominess([finding.incoherence for finding in findings]),
+            ringing([finding.asymmetry for finding in findings]),
+            tuple(usual_echoes([echo for finding in findings for echo in finding.echoes])),
+        )

@@ -1,0 +1,139 @@
+"""`Diarisation`: the value between `auto`'s two halves. Whatever can make one can drive the separation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Self
+
+import numpy as np
+
+from binsep.diarisation.local_sources import LocalSource, weighted_medians
+from binsep.refinement.echo import Echo
+from binsep.results import Talkers
+
+SURE = 6.0  # log-odds beyond which one chunk may not outvote the others
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One source through the recording. It may yet turn out to be a noise, or nothing.
+
+    Attributes:
+        sources: Its own segments of each local source, since two people may pass through one.
+    """
+
+    sources: Mapping[LocalSource, np.ndarray]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sources", MappingProxyType(dict(self.sources)))
+
+    @classmethod
+    def of(cls, *sources: LocalSource) -> Self:
+        """Return the track that has all of those local sources."""
+        return cls({source: np.ones(len(source.segments.times), bool) for source in sources})
+
+    def __or__(self, other: Self) -> Self:
+        added = {source: own | self.sources.get(source, False) for source, own in other.sources.items()}
+        return type(self)({**self.sources, **added})
+
+    @property
+    def masses(self) -> np.ndarray:
+        """How much of its sound each source holds."""
+        return np.array(
+            [source.mass * (own.mean() if own.size else 1) for source, own in self.sources.items()]
+        )
+
+    @property
+    def segments(self) -> int:
+        """How many segments it is heard in."""
+        return sum(int(own.sum()) for own in self.sources.values())
+
+    @property
+    def times(self) -> np.ndarray:
+        """The seconds of those segments, source after source."""
+        return np.concatenate([source.segments.times[own] for source, own in self.sources.items()])
+
+    @property
+    def main_source(self) -> LocalSource:
+        """Where most of its sound came from."""
+        return list(self.sources)[self.masses.argmax()]
+
+    @property
+    def voice(self) -> float:
+        """The log-odds that it is a voice."""
+        return float(
+            np.average(np.clip([source.voice for source in self.sources], -SURE, SURE), weights=self.masses)
+        )
+
+    def distinct(self, chunks: int) -> float:
+        """Return the log-odds that it is a source of its own, allowing for chance in so many chunks."""
+        return float(np.logaddexp.reduce([source.distinct for source in self.sources]) - np.log(chunks))
+
+    @property
+    def delay(self) -> float:
+        """Its median delay in seconds, or 0 if it is in one channel alone."""
+        return self._median([source.delay * (not source.one_sided) for source in self.sources])
+
+    @property
+    def level(self) -> float:
+        """Its median dB of channel 0 over channel 1."""
+        return self._median([source.level for source in self.sources])
+
+    @property
+    def one_sided(self) -> bool:
+        """Whether it is in one channel alone."""
+        return bool(self._median([source.one_sided for source in self.sources]))
+
+    def _median(self, values: list[float]) -> float:
+        return values[weighted_medians(np.array(values), self.masses[None])[0]]
+
+
+@dataclass(frozen=True)
+class Room:
+    """What the recording shows of the room and the microphones.
+
+    Attributes:
+        diffuse: `(len(COARSE_BINS), 4)` spatial covariance of sound from everywhere.
+        roominess: From 0 to 1: how much reverberation and noise there is.
+        ringing: From 0 to 1: how much of that is reverberation, which WPE can predict.
+        echoes: The channels that repeat the other one much later.
+    """
+
+    diffuse: np.ndarray
+    roominess: float
+    ringing: float
+    echoes: tuple[Echo, ...]
+
+
+@dataclass(frozen=True)
+class Diarisation:
+    """Who is there, where and when.
+
+    Attributes:
+        talkers: In the order of the outputs.
+        noises: Sources that go to the residual.
+        outputs: How many there are to be. Any beyond the talkers stay empty.
+        room: The room.
+        confidence: The probability that the count is right, or None if it was given.
+        warnings: What is doubtful.
+    """
+
+    talkers: tuple[Track, ...]
+    noises: tuple[Track, ...]
+    outputs: int
+    room: Room
+    confidence: float | None
+    warnings: tuple[str, ...]
+
+    def summary(self) -> Talkers:
+        """Return each output's typical delay and level difference."""
+        delays, levels = np.zeros((2, self.outputs))
+        for index, talker in enumerate(self.talkers):
+            delays[index], levels[index] = talker.delay, talker.level
+        return Talkers(delays, levels, self.confidence)
+
+    def own_channels(self) -> np.ndarray:
+        """Return `(outputs, 2)`: true where a channel holds that talker and nobody else."""
+        sides = self.summary().levels[:, None] * [1, -1] > 0
+        sides &= all(talker.one_sided for talker in self.talkers)
+        return sides & (np.count_nonzero(sides, axis=0) == 1)

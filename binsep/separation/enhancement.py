@@ -1,0 +1,228 @@
+"""`auto`'s second half: given a diarisation, dereverberate each chunk, estimate its masks and filter it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, top_octave
+from binsep.audio.envelopes import total_power
+from binsep.diarisation.observation import find_onsets
+from binsep.diarisation.result import Diarisation
+from binsep.diarisation.turns import FILTERED
+from binsep.engine.cacgmm import Units
+from binsep.engine.cues import extract_cues
+from binsep.engine.em import EngineFit, run_em
+from binsep.engine.parameters import start_near_delays
+from binsep.refinement.dereverberation import (
+    RoomTurns,
+    dereverberate,
+    dereverberate_each,
+    room_turns,
+    taps_for,
+)
+from binsep.refinement.echo import cancel_echoes, return_echoes
+from binsep.refinement.harmonics import favour_harmonics
+from binsep.refinement.room import return_room
+from binsep.refinement.smoothing import smooth_cepstra
+from binsep.refinement.spatial_filter import DRY, ROOM, FilterConfig, filter_spatially, shares_of
+from binsep.results import Talkers
+from binsep.separation.mask_estimation import MaskEstimator, Masks, classes_of
+from binsep.separation.methods import Method
+from binsep.separation.separator import Separated
+from binsep.support.threads import in_parallel
+
+FIRST_TAPS, TAPS, UPPER_TAPS = 0.5, 0.9, 0.5  # of the longest filter that a chunk can fit
+UPPER_LATE = 3.0  # factor on the first guess at the late reverberation that the shorter filter leaves
+MODELLED_BAND = 16_000.0  # Hz
+TILE = 110  # bins
+EMPTY = 1e-6  # of the mixture, in a source that nobody was found for: scoring tools refuse digital silence
+
+
+@dataclass(frozen=True)
+class Enhancer:
+    """The stages of `auto`'s second half, in order. A stand-in takes the arguments of the default.
+
+    Attributes:
+        wpe: Dereverberates with one filter, before the masks are known.
+        mask_estimator: Fits the cACGMM.
+        smoothing, harmonics: Apply what is known of speech to the masks.
+        switching_wpe: Dereverberates with a filter for each talker.
+        spatial_filter: The multichannel Wiener filter.
+        dry, roomy: Its settings with no room, and in one.
+    """
+
+    wpe: Callable[..., np.ndarray] = dereverberate
+    mask_estimator: MaskEstimator = field(default_factory=MaskEstimator)
+    smoothing: Callable[..., np.ndarray] = smooth_cepstra
+    harmonics: Callable[..., object] = favour_harmonics
+    switching_wpe: Callable[..., np.ndarray] = dereverberate_each
+    spatial_filter: Callable[..., np.ndarray] = filter_spatially
+    dry: FilterConfig = DRY
+    roomy: FilterConfig = ROOM
+
+
+class _Start(NamedTuple):
+    """What the filters start from: the speech band's masks, `(freqs, frames)` drier power and turns."""
+
+    masks: Masks
+    level: np.ndarray
+    turns: RoomTurns
+
+
+@dataclass(frozen=True)
+class Enhancement:
+    """Those stages at work on one diarised recording, as a `Separator`."""
+
+    method: Method
+    diarisation: Diarisation
+    stages: Enhancer
+    leakage: ClassVar[float] = FILTERED
+
+    @property
+    def talkers(self) -> Talkers:
+        """Who was found, at their delays if those were given."""
+        found = self.diarisation.summary()
+        return replace(found, delays=np.array(self.method.delays or found.delays))
+
+    @property
+    def own_channels(self) -> np.ndarray:
+        """See `Separator`."""
+        return self.diarisation.own_channels()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is doubtful."""
+        return self.diarisation.warnings
+
+    def prepare(
+        self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+    ) -> Callable[[], Separated]:
+        """Estimate one chunk's masks, and return the call that filters it."""
+        room, own_channels = self.diarisation.room, self.own_channels
+        spectra, filters = cancel_echoes(spectra, frequencies, room.echoes)
+        apart = not room.roominess and own_channels.any(axis=0).all()  # the channels are separate already
+        start = None if apart else self._start(chunk, spectra, frequencies, times)
+
+        def finish() -> Separated:
+            if start:
+                separated = self._filtered(spectra, frequencies, start)
+            else:
+                images = own_channels[..., None, None] * spectra
+                separated = Separated(images, shares_of(spectra, images), np.empty(0))
+            if not self.method.dereverb:
+                return_echoes(separated.images, filters)
+            return separated
+
+        return finish
+
+    def _start(self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> _Start:
+        """Estimate the masks of the speech band, with a first part of the reverberation taken out."""
+        stages, room, speech = self.stages, self.diarisation.room, bins_up_to(frequencies, SPEECH_BAND)
+        lower, frequencies = np.ascontiguousarray(spectra[:, :speech]), frequencies[:speech]
+        taps, ring = FIRST_TAPS * taps_for(len(times)), room.roominess * room.ringing
+        drier = stages.wpe(lower, passes=1, taps=taps, amount=ring) if ring else lower
+        found = self._masks(chunk, drier, total_power(lower), frequencies, times)
+        masks = found.masks / found.masks.sum(axis=0)
+        if not self.method.engine.bin_wise:
+            masks = self._with_binaural_cues(drier, frequencies, masks, found.delays).posteriors[: len(masks)]
+        level, heard = total_power(drier), masks
+        if room.roominess:
+            masks = masks + room.roominess * (stages.smoothing(masks, frequencies[-1]) - masks)
+        voices = int(np.count_nonzero(found.owners < self.diarisation.outputs))
+        stages.harmonics(masks, heard, level, frequencies, voices)
+        return _Start(replace(found, masks=masks), level, room_turns(level, masks))
+
+    def _filtered(self, spectra: np.ndarray, frequencies: np.ndarray, prepared: _Start) -> Separated:
+        method, stages, outputs = self.method, self.stages, self.diarisation.outputs
+        room, taps = self.diarisation.room.roominess, taps_for(spectra.shape[2])
+        ring = room * self.diarisation.room.ringing
+        speech, modelled = (bins_up_to(frequencies, limit) for limit in (SPEECH_BAND, MODELLED_BAND))
+        found, dry_level, turns = prepared
+        masks, above = found.masks, top_octave(found.masks)
+        images = np.empty((outputs, *spectra.shape), np.complex64)
+        shares = np.empty((outputs, *spectra.shape[1:]), np.float32)
+
+        def refine(bins: slice) -> None:
+            mixture, config = np.ascontiguousarray(spectra[:, bins]), stages.dry.towards(stages.roomy, room)
+            drier = mixture
+            if bins.start < speech:
+                start = masks[:, bins]
+                if ring:
+                    drier = stages.switching_wpe(
+                        mixture, dry_level[bins], start, turns, taps=TAPS * taps, amount=ring
+                    )
+            else:
+                start = np.broadcast_to(above, (len(above), *mixture.shape[1:]))
+                config = replace(config, late=UPPER_LATE * config.late)
+                if ring:
+                    drier = stages.wpe(mixture, passes=1, taps=UPPER_TAPS * taps, amount=ring)
+            own = stages.spatial_filter(
+                drier,
+                start,
+                config,
+                talkers=outputs,
+                gates=found.gates**room,
+                owners=found.owners,
+                noise=method.engine.garbage,
+                reverberant=total_power(mixture) if room else None,
+            )
+            if room and not method.dereverb:
+                return_room(mixture, own, noise=method.engine.garbage)
+            own[len(self.diarisation.talkers) :] = EMPTY * mixture
+            images[:, :, bins], shares[:, bins] = own, shares_of(mixture, own)
+
+        in_parallel(refine, _tiles(0, speech) + _tiles(speech, modelled))
+        if modelled < len(frequencies):  # little is heard up there, so it follows the band below
+            shares[:, modelled:] = shares[:, modelled // 2 : modelled].mean(axis=1, keepdims=True)
+            np.multiply(shares[:, None, modelled:], spectra[:, modelled:], out=images[:, :, modelled:])
+        return Separated(images, shares, found.log_likelihood)
+
+    def fit_masks(
+        self, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, prior: np.ndarray | None
+    ) -> EngineFit:
+        """Return the masks alone. Noises are part of the garbage source."""
+        outputs = self.diarisation.outputs
+        found = self._masks(0, spectra, total_power(spectra), frequencies, times, prior)
+        masks = np.full((outputs + 1, *spectra.shape[1:]), 1e-12, np.float32)
+        for owner, mask in zip(found.owners, found.masks, strict=True):
+            masks[min(owner, outputs)] += mask
+        masks[-1] += found.garbage
+        masks = masks[: outputs + self.method.engine.garbage] * (1 if prior is None else prior)
+        masks /= masks.sum(axis=0)
+        fit = self._with_binaural_cues(spectra, frequencies, masks, self.talkers.delays)
+        if self.method.engine.bin_wise:  # the paper's model then only describes the masks
+            return replace(fit, posteriors=masks, log_likelihood=found.log_likelihood)
+        return fit
+
+    def _masks(
+        self,
+        chunk: int,
+        spectra: np.ndarray,
+        level: np.ndarray,
+        frequencies: np.ndarray,
+        times: np.ndarray,
+        prior: np.ndarray | None = None,
+    ) -> Masks:
+        classes = classes_of(self.diarisation, chunk, frequencies, times, prior)
+        onsets = find_onsets(level, frequencies)
+        units = Units.observe(spectra, frequencies, onsets * onsets * onsets)
+        iterations, room = self.method.engine.iterations, self.diarisation.room.roominess
+        return self.stages.mask_estimator.fit(units, classes, iterations, room)
+
+    def _with_binaural_cues(
+        self, spectra: np.ndarray, frequencies: np.ndarray, masks: np.ndarray, delays: np.ndarray
+    ) -> EngineFit:
+        """Run the paper's Algorithm 1 with the masks as its prior, to add the phase and level cues."""
+        config = replace(self.method.engine, garbage=len(masks) > len(delays))
+        start = start_near_delays(delays, len(frequencies), garbage=config.garbage)
+        return run_em(extract_cues(spectra, frequencies, config.whitening), start, config, masks)
+
+
+def _tiles(first: int, stop: int) -> list[slice]:
+    """Return spans of bins that threads refine on their own, each small enough for the cache."""
+    count = -(-(stop - first) // TILE)
+    edges = [first + (stop - first) * tile // max(count, 1) for tile in range(count + 1)]
+    return [slice(*span) for span in pairwise(edges)]

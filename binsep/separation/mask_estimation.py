@@ -1,0 +1,173 @@
+"""Mask estimation: the cACGMM classes with which one chunk is separated, and their posteriors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from binsep.audio.levels import smooth, windowed_sum
+from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, covariances_of, resampled
+from binsep.diarisation.result import Diarisation
+from binsep.engine.cacgmm import Trainer, Units
+
+DRY_PRIOR_STRENGTH, DRY_BANDWIDTH = 6.0, 1.6  # factors: with no reflections, a covariance is smooth
+FLOOR_SECONDS = 0.5
+LEADS = (0.55, 0.8)  # the leading source's share over that time: in a crowd, and with the floor to itself
+TRUSTED_SECONDS = (2.0, 10.0)  # in a short clip, the covariances are too rough to sharpen by
+PRESENCE_SECONDS = 0.18
+PRESENT = 0.15  # of the leading source's share: with less, a source is taken to be falling silent
+ABSENT = 0.35  # of the leading source's share: a borrowed talker who never reaches it is left out
+_SHUT = 1e-4
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Every talker's sources in one chunk, and then the noises'.
+
+    Attributes:
+        owners: `(classes,)` index of the talker, or a higher one for each noise.
+        delays: `(classes,)` seconds.
+        covariances: `(freqs, classes + 1, 4)`, the last of the garbage class.
+        priors: `(classes, frames)` from 0 to 1: how far each class is its owner's then.
+        borrowed: `(classes,)` those of talkers that the survey did not hear in this chunk.
+        hop: Seconds between frames.
+    """
+
+    owners: np.ndarray
+    delays: np.ndarray
+    covariances: np.ndarray
+    priors: np.ndarray
+    borrowed: np.ndarray
+    hop: float
+
+
+@dataclass(frozen=True)
+class Masks:
+    """The sources that are heard in a chunk.
+
+    Attributes:
+        owners: `(sources,)` in rising order, as in `Classes`.
+        delays: `(sources,)` seconds.
+        masks: `(sources, freqs, frames)` posteriors, all above 0.
+        garbage: `(freqs, frames)` posterior of the garbage class.
+        gates: `(sources, frames)` 1 where a source is present, and less where it is not.
+        log_likelihood: `(iterations,)`.
+    """
+
+    owners: np.ndarray
+    delays: np.ndarray
+    masks: np.ndarray
+    garbage: np.ndarray
+    gates: np.ndarray
+    log_likelihood: np.ndarray
+
+
+def classes_of(
+    diarisation: Diarisation,
+    chunk: int,
+    frequencies: np.ndarray,
+    times: np.ndarray,
+    prior: np.ndarray | None,
+) -> Classes:
+    """Return the classes of the chunk with that index, for bins in Hz and frames in seconds.
+
+    An output that nobody was found for gets a class only if there is a `(outputs or more, freqs, frames)`
+    prior to shape it, or nobody else.
+    """
+    count, diffuse = diarisation.outputs, diarisation.room.diffuse
+    sources: list[LocalSource] = []
+    owners, priors = [], []
+    for owner, person in [*enumerate(diarisation.talkers), *enumerate(diarisation.noises, count)]:
+        here = [source for source in person.sources if source.chunk == chunk]
+        if not here and owner < count:  # a word or two may have been missed
+            here = [min(person.sources, key=lambda source: (abs(source.chunk - chunk), -source.mass))]
+        for source in here:
+            own = person.sources[source]
+            shared = source.chunk == chunk and not own.all()
+            priors.append(
+                np.interp(times, source.segments.times, own) >= 0.5 if shared else np.ones(len(times))
+            )
+            owners.append(owner)
+            sources.append(source)
+    unheard = range(len(diarisation.talkers), count if prior is not None or not sources else 0)
+    rest = np.repeat(resampled(diffuse, COARSE_BINS, frequencies)[:, None], len(unheard) + 1, axis=1)
+    covariances = np.concatenate([covariances_of(sources, frequencies), rest], axis=1) if sources else rest
+    classes, open_frames = (
+        np.array([*owners, *unheard]),
+        np.vstack([*priors, np.ones((len(unheard), len(times)))]),
+    )
+    if prior is not None:
+        open_frames[classes < count] *= prior.mean(axis=1)[classes[classes < count]]
+    borrowed = np.array([source.chunk != chunk for source in sources] + [False] * len(unheard))
+    delays = np.array([source.delay for source in sources] + [0.0] * len(unheard))
+    return Classes(classes, delays, covariances, open_frames, borrowed, float(np.diff(times).min()))
+
+
+@dataclass(frozen=True)
+class MaskEstimator:
+    """How the masks are fitted.
+
+    Attributes:
+        prior_strength, bandwidth: Of the prior across frequency, in a room. See `Trainer`.
+        exponents: Of the shares that are the next priors, at each of `LEADS`.
+        gate: Exponent of a source's shortfall from `PRESENT`, by which the spatial filter lowers its power.
+    """
+
+    prior_strength: float = 60.0
+    bandwidth: float = 700.0
+    exponents: tuple[float, float] = (0.65, 1.2)
+    gate: float = 0.3
+
+    def fit(self, units: Units, classes: Classes, iterations: int, room: float) -> Masks:
+        """Fit the classes to a chunk that has `room` from 0 to 1, and gather them by owner."""
+        given = np.ones((len(classes.owners) + 1, units.weights.shape[1]), np.float32)
+        given[:-1, : units.frames] = np.maximum(classes.priors, _SHUT)
+        owners, firsts = np.unique(classes.owners, return_index=True)
+        members = classes.owners == owners[:, None]
+        trainer = Trainer(
+            self.prior_strength * DRY_PRIOR_STRENGTH ** (1 - room),
+            self.bandwidth * DRY_BANDWIDTH ** (1 - room),
+        )
+        *_, fit, log_likelihood = trainer.fit(
+            units,
+            classes.covariances,
+            given,
+            iterations=iterations,
+            next_priors=lambda shares: given * _band_priors(shares, members, classes.hop, self.exponents),
+            # With little or nothing of its own here, a borrowed class would drift on to someone else.
+            held={int(k): classes.covariances[:, k] for k in np.flatnonzero(classes.borrowed)},
+            delays=classes.delays,
+            posteriors=True,
+        )
+        present = _presence(members @ fit.shares.sum(axis=0)[:-1, : units.frames], classes.hop)
+        heard = (present.max(axis=1) > ABSENT) | ~classes.borrowed[firsts]
+        masks = np.stack([fit.posteriors[:-1][own].sum(axis=0) + np.float32(1e-20) for own in members[heard]])
+        gates = np.minimum(present[heard] / PRESENT, 1) ** self.gate
+        delays = classes.delays[firsts[heard]]
+        return Masks(owners[heard], delays, masks, fit.posteriors[-1], gates, log_likelihood)
+
+
+def _band_priors(
+    shares: np.ndarray, members: np.ndarray, hop: float, extremes: tuple[float, float]
+) -> np.ndarray:
+    """Return the next `(bands, classes, frames)` priors, from the shares of each band and its neighbours.
+
+    Where several speak at once they are flattened, or early mistakes would stick. Where one source holds the
+    floor, in the lowest band and above it, they are sharpened, or the others would take its reflections.
+    """
+    local = smooth(shares.swapaxes(0, 1), across_bins=0.25, across_frames=0).swapaxes(0, 1) + np.float32(1e-3)
+    reach, halves = round(FLOOR_SECONDS / 2 / hop), members @ np.add.reduceat(shares, [0, 1])[:, :-1]
+    lately = windowed_sum(windowed_sum(halves.T, reach), reach) + 1e-3
+    lately = (lately / lately.sum(axis=1, keepdims=True)).max(axis=2)
+    alone = np.interp(lately.max(axis=1) / lately.sum(axis=1), LEADS, [0, 1])
+    trust = np.interp(len(alone) * hop, TRUSTED_SECONDS, [0, 1])
+    exponents = np.interp(trust * alone, [0, 1], extremes).astype(np.float32)
+    return (local / local.sum(axis=1, keepdims=True)) ** exponents
+
+
+def _presence(shares: np.ndarray, hop: float) -> np.ndarray:
+    """Return each source's part of `(sources, frames)` occupancy over the leader's, around each frame."""
+    reach = round(PRESENCE_SECONDS / 2 / hop)
+    lately = windowed_sum((shares / (shares.sum(axis=0) + 1e-9)).T, reach).T + np.float32(1e-6)
+    padded = np.pad(lately, ((0, 0), (reach, reach)), mode="edge")
+    best = np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=1).max(axis=2)
+    return best / best.max(axis=0)
