@@ -25,7 +25,7 @@ class Inspection(NamedTuple):
 
 def inspect(saved: SavedSeparation) -> Inspection:
     """Look into every file of the results. Compressed sound is decoded."""
-    durations = {path: _duration(path) for path in (*saved.sources, saved.residual)}
+    durations = {path: _duration(path) for path in saved.sounds}
     whole = {path: seconds for path, seconds in durations.items() if seconds is not None}
     return Inspection(
         [

@@ -16,6 +16,7 @@ RECORD = "separation.json"
 MASKS = "masks.npz"
 REPORT = "report.html"
 RESIDUAL = "residual"
+REPORT_MIXTURE = "report_mixture"
 LABELS = {"rttm": "turns.rttm", "audacity": "turns.txt", "textgrid": "turns.TextGrid", "csv": "turns.csv"}
 
 _LONGEST_NAME = 200  # bytes, which leave room for an extension and a draft's ending
@@ -37,6 +38,11 @@ def sound_names(extension: str, talkers: Sequence[str]) -> list[str]:
     return [f"{_file_stem(name)}.{extension}" for name in (*talkers, RESIDUAL)]
 
 
+def mixture_name(extension: str) -> str:
+    """Return the name of the mixture that a long recording's report plays."""
+    return f"{REPORT_MIXTURE}.{extension}"
+
+
 def _file_stem(talker: str) -> str:
     stem = _UNSAFE.sub("_", talker)
     return f"_{stem}" if _WINDOWS_DEVICE.fullmatch(stem) else stem
@@ -47,13 +53,13 @@ def one_word(name: str) -> str:
     return re.sub(r"\s", "_", name)
 
 
-def check_talkers(names: object) -> tuple[str, ...]:
+def check_talkers(names: object, reserved: Sequence[str] = ()) -> tuple[str, ...]:
     """Return the user's names for the talkers, if each can have a file and a label of its own."""
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise InputError(f"names must be a list of texts, such as ['Ann', 'Bob'], not {names!r}")
     if not 1 <= len(names) <= MAX_SOURCES:
         raise InputError(f"give 1 to {MAX_SOURCES} names, not {len(names)}")
-    taken = {RESIDUAL: RESIDUAL}
+    taken = {stem: stem for stem in (RESIDUAL, *reserved)}
     for name in names:
         if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in name):
             raise InputError(f"a name must be one line of printable text, not {name!r}")
@@ -71,7 +77,9 @@ def is_result_name(name: str, talkers: Sequence[str] = ()) -> bool:
     stem, extension = name.rpartition(".")[::2]
     if name in (RECORD, MASKS, REPORT, *LABELS.values()):
         return True
-    is_sound = bool(re.fullmatch(r"source_\d+", stem)) or name in sound_names(extension, talkers)
+    is_sound = bool(re.fullmatch(rf"source_\d+|{REPORT_MIXTURE}", stem)) or name in sound_names(
+        extension, talkers
+    )
     return is_sound and extension in {audio_format.extension for audio_format in FORMATS.values()}
 
 

@@ -15,7 +15,8 @@ from binsep.audio.stereo import StereoRecording
 from binsep.files.destination import Destination
 from binsep.files.labels import Conversation, write_labels
 from binsep.files.masks import writing_masks
-from binsep.files.names import MASKS, REPORT, numbered_talkers
+from binsep.files.mixture import MixtureFile
+from binsep.files.names import MASKS, REPORT, mixture_name, numbered_talkers
 from binsep.files.request import Request
 from binsep.files.tracks import Tracks
 from binsep.results import Block, Places, Turn
@@ -31,6 +32,7 @@ class Outputs:
     Attributes:
         talkers: What each talker is called.
         tracks: The sound files.
+        mixture: The one more that the report needs, if it cannot hold the recording.
     """
 
     def __init__(
@@ -41,18 +43,26 @@ class Outputs:
         self.talkers = list(request.names or numbered_talkers(len(stream.talkers.delays)))
         self.tracks = Tracks(destination, request, recording, self.talkers)
         self._report = self._report_builder() if request.report else None
+        is_long = self._report is not None and not self._report.holds_all
+        self.mixture = MixtureFile(destination, request, recording) if is_long else None
 
     @property
     def size(self) -> int:
         """The least number of bytes that the drafts take."""
         masks = len(self.talkers) * len(self._stream.frequencies) * len(self._stream.times)
-        return self.tracks.size + 4 * masks * self._request.save_masks
+        return (
+            self.tracks.size
+            + 4 * masks * self._request.save_masks
+            + (self.mixture.size if self.mixture else 0)
+        )
 
     def write(self, blocks: Iterable[Block]) -> None:
         """Draft the sound files, and the masks and the report's material if they are wanted."""
         stream = self._stream
         with ExitStack() as stack:
             takers: list[Callable[[Block], Any]] = [stack.enter_context(self.tracks.drafting())]
+            if self.mixture is not None:
+                takers.append(stack.enter_context(self.mixture.drafting()))
             if self._request.save_masks:
                 axes = {"frequencies": stream.frequencies, "times": stream.times}
                 path, rate = self._destination.draft(MASKS), self._recording.rate
@@ -96,8 +106,9 @@ class Outputs:
             stream.frequencies,
             stream.times,
             names=self._request.names,
-            files=self.tracks.names,
+            files=[mixture_name(self._request.audio_format.extension), *self.tracks.names],
             start=recording.start,
+            is_part=recording.is_excerpt,
         )
 
 

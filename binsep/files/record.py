@@ -16,7 +16,7 @@ from binsep.errors import InputError
 from binsep.files.names import RECORD, check_talkers, is_result_name, numbered_talkers
 from binsep.results import Places, Turn
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # A reader of version 1 would misread the results of these options. Other results are still of that version.
 _NEED_VERSION_2 = {"names", "rate", "start", "seconds", "loudness", "best_channel"}
 
@@ -57,6 +57,7 @@ class SavedSeparation:
         best_channels: The channel, 0 or 1, of each talker and then of the residual, if only one was kept.
         loudness_gains: The further factor on each talker, if a loudness was asked for.
         recording_id: What RTTM labels call the recording or its excerpt. None in results that predate it.
+        mixture: The recording as one sound file, if the report is of a long one and plays it from there.
     """
 
     folder: Path
@@ -88,6 +89,7 @@ class SavedSeparation:
     best_channels: list[int] | None = None
     loudness_gains: list[float] | None = None
     recording_id: str | None = None
+    mixture: Path | None = None
 
     @property
     def speaking_times(self) -> list[float] | None:
@@ -98,16 +100,21 @@ class SavedSeparation:
         return [round(sum(t.end - t.start for t in self.turns if t.source == s), 3) for s in sources]
 
     @property
+    def sounds(self) -> list[Path]:
+        """Every sound file of these results."""
+        return [*self.sources, self.residual, *filter(None, [self.mixture])]
+
+    @property
     def files(self) -> list[Path]:
         """Every file of these results."""
         optional = [path for path in (self.masks, self.report) if path is not None]
-        return [*self.sources, self.residual, *optional, *self.labels, self.folder / RECORD]
+        return [*self.sounds, *optional, *self.labels, self.folder / RECORD]
 
 
 def encode(saved: SavedSeparation) -> bytes:
     """Return the content of `separation.json`."""
-    record = {
-        "format_version": FORMAT_VERSION if _NEED_VERSION_2 & saved.request.keys() else 1,
+    record: dict[str, Any] = {
+        "format_version": 2 if _NEED_VERSION_2 & saved.request.keys() else 1,
         "version": saved.version,
         "n_sources": len(saved.sources),
         "count_confidence": saved.count_confidence,
@@ -143,6 +150,10 @@ def encode(saved: SavedSeparation) -> bytes:
         "turns": None if saved.turns is None else [turn._asdict() for turn in saved.turns],
         "places": saved.places and {name: _with_nulls(values) for name, values in vars(saved.places).items()},
     }
+    # Only a record that has one of these keys is of version 3.
+    for section, key, value in [(record["output"], "mixture", saved.mixture and saved.mixture.name)]:
+        if value:
+            section[key], record["format_version"] = value, 3
     # A file name's undecodable bytes become JSON escapes.
     return (_as_json(record) + "\n").encode(errors="backslashreplace")
 
@@ -239,6 +250,7 @@ def _decode(folder: Path, record: dict[str, Any]) -> SavedSeparation:
         best_channels=made.get("best_channels"),
         loudness_gains=made.get("loudness_gains"),
         recording_id=str(given["id"]) if given.get("id") else None,
+        mixture=located(made["mixture"]) if made.get("mixture") else None,
     )
 
 

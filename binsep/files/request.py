@@ -13,7 +13,7 @@ from binsep.audio.checks import checked_rate
 from binsep.audio.stereo import Selection, check_channels
 from binsep.audio.writing import FORMATS, AudioFormat
 from binsep.errors import InputError
-from binsep.files.names import LABELS, MASKS, RECORD, REPORT, check_talkers
+from binsep.files.names import LABELS, MASKS, RECORD, REPORT, REPORT_MIXTURE, check_talkers, mixture_name
 from binsep.support.extras import require
 from binsep.support.limits import MIN_SECONDS
 
@@ -80,6 +80,8 @@ class Request:
         if not isinstance(self.labels, list | tuple) or not all(kind in [*LABELS] for kind in self.labels):
             raise InputError(f"labels must be a list from {', '.join(LABELS)}, not {self.labels!r}")
         if self.report:
+            if self.names is not None:
+                check_talkers(self.names, reserved=[REPORT_MIXTURE])
             for module in ("jinja2", "matplotlib"):
                 require(module, extra="report", purpose="The report")
 
@@ -120,8 +122,9 @@ class Request:
 
     @property
     def other_files(self) -> list[str]:
-        """Names of the results that are not sound."""
-        optional = [MASKS] * bool(self.save_masks) + [REPORT] * bool(self.report)
+        """Names of the results other than the tracks."""
+        report = [REPORT, mixture_name(self.audio_format.extension)]
+        optional = [MASKS] * bool(self.save_masks) + report * bool(self.report)
         return [RECORD, *optional, *self.label_files.values()]
 
     def as_json(self) -> dict[str, Any]:

@@ -221,6 +221,8 @@ def _separate(
     outputs.write(_named(recording.subject, map(partial(paired.restore, stream.talkers.levels), stream)))
     turns = rounded_turns(stream.turns, recording.length / recording.rate)
     finish = outputs.tracks.finish({turn.source for turn in turns}, progress)
+    if outputs.mixture is not None:
+        outputs.mixture.finish(finish.gain)
     solo = paired.warnings(stream.talkers.levels, outputs.talkers)
     doubts = [f"{recording.name}: {doubt}" for doubt in (*solo, *stream.warnings, *finish.warnings)]
     recording_id = job.recording_id or one_word(stem_of(job.inputs[0]))
@@ -261,6 +263,7 @@ def _separate(
         best_channels=finish.channels,
         loudness_gains=finish.loudness_gains,
         recording_id=recording_id,
+        mixture=folder / outputs.mixture.name if outputs.mixture else None,
     )
 
 

@@ -54,7 +54,7 @@ def better_channel(own: np.ndarray, everything: np.ndarray) -> int:
     return other if is_cleaner and own[other] > _TOO_FAINT * own[louder] else louder
 
 
-class _Draft:
+class Draft:
     """One track as floats at the output's rate.
 
     Attributes:
@@ -67,14 +67,17 @@ class _Draft:
         self.peaks, self.energies = np.zeros(channels), np.zeros(channels)
 
     def add(self, samples: np.ndarray) -> None:
+        """Append `(samples, channels)` at the track's own rate."""
         self._write(self._resampler.feed(samples))
 
     def finish(self) -> None:
+        """Write the last samples, and check that the file is whole."""
         self._write(self._resampler.finish())
         self._write(np.zeros((self._to_come, len(self.peaks))))  # the resampler may round the other way
         self._writer.finish()
 
     def close(self) -> None:
+        """Close the file, whole or not."""
         self._writer.close()
 
     def _write(self, samples: np.ndarray) -> None:
@@ -107,7 +110,7 @@ class Tracks:
         self._floats = (
             self._finals if is_final else [destination.draft(f"{name}.float") for name in self.names]
         )
-        self._drafts: list[_Draft] = []
+        self._drafts: list[Draft] = []
 
     @property
     def size(self) -> int:
@@ -119,7 +122,7 @@ class Tracks:
         """Yield a function that appends a block to every track."""
         shape = self._recording.rate, self.rate, self._length, self._channels
         with ExitStack() as stack:
-            self._drafts = [stack.enter_context(closing(_Draft(path, *shape))) for path in self._floats]
+            self._drafts = [stack.enter_context(closing(Draft(path, *shape))) for path in self._floats]
             yield self._add
             for draft in self._drafts:
                 draft.finish()

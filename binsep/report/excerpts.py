@@ -34,7 +34,7 @@ class Excerpts:
     """
 
     def __init__(self, rate: int, length: int, sources: int) -> None:
-        budget = rate * min(MOST_SECONDS, MOST_TRACK_SECONDS // (sources + 2))
+        budget = round(rate * min(MOST_SECONDS, MOST_TRACK_SECONDS // (sources + 2)))
         self.rate = next((each for each in PLAYBACK_RATES if each >= rate), PLAYBACK_RATES[-1])
         self.whole = length <= budget
         self._input_rate, self._length = rate, length

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DPI = 220
+SCRIPTS = ("player.js", "files.js", "turns.js")
 MIXTURE_COLOUR = "#2b3440"
 
 
@@ -39,8 +40,12 @@ class ReportBuilder:
         frequencies: `(freqs,)` Hz of the masks' rows.
         times: `(frames,)` seconds of the masks' columns.
         names: What to call each talker. By default "Source 1" and so on.
-        files: The names of the sound files beside the page: each source's, then the residual's.
+        files: The names of the sound files beside the page: the mixture's, each source's and the residual's.
         start: Seconds of the input at which the separated sound begins.
+        is_part: Whether the input may go on after the separated sound.
+
+    Attributes:
+        holds_all: Whether the page holds all of the sound. If not, it plays the `files`.
     """
 
     def __init__(
@@ -56,19 +61,21 @@ class ReportBuilder:
         names: Sequence[str] | None = None,
         files: Sequence[str] | None = None,
         start: float = 0.0,
+        is_part: bool = False,
     ) -> None:
         self._jinja = require("jinja2", extra="report", purpose="A report")
         drawing.matplotlib("figure")
         count = len(talkers.delays)
         if names is not None and (isinstance(names, str) or len(names) != count):
             raise InputError(f"a report needs a list of one name for each of the {count} talkers")
-        if files is not None and len(files) != count + 1:
+        if files is not None and len(files) != count + 2:
             raise InputError(
-                f"a report needs the files of {count} sources and the residual, not {len(files)}"
+                f"a report needs the files of the mixture, {count} sources and the residual, not {len(files)}"
             )
         self._name, self._rate, self._length, self._added = name, rate, length, 0
         self._talkers, self._settings, self._frequencies = talkers, settings, frequencies
         self._excerpts = Excerpts(rate, length, count)
+        self.holds_all, self._is_part = self._excerpts.whole, is_part or start > 0
         self._names = drawing.source_names(count) if names is None else list(names)
         self._files, self._start, self._seconds = list(files or []), float(start), length / rate
         self._masks = summaries.Columns(len(times))
@@ -113,8 +120,9 @@ class ReportBuilder:
                 [int(source), round(float(start), 2), round(float(end), 2)] for source, start, end in turns
             ],
             places=lanes.place_lanes(places, self._seconds),
-            recording={"start": self._start, "seconds": self._seconds, "files": self._file_urls()},
-            whole=self._excerpts.whole,
+            recording={"start": self._start, "seconds": self._seconds, "files": self._linked_files()},
+            whole=self.holds_all,
+            part=self._part(),
             excerpts=self._timeline(),
             time_ticks=lanes.time_ticks(self._start, self._seconds),
             sound_ticks=summaries.frequency_ticks(self._excerpts.rate / 2),
@@ -124,7 +132,7 @@ class ReportBuilder:
             settings={key: json.dumps(value) for key, value in self._settings.items()},
             version=__version__,
             style=_asset("page.css"),
-            script=_asset("player.js") + _asset("turns.js"),
+            script="".join(map(_asset, SCRIPTS)),
         )
         return page.encode(errors="backslashreplace").decode()  # a file name may not be UTF-8
 
@@ -175,8 +183,13 @@ class ReportBuilder:
             )
         return talkers
 
-    def _file_urls(self) -> list[str]:
-        return [] if self._excerpts.whole else [quote(os.fsencode(name), safe="") for name in self._files]
+    def _linked_files(self) -> list[dict[str, str]]:
+        files = [] if self.holds_all else self._files
+        return [{"name": name, "url": quote(os.fsencode(name), safe="")} for name in files]
+
+    def _part(self) -> str | None:
+        edges = self._start, self._start + self._seconds
+        return " to ".join(map(drawing.clock, edges)) if self._is_part else None
 
     def _timeline(self) -> list[dict[str, Any]]:
         return [

@@ -6,54 +6,58 @@ const slider = document.getElementById("position");
 const choice = document.getElementById("choice");
 const recording = JSON.parse(player.dataset.recording);
 const rows = [...player.querySelectorAll(".track")];
-const SAME_LENGTH = 0.5; // seconds; a lossy file is a little longer than its sound
-const MOST_DRIFT = 0.1; // seconds between files that play together
+const playButton = document.getElementById("play");
 
-// `sounds` has, for each track, the audio elements that make it up.
+// `sounds` has an audio element for each track.
 function makeSupply(spans, sounds) {
-  for (const audio of new Set(sounds.flat())) {
+  for (const audio of sounds) {
     for (const type of ["play", "pause", "seeking", "timeupdate"]) audio.addEventListener(type, show);
   }
   return { spans, sounds, duration: spans.reduce((sum, span) => sum + span.seconds, 0) };
 }
 
 const supplies = {
-  page: makeSupply(JSON.parse(player.dataset.excerpts), rows.map((row) => [row.querySelector("audio")])),
+  page: makeSupply(JSON.parse(player.dataset.excerpts), rows.map((row) => row.querySelector("audio"))),
 };
 let supply = supplies.page;
 let current = 0;
-let stopAt = Infinity;
+let passage = null; // what plays only up to a position, its `end`
 let nextFrame = 0;
 
 const sounding = () => supply.sounds[current];
-const position = () => Math.min(sounding()[0].currentTime, supply.duration);
-const isPlaying = () => !sounding()[0].paused;
+const position = () => Math.min(sounding().currentTime, supply.duration);
+const isPlaying = () => !sounding().paused;
 
-function pause() {
-  stopAt = Infinity;
-  for (const audio of sounding()) audio.pause();
+// A notice tells of the last thing that was asked for, so whatever is asked for next takes it away.
+function tell(notice) {
+  document.getElementById("notice").textContent = notice;
 }
 
 function seek(to) {
-  stopAt = Infinity;
-  for (const audio of sounding()) audio.currentTime = to;
+  tell("");
+  passage = null;
+  sounding().currentTime = to;
 }
 
-function play(track, from = sounding()[0].ended ? 0 : position(), until = Infinity) {
-  pause();
+function resume() {
+  if (!passage) tell("");
+  sounding().play().catch((error) => {
+    // A quick second switch aborts the first, and a file that fails has an event of its own.
+    if (!["AbortError", "NotSupportedError"].includes(error.name)) throw error;
+  });
+}
+
+function play(track, from = sounding().ended ? 0 : position()) {
+  sounding().pause();
   current = track;
   seek(from);
-  stopAt = until;
-  for (const audio of sounding()) {
-    audio.play().catch((error) => {
-      if (error.name !== "AbortError") throw error; // a quick second switch aborts the first
-    });
-  }
+  resume();
 }
 
 function toggle(track) {
-  if (track === current && isPlaying()) pause();
-  else play(track);
+  if (track !== current) play(track);
+  else if (isPlaying()) sounding().pause();
+  else resume();
 }
 
 function timeAt(position) {
@@ -77,7 +81,7 @@ function positionsOf(start, end) {
 
 function choose(name) {
   const [time, wasPlaying] = [timeAt(position()), isPlaying()];
-  pause();
+  sounding().pause();
   supply = supplies[name];
   const from = positionsOf(time, Infinity)?.[0] ?? 0;
   if (wasPlaying) play(current, from);
@@ -97,10 +101,9 @@ function clock(time) {
 
 function show() {
   const now = position();
-  if (now >= stopAt) pause();
-  for (const audio of sounding().slice(1)) {
-    const isReady = audio.readyState >= audio.HAVE_FUTURE_DATA && !audio.seeking && !audio.ended;
-    if (isReady && Math.abs(audio.currentTime - now) > MOST_DRIFT) audio.currentTime = now;
+  if (passage && (now >= passage.end || sounding().ended)) {
+    passage = null;
+    sounding().pause();
   }
   slider.max = supply.duration;
   slider.value = now;
@@ -111,6 +114,11 @@ function show() {
     row.classList.toggle("current", track === current);
     row.querySelector("button").setAttribute("aria-pressed", track === current && isPlaying());
   });
+  document.getElementById("playing").textContent = rows[current].querySelector("bdi").textContent;
+  playButton.style.setProperty("--colour", rows[current].style.getPropertyValue("--colour"));
+  playButton.classList.toggle("playing", isPlaying());
+  playButton.setAttribute("aria-label", isPlaying() ? "Pause" : "Play");
+  player.dispatchEvent(new Event("shown"));
   cancelAnimationFrame(nextFrame);
   if (isPlaying()) nextFrame = requestAnimationFrame(show);
 }
@@ -118,28 +126,6 @@ function show() {
 function fractionAcross(event) {
   const box = event.currentTarget.getBoundingClientRect();
   return (event.clientX - box.left) / box.width;
-}
-
-// A file of another length belongs to another run, and one that cannot be sought in is of no use here.
-function openFile(url) {
-  const audio = player.appendChild(Object.assign(new Audio(), { preload: "metadata", src: url }));
-  return new Promise((resolve, reject) => {
-    audio.addEventListener("error", reject);
-    audio.addEventListener("loadedmetadata", () => {
-      const reach = audio.seekable.length ? audio.seekable.end(0) : 0;
-      if (Math.abs(reach - recording.seconds) < SAME_LENGTH) resolve(audio);
-      else reject();
-    });
-  });
-}
-
-function offerFiles(files) {
-  const whole = [{ start: 0, seconds: recording.seconds }];
-  supplies.files = makeSupply(whole, [files, ...files.map((file) => [file])]);
-  choice.hidden = false;
-  const isUntouched = !isPlaying() && position() === 0;
-  choose("files");
-  if (isUntouched) seek(0);
 }
 
 function press(track) {
@@ -156,17 +142,18 @@ rows.forEach((row, track) => {
   }
 });
 
+playButton.addEventListener("click", () => toggle(current));
 slider.addEventListener("input", () => seek(slider.valueAsNumber));
 choice.addEventListener("change", (event) => choose(event.target.value));
 
 document.addEventListener("keydown", (event) => {
-  if (event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("[type=text], select")) return;
   if (/^\d$/.test(event.key) && rows[event.key]) {
     press(Number(event.key));
     play(Number(event.key));
   } else if (event.key === " " && !event.target.matches("button, summary")) {
-    toggle(current);
-  } else if (event.key === "ArrowLeft" || event.key === "ArrowRight") {
+    if (!event.repeat) toggle(current);
+  } else if ((event.key === "ArrowLeft" || event.key === "ArrowRight") && event.target.type !== "radio") {
     seek(position() + (event.key === "ArrowLeft" ? -1 : 1));
   } else {
     return;
@@ -175,8 +162,3 @@ document.addEventListener("keydown", (event) => {
 });
 
 show();
-if (recording.files.length) {
-  Promise.all(recording.files.map(openFile)).then(offerFiles, () => {
-    document.getElementById("no-files").hidden = false;
-  });
-}

@@ -5,15 +5,17 @@ const talkers = [...turnsSection.querySelectorAll(".talker")];
 const NEAR = 12; // pixels by which a finger may miss a turn
 const BETWEEN_TURNS = 5; // seconds that a click plays where there is no turn
 
-function playTurn({ source, start, end }) {
+function playTurn({ source, start, end }, button = null) {
   if (supplies.files && supply !== supplies.files) choose("files");
   const positions = positionsOf(start, end);
-  let notice = "";
-  if (!positions) notice = `The excerpts in this page do not hold ${clock(start)}.`;
-  else if (positions[1] - positions[0] < end - start - 0.1) notice = "The excerpts in this page hold only part of that.";
-  document.getElementById("notice").textContent = notice;
-  if (positions) play(source + 1, ...positions);
-  else pause();
+  if (!positions) {
+    sounding().pause();
+    passage = null;
+    return tell(`The excerpts in this page do not hold ${clock(start)}.`);
+  }
+  play(source + 1, positions[0]);
+  passage = { end: positions[1], button };
+  if (positions[1] - positions[0] < end - start - 0.1) tell("The excerpts in this page hold only part of that.");
 }
 
 talkers.forEach((talker, source) => {
@@ -36,6 +38,16 @@ function turnButton(turn) {
   button.style.setProperty("--colour", talkers[turn.source].style.getPropertyValue("--colour"));
   button.append(`${clock(turn.start)} `, talkers[turn.source].querySelector("strong").cloneNode(true));
   button.append(` ${(turn.end - turn.start).toFixed(1)} s`);
-  button.addEventListener("click", () => playTurn(turn));
+  button.setAttribute("aria-pressed", false);
+  button.addEventListener("click", () => (passage?.button === button ? toggle(current) : playTurn(turn, button)));
   return button;
 }
+
+let pressedTurn = null;
+player.addEventListener("shown", () => {
+  const button = isPlaying() ? passage?.button : null;
+  if (button === pressedTurn) return;
+  pressedTurn?.setAttribute("aria-pressed", false);
+  button?.setAttribute("aria-pressed", true);
+  pressedTurn = button;
+});

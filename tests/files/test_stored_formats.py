@@ -44,9 +44,9 @@ def test_a_version_1_mask_file_opens():
 
 
 def test_newer_versions_are_refused(tmp_path):
-    (tmp_path / "separation.json").write_text(json.dumps({"format_version": 3}))
+    (tmp_path / "separation.json").write_text(json.dumps({"format_version": 4}))
     np.savez(tmp_path / "masks.npz", format_version=2)
-    with pytest.raises(BinsepError, match=r"separation\.json: has format version 3.*upgrade"):
+    with pytest.raises(BinsepError, match=r"separation\.json: has format version 4.*upgrade"):
         load_separation(tmp_path)
     with pytest.raises(BinsepError, match=r"masks\.npz: has format version 2.*upgrade"):
         load_masks(tmp_path / "masks.npz")

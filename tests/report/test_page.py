@@ -16,10 +16,14 @@ from binsep import BinsepError
 from binsep.report import write_report
 from binsep.report.page import DPI
 from binsep.results import Turn
+from tests.phone import PHONE, settle, swipe
 from tests.report.separations import LIKELIHOOD, block, blocks, builder, places, separation
 
+expect = pytest.importorskip("playwright.sync_api").expect
+
 NAME = "<img src=x onerror=alert(1)> {{ 1 + 1 }} & 声.wav"
-FILES = ["Ann's #1 100%?.wav", "http: 声.wav", "residual.wav"]
+FILES = ["all.wav", "Ann's #1 100%?.wav", "http: 声.wav", "residual.wav"]
+ALL = "All of 10:00 to 11:20"
 SLOWLY = 1 / 16  # so that a busy machine reads much the same position
 STATE = "[...document.querySelectorAll('audio')].map(a => ({playing: !a.paused, time: a.currentTime}))"
 
@@ -57,7 +61,7 @@ def report_with_files(tmp_path_factory):
     folder, spans = tmp_path_factory.mktemp("report"), [(0, 76), (20, 40)]
     report, whole = builder(80, files=FILES, start=600), block(0, 80, spans, 8_000)
     report.add(whole)
-    for name, samples in zip(FILES, [*whole.sources, whole.residual], strict=True):
+    for name, samples in zip(FILES, [whole.mixture, *whole.sources, whole.residual], strict=True):
         soundfile.write(folder / name, samples, 8_000, "FLOAT")
     turns = [Turn(0, 0, 70), Turn(1, 20, 40), Turn(0, 75, 75.3)]
     page = report.html(turns=turns, places=places(80, spans), warnings=[NAME])
@@ -66,9 +70,9 @@ def report_with_files(tmp_path_factory):
 
 
 @pytest.fixture
-def visit(browser):
+def visit(browser, request):
     """Open a report offline. It must ask for nothing else and log no error."""
-    context, problems = browser.new_context(offline=True), []
+    context, problems = browser.new_context(offline=True, **getattr(request, "param", {})), []
 
     def open_page(path, missing=False):
         def log(message):
@@ -146,13 +150,13 @@ def click_at(lane, fraction):
 
 def test_the_whole_recording_plays_from_the_files_beside_the_page(visit, report_with_files):
     page = visit(report_with_files)
-    page.get_by_label("Whole recording").wait_for()
+    page.get_by_label(ALL).wait_for()
     play_at(page, SLOWLY)
     assert (page.inner_text("#clock"), page.inner_text(".warnings")) == ("10:00.0", NAME)
     click_at(page.locator(".track .lane").nth(2), 0.8)
-    assert playing(page) == {5: pytest.approx(64, abs=0.5)}  # the four in the page come first
+    assert playing(page) == {6: pytest.approx(64, abs=0.5)}  # the four in the page come first
     page.keyboard.press("0")
-    assert playing(page) == dict.fromkeys([4, 5, 6], pytest.approx(64, abs=0.5))
+    assert playing(page) == {4: pytest.approx(64, abs=0.5)}
     click_at(page.locator(".track .lane").nth(1), 0.31)
     page.get_by_label("Excerpts").check()
     assert list(playing(page)) == [1]
@@ -161,10 +165,10 @@ def test_the_whole_recording_plays_from_the_files_beside_the_page(visit, report_
 
 def test_a_click_plays_a_turn_from_its_start_to_its_end(visit, report_with_files):
     page = visit(report_with_files)
-    page.get_by_label("Whole recording").wait_for()
+    page.get_by_label(ALL).wait_for()
     play_at(page, SLOWLY)
     click_at(page.locator(".talker .lane").nth(1), 0.45)
-    assert playing(page) == {5: pytest.approx(20, abs=0.5)}
+    assert playing(page) == {6: pytest.approx(20, abs=0.5)}
     page.get_by_text("List of turns").click()
     play_at(page, 1)
     page.get_by_role("button", name="11:15.0").click()
@@ -179,7 +183,8 @@ def test_a_page_that_travels_alone_plays_the_turns_that_it_holds(visit, report_w
             soundfile.write(tmp_path / name, np.zeros(8_000), 8_000)
     page = visit(shutil.copy(report_with_files, tmp_path / "report.html"), missing=True)
     page.get_by_text("keep this page beside its sound files").wait_for()
-    assert page.get_by_label("Whole recording").is_hidden()
+    expect(page.locator("#no-files")).to_contain_text(", ".join(sorted(FILES)))
+    assert page.get_by_label(ALL).is_hidden()
     play_at(page, SLOWLY)
     click_at(page.locator(".talker .lane").nth(1), 0.45)
     assert list(playing(page)) == [2]
@@ -188,6 +193,72 @@ def test_a_page_that_travels_alone_plays_the_turns_that_it_holds(visit, report_w
     click_at(page.locator(".talker .lane").first, 0.94)
     assert "do not hold 11:15.0" in page.inner_text("#notice")
     assert not playing(page)
+    page.keyboard.press("1")
+    assert page.locator("#notice").is_hidden()
+
+
+@pytest.mark.parametrize("when", ["before", "after"])
+def test_a_file_that_is_renamed_is_named(visit, report_with_files, tmp_path, when):
+    folder = shutil.copytree(report_with_files.parent, tmp_path / "copy")
+    if when == "after":  # too large for the browser to have read it all
+        soundfile.write(folder / FILES[1], np.zeros((80 * 48_000, 2)), 48_000, "FLOAT")
+        page = visit(folder / "report.html", missing=True)
+        page.get_by_label(ALL).wait_for()
+    (folder / FILES[1]).rename(folder / "Ann.wav")
+    if when == "after":
+        click_at(page.locator(".track .lane").nth(1), 0.8)
+    else:
+        page = visit(folder / "report.html", missing=True)
+    page.locator("#notice" if when == "after" else "#no-files", has_text=f"play: {FILES[1]}.").wait_for()
+    assert not playing(page)
+    page.get_by_role("button", name="Source 1").click()
+    assert list(playing(page)) == [1]
+
+
+def test_by_keyboard_space_pauses_a_turn_and_goes_on_with_it(visit, report_with_files):
+    page = visit(report_with_files)
+    page.get_by_label(ALL).press("ArrowRight")
+    assert page.get_by_label("Excerpts").is_checked()
+    page.get_by_text("List of turns").press("Enter")
+    page.locator("#list button").first.wait_for()
+    for key in ("Tab", "Tab", "Space"):
+        page.keyboard.press(key)
+    page.locator("#clock", has_text=re.compile(r"^10:2(0\.[3-9]|[1-9])")).wait_for()
+    page.keyboard.press("Space")
+    assert not playing(page)
+    play_at(page, SLOWLY)
+    stopped = page.evaluate(STATE)[6]["time"]
+    page.keyboard.press("Space")
+    assert playing(page)[6] >= stopped > 20.2
+
+
+@pytest.mark.parametrize("visit", [PHONE], indirect=True)
+def test_on_a_phone_the_clock_pause_and_notices_stay_in_view(visit, report_with_files, tmp_path):
+    page = visit(shutil.copy(report_with_files, tmp_path / "report.html"), missing=True)
+    page.get_by_role("button", name="Mixture").tap()
+    for _ in range(2):
+        for control in (page.locator("#clock"), page.get_by_role("button", name="Pause")):
+            expect(control).to_be_in_viewport(ratio=1)
+        swipe(page, (200, 550), (200, 50))
+    assert page.evaluate("scrollY") > 600
+    assert list(playing(page)) == [0]
+    settle(page)
+    page.get_by_role("button", name="Pause").tap()
+    assert not playing(page)
+    page.get_by_text("List of turns").tap()
+    page.get_by_role("button", name="11:15.0").tap()
+    expect(page.get_by_text("do not hold 11:15.0")).to_be_in_viewport(ratio=1)
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_only_a_whole_recording_is_called_whole(long_report, report_with_files):
+    def text(page):
+        return re.sub(r"(?s)<script>.*</script>", "", page).lower()
+
+    from_the_start = builder(1, is_part=True)
+    from_the_start.add(block(0, 1, [(0, 1)] * 2, 8_000))
+    assert "whole recording" in text(long_report.read_text("utf-8"))
+    assert "whole recording" not in text(report_with_files.read_text("utf-8")) + text(from_the_start.html())
 
 
 def test_turns_and_places_are_drawn_where_they_are_and_fit_a_phone(visit, short_report):

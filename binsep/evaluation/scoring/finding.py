@@ -58,6 +58,11 @@ def recorded(folder: Path, section: str, key: str) -> Any:
         return None
 
 
+def recorded_mixes(folder: Path) -> list[str]:
+    """Return the names of the sound files in a folder of results that hold several talkers."""
+    return [name for name in [recorded(folder, "output", "mixture")] if isinstance(name, str)]
+
+
 def listed(folder: Path) -> list[Path]:
     """Return a folder's entries but the hidden ones, with source_2 before source_10."""
     return sorted((path for path in folder.iterdir() if not path.name.startswith(".")), key=natural_order)
@@ -75,10 +80,13 @@ def natural_order(path: Path | str) -> list[str | int]:
 
 def _sources_in(folder: Path, mixture: Path | None) -> list[Path]:
     """Return a folder's `source_N` files or, if it has none, all its audio but a mixture or residual."""
+    mixes = recorded_mixes(folder)
     audio = [
         path
         for path in audio_in(folder)
-        if path.stem.lower() not in _NOT_SOURCES and not (mixture and path.resolve() == mixture.resolve())
+        if path.stem.lower() not in _NOT_SOURCES
+        and path.name not in mixes
+        and not (mixture and path.resolve() == mixture.resolve())
     ]
     sources = [path for path in audio if _SOURCE.fullmatch(path.stem)] or audio
     if not sources:

@@ -21,6 +21,7 @@ from scipy.signal import spectrogram
 from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
 from binsep.errors import BinsepWarning, InputError
+from binsep.evaluation.scoring.finding import recorded_mixes
 from binsep.listening.protocol import is_control
 
 REFERENCES = "references"
@@ -90,7 +91,8 @@ def _audio(folder: Path) -> list[Path]:
 
 
 def _sources(folder: Path) -> list[Path]:
-    paths = [path for path in _audio(folder) if path.stem.casefold() not in _NOT_SOURCES]
+    mixes = recorded_mixes(folder)
+    paths = [p for p in _audio(folder) if p.stem.casefold() not in _NOT_SOURCES and p.name not in mixes]
     if len({path.stem for path in paths}) < len(paths):
         raise InputError(f"{folder} holds two files that differ only in their extension: keep one")
     return paths

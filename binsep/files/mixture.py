@@ -1,0 +1,42 @@
+"""The recording as one sound file beside the report, which is too long for the page to hold."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+
+from binsep.audio.stereo import StereoRecording
+from binsep.audio.writing import FLOAT_WAV, convert
+from binsep.files.destination import Destination
+from binsep.files.names import mixture_name
+from binsep.files.request import Request
+from binsep.files.tracks import Draft, output_size
+from binsep.results import Block
+
+
+class MixtureFile:
+    """Both channels of the input, in the tracks' format and at their rate.
+
+    Attributes:
+        size: The number of bytes that its float draft takes.
+    """
+
+    def __init__(self, destination: Destination, request: Request, recording: StereoRecording) -> None:
+        self._format, self.name = request.audio_format, mixture_name(request.audio_format.extension)
+        self._final = destination.draft(self.name)
+        self._floats = self._final if self._format is FLOAT_WAV else destination.draft(f"{self.name}.float")
+        rate, length = output_size(request, recording)
+        self._shape, self.size, self._peak = (recording.rate, rate, length, 2), 8 * length, 0.0
+
+    @contextmanager
+    def drafting(self) -> Iterator[Callable[[Block], None]]:
+        """Yield a function that appends a block."""
+        with closing(Draft(self._floats, *self._shape)) as draft:
+            yield lambda block: draft.add(block.mixture)
+            draft.finish()
+        self._peak = draft.peaks.max()
+
+    def finish(self, gain: float) -> None:
+        """Give it its format and the tracks' `gain`, or less if it would clip."""
+        if self._floats != self._final:
+            gain = min(gain, self._format.ceiling / (self._peak or 1))
+            convert(self._floats, self._final, self._format, gain, [0, 1])
+            self._floats.unlink()
