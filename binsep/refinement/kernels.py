@@ -1,62 +1,19 @@
 """The 2 x 2 algebra of the spatial filter, a frequency row at a time.
 
-A Hermitian matrix [[a, b], [b*, d]] is the four reals (a, d, Re b, Im b). Loops over frames are in float32,
-and each touches few rows, so that it compiles to vector instructions. A bin's own matrices are in float64.
+Matrices are packed as in `binsep.engine.hermitian`. Loops over frames are in float32, and each touches few
+rows, so that it compiles to vector instructions. A bin's own matrices are in float64.
 """
 
 import numpy as np
 
+from binsep.engine.hermitian import IDENTITY, Hermitian, geometric_mean, inverse, loaded, sandwich, times
 from binsep.support.compiled import helper, kernel
 
 f32 = np.float32
-Hermitian = tuple[float, float, float, float]
 
 BAND = 32  # bins whose talkers are taken to rise and fall together: 500 Hz
 LOADING = 4e-6  # added to a covariance's diagonal, relative to its trace: two dry talkers are near singular
 POWER_FLOOR = 1e-9
-
-
-@helper
-def _determinant(m: Hermitian) -> float:
-    return m[0] * m[1] - m[2] * m[2] - m[3] * m[3]
-
-
-@helper
-def _loaded(m: Hermitian, share: float) -> Hermitian:
-    extra = share * (m[0] + m[1]) + 1e-15
-    return m[0] + extra, m[1] + extra, m[2], m[3]
-
-
-@helper
-def _inverse(m: Hermitian) -> Hermitian:
-    scale = 1 / _determinant(m)
-    return m[1] * scale, m[0] * scale, -m[2] * scale, -m[3] * scale
-
-
-@helper
-def _trace_of_product(m: Hermitian, n: Hermitian) -> float:
-    return m[0] * n[0] + m[1] * n[1] + 2 * (m[2] * n[2] + m[3] * n[3])
-
-
-@helper
-def _sandwich(m: Hermitian, n: Hermitian) -> Hermitian:
-    """Return M N M, which for 2 x 2 matrices is tr(MN) M - det(M) adj(N)."""
-    trace, det = _trace_of_product(m, n), _determinant(m)
-    return (
-        trace * m[0] - det * n[1],
-        trace * m[1] - det * n[0],
-        trace * m[2] + det * n[2],
-        trace * m[3] + det * n[3],
-    )
-
-
-@helper
-def _geometric_mean(m: Hermitian, n: Hermitian) -> Hermitian:
-    """Return the X with X M⁻¹ X = N."""
-    p, q = np.sqrt(_determinant(m)), np.sqrt(_determinant(n))
-    mean = (m[0] / p + n[0] / q, m[1] / p + n[1] / q, m[2] / p + n[2] / q, m[3] / p + n[3] / q)
-    scale = np.sqrt(p * q / _determinant(mean))
-    return mean[0] * scale, mean[1] * scale, mean[2] * scale, mean[3] * scale
 
 
 @helper
@@ -122,31 +79,19 @@ def _row_precisions(
                 entries[t] += variance[t] * entry
     a, d, x, y = precisions[0], precisions[1], precisions[2], precisions[3]
     for t in range(padded):
-        extra = f32(LOADING) * (a[t] + d[t]) + f32(1e-12)
-        top, bottom = a[t] + extra, d[t] + extra
-        scale = f32(t < frames) / (top * bottom - x[t] * x[t] - y[t] * y[t])
-        a[t], d[t], x[t], y[t] = bottom * scale, top * scale, -x[t] * scale, -y[t] * scale
+        mean = f32(1 + 2 * LOADING) * a[t] + f32(1e-12)
+        scale = f32(t < frames) / (mean * mean - d[t] * d[t] - x[t] * x[t] - y[t] * y[t])
+        a[t], d[t], x[t], y[t] = mean * scale, -d[t] * scale, -x[t] * scale, -y[t] * scale
     lr, li, rr, ri = filtered[0], filtered[1], filtered[2], filtered[3]
     for t in range(frames):
         lr[t], li[t] = left[t].real, left[t].imag
     for t in range(frames):
         rr[t], ri[t] = right[t].real, right[t].imag
     for t in range(padded):
-        filtered[0, t], filtered[1, t], filtered[2, t], filtered[3, t] = _times(
+        filtered[0, t], filtered[1, t], filtered[2, t], filtered[3, t] = times(
             (precisions[0, t], precisions[1, t], precisions[2, t], precisions[3, t]),
             (filtered[0, t], filtered[1, t], filtered[2, t], filtered[3, t]),
         )
-
-
-@helper
-def _times(m: Hermitian, x: Hermitian) -> Hermitian:
-    """Return M x, for a vector as the real and imaginary part of each channel."""
-    return (
-        m[0] * x[0] + m[2] * x[2] - m[3] * x[3],
-        m[0] * x[1] + m[2] * x[3] + m[3] * x[2],
-        m[1] * x[2] + m[2] * x[0] + m[3] * x[1],
-        m[1] * x[3] + m[2] * x[1] - m[3] * x[0],
-    )
 
 
 @kernel
@@ -200,7 +145,8 @@ def refine_step(
             _row_precisions(variances, spatial[row], spectra[0, row], spectra[1, row], precisions, scatters)
             for t in range(frames):
                 p, q, r, s = g0[t], g1[t], g2[t], g3[t]
-                g0[t], g1[t], g2[t], g3[t] = p * p + q * q, r * r + s * s, p * r + q * s, q * r - p * s
+                left, right = f32(0.5) * (p * p + q * q), f32(0.5) * (r * r + s * s)
+                g0[t], g1[t], g2[t], g3[t] = left + right, left - right, p * r + q * s, q * r - p * s
             for t in range(frames):
                 total[t] = 0
             for i in range(classes):
@@ -211,16 +157,14 @@ def refine_step(
                     s0, s1, s2, s3 = s0 + v * g0[t], s1 + v * g1[t], s2 + v * g2[t], s3 + v * g3[t]
                     p0, p1, p2, p3 = p0 + v * a[t], p1 + v * d[t], p2 + v * x[t], p3 + v * y[t]
                 # The majorisation update of R, which converges much faster than EM's.
-                scatter = _loaded((np.float64(s0), np.float64(s1), np.float64(s2), np.float64(s3)), 1e-6)
-                precision = _loaded((np.float64(p0), np.float64(p1), np.float64(p2), np.float64(p3)), 1e-6)
-                new = _loaded(
-                    _geometric_mean(_inverse(precision), _loaded(_sandwich(old, scatter), 1e-12)), 1e-9
-                )
-                level = new[0] + new[1] if i < sources else 1.0  # a source's level is kept in its powers
+                scatter = loaded((np.float64(s0), np.float64(s1), np.float64(s2), np.float64(s3)), 1e-6)
+                precision = loaded((np.float64(p0), np.float64(p1), np.float64(p2), np.float64(p3)), 1e-6)
+                new = loaded(geometric_mean(inverse(precision), loaded(sandwich(old, scatter), 1e-12)), 1e-9)
+                level = 2 * new[0] if i < sources else 1.0  # a source's level is kept in its powers
                 for part in range(4):
                     spatial[row, part, i] = new[part] / level
                 if i < sources:
-                    r0, r1, r2, r3 = f32(old[0] / 2), f32(old[1] / 2), f32(old[2]), f32(old[3])
+                    r0, r1, r2, r3 = f32(old[0]), f32(old[1]), f32(old[2]), f32(old[3])
                     out, gate, gain, step = new_powers[i, row], gates[i], f32(level), f32(majorisation)
                     for t in range(frames):
                         found = max(r0 * g0[t] + r1 * g1[t] + r2 * g2[t] + r3 * g3[t], f32(0))
@@ -282,17 +226,22 @@ def wiener_filter(
                 images[i, 1, row],
             )
             squared, single = (
-                _sandwich(own, (1.0, 1.0, 0.0, 0.0)),
+                sandwich(own, IDENTITY),
                 (f32(own[0]), f32(own[1]), f32(own[2]), f32(own[3])),
             )
-            q0, q1, q2, q3 = f32(squared[0]), f32(squared[1]), f32(2 * squared[2]), f32(2 * squared[3])
+            q0, q1, q2, q3 = (
+                f32(2 * squared[0]),
+                f32(2 * squared[1]),
+                f32(2 * squared[2]),
+                f32(2 * squared[3]),
+            )
             for t in range(padded):
                 passed = min(
                     max(variance[t] * (q0 * a[t] + q1 * d[t] + q2 * x[t] + q3 * y[t]), f32(0)), f32(1)
                 )
                 gains[t] = variance[t] * (f32(1) + f32(masking) * (passed - f32(1)))
             for t in range(len(left)):
-                image = _times(
+                image = times(
                     single, (lr[t] * gains[t], li[t] * gains[t], rr[t] * gains[t], ri[t] * gains[t])
                 )
                 left[t], right[t] = complex(image[0], image[1]), complex(image[2], image[3])

@@ -13,10 +13,11 @@ import numpy as np
 
 from binsep.audio.envelopes import exponential_average, total_power
 from binsep.audio.levels import noise_floor, power, smooth
+from binsep.engine.hermitian import IDENTITY
 from binsep.refinement.kernels import BAND, POWER_FLOOR, refine_step, wiener_filter
 from binsep.support.compiled import over_rows
 
-_IDENTITY = np.array([1.0, 1.0, 0.0, 0.0])[:, None]
+_IDENTITY = np.array(IDENTITY)[:, None]
 LATE_DECAY, LATE_DELAY = 0.5, 2  # a frame, and frames
 MAX_GAIN = 3.0  # of the images' energy over the mixture's, in any bin
 _LANES = 32  # frames are padded to a multiple of this, which leaves the loops no scalar tail
@@ -59,8 +60,8 @@ DRY = FilterConfig(
 def _covariances(products: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return `(freqs, 4, classes)` covariances of unit trace, for `(classes, freqs, frames)` weights."""
     sums = np.einsum("pft,cft->fpc", products, weights).astype(np.float64)
-    sums += (1e-6 * (sums[:, :1] + sums[:, 1:2]) + 1e-20) * _IDENTITY
-    return sums / (sums[:, :1] + sums[:, 1:2])
+    sums += (2e-6 * sums[:, :1] + 1e-20) * _IDENTITY
+    return sums / (2 * sums[:, :1])
 
 
 def filter_spatially(
@@ -87,9 +88,9 @@ def filter_spatially(
         reverberant: `(freqs, frames)` power before dereverberation, to model what is left of the room.
     """
     sources, freqs, frames = masks.shape
-    cross = spectra[0] * spectra[1].conj()
-    products = np.stack([*power(spectra), cross.real, cross.imag])
-    level = products[0] + products[1] + np.float32(POWER_FLOOR)
+    cross, (left, right) = spectra[0] * spectra[1].conj(), np.float32(0.5) * power(spectra)
+    products = np.stack([left + right, left - right, cross.real, cross.imag])
+    level = 2 * products[0] + np.float32(POWER_FLOOR)
     padded, classes = -(-frames // _LANES) * _LANES, sources + (reverberant is not None) + noise
     powers = np.empty((classes, freqs, padded), np.float32)
     powers[:sources, :, :frames] = (masks + np.float32(1e-3)) * level
@@ -108,7 +109,7 @@ def filter_spatially(
         covariances.append(
             config.noise * _covariances(products, (around < 2 * noise_floor(around))[None].astype(np.float32))
         )
-    del cross, products
+    del cross, left, right, products
     powers[..., frames:] = powers[..., frames - 1 : frames]
     spatial = np.ascontiguousarray(np.concatenate(covariances, axis=2))
 

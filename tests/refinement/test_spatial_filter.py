@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import sqrtm
 from scipy.ndimage import convolve
 
+from binsep.engine import hermitian
 from binsep.refinement.kernels import refine_step, wiener_filter
 from tests.spectra import covariances, gaussian
 
@@ -13,8 +14,7 @@ FREQS, FRAMES, PADDED = 3, 50, 64
 
 def packed(matrices):
     """`(freqs, classes, 2, 2)` as the kernels' `(freqs, 4, classes)`."""
-    corner = matrices[..., 0, 1]
-    return np.stack([matrices[..., 0, 0].real, matrices[..., 1, 1].real, corner.real, corner.imag], axis=1)
+    return np.ascontiguousarray(hermitian.packed(matrices).mT)
 
 
 def padded(values):
