@@ -9,6 +9,14 @@ _STEPS_A_BLOCK = 4
 _OFFSET = -0.691  # dB
 _ABSOLUTE_GATE = -70.0  # LUFS
 _RELATIVE_GATE = -10.0  # LU
+_TONE = 997.0  # Hz, at which the weighting cancels the offset
+_TABLE_RATE = 48_000
+_TABLES = np.array(  # 1 and 2 of the standard: the shelf and the high-pass filter
+    [
+        [1.53512485958697, -2.69169618940638, 1.19839281085285, 1, -1.69065929318241, 0.73248077421585],
+        [1, -2, 1, 1, -1.99004745483398, 0.99007225036621],
+    ]
+)
 
 
 def gain_to(loudness: float, blocks: Iterable[np.ndarray], rate: int) -> float | None:
@@ -49,15 +57,20 @@ def _block_powers(blocks: Iterable[np.ndarray], rate: int) -> np.ndarray:
 
 
 def _k_weighting(rate: int) -> np.ndarray:
-    """Return the shelf and the high-pass filter, from the analogue forms of the standard's 48 kHz tables."""
+    """Return second-order sections with the response of the standard's, which are given for 48 kHz alone.
 
-    def poles(frequency: float, quality: float) -> tuple[float, float, np.ndarray]:
-        k = np.tan(np.pi * frequency / rate)
-        return k, k / quality, np.array([1 + k / quality + k**2, 2 * (k**2 - 1), 1 - k / quality + k**2])
+    Their poles and zeros keep their frequencies and damping (the matched z-transform). The usual bilinear
+    transform warps the shelf, by 0.5 dB at a rate of 8 kHz.
+    """
+    from scipy.signal import sosfreqz
 
-    k, damping, shelf = poles(1681.974451, 0.707175237)
-    high = 10 ** (3.999843854 / 20)
-    middle = high**0.499666774 * damping
-    zeros = np.array([high + middle + k**2, 2 * (k**2 - high), high - middle + k**2])
-    *_, high_pass = poles(38.13547088, 0.500327037)
-    return np.array([np.r_[zeros, shelf] / shelf[0], np.r_[1, -2, 1, high_pass / high_pass[0]]])
+    def moved(polynomial: np.ndarray) -> np.ndarray:
+        return np.poly(np.roots(polynomial).astype(complex) ** (_TABLE_RATE / rate)).real
+
+    sections = np.array([np.r_[moved(section[:3]), moved(section[3:])] for section in _TABLES])
+    wanted, found = (
+        abs(sosfreqz(each, [_TONE], fs=own_rate)[1][0])
+        for each, own_rate in ((_TABLES, _TABLE_RATE), (sections, rate))
+    )
+    sections[0, :3] *= wanted / found
+    return sections
