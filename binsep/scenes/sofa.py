@@ -90,15 +90,24 @@ def _responses(file: Any, rate: float) -> np.ndarray:
 def _positions(file: Any) -> np.ndarray:
     """Return the sources as the listener sees them, whether the source moved or the head turned."""
     offsets = _cartesian(file, "SourcePosition") - _cartesian(file, "ListenerPosition", (0, 0, 0))
-    if file["Data.IR"].ndim == 4:  # the source is then a rig of loudspeakers, and the emitter is one of them
-        offsets = offsets + _cartesian(file, "EmitterPosition", (0, 0, 0))
-    ahead = _cartesian(file, "ListenerView", (1, 0, 0))
-    left = np.cross(_cartesian(file, "ListenerUp", (0, 0, 1), typed_as="ListenerView"), ahead)
+    # The emitter, such as one loudspeaker of a rig, is placed in the source's own axes.
+    emitter = _cartesian(file, "EmitterPosition", (0, 0, 0))
+    if emitter.any() and (file["Data.IR"].ndim == 4 or len(file["EmitterPosition"]) == 1):
+        offsets = offsets + (emitter[:, None] @ _axes(file, "Source"))[:, 0]
+    if not offsets.any(axis=1).all():
+        raise InputError("its positions give no direction from the listener to a source")
+    return (_axes(file, "Listener") @ offsets[..., None])[..., 0]
+
+
+def _axes(file: Any, owner: str) -> np.ndarray:
+    """Return `(1 or measurements, 3, 3)`: the unit vectors ahead of, left of and above the owner."""
+    ahead = _cartesian(file, f"{owner}View", (1, 0, 0))
+    left = np.cross(_cartesian(file, f"{owner}Up", (0, 0, 1), typed_as=f"{owner}View"), ahead)
     axes = np.stack(np.broadcast_arrays(ahead, left, np.cross(ahead, left)), axis=1)
     lengths = np.linalg.norm(axes, axis=2, keepdims=True)
-    if not lengths.all() or not offsets.any(axis=1).all():
-        raise InputError("its positions give no direction from the listener to a source")
-    return (axes / lengths @ offsets[..., None])[..., 0]
+    if not lengths.all():
+        raise InputError(f"its {owner}View and {owner}Up give no direction")
+    return axes / lengths
 
 
 def _cartesian(
@@ -116,5 +125,5 @@ def _cartesian(
     if name.endswith("Position"):
         return np.stack(directions, axis=1) * values[:, 2:]
     # Writers leave a direction's radius at 0, and keep the Cartesian default of up beside a spherical view.
-    upright = (name == "ListenerUp") & ~values[:, :2].any(axis=1, keepdims=True)
+    upright = name.endswith("Up") & ~values[:, :2].any(axis=1, keepdims=True)
     return np.where(upright, [0, 0, 1], np.stack(directions, axis=1))

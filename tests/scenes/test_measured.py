@@ -67,6 +67,23 @@ def test_one_emitter_of_a_rig_stands_where_the_file_puts_it(tmp_path, emitter_ax
     assert_is_toy_room(load_room(path))
 
 
+@pytest.mark.parametrize("kind", ["cartesian", "spherical"])
+@pytest.mark.parametrize("responses", [RESPONSES, RESPONSES[:, :, None]], ids=["FIR", "FIR-E"])
+def test_an_emitter_turns_with_its_source(tmp_path, kind, responses):
+    """The rig stands at the listener, with a loudspeaker on its left. So it looks 90° further right."""
+    angles = np.radians(AZIMUTHS + 90)
+    views = (
+        spherical(AZIMUTHS + 90)
+        if kind == "spherical"
+        else np.c_[np.cos(angles), -np.sin(angles), 0 * angles]
+    )
+    rig = {"EmitterPosition": [[[0], [2], [0]]], "SourceView": views, "SourceUp": [[0, 0, 1]]}
+    path = write_sofa(tmp_path / "a.sofa", responses, [[0, 0, 0]], "cartesian", **rig)
+    with h5py.File(path, "a") as file:
+        file["SourceView"].attrs["Type"] = np.bytes_(kind)
+    assert_is_toy_room(load_room(path))
+
+
 def test_other_elevations_and_nearer_distances_are_left_out(tmp_path):
     positions = np.vstack([spherical(AZIMUTHS, 30), spherical(AZIMUTHS, radius=0.5), spherical(AZIMUTHS)])
     responses = np.vstack([RESPONSES / 2, RESPONSES * 2, RESPONSES])
