@@ -83,7 +83,7 @@ def command(
         _Against,
         typer.Option(
             metavar="KIND",
-            help="A scene's references: early, reverberant or dry. auto takes those that fit the estimate.",
+            help="The references: early, reverberant or dry. auto takes those that fit the estimate.",
         ),
     ] = _Against.auto,
     align: Annotated[bool, _flag("--align", "Shift estimates that are late or early.")] = False,
@@ -93,7 +93,7 @@ def command(
         Path | None,
         typer.Option(
             metavar="ROOT",
-            help="Holds s1/, s2/, ... and mix*/, or scenes. In place of --reference.",
+            help="s1/, s2/, ... and mix*/, WHAMR!, SMS-WSJ, or scenes. In place of --reference.",
             rich_help_panel=_SETS,
         ),
     ] = None,

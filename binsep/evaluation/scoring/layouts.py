@@ -1,7 +1,6 @@
 """Pair each utterance of a test set with its references, its mixture and a system's estimates."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from pathlib import Path, PureWindowsPath
 
 from binsep.errors import InputError
 from binsep.evaluation.inputs import notice
+from binsep.evaluation.scoring.corpora import Corpus, FilesByName, find_corpus, name_key, numbered_files, only
 from binsep.evaluation.scoring.finding import (
     SEPARATION_RECORD,
     SOURCE_FOLDER,
@@ -19,6 +19,7 @@ from binsep.evaluation.scoring.finding import (
     natural_order,
     recorded,
 )
+from binsep.evaluation.scoring.references import Alternatives
 
 _MIXTURE = "mixture"  # a scene's, and the folder that a batch of `binsep separate` makes for it
 _NAMES_SHOWN = 3
@@ -28,43 +29,43 @@ _NAMES_SHOWN = 3
 class Utterance:
     """What to score for one mixture, as files or folders."""
 
-    references: list[Path]
+    references: list[Path] | Alternatives
     estimates: list[Path]
     mixture: Path | None
 
 
-class _FilesByName:
-    """A folder with one audio file an utterance."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self.files: dict[str, list[Path]] = defaultdict(list)
-        for path in audio_in(folder):
-            self.files[_key(path.stem)].append(path)
-
-    def __getitem__(self, name: str) -> Path:
-        if name not in self.files:
-            raise InputError(f"missing from {self._folder}")
-        return _only(self.files[name])
-
-
 class ReferenceSet:
-    """A test set: `s1/`, `s2/`, ... and perhaps `mix*/`, or a folder of scenes."""
+    """A test set: `s1/`, `s2/`, ... and perhaps `mix*/`, WHAMR!, SMS-WSJ, or a folder of scenes."""
 
-    def __init__(self, root: Path, mixtures: Path | None) -> None:
+    def __init__(self, root: Path, mixtures: Path | None, against: str) -> None:
         if not root.is_dir():
             raise InputError(f"the test set {root} is not a folder")
         self._sources = _source_folders(root)
         self.scenes = {} if self._sources else _scenes_in(root)
         if self.scenes and mixtures:
             raise InputError(f"the scenes in {root} have their own mixtures: leave out --mixture")
-        folder = _mixture_folder(root, mixtures) if self._sources else None
-        self._mixtures = _FilesByName(folder) if folder else None
-        folders = [*self._sources, *filter(None, [self._mixtures])]
+        self._root, self._corpus = root, None if self._sources or self.scenes else find_corpus(root)
+        folder = self._corpus.mixtures if self._corpus and not mixtures else None
+        if not folder and (self._sources or self._corpus):
+            folder = _mixture_folder(root, mixtures)
+        self._mixtures = FilesByName(folder) if folder else None
+        folders = [
+            *(self._corpus.folders if self._corpus else self._sources),
+            *filter(None, [self._mixtures]),
+        ]
         self.names = sorted({*self.scenes, *(name for f in folders for name in f.files)}, key=natural_order)
         if not self.names:
             advice = "; it is one scene, which --reference takes" * is_scene(root)
-            raise InputError(f"{root} holds neither s1/, s2/, ... of audio nor scenes of binsep mix{advice}")
+            raise InputError(
+                f"{root} holds neither s1/, s2/, ... of audio, nor the folders of WHAMR! or SMS-WSJ, "
+                f"nor scenes of binsep mix{advice}"
+            )
+        if self._corpus and against not in ("auto", *self._corpus.kinds):
+            raise InputError(f"{root} has no {against} references, only {' and '.join(self._corpus.kinds)}")
+        if against != "auto" and self._sources:
+            raise InputError(
+                f"--against chooses among kinds of references, and {root} holds no scenes and only one kind"
+            )
 
     def utterance(self, name: str, system: "EstimateSet") -> Utterance:
         """Return one utterance's files, or raise an error that says which is missing."""
@@ -74,19 +75,32 @@ class ReferenceSet:
                 raise InputError(f"{scene} is not a finished scene: it has no scene.json")
             count = len(audio_in(scene / "references")) if (scene / "references").is_dir() else 0
             return Utterance([scene], system.estimates(name, count), scene / f"{_MIXTURE}.wav")
-        references = [folder[name] for folder in self._sources]
         mixture = self._mixtures[name] if self._mixtures else None
+        if self._corpus:
+            count = max(map(len, self._corpus.kinds.values()))
+            return Utterance(self._alternatives(self._corpus, name), system.estimates(name, count), mixture)
+        references = [folder[name] for folder in self._sources]
         return Utterance(references, system.estimates(name, len(references)), mixture)
+
+    def _alternatives(self, corpus: Corpus, name: str) -> Alternatives:
+        kinds: dict[str, list[list[Path]] | InputError] = {}
+        for kind, sources in corpus.kinds.items():
+            try:
+                kinds[kind] = [[part[name] for part in parts] for parts in sources]
+            except InputError as error:
+                kinds[kind] = error
+        return Alternatives(self._root, kinds)
 
 
 class EstimateSet:
-    """One system's output: `s1/`, `s2/`, ..., one folder an utterance, or a folder inside each scene."""
+    """One system's output: `s1/`, `s2/`, ..., numbered files, or a folder for or in each utterance."""
 
     def __init__(self, root: Path, references: ReferenceSet) -> None:
         self._root = root
         self._sources = _source_folders(root) if root.is_dir() else []
         if root.is_dir():
-            self._folders = {_key(path.name): path for path in listed(root) if path.is_dir()}
+            self._folders = {name_key(path.name): path for path in listed(root) if path.is_dir()}
+            self._sources = self._sources or ([] if self._folders else numbered_files(root))
             self._check(references.names)
             return
         inside = {name: scene / root for name, scene in references.scenes.items()}
@@ -101,7 +115,7 @@ class EstimateSet:
             return [folder[name] for index, folder in numbered if index < references or name in folder.files]
         if not (folders := self._candidates(name)):
             raise InputError(f"missing from {self._root}")
-        return [_only(folders)]
+        return [only(folders)]
 
     def _candidates(self, name: str) -> list[Path]:
         if folder := self._folders.get(name) or self._folders.get(f"{name}_separated"):
@@ -116,7 +130,9 @@ class EstimateSet:
             inputs = recorded(record.parent, "input", "paths")
             if isinstance(inputs, list) and inputs:
                 path = PureWindowsPath(str(inputs[0]))  # reads either kind of slash
-                found[_key(path.parent.name if path.stem == _MIXTURE else path.stem)].append(record.parent)
+                found[name_key(path.parent.name if path.stem == _MIXTURE else path.stem)].append(
+                    record.parent
+                )
         return found
 
     def _check(self, names: list[str]) -> None:
@@ -136,7 +152,7 @@ class EstimateSet:
             notice(f"{self._root}: left out {len(unused)} not in the test set: {_some(unused)}")
 
 
-def _source_folders(root: Path) -> list[_FilesByName]:
+def _source_folders(root: Path) -> list[FilesByName]:
     folders = [path for path in listed(root) if SOURCE_FOLDER.fullmatch(path.name) and path.is_dir()]
     # Utterances may be called s1 and s2 too.
     if any(
@@ -144,13 +160,13 @@ def _source_folders(root: Path) -> list[_FilesByName]:
         for path in folders
     ):
         return []
-    return [_FilesByName(folder) for folder in folders]
+    return [FilesByName(folder) for folder in folders]
 
 
 def _scenes_in(root: Path) -> dict[str, Path]:
     """Return the scenes, and the folders that an interrupted `binsep mix` left without a record."""
     return {
-        _key(path.name): path for path in listed(root) if is_scene(path) or (path / "references").is_dir()
+        name_key(path.name): path for path in listed(root) if is_scene(path) or (path / "references").is_dir()
     }
 
 
@@ -167,17 +183,6 @@ def _mixture_folder(root: Path, chosen: Path | None) -> Path | None:
             "name the one that was separated with --mixture"
         )
     return folders[0] if len(folders) == 1 else None
-
-
-def _only(paths: list[Path]) -> Path:
-    if len(paths) > 1:
-        raise InputError(f"found both {paths[0]} and {paths[1]}: keep one")
-    return paths[0]
-
-
-def _key(name: str) -> str:
-    """Compose accents, which macOS and Linux store differently."""
-    return unicodedata.normalize("NFC", name)
 
 
 def _some(names: Iterable[str]) -> str:

@@ -1,7 +1,8 @@
-"""Choose which of a scene's references fit the estimates: with the room, without it, or dry."""
+"""Choose which of a scene's or test set's references fit the estimates: with the room, without it, or dry."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
 
 from binsep.errors import InputError
 from binsep.evaluation.inputs import notice
@@ -15,6 +16,42 @@ DESCRIPTIONS = {
     "dry": "the dry sources",
 }
 _GAIN_COUNTS = "which SNR, SD-SDR and the SDR and ISR of images count as error"
+
+
+class Alternatives(NamedTuple):
+    """An utterance of the set at `root`: by kind, each source's files to sum, or why they are lacking."""
+
+    root: Path
+    kinds: dict[str, list[list[Path]] | InputError]
+
+
+def choose_among(
+    alternatives: Alternatives, estimates: Sequence[Path], mixture: Path | None, against: Against
+) -> tuple[list[list[Path]], str]:
+    """Return each source's files, and which kind they are."""
+    root, kinds = alternatives
+    kind: str = against
+    if against == "auto" and "early" in kinds and _was_anechoic(estimates, mixture):
+        kind = "early"
+    elif against == "auto" and "reverberant" in kinds:
+        lacking = None if "early" in kinds else root
+        kind = _fitting(lacking, estimates[0], _was_dereverberated(estimates), "")
+    elif against == "auto":
+        kind = next(iter(kinds))
+        if not _was_dereverberated(estimates):
+            notice(
+                f"{root} has no reverberant references, so any reverberation in the estimates counts as error"
+            )
+    if isinstance(sources := kinds[kind], InputError):
+        raise sources
+    return sources, kind
+
+
+def separated_channels(estimates: Sequence[Path]) -> list[int]:
+    """Return the channels, counted from 0, that `binsep separate` was told to take, if it was."""
+    first, *others = (recorded(_folder_of(path), "request", "channels") for path in estimates)
+    is_choice = isinstance(first, list) and all(isinstance(number, int) and number > 0 for number in first)
+    return [number - 1 for number in first] if is_choice and all(other == first for other in others) else []
 
 
 def choose_references(
@@ -35,7 +72,9 @@ def choose_references(
                 "removal counts as error; then separate with --no-dereverb, or score against early sound"
             )
         return list(references), None
-    kind = _fitting(scenes, estimates[0], dereverberated) if against == "auto" else against
+    lacking = next((scene for scene in scenes if not (scene / FOLDERS["early"]).is_dir()), None)
+    remedy = "run binsep mix again, or "
+    kind = _fitting(lacking, estimates[0], dereverberated, remedy) if against == "auto" else against
     for scene in scenes:
         if not (scene / FOLDERS[kind]).is_dir():
             raise InputError(f"{scene} has no {FOLDERS[kind]} folder: run binsep mix again to make it")
@@ -56,12 +95,12 @@ def warn_of_finishing(estimates: Sequence[Path]) -> None:
             notice(f"{folder} was lowered so as not to clip, {_GAIN_COUNTS}: separate with --format wav")
 
 
-def _fitting(scenes: list[Path], estimate: Path, dereverberated: bool | None) -> str:
-    lacking = [scene for scene in scenes if not (scene / FOLDERS["early"]).is_dir()]
+def _fitting(lacking: Path | None, estimate: Path, dereverberated: bool | None, remedy: str) -> str:
+    """Return the kind that fits an estimate. `lacking` is a scene or test set that has no early sound."""
     if dereverberated and lacking:
         notice(
-            f"{estimate} was separated with dereverberation, but {lacking[0]} has no early sound, so the "
-            "room's removal counts as error: run binsep mix again, or separate with --no-dereverb"
+            f"{estimate} was separated with dereverberation, but {lacking} has no early sound, so the "
+            f"room's removal counts as error: {remedy}separate with --no-dereverb"
         )
     elif dereverberated is None and not lacking:
         notice(
@@ -75,6 +114,14 @@ def _was_dereverberated(estimates: Sequence[Path]) -> bool | None:
     """Return what the estimates' records say, or None if they are missing or disagree."""
     answers = [recorded(_folder_of(path), "settings", "dereverb") for path in estimates]
     return answers[0] if isinstance(answers[0], bool) and answers.count(answers[0]) == len(answers) else None
+
+
+def _was_anechoic(estimates: Sequence[Path], mixture: Path | None) -> bool:
+    """Whether what was separated is one of WHAMR!'s mixtures with no room."""
+    inputs = [mixture] if mixture else recorded(_folder_of(estimates[0]), "input", "paths")
+    if not isinstance(inputs, list) or not inputs:
+        return False
+    return PureWindowsPath(str(inputs[0])).parent.name.lower().endswith("_anechoic")  # either kind of slash
 
 
 def _lacks_room(path: Path) -> bool:

@@ -14,6 +14,7 @@ from binsep.evaluation.inputs import collecting_notices, notice
 from binsep.evaluation.scoring import measures
 from binsep.evaluation.scoring.measures import MeasureGroup
 from binsep.evaluation.scoring.options import Options
+from binsep.evaluation.scoring.references import Alternatives
 from binsep.evaluation.scoring.scorecard import Measure, Scorecard, reading_order
 from binsep.evaluation.scoring.sounds import Sounds, load_sounds
 
@@ -21,7 +22,10 @@ _NEEDING_INTERFERERS = ("sir", "si_sir", "sir_improvement")
 
 
 def score_files(
-    references: Sequence[Path], estimates: Sequence[Path], mixture: Path | None, options: Options
+    references: Sequence[Path] | Alternatives,
+    estimates: Sequence[Path],
+    mixture: Path | None,
+    options: Options,
 ) -> Scorecard:
     """Score every matched pair by the energy ratios, and by the further measures asked for."""
     sounds = load_sounds(references, estimates, mixture, options)

@@ -52,7 +52,7 @@ class SystemScores:
 
     @property
     def against(self) -> list[str]:
-        """The kinds of a scene's references that were used; none if the test set has no scenes."""
+        """The kinds of references that were used; none if the test set offers no choice."""
         return sorted({card.against for card in self.cards.values() if card.against})
 
     def minus(self, other: "SystemScores") -> dict[str, Interval]:

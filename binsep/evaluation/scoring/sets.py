@@ -54,10 +54,11 @@ def score_test_set(
     An utterance that is missing or bad is listed in its system's `failures`, with a warning.
 
     Args:
-        root: Holds `s1/`, `s2/`, ... and perhaps `mix*/`, paired by name; or scenes of `binsep mix`.
+        root: Holds `s1/`, `s2/`, ... and perhaps `mix*/`, paired by name; or a split of WHAMR!, or
+            scenes of `binsep mix`. Of SMS-WSJ, name a split such as `observation/test_eval92`.
         estimates: One folder a system. Each holds `s1/`, `s2/`, ..., or one folder an utterance.
         mixture: The folder of the mixtures that were separated, if `root` has several.
-        against: Which of a scene's references to use. `auto` takes those that fit how an estimate was made.
+        against: Which kind of references to use. `auto` takes those that fit how an estimate was made.
         align: Shift the estimates that are late or early. Otherwise they only get a warning.
         mono: Average each file's channels first.
         taps: Length in samples of the filter that BSS Eval forgives.
@@ -73,10 +74,8 @@ def score_test_set(
     if not folders:
         raise InputError("give the folder of at least one system's estimates")
     references = ReferenceSet(
-        _place(root, scheduler), None if mixture is None else _place(mixture, scheduler)
+        _place(root, scheduler), None if mixture is None else _place(mixture, scheduler), against
     )
-    if against != "auto" and not references.scenes:
-        raise InputError(f"--against chooses among a scene's references, and {root} holds no scenes")
     systems = [EstimateSet(_place(folder, scheduler), references) for folder in folders]
 
     outcomes: list[dict[str, _Scored | Exception]] = [{} for _ in systems]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,13 @@ from binsep.evaluation.inputs import as_floats, notice
 from binsep.evaluation.scoring.finding import find_sources, is_scene, warn_of_test_set
 from binsep.evaluation.scoring.offsets import find_offsets
 from binsep.evaluation.scoring.options import Options
-from binsep.evaluation.scoring.references import choose_references, warn_of_finishing
+from binsep.evaluation.scoring.references import (
+    Alternatives,
+    choose_among,
+    choose_references,
+    separated_channels,
+    warn_of_finishing,
+)
 
 # A length this far from the references' is explained by a codec's padding, a last frame or a filter's tail.
 _SLACK_SECONDS, _SLACK_SHARE = 0.15, 0.05
@@ -49,19 +56,28 @@ class _File:
 
 
 def load_sounds(
-    references: Sequence[Path], estimates: Sequence[Path], mixture: Path | None, options: Options
+    references: Sequence[Path] | Alternatives,
+    estimates: Sequence[Path],
+    mixture: Path | None,
+    options: Options,
 ) -> Sounds:
     """Read files and folders. Differences with a plain meaning get a notice, and the others an error."""
-    references, against = choose_references(references, estimates, options.against)
+    against: str | None
+    if isinstance(references, Alternatives):
+        sources, against = choose_among(references, estimates, mixture, options.against)
+    else:
+        references, against = choose_references(references, estimates, options.against)
+        sources = [[path] for path in find_sources(references, mixture)]
     warn_of_finishing(estimates)
-    estimates = [path / "references" if is_scene(path) else path for path in estimates]
-    paths = find_sources(references, mixture), find_sources(estimates, mixture)
-    warn_of_test_set(*paths)
-    truths, outputs = ([_read(path) for path in side] for side in paths)
+    paths = find_sources([path / "references" if is_scene(path) else path for path in estimates], mixture)
+    warn_of_test_set([parts[0] for parts in sources], paths)
+    truths, outputs = [_sum_of(parts) for parts in sources], [_read(path) for path in paths]
+    mixtures = [_read(mixture)] if mixture else []
+    if channels := separated_channels(estimates):
+        truths, mixtures = _with_channels(truths, channels), _with_channels(mixtures, channels)
     mono = options.mono or against == "dry"
     if not mono:
         _refuse_sources_as_channels(truths, outputs)
-    mixtures = [_read(mixture)] if mixture else []
     sounds = _to_one_layout([*truths, *outputs, *mixtures], len(truths) + len(outputs), mono=mono)
     sounds = _to_one_time(_to_one_rate(sounds), len(truths), align=options.align)
     signals = np.stack([sound.samples for sound in _to_one_length(sounds, len(truths))])
@@ -81,6 +97,32 @@ def _read(path: Path) -> _File:
     if not len(samples):
         raise InputError(f"{path} holds no samples")
     return _File(str(path), as_floats(samples, f"file {path}"), rate)
+
+
+def _sum_of(paths: list[Path]) -> _File:
+    """Read a reference that is stored in parts, such as its early sound and its tail."""
+    first, *others = map(_read, paths)
+    for part in others:
+        if (part.rate, part.samples.shape) != (first.rate, first.samples.shape):
+            raise InputError(
+                f"{first.name} and {part.name} differ in rate, length or channels, so have no sum"
+            )
+        first = _File(f"{first.name} + {part.name}", first.samples + part.samples, first.rate)
+    return first
+
+
+def _with_channels(sounds: list[_File], channels: list[int]) -> list[_File]:
+    """Keep the channels that were separated, of sounds that have others too."""
+    wide = [sound.channels > max(len(channels), *channels) for sound in sounds]
+    if any(wide):
+        notice(
+            f"took channels {','.join(str(channel + 1) for channel in channels)} of "
+            f"{', '.join(sound.name for sound in compress(sounds, wide))}, as the separation did"
+        )
+    return [
+        replace(sound, samples=sound.samples[:, channels]) if is_wide else sound
+        for sound, is_wide in zip(sounds, wide, strict=True)
+    ]
 
 
 def _refuse_sources_as_channels(truths: list[_File], outputs: list[_File]) -> None:
