@@ -180,7 +180,7 @@ def estimate_masks(
         fit = separator.fit_masks(*band, classes)
         fit = replace(fit, posteriors=fit.posteriors[order], parameters=permuted(fit.parameters, order))
         found = found[order[: len(found)]]
-    _warn(separator.warnings)
+    _warn([*configured.idle_options(), *separator.warnings])
     posteriors = extended(fit.posteriors, len(frequencies)).clip(0, 1)
     masks, garbage_mask = posteriors[: len(found)], posteriors[len(found) :].sum(axis=0)
     return MaskFit(masks, garbage_mask, fit.log_likelihood, fit.parameters, found)

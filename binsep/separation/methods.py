@@ -32,6 +32,26 @@ class Method:
         options = {name: (vars(self) | vars(self.engine))[name] for name in _CHECKS}
         return {"method": self.name} | {k: list(v) if isinstance(v, tuple) else v for k, v in options.items()}
 
+    def idle_options(self) -> list[str]:
+        """Return a warning for each option that was given another value, and yet can change nothing."""
+        (ipd, ild, mixing), is_auto = self.engine.weights, self.name == "auto"
+        by_cacgmm = "its masks come from the cACGMM alone unless weights gives the IPD or the ILD a part"
+        reasons = {
+            "ipd_mode": not ipd and "the IPD has no weight",
+            "ild_mode": not ild and "the ILD has no weight",
+            "whitening": not mixing and "the mixing vector has no weight",
+            "any_sound": not is_auto and "only auto tells voices from other sounds",
+        }
+        if is_auto and self.engine.bin_wise:
+            reasons |= dict.fromkeys(("weights", "ipd_mode", "whitening"), by_cacgmm)
+            reasons["ild_mode"] = not ild and by_cacgmm
+        own, settings = METHODS[self.name].settings(), self.settings()
+        return [
+            f"{name} has no effect on method {self.name} here: {reason}"
+            for name, reason in reasons.items()
+            if reason and settings[name] != own[name]
+        ]
+
 
 _AUTO_ENGINE = EngineConfig(
     weights=(0.0, 0.0, 1.0),

@@ -131,7 +131,7 @@ class Stream:
     def __init__(self, recording: Recording, separator: Separator, progress: Progress | None) -> None:
         self._recording, self._separator, self._progress = recording, separator, progress
         self.talkers, self._own_channels = separator.talkers, separator.own_channels
-        self.warnings = list(separator.warnings)
+        self.warnings = [*separator.method.idle_options(), *separator.warnings]
         self.turns: list[Turn] = []
         self.places: Places | None = None
         self.settings = separator.method.settings()
