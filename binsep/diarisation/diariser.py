@@ -58,7 +58,13 @@ class Diariser:
     roominess: Callable[[list[float]], float] = roominess
 
     def survey(
-        self, search: Search, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+        self,
+        search: Search,
+        chunk: int,
+        spectra: np.ndarray,
+        frequencies: np.ndarray,
+        times: np.ndarray,
+        scale: float,
     ) -> Finding:
         """Find one chunk's local sources: guess too many, and keep those that the others do not explain."""
         wanted = search.n_sources or 0

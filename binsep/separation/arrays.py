@@ -171,7 +171,7 @@ def estimate_masks(
     band = (values[:, :speech], frequencies[:speech], np.arange(values.shape[2]) / (OVERLAP * frequencies[1]))
 
     surveyor = surveyor_for(configured)
-    separator = surveyor.conclude(survey_chunk(surveyor, 0, *band))
+    separator = surveyor.conclude(survey_chunk(surveyor, 0, *band, 1.0))
     found, fit = separator.talkers.delays, separator.fit_masks(*band, None)
     if factors is not None:
         if len(factors) not in (1, len(found)):

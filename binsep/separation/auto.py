@@ -29,9 +29,11 @@ class Auto:
     enhancer: Enhancer = field(default_factory=Enhancer)
     survey_window: ClassVar[float] = ROOM_WINDOW
 
-    def survey(self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> Finding:
+    def survey(
+        self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, scale: float
+    ) -> Finding:
         """Find the local sources of one chunk."""
-        return self.diariser.survey(self._search, chunk, spectra, frequencies, times)
+        return self.diariser.survey(self._search, chunk, spectra, frequencies, times, scale)
 
     def conclude(self, findings: list[Finding]) -> Enhancement:
         """Diarise the recording, and return what separates it."""

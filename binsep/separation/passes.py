@@ -73,19 +73,19 @@ def survey(recording: Recording, surveyor: Surveyor, progress: Progress | None =
     frequencies, chunks = framing.frequencies(rate), plan_chunks(recording, framing)
     speech = bins_up_to(frequencies, SPEECH_BAND)
 
-    def read(index: int) -> tuple[int, np.ndarray]:
+    def read(index: int) -> tuple[int, np.ndarray, float]:
         chunk = chunks[index]
         samples = recording.read(chunk.start, chunk.stop)
         checks.check_finite(samples, chunk.start, rate)
         signal = centred(samples)
         channels.add(signal)
-        return index, normalised(signal)[0]
+        return index, *normalised(signal)
 
-    def look(chunk: tuple[int, np.ndarray]) -> list[Any]:
-        index, signal = chunk
+    def look(chunk: tuple[int, np.ndarray, float]) -> list[Any]:
+        index, signal, scale = chunk
         spectra = framing.analyse(signal, speech)
         times = (chunks[index].start + framing.hop * np.arange(spectra.shape[2])) / rate
-        return survey_chunk(surveyor, index, spectra, frequencies[:speech], times)
+        return survey_chunk(surveyor, index, spectra, frequencies[:speech], times, scale)
 
     findings: list[Any] = []
     at_once = min(free_threads(), SURVEYED_AT_ONCE)
@@ -98,13 +98,18 @@ def survey(recording: Recording, surveyor: Surveyor, progress: Progress | None =
 
 
 def survey_chunk(
-    surveyor: Surveyor, index: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+    surveyor: Surveyor,
+    index: int,
+    spectra: np.ndarray,
+    frequencies: np.ndarray,
+    times: np.ndarray,
+    scale: float,
 ) -> list[Any]:
     """Return a method's finding in `(2, freqs, frames)` spectra less any digital silence, if any are left."""
     frames = sounding(spectra)
     if len(frames) < len(times):
         spectra, times = spectra.take(frames, axis=2), times[frames]
-    return [surveyor.survey(index, spectra, frequencies, times)] if len(frames) else []
+    return [surveyor.survey(index, spectra, frequencies, times, scale)] if len(frames) else []
 
 
 class _Prepared(NamedTuple):

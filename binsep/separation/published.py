@@ -35,7 +35,7 @@ class PhatSurvey:
         self._method, self._grid = method, delay_grid(method.max_delay)
 
     def survey(
-        self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+        self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, scale: float
     ) -> np.ndarray:
         """Let each frame vote for a delay."""
         return phat_histogram(spectra, frequencies[1], self._grid)

@@ -28,8 +28,10 @@ class Surveyor(Protocol):
     def survey_window(self) -> float:
         """Seconds: the window of the spectra that `survey` takes."""
 
-    def survey(self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> Any:
-        """Return what the speech band of the chunk with that index shows. Several may come at once."""
+    def survey(
+        self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, scale: float
+    ) -> Any:
+        """Return what the speech band of a chunk shows, once divided by `scale`. Several may come at once."""
 
     def conclude(self, findings: list[Any]) -> "Separator":
         """Return the second pass, from the findings in every chunk that is not silent."""
