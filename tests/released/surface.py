@@ -1,6 +1,6 @@
 """Describe binsep's public interface as JSON values.
 
-`surface.json` is what this prints with the released code first on the path. Remake it only at a release.
+`surface_VERSION.json` is what this prints with that release first on the path. Add one at each release.
 """
 
 import dataclasses

@@ -1,4 +1,4 @@
-"""A program written for the released binsep keeps working. `surface.json` is that release's interface."""
+"""A program written for any release keeps working. `surface_VERSION.json` is that release's interface."""
 
 import json
 from pathlib import Path
@@ -7,7 +7,10 @@ import pytest
 
 from tests.released import surface
 
-RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text())
+RELEASES = {
+    file.stem.removeprefix("surface_"): json.loads(file.read_text())
+    for file in sorted(Path(__file__).parent.glob("surface_*.json"))
+}
 
 
 def breaks(old, new):
@@ -46,8 +49,9 @@ def faults(released, current):
     return gone + changed + demanded
 
 
-def test_every_name_argument_attribute_and_flag_is_kept():
-    assert faults(RELEASED, surface.library() | surface.commands()) == []
+@pytest.mark.parametrize("version", RELEASES)
+def test_every_name_argument_attribute_and_flag_is_kept(version):
+    assert faults(RELEASES[version], surface.library() | surface.commands()) == []
 
 
 @pytest.mark.parametrize(
@@ -60,9 +64,12 @@ def test_every_name_argument_attribute_and_flag_is_kept():
         ("binsep.evaluation.SourceScores", {"tuple": ["sdr", "sir", "sar", "perm", "more"]}),
         ("binsep.BinsepWarning", {"bases": []}),
         ("binsep mix --force", {"values": 1}),
+        ("binsep.Turn", {"tuple": ["start", "end", "source"]}),
+        ("binsep separate --best-channel", {"values": 1}),
         ("binsep mix --room", {"default": "B"}),
         ("binsep mix --new", {"values": 1, "required": True}),
     ],
 )
 def test_a_break_would_be_found(path, change):
-    assert faults(RELEASED, RELEASED | {path: RELEASED.get(path, {}) | change})
+    released = RELEASES["0.2.0"]
+    assert faults(released, released | {path: released.get(path, {}) | change})
