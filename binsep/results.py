@@ -53,7 +53,7 @@ class Talkers:
 
 @dataclass(frozen=True)
 class Block:
-    """One stretch of a separation. Consecutive blocks join with no gap or overlap, in samples and frames.
+    """One chunk of a separation. Consecutive blocks join with no gap or overlap, in samples and frames.
 
     Attributes:
         start: Index of the first sample in the recording.

@@ -1,8 +1,9 @@
 """One hypothesis of who spoke in each segment: its state, the cost of one more segment, and its update.
 
-A place runs from -1 to 1 across the field. A talker's is the sum of a seat, a movement of its own, and one
-that all share because the microphones turn. Movements are smooth Gaussian processes (Matérn 3/2), so each
-hypothesis holds one Kalman filter. Its score also counts how well each segment's voice fits its track's.
+A place is a TDOA or a panning angle, scaled to about -1 to 1. A talker's is the sum of a constant (its
+seat), a movement of its own, and one that all share if the microphones turn. Movements are Gaussian processes
+(Matérn 3/2), so each hypothesis holds one Kalman filter. Its score is the log-likelihood of the segments'
+places, plus the speaker log-likelihood ratio of each segment's pitch and MFCCs against its track's.
 """
 
 from typing import Any, NamedTuple, TypeAlias
@@ -13,21 +14,21 @@ from binsep.diarisation.voices import TRUST, VARIETY, same_voice
 from binsep.support.compiled import subroutine
 from binsep.support.limits import MAX_SOURCES
 
-# The reach of a movement, the seconds over which it changes, and the cost in nats of supposing it.
+# A movement's standard deviation, its time scale in seconds, and its prior cost in nats.
 MOTIONS = np.array([(0.01, 4.0, 0.0), (0.09, 2.5, 2.0), (0.5, 14.0, 4.0)])  # still, swaying, walking
 TURNING = (0.24, 2.4, 5.0)
-FIELD = 0.6  # the deviation of a seat
+FIELD = 0.6  # the prior standard deviation of a seat
 BIRTH = 9.5  # nats that a new talker costs
-JUMP = 13.0  # one who reappears elsewhere
-ELBOW_ROOM = 0.28  # a new talker is unlikely within this of another
-SHYNESS = 3.0  # how unlikely, as a power
-STRAY, STRAY_SHARE = 4.0, 0.1  # how much further out some segments lie, and how many
-VOICE_MEMORY = 30.0  # segments: more do not pin a voice down better
-FRESH = 12  # segments for which a hypothesis with a new start is kept apart, to let it pay for that
-SAME_PLACE = 0.15
+JUMP = 13.0  # nats for a known talker who reappears at another seat
+ELBOW_ROOM = 0.28  # width of the dip in a new seat's prior around each other talker
+SHYNESS = 3.0  # the exponent of that dip
+STRAY, STRAY_SHARE = 4.0, 0.1  # outliers: the factor on their standard deviation, and their probability
+VOICE_MEMORY = 30.0  # segments: the time constant of a track's mean pitch and MFCCs
+FRESH = 12  # segments after a birth or jump in which a hypothesis may recover its cost before it is merged
+SAME_PLACE = 0.15  # the step to which places are rounded when hypotheses are merged
 NOBODY = -1
 
-# A track's options at a segment: to go on, to go on with a stray error, or to start here with each motion.
+# A track's options at a segment: to continue, to continue with an outlier, or to start here with each motion.
 _STRAYING, _STARTING = 1, 2
 OPTIONS = _STARTING + len(MOTIONS)
 
@@ -61,7 +62,7 @@ class Segment(NamedTuple):
 
 
 def first_hypothesis(*, turning: bool) -> np.ndarray:
-    """Return the hypothesis of nothing yet."""
+    """Return the initial hypothesis, which has no tracks."""
     reach, seconds, cost = TURNING
     hypothesis = np.zeros((), HYPOTHESIS)
     hypothesis["score"] = -cost * turning
@@ -81,10 +82,10 @@ def motion_steps(seconds: np.ndarray, *, turning: bool) -> np.ndarray:
 
 @subroutine
 def advance(hypothesis: Hypothesis, steps: np.ndarray) -> None:
-    """Move a hypothesis on in time, by one row of `motion_steps`."""
+    """Run the Kalman filter's prediction, for one row of `motion_steps`."""
     means, covariances = hypothesis.means, hypothesis.covariances
     states = _TURN_STATES + _TRACK_STATES * hypothesis.tracks
-    for i in range(0, states, _TRACK_STATES):  # an angle or an offset, which its speed follows
+    for i in range(0, states, _TRACK_STATES):  # the index of an angle or an offset; the next is its speed
         j, motion = i + 1, hypothesis.motions[i // _TRACK_STATES - 1] if i else len(MOTIONS)
         a, b, c, d = (
             steps[motion, 0, 0, 0],
@@ -156,7 +157,7 @@ def score_options(hypothesis: Hypothesis, segment: Segment, options: np.ndarray,
 
 @subroutine
 def outlook(hypothesis: Hypothesis, segment: Segment, chosen: int, option: int) -> int:
-    """Return a hash of where everyone would be and how they would move. With the same, the future is too."""
+    """Return a hash of the tracks' places and motions after an option. Only the best with each is kept."""
     key = int(option >= _STARTING or segment.number - hypothesis.start < FRESH)
     for track in range(max(hypothesis.tracks, chosen + 1)):
         place = segment.place if track == chosen else _place(hypothesis.means, track)
@@ -167,11 +168,11 @@ def outlook(hypothesis: Hypothesis, segment: Segment, chosen: int, option: int) 
 
 @subroutine
 def take(hypothesis: Hypothesis, segment: Segment, track: int, option: int, work: np.ndarray) -> None:
-    """Give a segment to one of a hypothesis's tracks."""
+    """Assign a segment to a track: run the Kalman filter's update, and update the track's voice."""
     hypothesis.tracks = max(hypothesis.tracks, track + 1)
     means, covariances = hypothesis.means, hypothesis.covariances
     states, seat = _TURN_STATES + _TRACK_STATES * hypothesis.tracks, _TURN_STATES + _TRACK_STATES * track
-    if option >= _STARTING:  # where it was is forgotten
+    if option >= _STARTING:  # reset the track's states to their prior
         hypothesis.start, hypothesis.motions[track] = segment.number, option - _STARTING
         reach, seconds = MOTIONS[option - _STARTING, 0], MOTIONS[option - _STARTING, 1]
         for i in range(seat, seat + _TRACK_STATES):

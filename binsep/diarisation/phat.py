@@ -1,4 +1,4 @@
-"""The PHAT histogram that starts the published methods: each frame votes for its best delay."""
+"""The histogram of TDOAs that initialises the published methods: each frame votes for its GCC-PHAT peak."""
 
 from functools import lru_cache
 
@@ -36,14 +36,15 @@ def phase_transform(spectra: np.ndarray) -> np.ndarray:
 def phat_histogram(spectra: np.ndarray, spacing: float, grid: np.ndarray) -> np.ndarray:
     """Return `(3, delays)` sums over the frames of `(2, freqs, frames)` spectra that chose each delay.
 
-    They are the votes, the frames' purity, and their purity times their level difference in dB.
+    They are of the height of each frame's peak, of its purity (a high power of that height), and of its
+    purity times its ILD in dB.
     """
     phasors = phase_transform(spectra)
     # With so few delays, a product of matrices is quicker than an FFT.
     correlation = _steering(len(phasors), spacing, len(grid) // 2) @ np.vstack([phasors.real, phasors.imag])
     best, votes = correlation.argmax(axis=0), correlation.max(axis=0).clip(0).astype(float)
     left, right = np.abs(spectra).sum(axis=1) + SILENCE
-    purity = votes**8  # only a frame with one talker in it shows that talker's level
+    purity = votes**8  # a high peak means one talker alone, so that the frame's ILD is that talker's
     return np.array(
         [np.bincount(best, w, len(grid)) for w in (votes, purity, purity * 20 * np.log10(left / right))]
     )

@@ -1,7 +1,7 @@
-"""First guesses at the covariances in a chunk: more than there are talkers, and of three kinds.
+"""Seeds: initial spatial covariances for a chunk's cACGMM, more than there are talkers, and of three kinds.
 
-Delays and pans find talkers who all speak at once. Segments that one talker has alone find them at any
-microphones.
+Peaks of GCC-PHAT, and of the level differences of in-phase units, find talkers even if all speak at once. The
+covariances of short segments in which one talker speaks alone assume nothing of the microphones.
 """
 
 from functools import reduce
@@ -19,7 +19,7 @@ SEGMENT_CHANCE, SEGMENT_MARGIN = 2.0, 1.2
 PLACE_SEEDS, SEGMENT_SEEDS = 6, 8
 SEGMENT_FRAMES = 3
 SEGMENT_BANDWIDTH = 600.0  # Hz over which a segment's covariance is smoothed
-COHERENCE = 0.85  # of a guess from a delay alone
+COHERENCE = 0.85  # between the channels, in a seed that is made from a TDOA
 LEVEL_BANDWIDTH = 1500.0  # Hz
 LEAST_GAIN = 4.0
 PAN_COHERENCE = 0.97
@@ -28,7 +28,7 @@ PAN_COHERENCE = 0.97
 def at_delays(
     delays: np.ndarray, frequencies: np.ndarray, polarity: float = 1.0, sides: np.ndarray | float = 0.0
 ) -> np.ndarray:
-    """Return the `(freqs, sources, 4)` covariances of sources known by `(sources,)` seconds.
+    """Return the `(freqs, sources, 4)` covariances of sources with `(sources,)` TDOAs in seconds.
 
     `sides` broadcasts to `(freqs, sources)`: the channels' difference in power, over their sum.
     """
@@ -44,10 +44,11 @@ def in_each_channel(frequencies: np.ndarray) -> np.ndarray:
 
 
 def _cover(scores: np.ndarray, most: int, chance: float, margin: float, least: float) -> list[int]:
-    """Pick columns of `(frames, candidates)` scores, each for the frames it explains best by a margin.
+    """Pick up to `most` columns of `(frames, candidates)` scores greedily, while their gain exceeds `least`.
 
-    A talker's side lobes and reflections never beat it in its own frames, while a quiet talker needs only a
-    few frames to itself. Scores have unit variance in diffuse sound, and count only above `chance`.
+    A column gains in the frames where it exceeds both `chance` and `margin` times each column picked so far.
+    So a talker's side lobes and reflections gain nothing, while a quiet talker needs only a few frames.
+    Scores have unit variance in diffuse sound.
     """
     explained, picked = np.full(len(scores), chance, np.float32), list[int]()
     while len(picked) < most:
@@ -62,7 +63,7 @@ def _cover(scores: np.ndarray, most: int, chance: float, margin: float, least: f
 def _lasting(scores: np.ndarray, picked: list[int], count: int) -> list[int]:
     """Return those of the `count` highest peaks of the scores' sum over time that are not picked yet.
 
-    A weak talker in noise may lead no frame, and still show there.
+    A weak talker in noise may have the highest score in no frame, and still have a peak in the sum.
     """
     curve = scores.sum(axis=0)
     peaks = 1 + np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:]))
@@ -77,8 +78,8 @@ def delay_seeds(seen: Observation, wanted: int) -> np.ndarray:
     picked = _cover(seen.delay_scores, most, DELAY_CHANCE, DELAY_MARGIN, 0.0) or [centre]
     picked += _lasting(seen.delay_scores, picked, wanted)
     units, delays, own = seen.units, (np.array(picked) - centre) * DELAY_STEP, seen.delay_scores[:, picked]
-    # Each takes the level differences of the units that agree with it, in the frames that it leads. With
-    # none, it would lose the high frequencies of a talker beside a head to a second class.
+    # A seed's ILD is the mean over the units whose phase fits its TDOA, in the frames where it scores best.
+    # With an ILD of 0, a second class would take the high frequencies of a talker to one side of a head.
     leads = np.maximum(own - 2, 0) ** 2 * np.clip(own / (own.max(axis=1, keepdims=True) + 1e-9), 0, 1) ** 4
     angles = (2 * np.pi * units.frequencies[:, None] * delays).astype(np.float32)
     turns = np.float32(seen.polarity) * np.stack([np.cos(angles), np.sin(angles)], axis=2)
@@ -125,5 +126,5 @@ def segment_seeds(seen: Observation, wanted: int) -> np.ndarray:
     scores = seen.directions.reshape(3 * freqs, frames).T @ templates.mT.reshape(3 * freqs, count)
     scores /= np.sqrt((units.weights**2).T @ (templates**2).sum(axis=2) / 3 + np.float32(1e-9))
     centres = np.arange(count) * SEGMENT_FRAMES + SEGMENT_FRAMES // 2
-    scores[np.abs(np.arange(frames)[:, None] - centres) <= SEGMENT_FRAMES] = 0  # no proof of themselves
+    scores[np.abs(np.arange(frames)[:, None] - centres) <= SEGMENT_FRAMES] = 0  # a seed must fit other frames
     return candidates[:, _cover(scores, most, SEGMENT_CHANCE, SEGMENT_MARGIN, LEAST_GAIN)]

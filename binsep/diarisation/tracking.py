@@ -1,4 +1,4 @@
-"""Follow talkers through time: give each segment to a track, keeping many hypotheses open (Reid, 1979)."""
+"""Multiple hypothesis tracking (Reid, 1979): assign each segment to a talker's track, by beam search."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -21,8 +21,8 @@ from binsep.support.compiled import bare_kernel, subroutine
 from binsep.support.limits import MAX_SOURCES
 from binsep.support.threads import in_parallel
 
-SWITCH = 3.0  # nats for a source that changes hands
-BEAM, WIDE_BEAM = 24, 80  # hypotheses: movement leaves many more that fit for a while
+SWITCH = 3.0  # cost in nats when consecutive segments of one local source go to different tracks
+BEAM, WIDE_BEAM = 24, 80  # hypotheses kept: if anything moves, many more stay plausible for a while
 TRIES = 4  # continuations that are looked at for each one that is kept
 
 
@@ -32,11 +32,11 @@ class Measurements:
 
     Attributes:
         times: Seconds.
-        places, errors: Where each was heard from, and that value's deviation.
-        clutter: The probability that it is nobody's.
-        slots: Which of its chunk's sources it belongs to.
-        follows: Whether that source has had a segment before.
-        voices: `(segments, features)` at unit variance within a talker, or NaN.
+        places, errors: Its position from about -1 to 1 (see `places_of`), and the standard deviation.
+        clutter: The prior probability that it belongs to no track.
+        slots: The index of its local source within its chunk.
+        follows: Whether that local source has an earlier segment.
+        voices: `(segments, features)` log pitch and MFCCs, at unit variance within a talker, or NaN.
     """
 
     times: np.ndarray
@@ -59,13 +59,13 @@ class Assignment:
 
 
 class _Beam(NamedTuple):
-    """The open hypotheses, best first. Each segment's are made from the last one's, in the other half."""
+    """The open hypotheses, best first. The first axis is a double buffer: this segment's and the last's."""
 
     hypotheses: np.ndarray  # (2, beam)
     owners: np.ndarray  # (2, beam, slots) the track that each source last went to
-    scores: np.ndarray  # (beam, (tracks + 1) * OPTIONS) of the continuations; the last track is nobody
+    scores: np.ndarray  # (beam, (tracks + 1) * OPTIONS) of the continuations; the last track is clutter
     bests: np.ndarray  # (beam,) each hypothesis's best score that has not been tried
-    outlooks: np.ndarray  # (beam,)
+    outlooks: np.ndarray  # (beam,) the hashes by which equivalent hypotheses are merged
     work: np.ndarray  # (states,)
     parents: np.ndarray  # (segments, beam) the hypothesis that each one came from
     choices: np.ndarray  # (segments, beam) and the track that it took
@@ -124,7 +124,11 @@ def _search(
     steps: np.ndarray,
     beam: _Beam,
 ) -> None:
-    """Take the beam through the segments. `clutter` is nobody's nats. `switches` is 0 for a new source."""
+    """Run the beam search over the segments.
+
+    `clutter` is the log-likelihood of a segment that belongs to no track. `switches` is the cost of changing
+    track within a local source, and 0 at its first segment.
+    """
     (width, columns), count = beam.scores.shape, 1
     nobody = columns // OPTIONS - 1
     for index in range(len(places)):

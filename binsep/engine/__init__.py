@@ -1,1 +1,1 @@
-"""The EM engine of Alinaghi, Jackson, Liu and Wang (2014): cues in, masks out."""
+"""Spatial models and their EM: that of Alinaghi, Jackson, Liu and Wang (2014), and the cACGMM."""

@@ -1,6 +1,6 @@
 """Permutation alignment of bin-wise clusters, after Sawada, Araki and Makino's two-stage method.
 
-A talker is active at the same moments in all bins, so clusters are matched by correlating their
+A talker is active in the same frames in all bins, so clusters are matched by correlating their
 posteriors over time: first with global centroids, then with neighbouring and harmonic bins.
 """
 
@@ -25,7 +25,7 @@ def best_orders(similarity: np.ndarray) -> np.ndarray:
 
 
 def _related_bins(freqs: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return `(freqs, related)` bins beside, an octave under and an octave over each, and which exist."""
+    """Return `(freqs, related)` each bin's neighbours and octaves, and which of them are in range."""
     bins = np.arange(freqs)[:, None]
     beside, near = np.arange(1, NEIGHBOURS + 1), np.arange(-1, 2)
     related = np.hstack([bins - beside, bins + beside, (bins + 1) // 2 + near, 2 * bins + near])
@@ -40,7 +40,8 @@ def align(posteriors: np.ndarray) -> np.ndarray:
     freqs, sources, _ = activity.shape
     bins = np.arange(freqs)
 
-    # The centroids grow outwards from a quarter of the band, so that no chance order at the start survives.
+    # The centroids start from the bin a quarter of the way up, and take in twice as many bins at each pass.
+    # Means over all bins would average clusters that are still in arbitrary order.
     orders = np.tile(np.arange(sources), (freqs, 1))
     outwards = np.argsort(np.abs(bins - freqs // 4), kind="stable")
     for count in [*(2**power for power in range(freqs.bit_length())), *[freqs] * MAX_PASSES]:
@@ -56,7 +57,7 @@ def align(posteriors: np.ndarray) -> np.ndarray:
     correlations *= exists[:, :, None, None]
     for _ in range(MAX_PASSES):
         previous = orders.copy()
-        for phase in range(NEIGHBOURS + 1):  # neighbours that moved together could swap back and forth
+        for phase in range(NEIGHBOURS + 1):  # neighbours updated at once could swap back and forth
             turn = slice(phase, None, NEIGHBOURS + 1)
             aligned = np.take_along_axis(correlations[turn], orders[related[turn]][..., None], axis=2)
             orders[turn] = best_orders(aligned.sum(axis=1))

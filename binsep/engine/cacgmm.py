@@ -2,11 +2,11 @@
 
 In each bin, the normalised mixing vectors of a class follow a density with one spatial covariance B. Two
 things tie the bins together: class weights that change with time and that bins share, and a prior that draws
-each B towards its neighbours in frequency once the class's TDOA is taken out. That prior is worth a fixed
-amount of data, so it rules a short clip and fades in a long one.
+each B towards its neighbours in frequency once the class's TDOA is taken out. That prior counts as a fixed
+number of units, so it dominates in a short clip and matters little in a long one.
 
-Covariances are packed as in `hermitian`, at a determinant of 1. The last class is the garbage class: sound
-from no one place. `cacgmm_numpy` has the same steps in plain NumPy, for any number of channels.
+Covariances are packed as in `hermitian`, at a determinant of 1. The last class is the garbage class, for
+reverberation and diffuse noise. `cacgmm_numpy` has the same steps in plain NumPy, for any number of channels.
 """
 
 from collections.abc import Callable, Mapping
@@ -21,15 +21,15 @@ from binsep.engine.tdoa import class_delays
 from binsep.support.compiled import over_rows
 
 BANDS = 6
-GARBAGE_PRIOR_STRENGTH = 1.0  # next to none: reverberation differs from one bin to the next
-WORTH_SHARING = 1_000_000  # terms: fewer are done before another thread wakes
+GARBAGE_PRIOR_STRENGTH = 1.0  # very weak, since reverberation differs from one bin to the next
+WORTH_SHARING = 1_000_000  # likelihood terms: with fewer, waking threads costs more than it saves
 _LANES = 16  # frames are padded to a multiple of this, which leaves the loops no scalar tail
 _UNWANTED = np.empty((0, 0, 0), np.float32)
 
 
 @dataclass(frozen=True)
 class Units:
-    """What the model observes. Frames are padded with ones of no weight.
+    """The time-frequency units that the model is fitted to. Padding frames have a weight of 0.
 
     Attributes:
         frequencies: `(freqs,)` Hz, evenly spaced from 0.
@@ -59,8 +59,8 @@ class Expectation:
     Attributes:
         covariances: `(freqs, classes, 4)` of the model that it ran on.
         sums: `(freqs, classes, 5)` each class's scatter in the same form, and then its occupancy.
-        shares: `(bands, classes, padded frames)` occupancy.
-        log_likelihood: In nats, against mixing vectors that point anywhere.
+        shares: `(bands, classes, padded frames)` occupancy: weighted posteriors, summed over a band's bins.
+        log_likelihood: In nats, relative to a uniform density of mixing vectors.
         losses: `(classes, padded frames)` bits of likelihood lost without each class, if asked for.
         posteriors: `(classes, freqs, frames)`, if asked for.
     """
@@ -96,7 +96,7 @@ def expect(
         over_rows(expectation_step, BANDS, *arguments)
     else:
         expectation_step(0, BANDS, *arguments)
-    if losses:  # only what the mixing vectors show counts, and not a class's mere share of the frame
+    if losses:  # less the loss that the class's weight in the frame explains, which is no spatial evidence
         totals = shares.sum(axis=(0, 1))
         lost = lost.sum(axis=0) + totals * np.log2(1 - 0.999 * shares.sum(axis=0) / (totals + 1e-9))
     return Expectation(covariances, sums, shares, float(bits.sum() * np.log(2)), lost, masks)
@@ -111,8 +111,8 @@ def maximise(
         fit: The E step, on bins `spacing` Hz apart.
         spacing: See `fit`.
         delays: `(classes - 1,)` seconds of all classes but the garbage class.
-        prior_strength: The occupancy that a bin's neighbours are worth.
-        bandwidth: Hz that they span.
+        prior_strength: How many units the mean of a bin's neighbours counts as.
+        bandwidth: Hz that those neighbours span.
     """
     covariances, steps = fit.covariances.copy(), 2 * np.pi * spacing * np.append(delays, 0.0)
     strengths = np.append(np.full(len(delays), float(prior_strength)), GARBAGE_PRIOR_STRENGTH)
@@ -161,10 +161,10 @@ class Trainer:
         losses: bool = False,
         posteriors: bool = False,
     ) -> Training:
-        """Run so many E and M steps from `(freqs, classes, 4)` covariances and the priors of `expect`.
+        """Run E and M steps from `(freqs, classes, 4)` covariances and the priors of `expect`.
 
         Args:
-            units, covariances, priors, iterations: The data, the start, and how long to go on.
+            units, covariances, priors, iterations: The data, the initial model, and the number of steps.
             next_priors: Turns an E step's `shares` into the priors of the next. Known activity enters here.
             held: The `(freqs, 4)` covariance of each class, by index, that is not to be fitted.
             delays: `(classes - 1,)` seconds. Left out, each M step estimates them, up to `max_delay`.

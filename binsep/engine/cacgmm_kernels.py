@@ -49,7 +49,7 @@ def expectation_step(
         sums: `(freqs, classes, 5)` receives each class's scatter, and then its occupancy.
         shares: `(bands, classes, frames)` receives the occupancy of each band.
         log_likelihood: `(bands,)` receives each band's, in bits.
-        losses: Like `shares`, or empty. Receives the bits of likelihood that each class alone accounts for.
+        losses: Like `shares`, or empty. Receives the bits of likelihood lost without each class.
         posteriors: `(classes, freqs, frames or fewer)`, or empty. Receives the posteriors.
     """
     classes, frames = priors.shape[1:]

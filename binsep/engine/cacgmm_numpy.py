@@ -17,7 +17,7 @@ class Statistics(NamedTuple):
     Attributes:
         posteriors: `(classes, freqs, frames)`.
         scatter: `(freqs, classes, channels, channels)` sums of z zᴴ / (zᴴ B⁻¹ z), by posterior and weight.
-        log_likelihood: In nats, against vectors that point anywhere.
+        log_likelihood: In nats, relative to a uniform density of mixing vectors.
     """
 
     posteriors: np.ndarray
@@ -63,6 +63,6 @@ def maximise(
     phases = steering[..., None] * steering[..., None, :].conj()
     aligned = np.ascontiguousarray(scatter / phases).view(float)
     pooled = unimodular(windowed_sum(windowed_sum(aligned, reach), reach).view(complex)) * phases
-    # As a unit does, the neighbours count for less the further they lie from the present model.
+    # The neighbours are divided by tr(B⁻¹ ·), as each unit's z zᴴ is by zᴴ B⁻¹ z.
     forms = np.einsum("fkij,fkji->fk", np.linalg.inv(unimodular(covariances)), pooled).real
     return unimodular(scatter + (prior_strength / forms)[..., None, None] * pooled)

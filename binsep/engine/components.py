@@ -1,7 +1,8 @@
 """The phase model of one frequency row. A component is one class at one delay.
 
-In bits, a component's term at a phase is its height less the square of a distance: the phase residual less ξ,
-in a unit that takes in σ and W_P. The E step keeps each distance beside its term, for the M step to sum.
+A component's weighted log-likelihood, in bits, is its peak (`HEIGHT`) less a squared distance. The distance
+is the phase residual less ξ, scaled by √W_P / σ. The E step stores each distance beside its term, and the M
+step sums their moments.
 """
 
 import numpy as np
@@ -16,10 +17,10 @@ IPD_VARIANCE_FLOOR = 1e-4
 INERTIA = 1e-6  # occupancy credited to the old parameters, so that an empty component keeps them
 TURN = f32(2 * np.pi)
 
-# The rows of `shapes`. The last two turn moments into radians, and say how much too large their squares are.
+# The rows of `shapes`. RADIANS converts a distance to radians, and EXCESS is the variance that a table adds.
 CENTRE, SCALE, OFFSET, HEIGHT, RADIANS, EXCESS = range(6)
 TERM, DISTANCE = 0, WIDTH  # where each lies in a pair of lanes
-_LEAST_WEIGHT = 1e-12  # too little to change a term, yet the distances still show the residuals
+_LEAST_WEIGHT = 1e-12  # for W_P = 0: it changes no term, but the M step can still recover the residuals
 
 
 @helper
@@ -31,7 +32,7 @@ def shape_components(
     shapes: np.ndarray,
     ceilings: np.ndarray,
 ) -> None:
-    """Write each class's highest IPD term in bits, and each component's shape below that ceiling."""
+    """Write each class's ceiling, its highest IPD term in bits, and `shapes` relative to that ceiling."""
     for i in range(len(ceilings)):
         ceiling = f32(-1e30)
         for k in range(edges[i], edges[i + 1]):
@@ -47,7 +48,7 @@ def shape_components(
 
 @helper
 def measure(components: np.ndarray, phase: Lanes, shapes: np.ndarray, pairs: np.ndarray) -> None:
-    """Write the distances of some frames' phases from some components, to a pair each."""
+    """Write to `pairs` the distance of one vector of frames' phases from each of some components."""
     for p in range(len(components)):
         k = components[p]
         turns = (phase - shapes[CENTRE, k]) * (0.5 / np.pi)

@@ -43,7 +43,8 @@ class Cues:
 def stokes(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Return complex pairs, each `(freqs, frames)`, as unit vectors `(freqs, 3, frames)`.
 
-    This drops just the pair's length and common phase, which say nothing of where it came from.
+    These are the normalised Stokes parameters. They drop only the pair's norm and common phase, which carry
+    no spatial information.
     """
     left_power, right_power, cross = power(left), power(right), 2 * left * right.conj()
     points = np.stack([left_power - right_power, cross.real, cross.imag], axis=1)

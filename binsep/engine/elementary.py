@@ -1,4 +1,4 @@
-"""Functions that the C library works out one at a time. Powers and logarithms use a float32's bits."""
+"""Approximations of exp2, log2 and arctan2 that vectorise, as the C library's functions do not."""
 
 import numpy as np
 

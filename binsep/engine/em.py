@@ -79,14 +79,14 @@ def run_em(cues: Cues, start: Parameters, config: EngineConfig, prior: np.ndarra
     units = (cues.ipd, cues.ild, cues.directions, cues.reliability, prior_bits)
     observed = Observed(2 * np.pi * cues.frequencies, *map(np.ascontiguousarray, units))
     weights = np.stack([_cue_weights(config, first, cues.frequencies) for first in (0, BINAURAL_ITERATIONS)])
-    # With no garbage source, the curves' far tails decide some units, and a table follows those least well.
+    # With no garbage source, the Gaussians' far tails decide some units, and a table is least accurate there.
     tabulating = config.garbage and rows == 1 and frames > TABLE_SIZE
 
     estimates = Estimates(np.empty((freqs, 3, len(owners)), np.float32), np.empty_like(classes))
     posteriors = np.empty((classes.shape[1], freqs, frames), np.float32)
     log_likelihood = np.empty((config.iterations, freqs))
     arguments = (observed, model, weights, tabulating, pooling, estimates, posteriors, log_likelihood)
-    # Threads wait awake, so more of them than cores would only be in each other's way.
+    # Threads spin while they wait, so more of them than cores would slow each other down.
     threads = [
         (route, scratch_for(model, frames)) for route in _routes(min(free_threads(), core_count()), shares)
     ]

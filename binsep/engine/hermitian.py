@@ -11,7 +11,7 @@ from binsep.support.compiled import helper
 Hermitian = tuple[float, float, float, float]
 
 IDENTITY = (1.0, 0.0, 0.0, 0.0)
-LOADING = 2e-5  # of a covariance's trace: float32 resolves no sharper direction
+LOADING = 2e-5  # of a covariance's trace: keeps it invertible in float32
 
 
 def packed(matrices: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """One E step and one M step, fused, a frequency row at a time.
 
 A row's (delays x frames) likelihoods live in scratch space that stays in cache. The arithmetic is on float32
-lanes, each a frame. `components.py` has the part that depends on the delay, and `table.py` its short cut.
+lanes, each a frame. `components.py` has the part that depends on the delay, and `table.py` interpolates it.
 """
 
 from typing import NamedTuple
@@ -76,20 +76,20 @@ class Scratch(NamedTuple):
     """One thread's space for a row. Frames are padded to whole lanes."""
 
     cues: np.ndarray  # (6, frames)
-    scores: np.ndarray  # (classes, frames) bits from all but the delay
+    scores: np.ndarray  # (classes, frames) log-likelihood in bits of every cue but the IPD
     posteriors: np.ndarray  # (classes, frames)
     gains: np.ndarray  # (frames,) what turns a term into occupancy
     shapes: np.ndarray  # (6, components)
     order: (
         np.ndarray
-    )  # (components,) each class's that are worked out in full, then each's that are tabulated
+    )  # (components,) indices by class: first those computed in full, then those that are tabulated
     spans: np.ndarray  # (2 * classes + 1,) where those groups start and stop
     ceilings: np.ndarray  # (classes,)
     pairs: np.ndarray  # (chunks of frames, components, terms and distances)
     moments: np.ndarray  # (3, components)
     tables: Tables
     looked_up: np.ndarray  # (classes, frames) the sums of the tabulated terms
-    factors: np.ndarray  # (classes, frames) on those
+    factors: np.ndarray  # (classes, frames) the other cues' likelihood, which multiplies those sums
 
 
 def scratch_for(model: Model, frames: int) -> Scratch:

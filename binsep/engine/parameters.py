@@ -9,7 +9,7 @@ from binsep.support.limits import HEAD_DELAY
 
 DELAY_STEP = 0.5 / 16_000  # seconds
 START_SPREAD = 1 / 16_000  # seconds: the standard deviation of the first delay weights
-START_REACH = 5.01  # deviations; with W_P < 1, a longer tail grows back and takes reflections
+START_REACH = 5.01  # deviations; with W_P < 1, weights further out would grow and capture reflections
 NEAR_REACH = 1.3 * START_SPREAD
 GARBAGE_DELAYS = 15
 START_ILD_VARIANCE = 100.0
@@ -89,7 +89,7 @@ def start_from_delays(delays: np.ndarray, grid: np.ndarray, freqs: int, *, garba
 
 
 def start_near_delays(delays: np.ndarray, freqs: int, *, garbage: bool) -> Parameters:
-    """Return the same start for delays that are well known, so that few are needed around each."""
+    """Return `start_from_delays` for accurately known delays: only candidates close to each have weight."""
     grid = delay_grid(max(HEAD_DELAY, np.abs(delays).max() + NEAR_REACH))
     start = start_from_delays(delays, grid, freqs, garbage=garbage)
     weights = start.delay_weights
@@ -100,7 +100,7 @@ def start_near_delays(delays: np.ndarray, freqs: int, *, garbage: bool) -> Param
 
 
 def start_bin_wise(cues: Cues, loudness: np.ndarray, sources: int, *, garbage: bool) -> Parameters:
-    """Return a start that uses no binaural cue: in each bin, loud units that point far apart.
+    """Return a start that uses no binaural cue: each bin's loud units whose mixing vectors differ most.
 
     `loudness` is the `(freqs, frames)` power of the units.
     """

@@ -1,4 +1,4 @@
-"""A short cut for broad components, which are most of them.
+"""Tabulate and interpolate the IPD likelihood of components with a large variance, which are most of them.
 
 Their sum is a smooth function of the phase, which can be worked out at a few phases and interpolated, however
 many frames there are. And a component's curve is the same in every row, only shifted, so it is drawn once.
@@ -33,7 +33,7 @@ from binsep.support.lanes import (
 f32 = np.float32
 
 TABLE_SIZE = WIDTH  # phases, the first of them 0
-BROAD = 0.3  # rad², once W_P is taken in: a variance that the table follows closely
+BROAD = 0.3  # rad²: the least σ² / W_P that the table interpolates accurately
 DEEPEST = -64.0  # bits below its class's ceiling that a tabulated curve may reach, so that nothing underflows
 FEWEST = 4  # broad components in a class: fewer are quicker without a table
 
@@ -75,7 +75,7 @@ def tables_for(components: int, frames: int) -> Tables:
 
 @helper
 def is_broad(k: int, model: np.ndarray, shapes: np.ndarray) -> bool:
-    """Return whether a table can follow a component that has been shaped."""
+    """Return whether a component, after `shape_components`, is wide enough to be interpolated."""
     steepness = (shapes[SCALE, k] / TURN) ** 2  # of the term in `OCTAVE`s, over the squared residual
     lowest = shapes[HEIGHT, k] - steepness * (np.pi + abs(model[0, k])) ** 2
     return (steepness <= OCTAVE * LOG2_E / (2 * BROAD)) & (lowest >= OCTAVE * DEEPEST)
@@ -136,7 +136,7 @@ def sum_table_moments(
     tables: Tables,
     moments: np.ndarray,
 ) -> None:
-    """Undo `look_up`: spread the units' weights back on to the curves, and do as `sum_moments` does."""
+    """Do `sum_moments` for tabulated components, by applying the transpose of `look_up` to the weights."""
     store_pairs(tables.pairs, filled(0), filled(0))
     for t in range(0, len(gains), WIDTH):
         weights, blends = load(factors, (t,)) * load(gains, (t,)), load(tables.blends, (t,))

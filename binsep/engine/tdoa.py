@@ -1,4 +1,4 @@
-"""The time difference of arrival (TDOA) that a cross-spectrum shows, finer than a sample."""
+"""Estimate the time difference of arrival (TDOA) from a cross-spectrum, to a fraction of a sample."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from binsep.audio.fourier import padded_inverse, quick_size
 def best_delays(
     cross: np.ndarray, spacing: float, max_delay: float, polarity: float | None = None
 ) -> np.ndarray:
-    """Return the `(...)` seconds that best fit `(..., freqs)` cross-spectra. No polarity means either."""
+    """Return the `(...)` seconds at which the cross-correlation of `(..., freqs)` cross-spectra peaks.
+
+    `polarity` is the sign of the peak that is sought. None takes the largest of either sign.
+    """
     size = 2 * quick_size(2 * (cross.shape[-1] - 1), primes=(2, 3, 5))
     reach = min(int(np.ceil(max_delay * spacing * size)), size // 4)
     whole = padded_inverse(cross.conj(), size)

@@ -9,7 +9,7 @@ from binsep.engine.cues import Cues
 from binsep.engine.kernels import Model
 from binsep.support.compiled import helper
 
-WEIGHT_FLOOR = 1e-15  # of ψ: with W_P < 1 even a tiny weight grows back, so its size matters
+WEIGHT_FLOOR = 1e-15  # of ψ: with W_P < 1 even a tiny weight can grow again, so this affects results
 BAND_INERTIA = 0.065  # occupancy credited to a variance of 1, which an empty band then keeps
 BAND_VARIANCE_FLOOR = 0.01
 
@@ -94,7 +94,7 @@ def pool_share(first: int, stop: int, estimates: np.ndarray, pooling: Pooling, s
 
 @helper
 def update_components(model: Model, estimates: np.ndarray, pooling: Pooling) -> None:
-    """Take the heard rows' IPD estimates into the model, and ψ too (eq. 25)."""
+    """Update the IPD model and ψ (eq. 25) from the estimates of the rows that are not silent."""
     components, sums, mode, count = model.components, pooling.sums, pooling.ipd_mode, len(model.delays)
     for part in range(len(sums)):
         _clear(sums[part])

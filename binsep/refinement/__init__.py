@@ -1,1 +1,1 @@
-"""Around the masks: dereverberation, and a filter that uses both channels."""
+"""The steps before and after mask estimation: echo cancellation, WPE and the multichannel Wiener filter."""

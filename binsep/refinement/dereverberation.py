@@ -3,8 +3,8 @@
 In each bin, late reverberation is what earlier frames of both channels predict of the present one.
 Errors are weighted by the inverse power of the result, so that pauses and decays count most.
 
-Two channels can undo one talker's room, but not those of several at once. So where talkers take turns, each
-gets a filter of its own, as in the switching WPE of Ikeshita, Kamo and Nakatani (2021).
+With two channels, one filter can predict one talker's reverberation, but not that of several. Where talkers
+take turns, each gets a filter of its own, as in the switching WPE of Ikeshita, Kamo and Nakatani (2021).
 """
 
 from typing import NamedTuple
@@ -19,17 +19,17 @@ from binsep.support.compiled import over_rows
 DELAY = 2  # frames: the direct sound and the first half window of reflections are kept
 POWER_FLOOR = 3e-3  # of the bin's mean power: quieter frames get no more weight
 MAX_TAPS = 18
-MEMORY = 0.8  # a frame: how the room of whoever spoke last lingers
+MEMORY = 0.8  # decay per frame of the average that says whose reverberation a frame holds
 POOLING, LEAST_POOLING = 1.5, 0.03
 
 
 def taps_for(frames: int) -> int:
-    """Return the filter length in frames that this much signal can fit without fitting the speech too."""
+    """Return the filter's taps for so many frames. A longer filter would predict speech too."""
     return int(np.clip(round(0.75 * frames**0.5), 1, MAX_TAPS))
 
 
 class RoomTurns(NamedTuple):
-    """Whose room is heard in each frame.
+    """Which source's reverberation dominates each frame, and so which WPE filter the frame is fitted with.
 
     Attributes:
         runs: `(runs, 3)` source, first frame and stop frame.
@@ -41,7 +41,7 @@ class RoomTurns(NamedTuple):
 
 
 def room_turns(level: np.ndarray, masks: np.ndarray) -> RoomTurns:
-    """Give each frame of `(freqs, frames)` power to whichever of the masks' sources spoke last."""
+    """Give each frame of `(freqs, frames)` power to the source whose mask has recently taken most of it."""
     votes = exponential_average(
         np.einsum("sft,ft->st", masks, np.sqrt(level)) ** 2, decay=MEMORY
     ) + np.float32(1e-12)
@@ -71,7 +71,7 @@ def dereverberate(
 ) -> np.ndarray:
     """Return `(2, freqs, frames)` complex64 spectra, whose level is near 1, less their late reverberation.
 
-    `amount` is the share of it that is taken out, with one filter of `taps` frames.
+    One filter of `taps` frames predicts the reverberation, and `amount` is the share that is subtracted.
     """
     frames, result = spectra.shape[2], spectra
     turns, blend = (
@@ -88,9 +88,9 @@ def dereverberate(
 def dereverberate_each(
     spectra: np.ndarray, level: np.ndarray, masks: np.ndarray, turns: RoomTurns, *, taps: float, amount: float
 ) -> np.ndarray:
-    """Return the same with a filter for each source.
+    """Return what `dereverberate` does, with a filter for each source.
 
-    `level` guesses the result's `(freqs, frames)` power, and `masks` are `(sources, freqs, frames)`.
+    `level` estimates the result's `(freqs, frames)` power, and `masks` are `(sources, freqs, frames)`.
     """
     blend = exponential_average(masks * masks * level, decay=MEMORY) + np.float32(1e-12)
     blend *= amount / blend.sum(axis=0)

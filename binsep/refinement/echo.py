@@ -1,7 +1,7 @@
-"""Cancel what one channel repeats of the other much later, as through a loudspeaker.
+"""Cancel echoes: one channel's sound reaching the other much later, as through a loudspeaker.
 
-A delay that is long beside the window leaves no trace in a frame's mixing vector, so the echo would pass for
-a talker of its own. It is predicted from the other channel's frames instead.
+A frame's mixing vector cannot represent a delay as long as the window, so the echo would be counted
+as another talker. It is predicted from the other channel's earlier frames, and subtracted.
 """
 
 from collections.abc import Sequence
@@ -15,8 +15,8 @@ from binsep.support.limits import MAX_DELAY
 
 BAND = (300.0, 5000.0)  # Hz in which an echo is sought
 LATEST = 0.12  # seconds
-CHANCE = 10.0  # deviations that unrelated channels do not reach
-GHOST = 1 / 3  # of the clearest echo: a reflection in the repeated sound looks like a fainter one backwards
+CHANCE = 10.0  # standard deviations of GCC-PHAT, which unrelated channels do not reach
+GHOST = 1 / 3  # of the highest peak: reflections of an echo give lower, false peaks at the opposite lag
 EARLY_FRAMES, TAIL_SECONDS = 2, 0.3  # of the filter, before and after the echo's start
 FRAMES_A_TAP = 12  # with fewer, the filter would fit the other talker too
 PASSES = 3
@@ -32,7 +32,7 @@ class Echo(NamedTuple):
 
 
 def _correlation_peaks(spectra: np.ndarray, frequencies: np.ndarray, seconds: float) -> np.ndarray:
-    """Return how clearly channel 0 repeats channel 1, in deviations, at each lag in frames about 0."""
+    """Return GCC-PHAT's peak in standard deviations, at each lag in frames of channel 0 behind channel 1."""
     band = spectra[:, slice(*np.searchsorted(frequencies, BAND))]
     left, right = band / (np.abs(band) + np.float32(SILENCE))
     freqs, frames = left.shape
@@ -51,7 +51,7 @@ def _hop(frequencies: np.ndarray) -> float:
 
 
 def find_echoes(spectra: np.ndarray, frequencies: np.ndarray) -> list[Echo]:
-    """Return the echoes in `(2, freqs, frames)` spectra that are clearer than any sound with no such lag."""
+    """Return the echoes in `(2, freqs, frames)` spectra: lags whose GCC-PHAT peak exceeds that at lag 0."""
     peaks = _correlation_peaks(spectra, frequencies, LATEST)
     direct = len(peaks) // 2
     return [
@@ -62,7 +62,7 @@ def find_echoes(spectra: np.ndarray, frequencies: np.ndarray) -> list[Echo]:
 
 
 def share_no_sound(spectra: np.ndarray, frequencies: np.ndarray) -> bool:
-    """Return whether neither channel of `(2, freqs, frames)` spectra holds the other's sound, bar echoes."""
+    """Return whether the channels of `(2, freqs, frames)` spectra are uncorrelated within `MAX_DELAY`."""
     return bool(_correlation_peaks(spectra, frequencies, MAX_DELAY).max() < CHANCE)
 
 
@@ -95,7 +95,7 @@ class EchoFilter:
                 self._taps[rows] = np.linalg.solve(system, weighted @ heard[..., None]).mT
 
     def echo_of(self, spectra: np.ndarray) -> np.ndarray:
-        """Return the `(freqs, frames)` sound that the other channel of some spectra leaves in `channel`."""
+        """Return the `(freqs, frames)` echo in `channel`, predicted from the other channel of `spectra`."""
         return np.vstack([(self._taps[rows] @ self._past(spectra, rows))[:, 0] for rows in self._spans()])
 
     def _spans(self) -> list[slice]:

@@ -1,6 +1,6 @@
-"""Pitch as a cue: a voice takes its own harmonics, and gives up what lies between them.
+"""Pitch as a cue: raise each talker's mask at the harmonics of its pitch, and lower it between them.
 
-Most of speech's power is in the low harmonics, which is where two microphones hear nearly the same.
+Most of speech's power is in the low harmonics, where the spatial cues are weakest.
 """
 
 import numpy as np
@@ -9,9 +9,9 @@ from binsep.audio.combs import combs_for
 from binsep.audio.levels import smooth
 from binsep.support.threads import in_parallel
 
-ROUNDS = 2  # the first makes the pitches clearer for the second; more only confirm their mistakes
-COMPRESSION = 0.2  # of the power, so that no one harmonic decides
-UNVOICED = 0.15  # a comb's score, from 0 to 1, that says nothing
+ROUNDS = 2  # the second estimates pitch from the first's masks; more would reinforce wrong pitches
+COMPRESSION = 0.2  # exponent on the power, so that no one harmonic dominates
+UNVOICED = 0.15  # a comb's score, from 0 to 1, below which the masks are left as they are
 SHARPNESS = 25.0  # nats for each unit of score, in the choice among pitches
 STRENGTH = 7.0  # nats by which a perfect comb moves a mask
 LIFT = 0.4  # a voiced frame gains more at its harmonics than it loses between them

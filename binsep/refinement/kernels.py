@@ -50,7 +50,7 @@ def _row_variances(
         lower, upper, variance = activity[i, band], activity[i, next_band], out[i]
         for t in range(frames):
             share = lower[t] + blend * (upper[t] - lower[t])
-            # An eighth of the way, on a log scale: enough to tie neighbouring bins to the same talker.
+            # Move an eighth of the way, in dB, to the source's share of the band. This couples the bins.
             variance[t] *= np.sqrt(np.sqrt(np.sqrt(share * total[t] / variance[t])))
     for i in range(sources, classes):
         own, variance = powers[i, row], out[i]
@@ -118,7 +118,7 @@ def refine_step(
         activity: `(sources, bands, padded frames)` each source's mean share of the sources' power.
         smoothing: Share of each neighbouring unit in a source's power.
         gates: `(sources, padded frames)` factors on the new powers.
-        majorisation: That step's share of the powers' update. The rest is EM's, which is slower.
+        majorisation: The powers' update blends the majorisation step, by this share, with EM's slower one.
         new_powers, new_activity: Receive the sources' own.
     """
     (classes, freqs, frames), (sources, bands, _) = powers.shape, activity.shape
@@ -196,7 +196,8 @@ def wiener_filter(
 ) -> None:
     """Write the `(sources or fewer, 2, freqs, frames)` expected images, for the arguments of `refine_step`.
 
-    `masking` is how far, from 0 to 1, each is then scaled by the share of its source's power that passed.
+    `masking`, from 0 to 1, is the strength of a post-filter: the share of the source's power that the Wiener
+    filter passes.
     """
     classes, _, padded = powers.shape
     variances, scratch = np.empty((classes, padded), f32), np.empty((2, padded + 2), f32)

@@ -1,7 +1,7 @@
 """Give each talker its reverberation back.
 
-Separating the dereverberated talkers and then sharing out the rest is closer to their full images than
-separating with the room left in.
+Separating dereverberated talkers, and then dividing the residual among them, estimates their reverberant
+images better than separating the reverberant mixture does.
 """
 
 import numpy as np
@@ -9,14 +9,14 @@ import numpy as np
 from binsep.audio.envelopes import exponential_average
 from binsep.audio.levels import noise_floor, power, smooth
 
-DECAY = 0.7  # a frame
-DIRECT_SHARE = 0.1  # of a talker's present power, against its recent past
-SHARPNESS = 0.7  # below 1, since the tails of several talkers overlap
+DECAY = 0.7  # per frame, of the exponential average of a talker's power
+DIRECT_SHARE = 0.1  # weight of a talker's present power beside that average
+SHARPNESS = 0.7  # exponent on the shares: below 1, since several talkers' reverberation overlaps
 NOISE_OVER_FLOOR = 2.0
 
 
 def return_room(mixture: np.ndarray, images: np.ndarray, *, noise: bool) -> None:
-    """Share out, in place, what the images leave of the mixture, by who spoke last.
+    """Add the residual to the images in place, divided in each unit by the talkers' recent power.
 
     Args:
         mixture: `(2, freqs, frames)`.

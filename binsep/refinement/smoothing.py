@@ -1,4 +1,4 @@
-"""What is known of speech, applied to masks before they start the spatial filter."""
+"""Cepstral smoothing of the masks over time, before they initialise the spatial filter."""
 
 import numpy as np
 
@@ -6,14 +6,14 @@ from binsep.audio.envelopes import exponential_average
 from binsep.support.threads import in_parallel
 
 ENVELOPE_QUEFRENCY = 0.001  # seconds
-MEMORY = 0.6  # of the fine structure, from one frame to the next
+MEMORY = 0.6  # decay per frame of the fine structure's exponential average
 MASK_FLOOR = 0.025
 
 
 def smooth_cepstra(masks: np.ndarray, bandwidth: float) -> np.ndarray:
-    """Return `(sources, freqs, frames)` masks that span `bandwidth` Hz, with isolated flickers damped.
+    """Return `(sources, freqs, frames)` masks that span `bandwidth` Hz, with isolated peaks damped.
 
-    The spectral envelope may jump, but the fine structure follows slowly.
+    The log mask's low quefrencies, its envelope, are kept. The higher ones are averaged over time.
     """
     freqs = masks.shape[1]
     orders = np.arange(max(1, min(round(2 * bandwidth * ENVELOPE_QUEFRENCY), freqs)))

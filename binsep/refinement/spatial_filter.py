@@ -3,7 +3,7 @@
 Each class is a zero-mean Gaussian with covariance v(f, t) R(f), as in the model of Duong, Vincent and
 Gribonval. A source's power v is fitted unit by unit. The powers of the two background classes have a known
 shape: late reverberation follows the mixture's recent past, and noise is steady. Each talker's image is
-then its multichannel Wiener estimate, which becomes linear demixing when two talkers have no room.
+then its multichannel Wiener estimate, which reduces to linear demixing for two anechoic talkers.
 """
 
 from dataclasses import astuple, dataclass
@@ -18,7 +18,7 @@ from binsep.refinement.kernels import BAND, POWER_FLOOR, refine_step, wiener_fil
 from binsep.support.compiled import over_rows
 
 _IDENTITY = np.array(IDENTITY)[:, None]
-LATE_DECAY, LATE_DELAY = 0.5, 2  # a frame, and frames
+LATE_DECAY, LATE_DELAY = 0.5, 2  # of the late reverberation's power: decay per frame, and frames of delay
 MAX_GAIN = 3.0  # of the images' energy over the mixture's, in any bin
 _LANES = 32  # frames are padded to a multiple of this, which leaves the loops no scalar tail
 
@@ -31,9 +31,9 @@ class FilterConfig:
         iterations: Updates of the powers and covariances.
         smoothing: Share of each neighbouring unit in a source's power.
         majorisation: Share of the majorisation step in a power's update.
-        loading: Diagonal loading: the share of a source's first covariance that has no direction.
-        late, noise: First guesses at those classes' levels, against the recent past and the noise floor.
-        masking: How much of a mask follows the filter, against what the filter lets through.
+        loading: Diagonal loading: the identity's share of a source's initial covariance.
+        late, noise: Those classes' initial levels, as factors on the recent power and on the noise floor.
+        masking: Strength of the post-filter, from 0 to 1. See `wiener_filter`.
     """
 
     iterations: float
@@ -45,7 +45,7 @@ class FilterConfig:
     masking: float
 
     def towards(self, other: Self, share: float) -> Self:
-        """Return the settings that share of the way to the others."""
+        """Interpolate linearly between these settings, at a `share` of 0, and the others, at 1."""
         return type(self)(*(a + share * (b - a) for a, b in zip(astuple(self), astuple(other), strict=True)))
 
 
@@ -85,7 +85,7 @@ def filter_spatially(
         gates: `(sources, frames)` from 0 to 1: at every update, a source's power is scaled by this.
         owners: `(sources,)` index of each source's image. One beyond the talkers is a noise.
         noise: Model steady noise, and leave it out of the images.
-        reverberant: `(freqs, frames)` power before dereverberation, to model what is left of the room.
+        reverberant: `(freqs, frames)` power before WPE, to model the reverberation that WPE leaves.
     """
     sources, freqs, frames = masks.shape
     cross, (left, right) = spectra[0] * spectra[1].conj(), np.float32(0.5) * power(spectra)
@@ -103,7 +103,7 @@ def filter_spatially(
             exponential_average(reverberant, decay=LATE_DECAY, delay=LATE_DELAY) + POWER_FLOOR
         )
         covariances.append(config.late * _covariances(products, 1 / level[None]))
-    if noise:  # it may come from one place, as a fan's does, which shows in the quiet units
+    if noise:  # it may be directional, as a fan is, so its covariance is taken from the quiet units
         powers[-1] = noise_floor(level)
         around = smooth(level, across_bins=1 / 3, across_frames=1 / 3)
         covariances.append(

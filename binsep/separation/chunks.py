@@ -1,4 +1,4 @@
-"""Cut a recording into overlapping chunks, and join what was made of them with no seam."""
+"""Cut a recording into overlapping chunks, and cross-fade their results."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ import numpy as np
 from binsep.audio.stft import Framing
 from binsep.results import Block
 
-CHUNK_SECONDS = 16.0  # enough to fit a room's filters, and short enough to follow a talker who moves
-CONTEXT_FRAMES = 48  # read beyond each end, so that the reverberation of what came before is known
+CHUNK_SECONDS = 16.0  # long enough to fit the WPE filters, and short enough to follow a talker who moves
+CONTEXT_FRAMES = 48  # read beyond each end, so that WPE can predict the first frames' reverberation
 FADE_FRAMES = 16
 
 
@@ -65,7 +65,7 @@ class Chunk:
 
 
 def plan_chunks(recording: Recording, framing: Framing) -> list[Chunk]:
-    """Return near-equal chunks that start on the frame grid. Their number does not depend on it."""
+    """Return near-equal chunks that start on the frame grid. Their number is the same for any framing."""
     length = recording.length
     hops = length // framing.hop
     count = max(1, round(length / recording.rate / CHUNK_SECONDS))
@@ -75,7 +75,7 @@ def plan_chunks(recording: Recording, framing: Framing) -> list[Chunk]:
 
 
 def join(chunks: Iterable[Chunk], wide_blocks: Iterable[Block], framing: Framing) -> Iterator[Block]:
-    """Cut each block down to its chunk, fading in from what the one before made of the same samples."""
+    """Trim each block's context, and cross-fade its start with the previous block's overlap."""
     fade = FADE_FRAMES * framing.hop
     ramp = np.sin(np.pi / 2 * (np.arange(fade) + 0.5) / fade)[:, None] ** 2
     overhang, blocks = None, iter(wide_blocks)
@@ -90,4 +90,4 @@ def join(chunks: Iterable[Chunk], wide_blocks: Iterable[Block], framing: Framing
         masks = wide.masks[..., chunk.own_frames(framing.hop)]
         return Block(chunk.start, wide.mixture[start:stop], sources, masks, wide.log_likelihood)
 
-    return map(cut, chunks)  # which holds no block while the next is made
+    return map(cut, chunks)  # unlike a generator, `map` holds no block while the next is made

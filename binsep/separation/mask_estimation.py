@@ -9,10 +9,10 @@ from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, covarianc
 from binsep.diarisation.result import Diarisation
 from binsep.engine.cacgmm import Trainer, Units
 
-DRY_PRIOR_STRENGTH, DRY_BANDWIDTH = 6.0, 1.6  # factors: with no reflections, a covariance is smooth
-FLOOR_SECONDS = 0.5
-LEADS = (0.55, 0.8)  # the leading source's share over that time: in a crowd, and with the floor to itself
-TRUSTED_SECONDS = (2.0, 10.0)  # in a short clip, the covariances are too rough to sharpen by
+DRY_PRIOR_STRENGTH, DRY_BANDWIDTH = 6.0, 1.6  # factors: anechoic covariances vary little between bins
+FLOOR_SECONDS = 0.5  # over which the leading source's share is measured
+LEADS = (0.55, 0.8)  # that share when several speak at once, and when one speaks alone
+TRUSTED_SECONDS = (2.0, 10.0)  # chunk lengths over which sharpening sets in: short ones fit too roughly
 PRESENCE_SECONDS = 0.18
 PRESENT = 0.15  # of the leading source's share: with less, a source is taken to be falling silent
 ABSENT = 0.35  # of the leading source's share: a borrowed talker who never reaches it is left out
@@ -21,14 +21,15 @@ _SHUT = 1e-4
 
 @dataclass(frozen=True)
 class Classes:
-    """Every talker's sources in one chunk, and then the noises'.
+    """The cACGMM's classes in one chunk: one for each local source of each talker, then of each noise.
 
     Attributes:
         owners: `(classes,)` index of the talker, or a higher one for each noise.
         delays: `(classes,)` seconds.
         covariances: `(freqs, classes + 1, 4)`, the last of the garbage class.
-        priors: `(classes, frames)` from 0 to 1: how far each class is its owner's then.
-        borrowed: `(classes,)` those of talkers that the survey did not hear in this chunk.
+        priors: `(classes, frames)` from 0 to 1: factors on the class weights. 0 outside the owner's segments
+            of a local source that talkers share.
+        borrowed: `(classes,)` true for a talker not found in this chunk, whose class is from the nearest one.
         hop: Seconds between frames.
     """
 
@@ -70,8 +71,8 @@ def classes_of(
 ) -> Classes:
     """Return the classes of the chunk with that index, for bins in Hz and frames in seconds.
 
-    An output that nobody was found for gets a class only if there is a `(outputs or more, freqs, frames)`
-    prior to shape it, or nobody else.
+    An output for which no talker was found gets a class only if a `(outputs or more, freqs, frames)` prior
+    is given, or if there would otherwise be no class.
     """
     count, diffuse = diarisation.outputs, diarisation.room.diffuse
     sources: list[LocalSource] = []
@@ -108,8 +109,8 @@ class MaskEstimator:
 
     Attributes:
         prior_strength, bandwidth: Of the prior across frequency, in a room. See `Trainer`.
-        exponents: Of the shares that are the next priors, at each of `LEADS`.
-        gate: Exponent of a source's shortfall from `PRESENT`, by which the spatial filter lowers its power.
+        exponents: Applied to the shares to give the next class weights, at each of `LEADS`.
+        gate: The spatial filter scales a source's power by min(presence / `PRESENT`, 1) to this exponent.
     """
 
     prior_strength: float = 60.0
@@ -118,7 +119,7 @@ class MaskEstimator:
     gate: float = 0.3
 
     def fit(self, units: Units, classes: Classes, iterations: int, room: float) -> Masks:
-        """Fit the classes to a chunk that has `room` from 0 to 1, and gather them by owner."""
+        """Fit the classes to a chunk, and sum their posteriors by owner. `room` is 0 if dry, up to 1."""
         given = np.ones((len(classes.owners) + 1, units.weights.shape[1]), np.float32)
         given[:-1, : units.frames] = np.maximum(classes.priors, _SHUT)
         owners, firsts = np.unique(classes.owners, return_index=True)
@@ -133,7 +134,7 @@ class MaskEstimator:
             given,
             iterations=iterations,
             next_priors=lambda shares: given * _band_priors(shares, members, classes.hop, self.exponents),
-            # With little or nothing of its own here, a borrowed class would drift on to someone else.
+            # A borrowed class has little or no data here, so refitting would move it on to another talker.
             held={int(k): classes.covariances[:, k] for k in np.flatnonzero(classes.borrowed)},
             delays=classes.delays,
             posteriors=True,
@@ -151,8 +152,8 @@ def _band_priors(
 ) -> np.ndarray:
     """Return the next `(bands, classes, frames)` priors, from the shares of each band and its neighbours.
 
-    Where several speak at once they are flattened, or early mistakes would stick. Where one source holds the
-    floor, in the lowest band and above it, they are sharpened, or the others would take its reflections.
+    Where several speak at once the exponent is under 1, so that EM can undo early errors. Where one source
+    leads both in the lowest band and above it, it is over 1, so that no other takes its reflections.
     """
     local = smooth(shares.swapaxes(0, 1), across_bins=0.25, across_frames=0).swapaxes(0, 1) + np.float32(1e-3)
     reach, halves = round(FLOOR_SECONDS / 2 / hop), members @ np.add.reduceat(shares, [0, 1])[:, :-1]
@@ -165,7 +166,7 @@ def _band_priors(
 
 
 def _presence(shares: np.ndarray, hop: float) -> np.ndarray:
-    """Return each source's part of `(sources, frames)` occupancy over the leader's, around each frame."""
+    """Return each source's share of `(sources, frames)` occupancy near each frame, over the highest."""
     reach = round(PRESENCE_SECONDS / 2 / hop)
     lately = windowed_sum((shares / (shares.sum(axis=0) + 1e-9)).T, reach).T + np.float32(1e-6)
     padded = np.pad(lately, ((0, 0), (reach, reach)), mode="edge")

@@ -63,8 +63,8 @@ def test_over_an_hour_a_late_talker_counts_and_a_chance_source_does_not():
 def test_a_clear_source_with_no_voice_is_a_noise_whatever_is_asked_for():
     talker, fan = source(0, 4, distinct=4.0), source(0, -3, segments=48, distinct=20.0, voice=-4.0)
     for wanted in (None, 1):
-        census = count_of([talker, fan], wanted)
-        assert (casts(census.talkers), casts(census.noises)) == ([{talker}], [{fan}])
+        count = count_of([talker, fan], wanted)
+        assert (casts(count.talkers), casts(count.noises)) == ([{talker}], [{fan}])
 
 
 def test_a_doubtful_talker_lowers_the_confidence():
@@ -74,8 +74,8 @@ def test_a_doubtful_talker_lowers_the_confidence():
 
 
 def test_a_noise_that_is_asked_for_as_a_talker_gets_a_warning():
-    census = count_of([source(0, 4), source(0, -3, voice=-1.0)], 2)
-    assert census.warnings == ["talker 2 does not sound like a voice, and may be a noise"]
+    count = count_of([source(0, 4), source(0, -3, voice=-1.0)], 2)
+    assert count.warnings == ["talker 2 does not sound like a voice, and may be a noise"]
 
 
 def test_a_doubtful_voice_that_is_asked_for_is_not_ousted_by_a_clear_noise():
@@ -116,9 +116,9 @@ def test_turning_microphones_get_a_warning_and_still_ones_none():
         sources = [source(i, samples, segments=16, pitch=hz) for i in range(4) for samples, hz in seats]
         for each in sources:
             each.segments.delays[:] += reach * np.sin(each.segments.times / 2) / RATE
-        census = count_of(sources)
-        assert len(census.talkers) == 3
-        assert ["microphones seem to turn" in warning for warning in census.warnings] == [True] * (reach > 0)
+        count = count_of(sources)
+        assert len(count.talkers) == 3
+        assert ["microphones seem to turn" in warning for warning in count.warnings] == [True] * (reach > 0)
 
 
 @pytest.mark.parametrize(("other_pitch", "count"), [(120, 1), (210, 2)])
