@@ -77,7 +77,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Separation:
-    """A separated recording. Sources are ordered left (channel 0) to right.
+    """A separated recording. Sources are ordered left (channel 0) to right, unless known turns order them.
 
     Attributes:
         sources: `(sources, samples, 2)` stereo images, at the input's rate and length.
@@ -93,6 +93,7 @@ class Separation:
         settings: The method and every option in force, as JSON values.
         turns: Who spoke when, in order of start. Turns may overlap.
         places: Each talker's place through time. `delays` and `levels` are its typical values.
+        names: What each talker is called, if known turns gave names.
     """
 
     sources: np.ndarray
@@ -108,6 +109,7 @@ class Separation:
     settings: dict[str, Any]
     turns: list[Turn] = field(default_factory=list)
     places: Places | None = None
+    names: list[str] | None = None
 
 
 @dataclass(frozen=True)

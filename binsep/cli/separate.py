@@ -56,6 +56,10 @@ def command(
     names: Annotated[
         str | None, _main("What to call the talkers, left to right. Sets their number.", metavar="A,B,...")
     ] = None,
+    turns: Annotated[
+        Path | None,
+        _main("Known turns, which name the tracks: RTTM, Audacity, TextGrid or CSV.", metavar="FILE"),
+    ] = None,
     any_sound: Annotated[
         bool, _main("Separate instruments and noises too, not only voices.", "--any-sound")
     ] = False,
@@ -130,11 +134,13 @@ def command(
       binsep separate interview.wav --report
       binsep separate take.mp4 --names Ann,Bob --best-channel --labels audacity
       binsep separate take.mp4 --start 5:00 --seconds 60 -n 3 -o trial
+      binsep separate talk.wav --turns talk.rttm
       binsep separate host.wav guest.wav --loudness -19
       binsep separate recordings/ --asr --jobs 4 -o talkers
     """
     from binsep.cli.separate_run import Manner, separate_all
     from binsep.files.request import Request
+    from binsep.separation.known_turns import checked_labels
 
     options = {
         "dereverb": dereverb,
@@ -166,6 +172,7 @@ def command(
         rate=rate,
         loudness=loudness,
         labels=() if labels is None else _words(labels.lower()),
+        turns=None if turns is None else checked_labels(turns),
     )
     request = request.for_transcriber() if asr else request
     if not separate_all(inputs, output, request, Manner(force, skip_existing, jobs, scheduler)):

@@ -65,7 +65,7 @@ def _separate_many(names: Sequence[str], output: Path | None, request: Request, 
         Job(
             (name,),
             folder,
-            request,
+            replace(request, turns=request.turns.only(ids[name])) if request.turns else request,
             protected=tuple(inputs.get(os.path.realpath(folder), ())),
             recording_id=ids[name],
         )

@@ -18,6 +18,7 @@ from binsep.diarisation.tracks import Tracker
 from binsep.engine.cacgmm import Trainer
 from binsep.engine.hermitian import IDENTITY, as_covariances
 from binsep.refinement.echo import Echo, cancel_echoes, find_echoes, share_no_sound, usual_echoes
+from binsep.results import Turn
 
 
 class Search(NamedTuple):
@@ -27,6 +28,7 @@ class Search(NamedTuple):
     max_delay: float
     delays: tuple[float, ...] | None
     any_sound: bool
+    turns: tuple[Turn, ...] = ()  # in order of start; each of the talkers 0 to K - 1 has some
 
 
 class Finding(NamedTuple):

@@ -1,6 +1,6 @@
 """Write a stream of separated blocks as sound files, masks, labels and a report, in flat memory."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
@@ -36,11 +36,16 @@ class Outputs:
     """
 
     def __init__(
-        self, destination: Destination, request: Request, recording: StereoRecording, stream: "Stream"
+        self,
+        destination: Destination,
+        request: Request,
+        recording: StereoRecording,
+        stream: "Stream",
+        names: Sequence[str] | None,
     ) -> None:
         self._destination, self._request = destination, request
-        self._recording, self._stream = recording, stream
-        self.talkers = list(request.names or numbered_talkers(len(stream.talkers.delays)))
+        self._recording, self._stream, self._names = recording, stream, names
+        self.talkers = list(names or numbered_talkers(len(stream.talkers.delays)))
         self.tracks = Tracks(destination, request, recording, self.talkers)
         self._report = self._report_builder() if request.report else None
         is_long = self._report is not None and not self._report.holds_all
@@ -105,7 +110,7 @@ class Outputs:
             stream.settings,
             stream.frequencies,
             stream.times,
-            names=self._request.names,
+            names=self._names,
             files=[mixture_name(self._request.audio_format.extension), *self.tracks.names],
             start=recording.start,
             is_part=recording.is_excerpt,

@@ -18,7 +18,7 @@ from binsep.results import Places, Turn
 
 FORMAT_VERSION = 3
 # A reader of version 1 would misread the results of these options. Other results are still of that version.
-_NEED_VERSION_2 = {"names", "rate", "start", "seconds", "loudness", "best_channel"}
+_NEED_VERSION_2 = {"names", "rate", "start", "seconds", "loudness", "best_channel", "turns"}
 
 _FINGERPRINT_PIECES = 16
 _PIECE_BYTES = 2**16

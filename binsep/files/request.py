@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from binsep.audio.checks import checked_rate
-from binsep.audio.stereo import Selection, check_channels
+from binsep.audio.reading import naming
+from binsep.audio.stereo import Selection, StereoRecording, check_channels
 from binsep.audio.writing import FORMATS, AudioFormat
 from binsep.errors import InputError
 from binsep.files.names import LABELS, MASKS, RECORD, REPORT, REPORT_MIXTURE, check_talkers, mixture_name
+from binsep.separation.known_turns import KnownTurns, Labels
 from binsep.support.extras import require
 from binsep.support.limits import MIN_SECONDS
 
@@ -43,13 +45,18 @@ class Request:
     rate: int | None = None
     loudness: float | None = None
     labels: Sequence[str] = ()
+    turns: Labels | None = None
 
     def __post_init__(self) -> None:
-        from binsep.separation.methods import configure
+        from binsep.separation.methods import check_takes_turns, configure
 
         if self.names is not None and self.n_sources not in (None, len(check_talkers(self.names))):
             raise InputError(f"{len(self.names)} names are given for {self.n_sources} talkers")
-        configure(self.method, n_sources=self.count, **self.options)
+        method = configure(self.method, n_sources=self.count, **self.options)
+        if self.turns is not None:
+            check_takes_turns(method)
+            if self.names is not None and self.turns.are_named:
+                raise InputError("the turns' labels name the talkers; give either names or turns")
         self._check_input()
         self._check_output()
 
@@ -95,6 +102,17 @@ class Request:
             labels=(*self.labels, "rttm"),
         )
 
+    def known_turns(self, recording: StereoRecording) -> KnownTurns:
+        """Return the turns that guide a recording's separation, if their names can be files' names."""
+        if self.turns is None:
+            return KnownTurns()
+        seconds = recording.length / recording.rate
+        known = self.turns.within(seconds, recording.start, is_excerpt=recording.is_excerpt)
+        if known.names:
+            with naming(str(self.turns.path or "turns")):
+                check_talkers(known.names, reserved=[REPORT_MIXTURE] * self.report)
+        return known
+
     @property
     def count(self) -> int | None:
         """The number of talkers, if it is given by itself or by their names."""
@@ -132,7 +150,7 @@ class Request:
 
         Options that are not in use are left out, so that it equals the same request of an earlier release.
         """
-        values = vars(self) | {"labels": tuple(self.label_files)}
+        values = vars(self) | {"labels": tuple(self.label_files), "turns": self.turns and self.turns.digest}
         unused = [
             f.name for f in fields(self) if f.name not in _ALWAYS_STORED and values[f.name] == f.default
         ]

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,9 @@ from binsep.files.solo import WithoutSolo
 from binsep.files.timing import rounded_turns, thinned_places
 from binsep.files.tracks import output_size
 from binsep.results import Block, Progress
+from binsep.separation.known_turns import GivenTurns, KnownTurns, checked_labels
 from binsep.support.jobs import stop_if_cancelled
+from binsep.support.limits import MAX_SOURCES
 from binsep.support.version import __version__
 
 PathLike = str | os.PathLike[str]
@@ -60,6 +62,7 @@ def separate_file(
     loudness: float | None = None,
     labels: Sequence[str] = (),
     asr: bool = False,
+    turns: GivenTurns | None = None,
     **options: Any,
 ) -> SavedSeparation:
     """Separate a recording of any format and length into a folder, in flat memory.
@@ -90,6 +93,7 @@ def separate_file(
         loudness: Bring every talker to this loudness in LUFS.
         labels: Also write who spoke when, as any of "rttm", "audacity", "textgrid" and "csv".
         asr: For a transcriber: the better channel, 16 kHz, 16 bits and RTTM, unless other options differ.
+        turns: As in `binsep.separate`, in seconds of the input. Their talkers' names name the tracks.
     """
     try:
         inputs = tuple(map(os.fsdecode, path if isinstance(path, tuple | list) else [path]))
@@ -117,6 +121,7 @@ def separate_file(
         rate=rate,
         loudness=loudness,
         labels=labels,
+        turns=None if turns is None else checked_labels(turns),
     )
     request = request.for_transcriber() if asr else request
     folder = default_folder(inputs[0]) if output is None else Path(output)
@@ -144,6 +149,19 @@ class Job:
     protected: tuple[str, ...] = ()
     recording_id: str | None = None
 
+    @property
+    def called(self) -> str:
+        """What RTTM labels call the recording."""
+        return self.recording_id or one_word(stem_of(self.inputs[0]))
+
+    def with_own_turns(self) -> "Job":
+        """Return the job with its own recording's turns alone, whose file is an input like any other."""
+        if self.request.turns is None:
+            return self
+        turns = self.request.turns.of(self.called, among_many=self.recording_id is not None)
+        protected = (*self.protected, *map(str, filter(None, [turns.path])))
+        return replace(self, request=replace(self.request, turns=turns), protected=protected)
+
 
 def run(job: Job, progress: Progress | None = None) -> tuple[SavedSeparation, bool]:
     """Return a job's results, and whether they were there already."""
@@ -153,18 +171,24 @@ def run(job: Job, progress: Progress | None = None) -> tuple[SavedSeparation, bo
         if progress is not None:
             progress(stage, fraction)
 
+    job = job.with_own_turns()
     request = job.request
     with claim(job.folder) as destination:
         earlier = _earlier_results(job) if job.resume else None
         if earlier is not None and _are_whole(earlier, force=job.force):
             return earlier, True
-        names = sound_names(request.audio_format.extension, request.names or numbered_talkers())
-        names += request.other_files
-        destination.reserve(
-            names, force=job.force, inputs=job.inputs + job.protected, redo=earlier is not None
-        )
+
+        def reserve(talkers: Sequence[str]) -> None:
+            names = sound_names(request.audio_format.extension, talkers) + request.other_files
+            inputs = job.inputs + job.protected
+            destination.reserve(names, force=job.force, inputs=inputs, redo=earlier is not None)
+
+        reserve(request.names or ([] if request.turns else numbered_talkers()))
         with open_stereo(job.inputs, request.selection, report) as recording:
-            saved = _separate(job, recording, destination, report)
+            known = request.known_turns(recording)
+            if known.turns and not request.names:  # who has a turn is known only now
+                reserve(known.track_names(request.count or MAX_SOURCES))
+            saved = _separate(job, recording, known, destination, report)
         destination.draft(RECORD).write_bytes(encode(saved))
         report("saving", 0)
         destination.commit()
@@ -203,7 +227,7 @@ def fingerprint_of(inputs: Sequence[str]) -> str | None:
 
 
 def _separate(
-    job: Job, recording: StereoRecording, destination: Destination, progress: Progress
+    job: Job, recording: StereoRecording, known: KnownTurns, destination: Destination, progress: Progress
 ) -> SavedSeparation:
     from binsep.separation.passes import separate_blocks
 
@@ -214,8 +238,11 @@ def _separate(
     with naming(recording.subject):
         digest = fingerprint(recording.files)
         request.audio_format.check_holds(rate, length, request.output_channels)
-        stream = separate_blocks(paired, request.count, request.method, progress=progress, **request.options)
-    outputs = Outputs(destination, request, recording, stream)
+        stream = separate_blocks(
+            paired, request.count, request.method, progress=progress, turns=known.turns, **request.options
+        )
+    names = known.track_names(len(stream.talkers.delays)) if known.names else request.names
+    outputs = Outputs(destination, request, recording, stream, names)
     destination.check_room(outputs.size)
     progress("separating", 0)
     outputs.write(_named(recording.subject, map(partial(paired.restore, stream.talkers.levels), stream)))
@@ -224,8 +251,10 @@ def _separate(
     if outputs.mixture is not None:
         outputs.mixture.finish(finish.gain)
     solo = paired.warnings(stream.talkers.levels, outputs.talkers)
-    doubts = [f"{recording.name}: {doubt}" for doubt in (*solo, *stream.warnings, *finish.warnings)]
-    recording_id = job.recording_id or one_word(stem_of(job.inputs[0]))
+    doubts = [
+        f"{recording.name}: {doubt}" for doubt in (*known.warnings, *solo, *stream.warnings, *finish.warnings)
+    ]
+    recording_id = job.called
     if recording.is_excerpt:
         recording_id = excerpt_id(recording_id, recording.start, recording.length / recording.rate)
     outputs.write_labels(recording_id, turns)

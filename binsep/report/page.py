@@ -227,7 +227,7 @@ def write_report(
         result.settings,
         result.frequencies,
         result.times,
-        names=names,
+        names=result.names if names is None else names,
     )
     builder.add(Block(0, mixture, result.sources, result.masks, result.log_likelihood))
     write_atomically(path, builder.html(turns=result.turns, places=result.places).encode())

@@ -16,6 +16,7 @@ from binsep.engine.parameters import permuted
 from binsep.errors import BinsepWarning, InputError
 from binsep.results import MaskFit, Separation
 from binsep.separation.chunks import ArrayRecording
+from binsep.separation.known_turns import GivenTurns, KnownTurns, checked_labels
 from binsep.separation.methods import configure
 from binsep.separation.passes import separate_blocks, survey_chunk, surveyor_for
 
@@ -38,6 +39,7 @@ def separate(
     ipd_mode: Mode | None = None,
     whitening: Whitening | None = None,
     any_sound: bool | None = None,
+    turns: GivenTurns | None = None,
 ) -> Separation:
     """Separate the talkers in a two-channel recording. An option left at None is the method's own.
 
@@ -56,6 +58,9 @@ def separate(
         ipd_mode: The same for the phase residuals.
         whitening: Of the mixing vectors: "scaled" to equal variance, or a "rotation", as eq. 8 is printed.
         any_sound: Let `auto` count and separate instruments and noises too, and not only voices.
+        turns: Who is known to speak when, for `auto`: `(talker, start, end)` in seconds, or the path of RTTM,
+            Audacity labels, a TextGrid or CSV. A talker is a number from 0, which is then their source's, or
+            a name. A few seconds of each are enough. Talkers with no turn come after the others.
 
     Raises:
         BinsepError: The audio or an option cannot be used.
@@ -71,6 +76,7 @@ def separate(
         ((2, 32000, 2), array([ 8., -4.]))
     """
     recording = ArrayRecording(checks.checked_audio(audio), checks.checked_rate(rate))
+    known = KnownTurns() if turns is None else checked_labels(turns).within(recording.length / recording.rate)
     stream = separate_blocks(
         recording,
         n_sources,
@@ -85,9 +91,10 @@ def separate(
         ipd_mode=ipd_mode,
         whitening=whitening,
         any_sound=any_sound,
+        turns=known.turns,
     )
     blocks = list(stream)
-    _warn(stream.warnings)
+    _warn([*known.warnings, *stream.warnings])
     sources = np.concatenate([block.sources for block in blocks], axis=1)
     fitted = [block.log_likelihood for block in blocks if block.log_likelihood.size]
     return Separation(
@@ -104,6 +111,7 @@ def separate(
         settings=stream.settings,
         turns=stream.turns,
         places=stream.places,
+        names=known.track_names(len(sources)) if known.names else None,
     )
 
 

@@ -48,7 +48,7 @@ class Auto:
     @property
     def _search(self) -> Search:
         method = self.method
-        return Search(method.n_sources, method.max_delay, method.delays, method.any_sound)
+        return Search(method.n_sources, method.max_delay, method.delays, method.any_sound, method.turns)
 
 
 def suited(method: Method, room: Room) -> Method:

@@ -10,6 +10,7 @@ import numpy as np
 
 from binsep.engine.config import MODES, WHITENINGS, EngineConfig
 from binsep.errors import InputError
+from binsep.results import Turn
 from binsep.support import limits
 
 
@@ -26,6 +27,7 @@ class Method:
     delays: tuple[float, ...] | None = None
     given: frozenset[str] = frozenset()
     window: float = 0.064  # seconds
+    turns: tuple[Turn, ...] = ()  # as `KnownTurns` has them: evidence, and so not among the settings
 
     def settings(self) -> dict[str, Any]:
         """Return the method and its options as JSON values, under the names that `separate` takes."""
@@ -143,6 +145,26 @@ _CHECKS: dict[str, Any] = {
     "max_delay": _max_delay,
     "delays": _delays,
 }
+
+
+def check_takes_turns(method: Method) -> None:
+    """Refuse known turns unless a method with its options can use them."""
+    if method.name != "auto":
+        raise InputError(f"method {method.name} runs as published, and takes no turns; use method auto")
+    if method.delays:
+        raise InputError("give either turns or delays: each says who the sources are")
+
+
+def with_turns(method: Method, turns: tuple[Turn, ...]) -> Method:
+    """Return a method that is guided by checked turns, if there are any."""
+    if turns:
+        check_takes_turns(method)
+        labelled = len({turn.source for turn in turns})
+        if labelled > (method.n_sources or labelled):
+            raise InputError(
+                f"the turns are of {labelled} talkers, but their number is given as {method.n_sources}"
+            )
+    return replace(method, turns=turns)
 
 
 def configure(method: str = "auto", **options: Any) -> Method:

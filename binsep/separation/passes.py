@@ -17,7 +17,7 @@ from binsep.diarisation.timeline import Timeline
 from binsep.results import Block, Places, Progress, Turn
 from binsep.separation.auto import Auto
 from binsep.separation.chunks import Chunk, Recording, join, plan_chunks
-from binsep.separation.methods import Method, configure
+from binsep.separation.methods import Method, configure, with_turns
 from binsep.separation.published import PhatSurvey
 from binsep.separation.separator import Separated, Separator, Surveyor
 from binsep.support.blas import one_blas_thread
@@ -41,10 +41,12 @@ def separate_blocks(
     method: str = "auto",
     *,
     progress: Progress | None = None,
+    turns: tuple[Turn, ...] = (),
     **options: Any,
 ) -> "Stream":
     """Check the options, survey the recording, and return the stream of its separated blocks."""
-    return run_passes(recording, surveyor_for(configure(method, n_sources=n_sources, **options)), progress)
+    configured = with_turns(configure(method, n_sources=n_sources, **options), turns)
+    return run_passes(recording, surveyor_for(configured), progress)
 
 
 def run_passes(recording: Recording, surveyor: Surveyor, progress: Progress | None = None) -> "Stream":

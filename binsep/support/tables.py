@@ -72,7 +72,11 @@ def read_table(
     `missing(header)` names the columns that a row lacks to be the header. `remedy` tells the user what to
     do if the encoding cannot be told.
     """
-    text = _decode(path, encoding, remedy)
+    return parse_table(path, read_text(path, encoding, remedy), missing)
+
+
+def parse_table(path: Path, text: str, missing: Callable[[list[str]], list[str]]) -> Table:
+    """Do as `read_table` does, with the file's text in hand."""
     fewest = missing([])
     for separator in _SEPARATORS:
         rows = _rows(path, text, separator)
@@ -119,7 +123,8 @@ def _body(path: Path, header: list[str], rows: Iterator[Row]) -> list[Row]:
     return [row for row in body if _as_header(row[1]) != header]
 
 
-def _decode(path: Path, encoding: str | None, remedy: str) -> str:
+def read_text(path: Path, encoding: str | None = None, remedy: str = "save it as UTF-8") -> str:
+    """Return a file's text, in any encoding that its first bytes or its content show."""
     try:
         content = path.read_bytes()
     except OSError as error:
