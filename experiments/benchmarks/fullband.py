@@ -5,8 +5,6 @@ The readers are those of the data's `fullband` folder, 30° or more apart in sim
 one. `auto` is told the count. Each band is scored against the same band of the early image.
 """
 
-import os
-import tempfile
 from collections.abc import Iterator, Sequence
 from itertools import product
 from pathlib import Path
@@ -19,20 +17,11 @@ from binsep import scenes
 from binsep.scenes.receivers import Receiver
 from data_scripts.speech import at_standard_level
 from experiments.benchmarks import noises, recordings, suite
-from experiments.benchmarks.processes import run_python
 from experiments.benchmarks.scores import mean_si_sdr, one_each
 
 SPLIT = 8_000  # Hz
 SECONDS = 10
 TALKERS = (2, 3)
-
-_SEPARATE = """
-import pathlib, sys, binsep, numpy
-checkout, rate, talkers, *files = sys.argv[1:]
-assert pathlib.Path(binsep.__file__).is_relative_to(checkout), f"imported {binsep.__file__}"
-for file in files:
-    numpy.save(file, binsep.separate(numpy.load(file), int(rate), int(talkers)).sources)
-"""
 
 
 def readers_at_once(
@@ -52,38 +41,20 @@ def band_scores(scene: scenes.Scene, estimates: np.ndarray) -> list[float]:
     return [mean_si_sdr(*low), mean_si_sdr(*(signals - low))]
 
 
-def _separated_by(checkout: Path, group: list[scenes.Scene]) -> Iterator[np.ndarray]:
-    with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, f"{index}.npy") for index in range(len(group))]
-        for file, scene in zip(files, group, strict=True):
-            np.save(file, scene.mixture)
-        # -P keeps the working folder, and so this version, off the path.
-        arguments = ["-P", "-c", _SEPARATE, checkout, group[0].rate, len(group[0].dry), *files]
-        run_python(arguments, PYTHONPATH=os.fspath(checkout))
-        yield from map(np.load, files)
-
-
-def _means(group: list[scenes.Scene], against: Path | None) -> np.ndarray:
+def _means(group: list[scenes.Scene]) -> np.ndarray:
     """Return the `(columns, bands)` mean scores."""
     columns = [
         (scene.mixture[None] for scene in group),
         (binsep.separate(scene.mixture, scene.rate, len(scene.dry)).sources for scene in group),
-        *([_separated_by(against.resolve(), group)] if against else []),
     ]
-    means = np.mean(
-        [[band_scores(*pair) for pair in zip(group, own, strict=True)] for own in columns], axis=1
-    )
-    return np.vstack([means, means[1] - means[2]]) if against else means
+    return np.mean([[band_scores(*pair) for pair in zip(group, own, strict=True)] for own in columns], axis=1)
 
 
 def main() -> None:
     """Print a row for each receiver and number of talkers."""
     parser = suite.argument_parser(__doc__)
     parser.add_argument("--scenes", type=int, default=3, help="for each row")
-    parser.add_argument("--against", type=Path, metavar="DIR", help="a checkout of another version")
     arguments = parser.parse_args()
-    if arguments.against and not (arguments.against / "binsep" / "__init__.py").is_file():
-        parser.error(f"{arguments.against} is not a checkout of binsep")
     readers = recordings.files_in(arguments.data, "fullband", max(TALKERS))
     receivers: dict[str, tuple[Receiver, int]] = {
         "a sphere": (scenes.SphereHead(), 44_100),
@@ -98,12 +69,11 @@ def main() -> None:
         for index, (name, talkers) in enumerate(product(receivers, TALKERS)):
             seeds = 7 * suite.SEED + 100 * index + np.arange(arguments.scenes)
             group = [readers_at_once(readers, *receivers[name], talkers, seed) for seed in seeds]
-            cells = ("{:.1f} / {:.1f}".format(*bands) for bands in _means(group, arguments.against))
+            cells = ("{:.1f} / {:.1f}".format(*bands) for bands in _means(group))
             yield [f"{talkers} at {name}", *cells]
 
     print(f"{len(readers)} readers in simulated rooms; SI-SDR in dB below / above {SPLIT // 1000} kHz\n")
-    others = ["The other version", "Difference"] if arguments.against else []
-    suite.print_table(["Talkers", "Unprocessed", "auto", *others], rows())
+    suite.print_table(["Talkers", "Unprocessed", "auto"], rows())
 
 
 if __name__ == "__main__":
