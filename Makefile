@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint quick-experiments
+.PHONY: demo test lint api quick-experiments
 
 # The references hold the room, so the separation keeps it too.
 demo: $(VENV)/.base
@@ -19,6 +19,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+	$(BIN)/python -m data_scripts.make_api --check
+
+api: $(VENV)/.dev
+	$(BIN)/python -m data_scripts.make_api
 
 quick-experiments: $(VENV)/.dev
 	$(BIN)/python -m experiments all --quick

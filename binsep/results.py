@@ -14,7 +14,10 @@ Progress = Callable[[str, float], None]
 
 
 class Turn(NamedTuple):
-    """One talker speaking, from `start` to `end` seconds. Pauses under half a second do not end a turn."""
+    """One talker speaking, from `start` to `end` seconds. Pauses under half a second do not end a turn.
+
+    `source` is the talker's index in `Separation.sources`, from 0.
+    """
 
     source: int
     start: float
@@ -86,7 +89,7 @@ class Separation:
         delays: `(sources,)` seconds, positive when the sound reaches channel 0 first.
         levels: `(sources,)` dB of channel 0 over channel 1.
         count_confidence: How sure the count is, 0 to 1. None when the count was not estimated.
-        log_likelihood: `(iterations,)` of the EM fit, summed over the blocks of a long recording.
+        log_likelihood: `(iterations,)` of the EM fit, summed over the chunks of a long recording.
         rate: Sample rate in Hz.
         frequencies: `(freqs,)` Hz of the masks' rows.
         times: `(frames,)` seconds of the centres of the masks' columns.

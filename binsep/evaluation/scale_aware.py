@@ -15,7 +15,7 @@ from binsep.evaluation.energy import decibels, energy
 
 
 class SiRatios(NamedTuple):
-    """Eqs. 4, 9 and 10, in dB."""
+    """Eqs. 4, 9 and 10 of Le Roux et al. (2019), in dB."""
 
     si_sdr: float
     si_sir: float
@@ -23,7 +23,10 @@ class SiRatios(NamedTuple):
 
 
 def snr(reference: ArrayLike, estimate: ArrayLike) -> float:
-    """Return the plain signal-to-noise ratio in dB (eq. 1), which forgives nothing."""
+    """Return the plain signal-to-noise ratio in dB (Le Roux et al., eq. 1), which forgives nothing.
+
+    Both signals are `(samples,)` or `(samples, channels)`.
+    """
     reference, estimate = inputs.as_pair(reference, estimate)
     if inputs.any_silent("SNR", reference=reference, estimate=estimate):
         return np.nan
@@ -31,7 +34,9 @@ def snr(reference: ArrayLike, estimate: ArrayLike) -> float:
 
 
 def si_sdr(reference: ArrayLike, estimate: ArrayLike) -> float:
-    """Return the scale-invariant SDR in dB (eq. 5), which forgives a gain.
+    """Return the scale-invariant SDR in dB (Le Roux et al., eq. 5), which forgives a gain.
+
+    Both signals are `(samples,)` or `(samples, channels)`. One gain serves all channels.
 
     >>> si_sdr([1, 0, 0], [10, 1, 0])
     20.0
@@ -44,7 +49,10 @@ def si_sdr(reference: ArrayLike, estimate: ArrayLike) -> float:
 
 
 def sd_sdr(reference: ArrayLike, estimate: ArrayLike) -> float:
-    """Return the scale-dependent SDR in dB (eq. 6), which counts too low a level as an error."""
+    """Return the scale-dependent SDR in dB (Le Roux et al., eq. 6), which counts too low a level as an error.
+
+    Both signals are `(samples,)` or `(samples, channels)`.
+    """
     reference, estimate = inputs.as_pair(reference, estimate)
     if inputs.any_silent("SD-SDR", reference=reference, estimate=estimate):
         return np.nan

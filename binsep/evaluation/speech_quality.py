@@ -23,10 +23,15 @@ _MAPPINGS = {"nb": (1.4945, 4.6607), "wb": (1.3669, 3.8224)}
 
 
 class PesqScores(NamedTuple):
-    """One PESQ result on both scales."""
+    """One PESQ result on both scales.
 
-    raw: float  # P.862, up to 4.5. NaN in wide band, which the ITU defines only as MOS-LQO
-    mos_lqo: float  # P.862.1 in narrow band, up to 4.55; P.862.2 in wide band, up to 4.64
+    Attributes:
+        raw: P.862, up to 4.5. NaN in wide band, which the ITU defines only as MOS-LQO.
+        mos_lqo: P.862.1 in narrow band, up to 4.55; P.862.2 in wide band, up to 4.64.
+    """
+
+    raw: float
+    mos_lqo: float
 
 
 def pesq(reference: ArrayLike, estimate: ArrayLike, rate: int, mode: str = "nb") -> float:

@@ -85,7 +85,7 @@ def separate_file(
             "locating", "compiling", "separating", "measuring", "encoding", "reporting" and "saving".
         track: Which of several sound tracks to read, counted from 1. By default the file's default one.
         start: Seconds of the input to pass over.
-        seconds: The most to separate.
+        seconds: The most to separate, in seconds. By default all that is left.
         align: Move the second of two mono files onto the first's timeline, if it is from another recorder.
         names: What to call the talkers, left to right, in files, labels and the report. Sets their number.
         best_channel: Write each talker's better channel alone.

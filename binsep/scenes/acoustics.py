@@ -9,7 +9,7 @@ EARLY_SECONDS = 0.032  # reflections this soon after the direct sound are heard 
 
 
 def measure_t60(response: np.ndarray, rate: float) -> float:
-    """Return the reverberation time in seconds of a `(taps,)` or `(taps, channels)` response.
+    """Return the reverberation time in seconds of a `(taps,)` or `(taps, channels)` response at `rate` Hz.
 
     A line is fitted to Schroeder's backward integral from -5 to -35 dB, over the whole band.
 
@@ -28,7 +28,7 @@ def measure_t60(response: np.ndarray, rate: float) -> float:
 def measure_drr(response: np.ndarray, rate: float) -> float:
     """Return the direct-to-reverberant ratio in dB of a `(taps,)` or `(taps, channels)` response.
 
-    The direct sound ends 2.5 ms after the peak. With nothing later, the ratio is infinite.
+    `rate` is in Hz. The direct sound ends 2.5 ms after the peak. With nothing later, the ratio is infinite.
     """
     power = _power(response)
     end = direct_end(power, rate)

@@ -40,7 +40,10 @@ class Receiver(Protocol):
         """Metres from the centre to either ear or microphone."""
 
     def transfer(self, positions: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-        """Return complex `(sources, 2, freqs)` gains for `(sources, 3)` positions and `(freqs,)` Hz."""
+        """Return complex `(sources, 2, freqs)` gains at `(freqs,)` Hz.
+
+        `positions` are `(sources, 3)` metres from the centre: ahead, to the left, and up.
+        """
 
     def diffuse_covariance(self, frequencies: np.ndarray) -> np.ndarray:
         """Return the `(2, 2, freqs)` covariance of the channels in an isotropic field of unit power."""
@@ -75,7 +78,7 @@ class Microphones:
         return self.spacing / 2
 
     def transfer(self, positions: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-        """Return the `(sources, 2, freqs)` gains of spherical waves."""
+        """Return `(sources, 2, freqs)` gains of spherical waves, for `(sources, 3)` m and `(freqs,)` Hz."""
         microphones = np.array([[0, self.reach, 0], [0, -self.reach, 0]])
         to_centre = np.linalg.norm(positions, axis=1)[:, None, None]
         offsets = positions[:, None] - microphones
@@ -137,7 +140,7 @@ class SphereHead:
         return self.radius
 
     def transfer(self, positions: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-        """Return the `(sources, 2, freqs)` gains of plane waves."""
+        """Return `(sources, 2, freqs)` gains of plane waves, for `(sources, 3)` m and `(freqs,)` Hz."""
         series = _sphere_series(self.radius, tuple(frequencies))
         cosines = _directions(positions)[:, [1]] * [1, -1]
         return np.tensordot(legvander(cosines, len(series) - 1), series, axes=1)

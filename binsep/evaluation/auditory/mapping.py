@@ -33,15 +33,21 @@ class Mapping:
 
     `W` and `v` are nonnegative, so raising an input never lowers the rating.
 
+    Attributes:
+        inputs: The names of the entries of `I`.
+        weights: `W`, `(sigmoids, inputs)`.
+        biases, heights: `b` and `v`, each `(sigmoids,)`.
+        description: Free text, saved with the mapping.
+
     >>> mapping = Mapping(("overall",), weights=[[10.0]], biases=[-5.0], heights=[100.0])
     >>> float(mapping.predict({"overall": 0.5}))
     50.0
     """
 
     inputs: tuple[str, ...]
-    weights: np.ndarray  # W, (sigmoids, inputs)
-    biases: np.ndarray  # b, (sigmoids,)
-    heights: np.ndarray  # v, (sigmoids,)
+    weights: np.ndarray
+    biases: np.ndarray
+    heights: np.ndarray
     description: str = ""
 
     def __post_init__(self) -> None:

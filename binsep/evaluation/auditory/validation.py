@@ -17,12 +17,18 @@ _HELD_OUT = {"listener": ("listeners",), "trial": ("trials",), "both": ("listene
 
 @dataclass(frozen=True, eq=False)
 class Performance:
-    """How well held-out ratings were predicted. A figure that the ratings leave undefined is NaN."""
+    """How well held-out ratings were predicted. A figure that the ratings leave undefined is NaN.
 
-    accuracy: float  # Pearson's correlation
-    monotonicity: float  # Spearman's correlation
-    consistency: float  # the share of errors within twice the listeners' standard deviation for that sound
-    predictions: np.ndarray = field(repr=False)  # (n,), each from the fold that held its rating out
+    Attributes:
+        accuracy, monotonicity: Pearson's and Spearman's correlation of the predictions with the ratings.
+        consistency: The share of errors within twice the listeners' standard deviation for that sound.
+        predictions: `(n,)` from 0 to 100, each from the fold that held its rating out.
+    """
+
+    accuracy: float
+    monotonicity: float
+    consistency: float
+    predictions: np.ndarray = field(repr=False)
 
 
 def cross_validate(

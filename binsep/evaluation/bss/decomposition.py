@@ -21,7 +21,7 @@ from binsep.evaluation.energy import RESOLUTION, decibels, energy
 
 
 class Ratios(NamedTuple):
-    """Eqs. 13 to 16 in dB: floats, or `(frames,)` arrays from `Decomposition.local_ratios`."""
+    """Vincent et al.'s (2006) eqs. 13 to 16 in dB: floats, or `(frames,)` arrays from `local_ratios`."""
 
     sdr: Any
     sir: Any
@@ -31,7 +31,7 @@ class Ratios(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """The four terms of eq. 4, each `(samples + taps - 1,)`. They sum to the estimate, padded with zeros."""
+    """Vincent et al.'s (2006) eq. 4: four `(samples + taps - 1,)` terms that sum to the padded estimate."""
 
     target: np.ndarray
     interference: np.ndarray

@@ -16,7 +16,7 @@ from binsep.evaluation.bss.comparison import Comparison
 
 
 class SourceScores(NamedTuple):
-    """Ratios in dB, one for each reference. Estimate `perm[j]` was scored against reference `j`."""
+    """Ratios in dB, each `(sources,)` or `(sources, frames)`. Estimate `perm[j]` goes with reference `j`."""
 
     sdr: np.ndarray
     sir: np.ndarray
@@ -25,7 +25,7 @@ class SourceScores(NamedTuple):
 
 
 class ImageScores(NamedTuple):
-    """Ratios in dB, one for each reference. Estimate `perm[j]` was scored against reference `j`."""
+    """Ratios in dB, each `(sources,)` or `(sources, frames)`. Estimate `perm[j]` goes with reference `j`."""
 
     sdr: np.ndarray
     isr: np.ndarray

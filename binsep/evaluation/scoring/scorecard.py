@@ -14,15 +14,23 @@ _LEADING = ("sdr", "si_sdr")
 
 @dataclass(frozen=True)
 class Measure:
-    """One line of the results."""
+    """One line of the results.
+
+    Attributes:
+        key, name: What JSON and tables call it, such as `si_sdr` and SI-SDR.
+        variant: Which definition was used, in words.
+        unit, digits: "dB" or none, and the decimals that are printed.
+        improves: Whether its improvement over the mixture is reported.
+        is_mixed: Whether it stands for several variants.
+    """
 
     key: str
     name: str
     variant: str
     unit: str = ""
-    improves: bool = False  # whether its improvement over the mixture is reported
+    improves: bool = False
     digits: int = 2
-    is_mixed: bool = False  # whether it stands for several variants
+    is_mixed: bool = False
 
     def either(self, *others: "Measure") -> "Measure":
         """Return one line for this measure and other variants of it."""
@@ -32,14 +40,24 @@ class Measure:
 
 @dataclass(frozen=True)
 class Scorecard:
-    """The scores of each pair of one mixture's files, by measure."""
+    """The scores of each pair of one mixture's files, by measure.
+
+    Attributes:
+        rate: Sample rate in Hz.
+        shape: Of the references as scored: sources, samples, channels.
+        mixture: The mixture's name, if there was one.
+        against: Which of a scene's references were used.
+        matching: How estimates were paired with references, in words.
+        pairs: The names of each reference and its estimate.
+        scores: One value a pair, in the measure's unit.
+    """
 
     rate: int
-    shape: tuple[int, ...]  # of the references as scored: sources, samples, channels
+    shape: tuple[int, ...]
     mixture: str | None
-    against: str | None  # which of a scene's references were used
+    against: str | None
     matching: str
-    pairs: list[tuple[str, str]]  # names of a reference and its estimate
+    pairs: list[tuple[str, str]]
     scores: dict[Measure, list[float]]
 
     def mean(self, measure: Measure) -> float:
