@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 from binsep.errors import InputError
-from binsep.support.tables import folded, parse_table, read_text, tidy
+from binsep.support.tables import Table, folded, parse_table, read_text, tidy
 
 _COLUMNS = {
     "talker": ("talker", "speaker", "who", "name", "label"),
@@ -27,7 +28,9 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _TIME = re.compile(rf"(?:(?:(\d{{1,6}}):)?(\d{{1,6}}):(?=[0-5]\d(?:\.|$)))?({_NUMBER})(?: ?s)?")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+\.\d*|[1-9]\d{0,2}(\.\d{3})+,\d*")
 _RTTM_LINE = re.compile(r"^\s*(SPEAKER|SPKR-INFO)\s.*\s\S+\s+[-\d<]", re.IGNORECASE)
-_AUDACITY_LINE = re.compile(r"\s*([-\d.,:]+)\s+([-\d.,:]+)(?:\s+(.*))?")
+_AUDACITY_LINE = re.compile(r'\s*"?[-\d.][-+\d.,:eE]*"?\s+"?[-\d.]')
+_COMMENT = re.compile(r"\s*(;;|#(?![A-Z/0]+[!?]?\s*\t))")  # a spreadsheet's #REF! is none
+_SUMS = {"total", "totals", "sum", "grand total"}
 # Praat reads the free-standing texts and numbers, and takes all else for comment.
 _PRAAT_VALUE = re.compile(rf'"((?:[^"]|"")*)"|![^\n]*|(?<![^\s=])({_NUMBER})(?!\S)')
 
@@ -49,7 +52,7 @@ def read_labels(path: Path) -> list[Label]:
     filled = [
         (f"{path}, line {number}", line)
         for number, line in enumerate(lines, 1)
-        if line.strip() and not line.lstrip().startswith((";;", "#"))
+        if line.strip() and not _COMMENT.match(line)
     ]
     if not filled:
         return []
@@ -57,13 +60,17 @@ def read_labels(path: Path) -> list[Label]:
         return _textgrid(path, "\n".join(lines))
     if any(_RTTM_LINE.match(line) for _, line in filled):
         return list(_rttm(filled))
-    if _AUDACITY_LINE.fullmatch(filled[0][1]):
-        return list(_audacity(filled))
-    return list(_table(path, text))
+    try:
+        table = parse_table(path, text, _missing_columns)
+    except InputError as error:
+        if any(_AUDACITY_LINE.match(line) for _, line in filled):
+            return list(_audacity(filled))
+        raise InputError(f"{error} (turns are read from RTTM, Audacity labels, a TextGrid or CSV)") from None
+    return list(_rows(table))
 
 
 def _seconds(text: str, where: str, what: str) -> float:
-    plain = text.strip().replace("\N{MINUS SIGN}", "-")
+    plain = re.sub(r"(?<=\d) (?=\d{3}\b)", "", folded(text)).replace("\N{MINUS SIGN}", "-")
     if _THOUSANDS.fullmatch(plain):
         plain = plain.replace(min(",.", key=plain.index), "")
     if not (time := _TIME.fullmatch(plain.replace(",", "."))):
@@ -90,28 +97,33 @@ def _rttm(lines: list[tuple[str, str]]) -> Iterator[Label]:
         # RTTM allows no spaces in a recording's or a talker's name, but people and tools write them.
         blank = next((at for at in range(4, len(fields) - 2) if fields[at].upper() == "<NA>"), 4)
         *recording, _, start, duration = fields[:blank]
-        name = fields[blank + 2 :]
-        for _ in range(2):  # the confidence and the look-ahead
-            if len(name) > 1 and (name[-1].upper() == "<NA>" or (len(name) <= 3 and _is_score(name[-1]))):
-                name.pop()
+        name = [fields[blank + 2], *takewhile(_is_word, fields[blank + 3 :])]
         first = _seconds(start, where, "start")
         end = first + _seconds(duration, where, "duration")
         yield Label(where, _named(" ".join(name), where), first, round(end, 9), " ".join(recording))
 
 
-def _is_score(field: str) -> bool:
-    return bool(re.fullmatch(r"-?\d*[.,]\d+", field))
+def _is_word(field: str) -> bool:
+    """Whether a field after the talker's name is more of it, and not the confidence."""
+    return not re.fullmatch(r"<NA>|-?\d*[.,]\d+", field, re.IGNORECASE)
 
 
 def _audacity(lines: list[tuple[str, str]]) -> Iterator[Label]:
     for where, line in lines:
         if line.lstrip().startswith("\\"):  # the label's range of frequencies
             continue
-        if not (fields := _AUDACITY_LINE.fullmatch(line)):
+        fields = line.strip().split("\t" if "\t" in line.strip() else None, 2)
+        if len(fields) < 2:
             raise InputError(f"{where}: expected a start, an end and a name, not {line.strip()!r:.60}")
-        start, end = _seconds(fields[1], where, "start"), _seconds(fields[2], where, "end")
-        name = fields[3] or ""
+        first, last, name, *_ = *map(_unquoted, fields), ""
+        start, end = _seconds(first, where, "start"), _seconds(last, where, "end")
         yield Label(where, name if start == end else _named(name, where), start, end)
+
+
+def _unquoted(cell: str) -> str:
+    """Take off the quotes that a spreadsheet puts round a cell."""
+    quoted = re.fullmatch(r'"((?:[^"]|"")*)"', cell.strip())
+    return quoted[1].replace('""', '"') if quoted else cell
 
 
 def _field_of(heading: str) -> str:
@@ -129,11 +141,7 @@ def _missing_columns(header: list[str]) -> list[str]:
     return [field for field in ("talker", "start", "end") if field not in fields]
 
 
-def _table(path: Path, text: str) -> Iterator[Label]:
-    try:
-        table = parse_table(path, text, _missing_columns)
-    except InputError as error:
-        raise InputError(f"{error} (turns are read from RTTM, Audacity labels, a TextGrid or CSV)") from None
+def _rows(table: Table) -> Iterator[Label]:
     table = replace(table, header=list(map(_field_of, table.header)))
     columns = {
         field: column
@@ -141,8 +149,10 @@ def _table(path: Path, text: str) -> Iterator[Label]:
         if (column := table.column(f"{field} {rank}" for rank in range(len(names)))) is not None
     }
     for line, cells in table.checked_rows():
-        where = f"{path}, line {line}"
+        where = f"{table.path}, line {line}"
         row = {field: cells[column] if column < len(cells) else "" for field, column in columns.items()}
+        if folded(row["talker"]).rstrip(":") in _SUMS:
+            raise InputError(f"{where}: {row['talker']!r} looks like a sum, and not a turn; delete the row")
         start = _seconds(row["start"], where, "start")
         if "end" in row:
             end = _seconds(row["end"], where, "end")

@@ -20,6 +20,8 @@ FORMS = {
     "SPEAKER\ta\t1\t0.5\t1.75\t<NA>\t<NA>\tZoe\u0308\t0.93\t<NA>\r\nSPEAKER a 1 1200 34.5 <NA> <NA> Zoë <NA>",
     "audacity with decimal commas and frequencies": "0,5\t2,25\tZoë \n\\\t100,0\t900,0\n"
     "2,0\t61,5\tAnn\n1200,0\t1234,5\tZoë\n",
+    "audacity from a spreadsheet": '"5e-1"\t"2.25"\t"Zoë"\n2\t61.5\tAnn\n1\xa0200\t1 234,5\tZoë\n',
+    "audacity typed with spaces": "# take 1\n0.5 2.25  Zoë\n 2 1:01.5 Ann\n20:00 1234.5 Zoë",
     "csv with a title and clocks": "Interview\n\nStart (s);End time;Speaker;Text\n0:00,5;0:02,25;Zoë;Hello\n"
     "0:02;1:01,5;Ann;\n;;;\n0:20:00;1.234,5;Zoë;Bye\n",
     "csv of durations, with a row twice": "onset,duration,label\n2,59.5,Ann\n.5,1.75,Zoë\n"
@@ -88,6 +90,8 @@ def test_rttm_with_spaces_in_its_names(read):
         (RTTM.format("a", 2, 1, "Ann") + RTTM.format("b", 2, 1, "Ann"), "turns of 2 recordings"),
         ("1\t2\tAnn\n\n3\t4\t\n", "line 3: the turn names no talker"),
         ("1\t2\tAnn\nBob\n", "line 2: expected a start"),
+        ("#REF!\t2\tAnn\n3\t4\tBob\n", "line 1: the start '#REF!' is not a time"),
+        ("talker,start,end\nAnn,1,2\nTotal,1,2", "line 3: 'Total' looks like a sum"),
         ("3000\t4000\tAnn\n", "no turn .* within the recording's 2000 s"),
         ("talker,start,end\nAnn,1,2\nBob,1e999,1e999", "line 3: times must be finite"),
         ("talker,start,end\nAnn,1,5,2,5", "line 2: 5 cells under 3 headings"),
