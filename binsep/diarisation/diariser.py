@@ -1,7 +1,7 @@
 """Blind diarisation: find the local sources of each chunk, then decide whose they are."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, local_sou
 from binsep.diarisation.observation import Observation, observe
 from binsep.diarisation.pruning import TRAINER, prune
 from binsep.diarisation.result import Diarisation, Room
-from binsep.diarisation.room import ringing, roominess
+from binsep.diarisation.room import Parts, dry_spans, foreign, ringing, roominess, weighted_quantile
 from binsep.diarisation.seeds import at_delays, delay_seeds, in_each_channel, pan_seeds, segment_seeds
 from binsep.diarisation.tracking import follow
 from binsep.diarisation.tracks import Tracker
@@ -41,6 +41,7 @@ class Finding(NamedTuple):
     runner_up: float
     echoes: list[Echo]
     seconds: float
+    parts: Parts
 
 
 @dataclass(frozen=True)
@@ -71,14 +72,17 @@ class Diariser:
         """Find one chunk's local sources: guess too many, and keep those that the others do not explain."""
         wanted = search.n_sources or 0
         seen = observe(spectra, frequencies, times, search.max_delay)
-        dry = self.roominess([seen.incoherence]) < 1  # as are talkers in one channel each, even with an echo
+        dry = self.roominess([seen.driest]) < 1  # as are talkers in one channel each, even with an echo
         echoes = find_echoes(spectra, frequencies) if dry else []
         if echoes:
             spectra = cancel_echoes(spectra, frequencies, echoes)[0]
             seen = observe(spectra, frequencies, times, search.max_delay)
+        apart = dry and share_no_sound(spectra, frequencies)
+        if apart:  # where both channels sound at once, that is no room
+            seen = replace(seen, incoherence=seen.driest)
         if search.delays:
             seeds = at_delays(np.array(search.delays), frequencies, seen.polarity)
-        elif dry and share_no_sound(spectra, frequencies):
+        elif apart:
             seeds = in_each_channel(frequencies)
         else:
             seeds = np.concatenate([seeder(seen, wanted) for seeder in self.seeders], axis=1)
@@ -87,7 +91,9 @@ class Diariser:
         )
         diffuse = resampled(seen.diffuse, frequencies, COARSE_BINS)
         sources, seconds = local_sources_of(chunk, seen, model), float(np.ptp(times))
-        return Finding(sources, diffuse, seen.incoherence, seen.asymmetry, model.runner_up, echoes, seconds)
+        return Finding(
+            sources, diffuse, seen.incoherence, seen.asymmetry, model.runner_up, echoes, seconds, seen.parts
+        )
 
     def diarise(self, search: Search, findings: list[Finding]) -> Diarisation:
         """Follow the local sources through the recording, and count the talkers."""
@@ -108,11 +114,19 @@ class Diariser:
         )
 
     def room(self, findings: list[Finding]) -> Room:
-        """Return the room that the chunks show."""
-        diffuse = [finding.diffuse for finding in findings] or [np.tile(IDENTITY, (len(COARSE_BINS), 1))]
+        """Return the room that the talk shows. Chunks of music or ambience have little say or none."""
+        if not findings:
+            return Room(as_covariances(np.tile(IDENTITY, (len(COARSE_BINS), 1))), self.roominess([]), 1.0, ())
+        incoherences, asymmetries, talk = np.transpose(
+            [(finding.incoherence, finding.asymmetry, finding.parts.talk.sum()) for finding in findings]
+        )
+        roomy = np.where(foreign(incoherences, talk), 0, talk)
+        if not self.roominess([usual := weighted_quantile(incoherences, roomy, 0.5)]):
+            roomy = talk
         return Room(
-            as_covariances(np.mean(diffuse, axis=0)),
-            self.roominess([finding.incoherence for finding in findings]),
-            ringing([finding.asymmetry for finding in findings]),
+            as_covariances(np.average([finding.diffuse for finding in findings], axis=0, weights=roomy)),
+            self.roominess([usual]),
+            ringing([weighted_quantile(asymmetries, roomy, 0.5)]),
             tuple(usual_echoes([echo for finding in findings for echo in finding.echoes])),
+            dry_spans([finding.parts for finding in findings], usual),
         )

@@ -10,8 +10,8 @@ import numpy as np
 
 from binsep.audio.envelopes import exponential_average, total_power
 from binsep.audio.levels import noise_floor, power, smooth, windowed_sum
+from binsep.diarisation import room
 from binsep.diarisation.phat import cross_correlation
-from binsep.diarisation.room import asymmetry, incoherence, roominess
 from binsep.diarisation.voices import Voicing, analyse_voicing
 from binsep.engine.cacgmm import Units, expect
 from binsep.engine.hermitian import as_covariances
@@ -50,6 +50,8 @@ class Observation:
         voicing: Pitch and MFCCs.
         incoherence: In dB, which tells how much room and noise there is.
         asymmetry: Above 1 as far as that is a room.
+        parts: The same, part by part. Those that lack the talk's room have no say in `diffuse` or these two.
+        driest: The incoherence with no part left out.
         max_delay: Seconds: the largest delay to look for, which the window may limit.
         phase_kept: The share of the bins whose phase no codec has erased. The others have little weight.
     """
@@ -66,6 +68,8 @@ class Observation:
     voicing: Voicing
     incoherence: float
     asymmetry: float
+    parts: room.Parts
+    driest: float
     max_delay: float
     phase_kept: float
 
@@ -92,13 +96,12 @@ def observe(spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, max
     kept = _phase_kept(phasors[:, : units.frames], frequencies)
     units.weights[:] *= kept[:, None]
     steps: list[Callable[[], Any]] = [
-        partial(_room, spectra, units, onsets),
-        partial(asymmetry, spectra, level, frequencies),
+        partial(_room, spectra, level, times, units, onsets),
         partial(_pan_scores, units),
         partial(_delay_scores, units, phasors, max_delay),
         partial(analyse_voicing, level[:, ::STRIDE], frequencies),
     ]
-    (diffuse, measured), ring, pan_scores, scores, voicing = in_parallel(call, steps)
+    (diffuse, measured, ring, parts, driest), pan_scores, scores, voicing = in_parallel(call, steps)
 
     head, tail = diffuse[:, :1, None].astype(np.float32), diffuse[:, 1:, None].astype(np.float32)
     trace = head - np.einsum("fpt,fp->ft", units.points, tail[..., 0])[:, None]
@@ -118,18 +121,36 @@ def observe(spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, max
         voicing,
         measured,
         ring,
+        parts,
+        driest,
         max_delay,
         float(kept.mean()),
     )
 
 
-def _room(spectra: np.ndarray, units: Units, onsets: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the diffuse covariance and the incoherence."""
-    decays = np.square(np.square(1 - onsets)) + np.float32(1e-4)
+def _room(
+    spectra: np.ndarray, level: np.ndarray, times: np.ndarray, units: Units, onsets: np.ndarray
+) -> tuple[np.ndarray, float, float, room.Parts, float]:
+    """Return the diffuse covariance, the incoherence, the asymmetry, the parts and the driest incoherence."""
+    frequencies, decays = units.frequencies, np.square(np.square(1 - onsets)) + np.float32(1e-4)
     padding = ((0, 0), (0, units.weights.shape[1] - units.frames))
     diffuse = _diffuse(replace(units, weights=np.pad(decays, padding)))
-    measured = incoherence(spectra, units.frequencies, diffuse)
-    return as_covariances(diffuse, 1e-6 + DRY_LOADING * (1 - roominess([measured]))), measured
+    spread = room.spreads(spectra, frequencies, diffuse)
+    parts = room.in_parts(spread, room.talk_in_parts(level, frequencies), times)
+    measured = driest = room.incoherence(spread)
+    own = ~room.foreign(parts.incoherences, parts.talk)
+    if not own.all() and np.count_nonzero(parts.talk[own]) >= room.FEWEST_PARTS:
+        frames = room.frames_of(own, len(times))
+        its_diffuse = _diffuse(replace(units, weights=np.pad(decays * frames[::STRIDE], padding)))
+        its_own = room.incoherence(room.spreads(spectra.compress(frames, axis=2), frequencies, its_diffuse))
+        if room.roominess([its_own]):
+            diffuse, measured = its_diffuse, its_own
+            parts = room.in_parts(room.spreads(spectra, frequencies, diffuse), parts.talk, times)
+    frames = room.frames_of(room.talking(parts, own | (measured == driest)), len(times))
+    if not frames.all():
+        spectra, level = spectra.compress(frames, axis=2), level.compress(frames, axis=1)
+    loaded = as_covariances(diffuse, 1e-6 + DRY_LOADING * (1 - room.roominess([measured])))
+    return loaded, measured, room.asymmetry(spectra, level, frequencies), parts, driest
 
 
 def _phase_kept(phasors: np.ndarray, frequencies: np.ndarray) -> np.ndarray:

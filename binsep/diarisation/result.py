@@ -97,12 +97,20 @@ class Room:
         roominess: From 0 to 1: how much reverberation and noise there is.
         ringing: From 0 to 1: how much of that is reverberation, which WPE can predict.
         echoes: The channels that repeat the other one much later.
+        dry_spans: The first and the last second of each part that lacks the room, as a jingle does.
     """
 
     diffuse: np.ndarray
     roominess: float
     ringing: float
     echoes: tuple[Echo, ...]
+    dry_spans: tuple[tuple[float, float], ...] = ()
+
+    def heard_at(self, times: np.ndarray) -> np.ndarray:
+        """Return which of `(frames,)` rising seconds lie outside `dry_spans`."""
+        edges = np.add(self.dry_spans, [-0.011, 0.011]).ravel() if self.dry_spans else np.empty(0)
+        begun, ended = np.searchsorted(edges[::2], times), np.searchsorted(edges[1::2], times)
+        return begun == ended
 
 
 @dataclass(frozen=True)

@@ -55,10 +55,18 @@ def room_turns(level: np.ndarray, masks: np.ndarray) -> RoomTurns:
 
 
 def _predicted_away(
-    spectra: np.ndarray, level: np.ndarray, floor: float, turns: RoomTurns, blend: np.ndarray, taps: float
+    spectra: np.ndarray,
+    level: np.ndarray,
+    floor: float,
+    turns: RoomTurns,
+    blend: np.ndarray,
+    taps: float,
+    roomy: np.ndarray | None,
 ) -> np.ndarray:
     level = smooth(level, across_bins=0.2, across_frames=0.0)
     weights = 1 / (level + (floor * level.mean(axis=1, keepdims=True) + 1e-9))
+    if roomy is not None and not roomy.all():
+        weights, blend = weights * roomy, blend * roomy
     result = np.empty_like(spectra)
     over_rows(
         subtract_prediction, len(level), spectra, weights, *turns, blend, max(1, round(taps)), DELAY, result
@@ -67,11 +75,17 @@ def _predicted_away(
 
 
 def dereverberate(
-    spectra: np.ndarray, *, passes: int = 2, taps: float | None = None, amount: float = 1.0
+    spectra: np.ndarray,
+    *,
+    passes: int = 2,
+    taps: float | None = None,
+    amount: float = 1.0,
+    roomy: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return `(2, freqs, frames)` complex64 spectra, whose level is near 1, less their late reverberation.
 
     One filter of `taps` frames predicts the reverberation, and `amount` is the share that is subtracted.
+    Given `(frames,)` flags, only the `roomy` frames shape the filter or pass through it.
     """
     frames, result = spectra.shape[2], spectra
     turns, blend = (
@@ -80,13 +94,20 @@ def dereverberate(
     )
     for _ in range(passes):
         result = _predicted_away(
-            spectra, total_power(result), POWER_FLOOR, turns, blend, taps or taps_for(frames)
+            spectra, total_power(result), POWER_FLOOR, turns, blend, taps or taps_for(frames), roomy
         )
     return result
 
 
 def dereverberate_each(
-    spectra: np.ndarray, level: np.ndarray, masks: np.ndarray, turns: RoomTurns, *, taps: float, amount: float
+    spectra: np.ndarray,
+    level: np.ndarray,
+    masks: np.ndarray,
+    turns: RoomTurns,
+    *,
+    taps: float,
+    amount: float,
+    roomy: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return what `dereverberate` does, with a filter for each source.
 
@@ -94,4 +115,4 @@ def dereverberate_each(
     """
     blend = exponential_average(masks * masks * level, decay=MEMORY) + np.float32(1e-12)
     blend *= amount / blend.sum(axis=0)
-    return _predicted_away(spectra, level, POWER_FLOOR / 3, turns, blend, taps)
+    return _predicted_away(spectra, level, POWER_FLOOR / 3, turns, blend, taps, roomy)

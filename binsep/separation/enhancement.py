@@ -65,11 +65,15 @@ class Enhancer:
 
 
 class _Start(NamedTuple):
-    """What the filters start from: the speech band's masks, `(freqs, frames)` drier power and turns."""
+    """What the filters start from: the speech band's masks, `(freqs, frames)` drier power and turns.
+
+    `roomy` is `(frames,)`: which hold the room.
+    """
 
     masks: Masks
     level: np.ndarray
     turns: RoomTurns
+    roomy: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -122,8 +126,9 @@ class Enhancement:
         """Estimate the masks of the speech band, with a first part of the reverberation taken out."""
         stages, room, speech = self.stages, self.diarisation.room, bins_up_to(frequencies, SPEECH_BAND)
         lower, frequencies = np.ascontiguousarray(spectra[:, :speech]), frequencies[:speech]
-        taps, ring = FIRST_TAPS * taps_for(len(times)), room.roominess * room.ringing
-        drier = stages.wpe(lower, passes=1, taps=taps, amount=ring) if ring else lower
+        roomy = room.heard_at(times)
+        taps, ring = FIRST_TAPS * taps_for(int(roomy.sum())), room.roominess * room.ringing
+        drier = stages.wpe(lower, passes=1, taps=taps, amount=ring, roomy=roomy) if ring else lower
         found = self._masks(chunk, drier, total_power(lower), frequencies, times)
         masks = found.masks / found.masks.sum(axis=0)
         if not self.method.engine.bin_wise:
@@ -133,14 +138,14 @@ class Enhancement:
             masks = masks + room.roominess * (stages.smoothing(masks, frequencies[-1]) - masks)
         voices = int(np.count_nonzero(found.owners < self.diarisation.outputs))
         stages.harmonics(masks, heard, level, frequencies, voices)
-        return _Start(replace(found, masks=masks), level, room_turns(level, masks))
+        return _Start(replace(found, masks=masks), level, room_turns(level, masks), roomy)
 
     def _filtered(self, spectra: np.ndarray, frequencies: np.ndarray, prepared: _Start) -> Separated:
         method, stages, outputs = self.method, self.stages, self.diarisation.outputs
-        room, taps = self.diarisation.room.roominess, taps_for(spectra.shape[2])
+        room, taps = self.diarisation.room.roominess, taps_for(int(prepared.roomy.sum()))
         ring = room * self.diarisation.room.ringing
         speech, modelled = (bins_up_to(frequencies, limit) for limit in (SPEECH_BAND, MODELLED_BAND))
-        found, dry_level, turns = prepared
+        found, dry_level, turns, roomy = prepared
         masks, above = found.masks, top_octave(found.masks)
         images = np.empty((outputs, *spectra.shape), np.complex64)
         shares = np.empty((outputs, *spectra.shape[1:]), np.float32)
@@ -152,13 +157,13 @@ class Enhancement:
                 start = masks[:, bins]
                 if ring:
                     drier = stages.switching_wpe(
-                        mixture, dry_level[bins], start, turns, taps=TAPS * taps, amount=ring
+                        mixture, dry_level[bins], start, turns, taps=TAPS * taps, amount=ring, roomy=roomy
                     )
             else:
                 start = np.broadcast_to(above, (len(above), *mixture.shape[1:]))
                 config = replace(config, late=UPPER_LATE * config.late)
                 if ring:
-                    drier = stages.wpe(mixture, passes=1, taps=UPPER_TAPS * taps, amount=ring)
+                    drier = stages.wpe(mixture, passes=1, taps=UPPER_TAPS * taps, amount=ring, roomy=roomy)
             own = stages.spatial_filter(
                 drier,
                 start,
