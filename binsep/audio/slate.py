@@ -82,12 +82,16 @@ def read_slate(path: Path, rate: int) -> Slate:
     tags = {tag: text for tag in _TAKE_TAGS + _SPEED_TAGS if (text := _element(ixml, tag))}
     high, low = (_element(ixml, _STAMP + half) for half in ("HI", "LO"))
     samples = (int(high) << 32) + int(low) if re.fullmatch(r"\d{1,9} \d{1,10}", f"{high} {low}") else None
-    description = date = b""
+    stamp, description, date = samples, b"", b""
     if len(bext := bodies.get(b"bext", b"")) >= 346:  # up to the end of the time reference
         description, _, _, date, reference, _ = _BEXT.unpack_from(bext.ljust(_BEXT.size, b"\0"))
         samples = reference or samples or 0
         # Field recorders name their channels here, and the results have other channels.
         description = re.sub(rb"(?m)^[a-z]TRK\d+=.*\n?", b"", description.partition(b"\0")[0])
+    # A recorder at 48,048 Hz may count at 48,000. An editor that rewrote `bext` alone did not.
+    is_current = samples == stamp if stamp else _element(ixml, "FILE_SAMPLE_RATE") in ("", str(rate))
+    if is_current and re.fullmatch(r"[1-9]\d{3,5}", stated := _element(ixml, "TIMESTAMP_SAMPLE_RATE")):
+        rate = int(stated)
     return Slate(None if samples is None else Fraction(samples, rate), tags, description, date.rstrip(b"\0"))
 
 

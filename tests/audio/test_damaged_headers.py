@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from binsep import BinsepError, BinsepWarning
-from binsep.audio.decoders import headers, mpeg
+from binsep.audio.decoders import extents, flac, headers, mpeg, stated, timecodes
 from binsep.audio.decoders.parts import parts_of
 from binsep.audio.reading import read_audio
 from binsep.audio.slate import read_slate, slate_from_timecode, write_slate
@@ -23,7 +23,9 @@ from binsep.files import load_separation
 from tests.audio.forms import as_broadcast_wave, encoded, with_chunks
 
 SOUND = np.random.default_rng(0).uniform(-0.3, 0.3, (4000, 2))
-FILES = {form: encoded(SOUND, 16_000, form) for form in ("WAV", "RF64", "AIFF", "FLAC", "OGG", "MP3")}
+FILES = {
+    form: encoded(SOUND, 16_000, form) for form in ("WAV", "RF64", "W64", "CAF", "AIFF", "FLAC", "OGG", "MP3")
+}
 FILES |= {f"joined {form}": 2 * FILES[form] for form in ("WAV", "FLAC", "OGG", "MP3")}
 FILES |= {
     "BWF": as_broadcast_wave(FILES["WAV"]),
@@ -78,8 +80,10 @@ def path(tmp_path_factory):
 
 def parse_all(path):
     size = path.stat().st_size
-    headers.container_name(path), headers.sample_extent(path), mpeg.starts_midway(path)
+    headers.container_name(path), extents.sample_extent(path), mpeg.starts_midway(path)
     headers.ogg_has_several_streams(path), headers.ogg_is_whole(path), read_slate(path, 16_000)
+    headers.ogg_has_vorbis_order(path), headers.voc_has_one_block(path), flac.is_understated(path, 1)
+    timecodes.mov_timecode_rate(path), timecodes.mxf_timecode_rate(path), stated.empty_avi_chunks(path, 1)
     for container in ("WAV", "FLAC", "Ogg", headers.MPEG_AUDIO):
         if parts := parts_of(path, container):
             assert sum(min(stop, size) - start for spans in parts.spans for start, stop in spans) <= size

@@ -23,6 +23,7 @@ from tests.audio.forms import (
     with_data_size,
     write_container,
 )
+from tests.files.material import MIXTURE
 
 pytestmark = pytest.mark.filterwarnings("error::binsep.BinsepWarning")
 
@@ -127,6 +128,12 @@ UNFINISHED = {
     "8 bit": never_closed(SOUND, RATE, "WAV", "PCM_U8"),
     "float": never_closed(SOUND, RATE, "WAV", "FLOAT"),
     "RF64": never_closed(SOUND, RATE, "RF64", "PCM_24"),
+    "Wave64": never_closed(SOUND, RATE, "W64", "FLOAT"),
+    "CAF": never_closed(SOUND, RATE, "CAF", "PCM_16"),
+    "little-endian CAF": never_closed(SOUND, RATE, "CAF", "PCM_24", endian="LITTLE"),
+    "AU with an outdated size": (lambda au: au[:8] + struct.pack(">I", 800) + au[12:])(
+        encoded(SOUND, RATE, "AU")
+    ),
     "AIFF": never_closed(SOUND, RATE, "AIFF", "PCM_24"),
     "little-endian AIFF": never_closed(SOUND, RATE, "AIFF", "PCM_16", endian="LITTLE"),
 }
@@ -145,8 +152,24 @@ def test_flac_that_was_never_finished(saved):
     assert np.array_equal(samples, SOUND[: len(SOUND) // 4096 * 4096])
 
 
+@pytest.mark.parametrize("stated", [1, 20_000, 4096 * 19, len(SOUND) - 1])
+@pytest.mark.parametrize("tag", [b"", b"ID3\x03\0\0\0\0\0\x09" + bytes(9)], ids=["", "ID3"])
+def test_flac_whose_header_states_too_little(saved, monkeypatch, stated, tag):
+    monkeypatch.setitem(sys.modules, "av", None)
+    flac = encoded(SOUND, RATE, "FLAC")
+    with pytest.warns(BinsepWarning, match=rf"header states only {stated / RATE:.2f} s; .* 5\.00 s"):
+        samples, _ = read_audio(saved(tag + flac[:22] + struct.pack(">I", stated) + flac[26:]))
+    assert np.array_equal(samples, SOUND)
+
+
+def test_an_mp3_that_is_cut_off_within_its_first_frames(saved):
+    pytest.importorskip("av")
+    with pytest.warns(BinsepWarning, match="cut off"):
+        read_audio(saved(encoded(MIXTURE[:8000], RATE, "MP3")[:1000], "take"))
+
+
 @pytest.mark.parametrize(
-    "form", ["WAV", "RF64", "W64", "AIFF", "FLAC", "OGG VORBIS", "OGG OPUS", "MP3 MPEG_LAYER_III"]
+    "form", ["WAV", "RF64", "W64", "AU", "AIFF", "FLAC", "OGG VORBIS", "OGG OPUS", "MP3 MPEG_LAYER_III"]
 )
 def test_a_cut_off_file_is_read_as_far_as_it_goes(saved, form):
     data = encoded(SOUND, RATE, *form.split())

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from wavinfo import WavInfoReader
 
 import binsep
+from binsep.audio.decoders import decoder_for
 from binsep.audio.slate import Slate, read_slate, slate_from_timecode, write_slate
 from tests.audio.ffmpeg import PICTURE, ffmpeg, needs_ffmpeg
 from tests.audio.forms import encoded, with_chunks
@@ -50,6 +51,8 @@ def test_a_field_recorders_chunks_reach_every_wav(tmp_path, options, reference):
     [
         ("-r 25 -timecode 10:00:00:05 -f mov", 36_000.2),
         ("-r 25 -timecode 01:00:00:00 -ar 48000 -f mxf", 3600),
+        ("-r 50 -timecode 10:00:00:48 -f mov", 36_000.96),
+        ("-r 50 -timecode 10:00:00:48 -ar 48000 -f mxf", 36_000.96),
         ("-r 24000/1001 -timecode 01:00:00:00 -f matroska", 3603.6),
         ("-r 30000/1001 -timecode 00:10:00;00 -f mov", 17_982 * 1001 / 30_000),
     ],
@@ -63,6 +66,50 @@ def test_a_videos_timecode_becomes_the_time_reference(tmp_path, making, seconds)
     saved = binsep.separate_file(tmp_path / "take", tmp_path / "out", **QUICK)
     tags = ffmpeg("-i out/source_2.wav -f ffmetadata -", tmp_path).decode().split()
     assert f"time_reference={round(seconds * saved.rate)}" in tags
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("picture", ["-map 0:v", ""], ids=["50p", "no picture"])
+@pytest.mark.parametrize(("rate", "seconds"), [("25", 36_000.8), ("24000/1001", 864_020 * 1001 / 24_000)])
+def test_a_timecode_track_counts_at_its_own_rate(tmp_path, picture, rate, seconds):
+    pytest.importorskip("av")
+    ffmpeg(f"{PICTURE} -r {rate} -c:v mpeg4 -timecode 10:00:00:20 clock.mov", tmp_path)
+    inputs = f"{PICTURE} -i {record(tmp_path / 'a.wav').name} -i clock.mov"
+    maps = f"{picture} -map 1:a -map 2:d -r:v 50 -c:v mpeg4 -c:a pcm_s16le -c:d copy -write_tmcd 0"
+    ffmpeg(f"{inputs} {maps} take.mov", tmp_path)
+    slate = decoder_for(tmp_path / "take.mov").slate()
+    assert (slate.time, Fraction(slate.tags["TIMECODE_RATE"])) == (
+        pytest.approx(seconds, abs=1e-6),
+        Fraction(rate),
+    )
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(
+    ("rate", "timecode", "frames"),
+    [
+        ("25", "10:00:00:12", 900_012),
+        ("24000/1001", "01:00:00:00", 86_400),
+        ("30000/1001", "00:10:00;00", 17_982),
+    ],
+)
+def test_an_mxf_with_no_picture_keeps_its_timecode(tmp_path, rate, timecode, frames):
+    pytest.importorskip("av")
+    making = f"-ac 1 -ar 48000 -timecode {timecode} -mxf_audio_edit_rate {rate} -f mxf_opatom"
+    ffmpeg(f"-i {record(tmp_path / 'a.wav').name} {making} take", tmp_path)
+    assert decoder_for(tmp_path / "take").slate().time == frames / Fraction(rate)
+
+
+@pytest.mark.parametrize(("bext", "stamp"), [(None, 48_000), (BEXT, RATE), (BEXT, 48_000)])
+def test_ixmls_timestamp_counts_at_its_own_rate(tmp_path, bext, stamp):
+    """At 16,016 Hz, as for pull-down, or at last resampled by an editor that rewrote `bext` alone."""
+    rate = RATE if bext and stamp != RATE else RATE + 16
+    ixml = f"<TIMESTAMP_SAMPLE_RATE>{stamp}</TIMESTAMP_SAMPLE_RATE>" + "".join(
+        f"<TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_{half}>{value}</TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_{half}>"
+        for half, value in (("HI", 0), ("LO", 36_000 * stamp))
+    )
+    (tmp_path / "a.wav").write_bytes(with_chunks(encoded(MIXTURE, rate), bext=bext, iXML=ixml.encode()))
+    assert read_slate(tmp_path / "a.wav", rate).time == 36_000
 
 
 @pytest.mark.parametrize(("nominal", "dropped"), [(30, 2), (60, 4)])

@@ -215,11 +215,36 @@ def test_sound_that_ends_before_the_picture_is_no_damage(folder, kind):
     assert "cut off" not in read(video(folder, kind, "-i a.wav"))[2]
 
 
+def test_an_avi_whose_codec_ffmpeg_cannot_time_is_still_known_to_be_cut_off(folder):
+    path = make(
+        folder, late(0, "-c:a eac3 -f avi"), edit=lambda data: data[: data.rindex(b"00dc", 0, 30_000)]
+    )
+    assert "cut off" in read(path)[2]
+
+
 def test_late_sound_in_wmv_and_an_avi_from_a_pipe_are_no_damage(folder):
     assert not read(video(folder, "WMV", "-itsoffset 1.5 -i long.wav"))[2]
     (folder / "take").write_bytes(ffmpeg(f"{PICTURE} -i a.wav -c:a pcm_s16le -f avi -", folder))
     samples, _, warned = read(folder / "take")
     assert np.array_equal(samples, A) and not warned
+
+
+@pytest.mark.parametrize("codec", ["aac", "ac3", "libmp3lame"])
+def test_late_sound_in_an_avi_is_no_damage_unless_it_is_cut_off(folder, codec):
+    path = make(folder, late(1, f"-c:a {codec} -f avi"))
+    samples, _, warned = read(path)
+    assert_in_step(samples, played(path)[0], 1536)
+    assert not warned
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    assert re.search(r"cut off.* to 2\.0. s are missing", read(path)[2])
+
+
+@pytest.mark.parametrize(
+    "kind", [*VIDEOS.values(), "-c:a flac -f ogg -vn", "-movflags use_metadata_tags -f mov"]
+)
+def test_the_duration_tag_of_a_longer_source_is_not_believed(folder, kind):
+    (folder / "source.mkv").write_bytes(written(folder, "-i long.wav -c:a flac -f matroska"))
+    assert "cut off" not in read(make(folder, f"{PICTURE} -i source.mkv -t 1 {kind}"))[2]
 
 
 def placed(errors):

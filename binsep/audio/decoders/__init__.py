@@ -3,12 +3,13 @@
 from contextlib import suppress
 from pathlib import Path
 
-from binsep.audio.decoders import headers, mpeg
-from binsep.audio.decoders.base import Decoder
+from binsep.audio.decoders import flac, headers, mpeg
+from binsep.audio.decoders.base import CUT_OFF, UNFINISHED, Decoder
 from binsep.audio.decoders.containers import STREAM_FORMATS, container_decoder
+from binsep.audio.decoders.extents import Extent, sample_extent
 from binsep.audio.decoders.joined import JoinedDecoder
-from binsep.audio.decoders.parts import parts_of
-from binsep.audio.decoders.sndfile import SoundFileDecoder, UnfinishedDecoder, UnreadableError
+from binsep.audio.decoders.parts import Parts, parts_of
+from binsep.audio.decoders.sndfile import SoundFileDecoder, UnreadableError
 from binsep.errors import BinsepError, InputError
 
 __all__ = ["Decoder", "decoder_for"]
@@ -46,23 +47,42 @@ def _decoder_of_one(path: Path, track: int | None = None) -> Decoder:
     container = headers.container_name(path)
     if container == "Ogg" and headers.ogg_has_several_streams(path):
         return container_decoder(path, "an Ogg file of several streams", track)  # soundfile reads the first
+    if container == "VOC" and not headers.voc_has_one_block(path):
+        return container_decoder(path, "a VOC file of several blocks", track)
+    extent = sample_extent(path)
+    if extent and extent.coding and extent.coding.is_mpeg:
+        with suppress(InputError):
+            return _decoder_of_wrapped_mpeg(path, extent)
+        return container_decoder(path, "this damaged MPEG audio in a WAV file", track)
     try:
         decoder = SoundFileDecoder(path)
     except UnreadableError as error:
         if container is None:
             raise _UnknownFormatError from error
-        remark = "" if error.unrecognised else f" (soundfile: {error})"
+        # Of MPEG audio, libsndfile only blames the pipe that brings it.
+        remark = "" if error.unrecognised or container == headers.MPEG_AUDIO else f" (soundfile: {error})"
         other = container_decoder(path, f"this {container} file{remark}", track)
         if container == headers.MPEG_AUDIO:  # FFmpeg does not tell a stated length from a guess
             other.claimed = mpeg.announced_samples(path)
         return other
-    if container == "CAF" and decoder.length == 0:
+    if container == "CAF" and decoder.length == 0 and extent is None:
         return container_decoder(path, "this unfinished CAF file")
-    extent = headers.sample_extent(path)
-    if extent is not None and extent.size is None and UnfinishedDecoder.reads(decoder):
-        return UnfinishedDecoder(decoder, extent.start)
-    if extent is not None:
-        decoder.compare_with(extent, path.stat().st_size)
+    if container == "FLAC" and decoder.claimed and flac.is_understated(path, decoder.claimed):
+        return flac.UnderstatedDecoder(decoder)
+    return decoder if extent is None else decoder.checked_against(extent)
+
+
+def _decoder_of_wrapped_mpeg(path: Path, extent: Extent) -> Decoder:
+    """Return a decoder of the MP3 or MP2 in a WAV file. Libsndfile would stop at a length that it guesses."""
+
+    def decoder_of(frames: Path) -> Decoder:
+        parts = parts_of(frames, headers.MPEG_AUDIO)
+        return JoinedDecoder(frames, parts, SoundFileDecoder) if parts else SoundFileDecoder(frames)
+
+    size = path.stat().st_size
+    stop = size if extent.size is None else extent.start + extent.size
+    decoder = JoinedDecoder(path, Parts([[(extent.start, min(stop, size))]]), decoder_of)
+    decoder.fault = UNFINISHED if extent.size is None else CUT_OFF if stop > size else None
     return decoder
 
 

@@ -2,31 +2,29 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from binsep.audio.decoders import stated
 from binsep.audio.decoders.base import CUT_OFF, PLAUSIBLE_RATES, Blocks, Decoder, Losses
 from binsep.audio.decoders.conforming import conformed
+from binsep.audio.decoders.extents import sample_extent
 from binsep.audio.decoders.headers import ogg_is_whole
 from binsep.audio.decoders.timeline import LONGEST_BROADCAST_GAP, LONGEST_GAP, Frame, Timeline
 from binsep.audio.decoders.tracks import MonoTracksDecoder, Track, choose
-from binsep.audio.slate import Slate, slate_from_timecode
+from binsep.audio.slate import Slate
 from binsep.errors import InputError
 from binsep.support.extras import require
 
 # Self-contained formats only: FFmpeg would follow a playlist to other files and hosts.
-ALL_FORMATS = "mov,matroska,avi,wav,w64,aiff,flac,aac,mp3,mpegts,mpeg,asf,flv,mxf,ac3,eac3,wv,caf,ogg"
+ALL_FORMATS = "mov,matroska,avi,wav,w64,aiff,flac,aac,mp3,mpegts,mpeg,asf,flv,mxf,ac3,eac3,wv,caf,ogg,voc"
 STREAM_FORMATS = "aac,ac3,eac3,mpegts,mpeg"  # which can be cut anywhere, and change their channels anywhere
 
-_BROADCAST_FORMATS = ("mpegts", "mpeg")
-_FORMATS_WITHOUT_CLOCK = ("aac", "mp3", "ac3", "eac3", "wav")
 _LONGEST_TAIL = 2.0  # seconds
 _LONGEST_PACKET = 1.0  # seconds, of one that states no duration
-_AVI_PLACEHOLDER = 2**30  # the length that FFmpeg writes to a pipe
 _COMES_EARLY = ", so what follows may come early"
 
 
@@ -77,13 +75,14 @@ class _Container:
                 if stream.index in firsts
             ]
             pictures = [stream for stream in file.streams.video if not _is(stream, "attached_pic")]
-            starts = [*map(_start_of, pictures), *(frame.time for frame in firsts.values())]
-            # A track's stated start counts too, unless it is the codec's lead-in before zero.
-            starts += [start for start in map(_start_of, streams) if start is not None and start >= 0]
+            starts = [*map(stated.start_of, pictures), *map(stated.start_of_sound, streams)]
+            starts += [frame.time for frame in firsts.values()]
             self.origin = min((start for start in starts if start is not None), default=0.0)
-            self.ends = {stream.index: _claimed_end(file, stream) for stream in streams}
-            self.end = _claimed_end_of_all(file)
-            self.slate = _slate(file, pictures, self.origin, self.tracks[0].rate)
+            self.ends = {stream.index: stated.claimed_end(file, stream) for stream in streams}
+            self.end = stated.claimed_end_of_all(file)
+            if (extent := sample_extent(path)) and extent.lies_within(path):  # FFmpeg may only have guessed
+                self.ends, self.end = dict.fromkeys(self.ends), None
+            self.slate = stated.slate_of(file, path, pictures, self.origin, self.tracks[0].rate)
 
     @contextmanager
     def opened(self) -> Iterator[Any]:
@@ -147,31 +146,40 @@ class _TrackDecoder(Decoder):
     def __init__(self, container: _Container, track: Track, rate: int) -> None:
         super().__init__(container.path, rate, track.channels)
         self._container, self._index, self._last_byte = container, track.stream, 0
-        if (end := container.ends[track.stream]) is not None:
-            self.claimed = round((end - container.origin) * rate)
+        self.claimed = self._samples_until(container.ends[track.stream])
+
+    def _samples_until(self, timestamp: float | None) -> int | None:
+        return None if timestamp is None else round((timestamp - self._container.origin) * self.rate)
 
     def slate(self) -> Slate:
         return self._container.slate or super().slate()
 
     def blocks(self) -> Blocks:
         self.losses, self.fault = Losses(), None
-        is_broadcast = self._container.format in _BROADCAST_FORMATS
+        is_broadcast = self._container.format in stated.BROADCAST_FORMATS
         timeline = Timeline(self.losses, LONGEST_BROADCAST_GAP if is_broadcast else LONGEST_GAP)
         with self._container.opened() as file:
             yield from conformed(timeline.place(self._frames(file)), self.rate, self.block_size)
+            chunk_seconds = float(file.streams[self._index].time_base or 0)
         if is_broadcast and self._last_byte:  # which states no length, and may go on in another stream
             rest = timeline.position * (self.path.stat().st_size / self._last_byte - 1)
             if rest > _LONGEST_TAIL:
                 self.losses.add(
                     f"the track stops at {timeline.position:.2f} s, about {rest:.0f} s before the file"
                 )
-        self._check_end(timeline.position)
+        self._check_end(timeline.position, chunk_seconds)
 
-    def _check_end(self, seconds: float) -> None:
-        """Notice a cut in a file that does not state this track's own length."""
+    def _check_end(self, seconds: float, chunk_seconds: float) -> None:
+        """Notice a cut in a file that does not state this track's own length, or states it loosely."""
         container = self._container
         if container.format == "ogg" and not ogg_is_whole(self.path):
             self.fault = CUT_OFF
+        elif container.format == "avi":
+            if (end := container.ends[self._index]) is None:
+                self.fault = CUT_OFF if stated.avi_is_cut_off(self.path) else self.fault
+            elif seconds < end - container.origin - self.slack:
+                empty = stated.empty_avi_chunks(self.path, self._index)
+                self.claimed = self._samples_until(end - empty * chunk_seconds)
         elif self.claimed is None and container.end is not None:
             whole = container.end - container.origin
             if seconds < whole - _LONGEST_PACKET and container.stops_early:
@@ -179,7 +187,7 @@ class _TrackDecoder(Decoder):
 
     def _frames(self, file: Any) -> Iterator[Frame]:
         container, converters = self._container, {}
-        has_clock = container.format not in _FORMATS_WITHOUT_CLOCK
+        has_clock = stated.has_clock(file, file.streams[self._index])
         time, self._last_byte = 0.0, 0
         for packet, frame in container.decode(file, [file.streams[self._index]]):
             if frame is None:
@@ -213,44 +221,3 @@ def _track(number: int, stream: Any, rate: int, layout: Any) -> Track:
         _is(stream, "default") and "default",
     ]
     return Track(number, stream.index, rate, channels, _is(stream, "default"), ", ".join(filter(None, facts)))
-
-
-def _start_of(stream: Any) -> float | None:
-    return None if stream.start_time is None else float(stream.start_time * stream.time_base)
-
-
-def _claimed_end(file: Any, stream: Any) -> float | None:
-    """Return the timestamp, in seconds, at which the header says that a track ends."""
-    if file.format.name in _FORMATS_WITHOUT_CLOCK + _BROADCAST_FORMATS:  # FFmpeg only guesses
-        return None
-    with suppress(KeyError, ValueError, OverflowError):  # Matroska keeps it in a tag
-        hours, minutes, seconds = map(Fraction, stream.metadata["DURATION"].split(":"))
-        return float(3600 * hours + 60 * minutes + seconds)
-    if file.format.name == "avi":  # FFmpeg shrinks the duration to fit a cut-off file
-        return float(stream.frames * stream.time_base) if 0 < stream.frames < _AVI_PLACEHOLDER else None
-    if stream.duration is not None and file.format.name != "asf":
-        return float(stream.duration * stream.time_base) + (_start_of(stream) or 0)
-    return _claimed_end_of_all(file) if len(file.streams) == 1 else None
-
-
-def _claimed_end_of_all(file: Any) -> float | None:
-    """Return the timestamp, in seconds, at which the header says that the longest stream ends."""
-    if file.format.name in (*_FORMATS_WITHOUT_CLOCK, *_BROADCAST_FORMATS, "avi"):
-        return None
-    if file.format.name == "asf":  # FFmpeg gives every stream the file's end as its duration
-        stream = file.streams.audio[0]
-        return float(stream.duration * stream.time_base) if stream.duration else None
-    return file.duration / 1e6 if file.duration else None
-
-
-def _slate(file: Any, pictures: list[Any], origin: float, rate: int) -> Slate:
-    """Return the time of day at the origin, from the first picture's timecode or a BWF time reference."""
-    tags = [{key.lower(): text for key, text in part.metadata.items()} for part in (file, *file.streams)]
-    timecode = next((part["timecode"] for part in tags if "timecode" in part), None)
-    if timecode and pictures and (frame_rate := pictures[0].guessed_rate or pictures[0].average_rate):
-        start = _start_of(pictures[0])
-        return slate_from_timecode(timecode, frame_rate).later(0 if start is None else origin - start)
-    reference = tags[0].get("time_reference", "")
-    if file.format.name != "wav" and reference.isdecimal() and len(reference) < 19:
-        return Slate(Fraction(int(reference), rate))
-    return Slate()

@@ -2,12 +2,9 @@
 
 import codecs
 import re
-import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
-
-from binsep.audio.chunks import chunks
+from typing import BinaryIO
 
 MPEG_AUDIO = "MPEG audio"
 _SIGNATURES = {
@@ -29,20 +26,11 @@ _SIGNATURES = {
     "WavPack": rb"wvpk",
     "CAF": rb"caff",
     "Ogg": rb"OggS",
+    "VOC": rb"Creative Voice File",
 }
-# What ffmpeg, sox, arecord and others write in place of a size that they do not know yet.
-_PLACEHOLDERS = {2**32 - 1, 2**31 - 1, 2**31, 2**63 - 1, 2**64 - 1}
-_SOX_PLACEHOLDERS = (0x7FFFF000, 0x7F000000)  # which it rounds down to whole samples
-_MOST_PADDING = 4096
 _LONGEST_OGG_PAGE = 65_307
 _LONGEST_PATTERN = 32
-
-
-class Extent(NamedTuple):
-    """Where the samples start, and their size in bytes: None if the header was never finished."""
-
-    start: int
-    size: int | None
+_MOST_VOC_BLOCKS = 8  # before the first with samples
 
 
 def container_name(path: Path) -> str | None:
@@ -80,39 +68,6 @@ def find(file: BinaryIO, pattern: re.Pattern[bytes], start: int) -> Iterator[int
         start, step = start + step, min(2 * step, 2**20)
 
 
-def sample_extent(path: Path) -> Extent | None:
-    """Return what the header of a WAV, RF64 or AIFF file claims of its samples. None for other files."""
-    with path.open("rb") as file:
-        kind = file.read(12)[:4]
-        if kind not in (b"RIFF", b"RIFX", b"RF64", b"FORM"):
-            return None
-        for name, size in chunks(file, "little" if kind in (b"RIFF", b"RF64") else "big"):
-            start = file.tell()
-            if name == b"data":
-                return Extent(start, size if _is_final(file, start, size) else None)
-            if name == b"SSND":
-                lead = 8 + int.from_bytes(file.read(4), "big")
-                return Extent(start + lead, size - lead if _is_final(file, start, size) else None)
-    return None
-
-
-def _is_final(file: BinaryIO, start: int, size: int) -> bool:
-    """Tell a true chunk size from a placeholder, or from the last size that a recorder saved in time."""
-    left_over = file.seek(0, 2) - start - size
-    if left_over != 0 and (size in _PLACEHOLDERS or any(abs(size - s) < 64 for s in _SOX_PLACEHOLDERS)):
-        return False
-    if left_over <= _MOST_PADDING:
-        return True
-    file.seek(start + size)
-    following = file.read(_MOST_PADDING)
-    if re.match(rb"\x00?(ID3[\x02-\x04]|APETAGEX)", following):
-        return True
-    if chunk := re.match(rb"\x00?[\w ]{4}(.{4})", following, re.DOTALL):
-        return min(struct.unpack(order + "I", chunk[1])[0] for order in "<>") <= left_over
-    file.seek(-_MOST_PADDING, 2)
-    return size > 8 and not any(following + file.read())  # space that a recorder reserved and never used
-
-
 def _last_ogg_page(path: Path) -> bytes:
     with path.open("rb") as file:
         file.seek(max(0, file.seek(0, 2) - 2 * _LONGEST_OGG_PAGE))
@@ -127,6 +82,26 @@ def ogg_has_several_streams(path: Path) -> bool:
         head = file.read(_LONGEST_OGG_PAGE + serial.stop)
     others = head[max(0, head.find(b"OggS\x00", 1)) :], _last_ogg_page(path)
     return any(len(page) >= serial.stop and page[serial] != head[serial] for page in others)
+
+
+def ogg_has_vorbis_order(path: Path) -> bool:
+    """Whether an Ogg file's channels are loudspeakers in Vorbis's order, as Opus's of family 1 are too."""
+    with path.open("rb") as file:
+        page = file.read(512).ljust(512, b"\0")
+    return bool(re.match(rb"\x01vorbis|OpusHead.{10}\x01", page[27 + page[26] :], re.DOTALL))
+
+
+def voc_has_one_block(path: Path) -> bool:
+    """Whether a VOC file's samples are in one block. Libsndfile takes the headers of others for sound."""
+    with path.open("rb") as file:
+        at = int.from_bytes(file.read(22)[20:], "little")
+        for _ in range(_MOST_VOC_BLOCKS):
+            file.seek(at)
+            block = file.read(4)
+            at += 4 + int.from_bytes(block[1:], "little")
+            if block[:1] in (b"\x01", b"\x09"):
+                return at + 2 >= file.seek(0, 2)
+    return False
 
 
 def ogg_is_whole(path: Path) -> bool:

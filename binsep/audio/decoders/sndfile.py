@@ -14,10 +14,18 @@ import soundfile
 from binsep.audio.decoders import headers
 from binsep.audio.decoders.base import CUT_OFF, UNFINISHED, Blocks, Decoder
 from binsep.audio.decoders.containers import container_decoder
+from binsep.audio.decoders.extents import Extent
+from binsep.audio.decoders.plain import WIDTHS, PlainDecoder
 from binsep.errors import BinsepError, InputError
 
 _UNKNOWN_LENGTH = 2**63 - 1
-_WIDTHS = {"PCM_U8": 1, "PCM_S8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
+_FROM_VORBIS_ORDER = {  # to WAV's: front left, front right, centre, low frequencies, back, side
+    3: [0, 2, 1],
+    5: [0, 2, 1, 3, 4],
+    6: [0, 2, 1, 5, 3, 4],
+    7: [0, 2, 1, 6, 5, 3, 4],
+    8: [0, 2, 1, 7, 5, 6, 3, 4],
+}
 
 
 class UnreadableError(InputError):
@@ -69,27 +77,36 @@ class SoundFileDecoder(Decoder):
         with _opened(path) as sound:
             super().__init__(path, sound.samplerate, sound.channels)
             self._format, self.subtype = sound.format, sound.subtype
-            self.big_endian = sound.endian == "BIG" or (sound.format == "AIFF" and sound.endian != "LITTLE")
+            usual_endian = "BIG" if sound.format in ("AIFF", "AU", "CAF") else "LITTLE"
+            self._endian = sound.endian if sound.endian in ("BIG", "LITTLE") else usual_endian
+            self._limit, self._order = _UNKNOWN_LENGTH, None
             self.claimed = None if sound.frames == _UNKNOWN_LENGTH else sound.frames
             if sound.format == "FLAC":
                 self.fault = UNFINISHED if self.claimed is None else None
-                self.slack = 0
+                self.slack, self._limit = 0, sound.frames  # libsndfile takes a tag at the end for damage
             elif sound.format == "OGG":
                 self.slack, self.skips_damage = 0.05, True
                 self.fault = None if headers.ogg_is_whole(path) else CUT_OFF
-            elif self.subtype in _WIDTHS:
+                if headers.ogg_has_vorbis_order(path):
+                    self._order = _FROM_VORBIS_ORDER.get(self.channels)
+            elif self.subtype in WIDTHS:
                 self.length = self.claimed  # which libsndfile has limited to the size of the file
-                overstated = "(should be" in sound.extra_info
-                self.fault = CUT_OFF if overstated and sound.format in ("W64", "AU", "CAF") else None
 
-    def compare_with(self, extent: headers.Extent, file_size: int) -> None:
-        """Note whether the file holds all that its header claims."""
+    def checked_against(self, extent: Extent) -> Decoder:
+        """Return a decoder of just the samples that the header describes, which notes any missing."""
+        coding = extent.coding
+        # In Wave64, libsndfile takes all extensible samples for integers, and all later chunks for samples.
+        subtype = (coding and self._format == "W64" and coding.subtype) or self.subtype
+        if subtype in WIDTHS:
+            plain = PlainDecoder(self.path, self.rate, self.channels, extent, subtype, self._endian)
+            return plain if plain.fault or (plain.length, subtype) != (self.length, self.subtype) else self
         if extent.size is None:
             self.fault = UNFINISHED
-        elif extent.start + extent.size > file_size:
+        elif not extent.lies_within(self.path):
             self.fault, self.slack = CUT_OFF, 0
-            if self.subtype in _WIDTHS:
-                self.claimed = extent.size // (_WIDTHS[self.subtype] * self.channels)
+        elif coding and (length := coding.samples_in(extent.size)) is not None:
+            self._limit = self.claimed = min(length, self.claimed or length)
+        return self
 
     def second_try(self) -> Decoder | None:
         """Return FFmpeg's decoder of FLAC or Ogg, which keeps what follows damage at its time."""
@@ -109,48 +126,17 @@ class SoundFileDecoder(Decoder):
 
     def blocks(self) -> Blocks:
         """Yield the samples up to the end, or up to the first that cannot be decoded."""
+        to_come, order = self._limit, self._order or slice(None)
         with _opened(self.path) as sound:
-            while True:
-                block = np.full((self.block_size, self.channels), np.nan)
+            while to_come:
+                block = np.full((min(self.block_size, to_come), self.channels), np.nan)
                 try:
                     block = sound.read(out=block)
                 except soundfile.LibsndfileError:
                     self.fault = CUT_OFF
-                    yield block[~np.isnan(block[:, 0])]  # what the failed read still filled in
+                    yield block[~np.isnan(block[:, 0])][:, order]  # what the failed read still filled in
                     return
                 if len(block) == 0:
                     return
-                yield block
-
-
-class UnfinishedDecoder(Decoder):
-    """Plain samples that run to the end of the file, where libsndfile would stop at the header's size."""
-
-    def __init__(self, header: SoundFileDecoder, start: int) -> None:
-        super().__init__(header.path, header.rate, header.channels)
-        self._subtype, self._big_endian, self._start = header.subtype, header.big_endian, start
-        self._frame_bytes = _WIDTHS[header.subtype] * header.channels
-        self.length = max(0, self.path.stat().st_size - start) // self._frame_bytes
-        self.fault = UNFINISHED
-
-    @staticmethod
-    def reads(header: SoundFileDecoder) -> bool:
-        """Whether the samples are plain integers or floats."""
-        return header.subtype in _WIDTHS
-
-    def blocks(self) -> Blocks:
-        """Yield every whole sample from the header to the end of the file."""
-        with self.path.open("rb") as file:
-            file.seek(self._start)
-            while data := file.read(self.block_size * self._frame_bytes):
-                whole = data[: len(data) - len(data) % self._frame_bytes]
-                yield self._as_floats(whole).reshape(-1, self.channels)
-
-    def _as_floats(self, data: bytes) -> np.ndarray:
-        width = _WIDTHS[self._subtype]
-        values = np.frombuffer(data, np.uint8).reshape(-1, width)[:, :: -1 if self._big_endian else 1]
-        if self._subtype in ("FLOAT", "DOUBLE"):
-            return np.ascontiguousarray(values).view(f"<f{width}").astype(float)
-        if self._subtype == "PCM_U8":
-            return values / 128 - 1
-        return np.pad(values, ((0, 0), (4 - width, 0))).view("<i4") / 2**31
+                to_come -= len(block)
+                yield block[:, order]

@@ -1,0 +1,103 @@
+"""What a container that PyAV has opened states of its times: the clock, the lengths and the timecode."""
+
+import re
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from binsep.audio.chunks import chunks
+from binsep.audio.decoders.headers import find
+from binsep.audio.decoders.timecodes import mov_timecode_rate, mxf_timecode_rate
+from binsep.audio.slate import Slate, slate_from_timecode
+
+BROADCAST_FORMATS = ("mpegts", "mpeg")
+_BARE_FORMATS = ("aac", "mp3", "ac3", "eac3", "wav", "voc")  # of whose length FFmpeg only guesses
+_FORMATS_WITHOUT_CLOCK = (*_BARE_FORMATS, "w64", "aiff", "caf")
+# An AVI has no timestamps. FFmpeg counts them from its chunks, which it gets right for the usual codecs.
+_COUNTED_IN_AVI = re.compile(r"pcm_.*|adpcm_(ms|ima_wav)|mp[23].*|ac3.*|aac")
+_AVI_PLACEHOLDER = 2**30  # the length that FFmpeg writes to a pipe
+_TIMECODE_RATES = {"mov": mov_timecode_rate, "mxf": mxf_timecode_rate}
+
+
+def has_clock(file: Any, stream: Any) -> bool:
+    """Whether a sound track's timestamps say when its frames play."""
+    if file.format.name == "avi":
+        return bool(_COUNTED_IN_AVI.fullmatch(stream.codec_context.name))
+    return file.format.name not in _FORMATS_WITHOUT_CLOCK
+
+
+def start_of(stream: Any) -> float | None:
+    """Return a stream's first timestamp, in seconds."""
+    return None if stream.start_time is None else float(stream.start_time * stream.time_base)
+
+
+def start_of_sound(stream: Any) -> float | None:
+    """Return a sound track's first timestamp, in seconds, unless that is of the codec's lead-in."""
+    start, is_vorbis = start_of(stream), stream.codec_context.name == "vorbis"  # whose first packet is silent
+    return None if start is None or start < 0 or is_vorbis else start
+
+
+def claimed_end(file: Any, stream: Any) -> float | None:
+    """Return the timestamp, in seconds, at which the header says that a track ends."""
+    if file.format.name in _BARE_FORMATS + BROADCAST_FORMATS:
+        return None
+    if file.format.name.startswith("matroska"):  # in other formats, the tag was copied from the file's source
+        with suppress(KeyError, ValueError, OverflowError, ZeroDivisionError):
+            hours, minutes, seconds = map(Fraction, stream.metadata["DURATION"].split(":"))
+            tagged = float(3600 * hours + 60 * minutes + seconds)
+            return min(tagged, claimed_end_of_all(file) or tagged)
+    if file.format.name == "avi":  # FFmpeg shrinks the duration to fit a cut-off file
+        is_stated = has_clock(file, stream) and 0 < stream.frames < _AVI_PLACEHOLDER
+        return float(stream.frames * stream.time_base) if is_stated else None
+    if stream.duration is not None and file.format.name != "asf":
+        return float(stream.duration * stream.time_base) + (start_of(stream) or 0)
+    return claimed_end_of_all(file) if len(file.streams) == 1 else None
+
+
+def claimed_end_of_all(file: Any) -> float | None:
+    """Return the timestamp, in seconds, at which the header says that the longest stream ends."""
+    if file.format.name in (*_BARE_FORMATS, *BROADCAST_FORMATS, "avi"):
+        return None
+    if file.format.name == "asf":  # FFmpeg gives every stream the file's end as its duration
+        stream = file.streams.audio[0]
+        return float(stream.duration * stream.time_base) if stream.duration else None
+    return file.duration / 1e6 if file.duration else None
+
+
+def avi_is_cut_off(path: Path) -> bool:
+    """Whether an AVI file ends within one of its parts. One from a pipe states no size."""
+    with path.open("rb") as file:
+        limit = file.seek(0, 2)
+        file.seek(0)
+        return any(
+            limit < file.tell() + size and size != 2**32 - 1
+            for name, size in chunks(file, "little")
+            if name == b"RIFF"
+        )
+
+
+def empty_avi_chunks(path: Path, stream: int) -> int:
+    """Count the chunks that a writer puts in for late sound. The header counts them, and players do not."""
+    next_chunk = rb"\d\d[a-z]{2}|ix\d\d|idx1|LIST|RIFF|JUNK"  # which tells them from entries of the index
+    with path.open("rb") as file:
+        return sum(1 for _ in find(file, re.compile(rb"%02dwb\x00{4}(?=%s)" % (stream, next_chunk)), 0))
+
+
+def slate_of(file: Any, path: Path, pictures: list[Any], origin: float, rate: int) -> Slate:
+    """Return the time of day at the origin, from a timecode or a BWF time reference."""
+    tags = [{key.lower(): text for key, text in part.metadata.items()} for part in (file, *file.streams)]
+    timecode = next((part["timecode"] for part in tags if "timecode" in part), None)
+    if timecode and (frame_rate := _timecode_rate(file, path, pictures)):
+        start = start_of(pictures[0]) if pictures else 0.0
+        return slate_from_timecode(timecode, frame_rate).later(0 if start is None else origin - start)
+    reference = tags[0].get("time_reference", "")
+    if file.format.name != "wav" and reference.isdecimal() and len(reference) < 19:
+        return Slate(Fraction(int(reference), rate))
+    return Slate()
+
+
+def _timecode_rate(file: Any, path: Path, pictures: list[Any]) -> Fraction | None:
+    """Return the rate that the file states for its timecode, or else the picture's."""
+    stated = _TIMECODE_RATES.get(file.format.name.partition(",")[0], lambda _: None)(path)
+    return stated or ((pictures[0].guessed_rate or pictures[0].average_rate) if pictures else None)
