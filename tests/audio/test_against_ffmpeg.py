@@ -200,6 +200,18 @@ def test_opus_with_no_layout_keeps_its_channels_as_they_are(folder):
     assert_same(read_audio(path)[0], expected)
 
 
+def test_surround_alac_that_libsndfile_reads(folder):
+    """It does not open the CAF files that FFmpeg writes."""
+    counts = range(3, 9)
+    for count in counts:
+        soundfile.write(folder / f"{count}.caf", SOUND[:, :count], RATE, "ALAC_16")
+    decodings = (f"-map {index}:a decoded{count}.wav" for index, count in enumerate(counts))
+    ffmpeg(" ".join([*(f"-i {count}.caf" for count in counts), *decodings]), folder)
+    for count in counts:
+        expected, _ = soundfile.read(folder / f"decoded{count}.wav")
+        assert_same(read_without_pyav(folder / f"{count}.caf"), expected)
+
+
 def test_a_cut_off_mp3_inside_a_wav(folder):
     [(_, path, expected, _)] = written(folder, "wav", "libmp3lame")
     path.write_bytes(path.read_bytes()[:-1000])

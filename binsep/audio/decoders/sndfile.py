@@ -26,6 +26,14 @@ _FROM_VORBIS_ORDER = {  # to WAV's: front left, front right, centre, low frequen
     7: [0, 2, 1, 6, 5, 3, 4],
     8: [0, 2, 1, 7, 5, 6, 3, 4],
 }
+_FROM_ALAC_ORDER = {
+    3: [1, 2, 0],
+    4: [1, 2, 0, 3],
+    5: [1, 2, 0, 3, 4],
+    6: [1, 2, 0, 5, 3, 4],
+    7: [1, 2, 0, 6, 3, 4, 5],
+    8: [3, 4, 0, 7, 5, 6, 1, 2],
+}
 
 
 class UnreadableError(InputError):
@@ -89,6 +97,8 @@ class SoundFileDecoder(Decoder):
                 self.fault = None if headers.ogg_is_whole(path) else CUT_OFF
                 if headers.ogg_has_vorbis_order(path):
                     self._order = _FROM_VORBIS_ORDER.get(self.channels)
+            elif self.subtype.startswith("ALAC"):
+                self._order = _FROM_ALAC_ORDER.get(self.channels)
             elif self.subtype in WIDTHS:
                 self.length = self.claimed  # which libsndfile has limited to the size of the file
 
