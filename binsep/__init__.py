@@ -8,7 +8,7 @@ from binsep.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from binsep import evaluation, files, listening, report, scenes
-    from binsep.files import separate_file
+    from binsep.files import revise, separate_file
     from binsep.results import MaskFit, Places, Separation, Turn
     from binsep.separation.arrays import estimate_masks, separate
 
@@ -24,6 +24,7 @@ __all__ = [
     "files",
     "listening",
     "report",
+    "revise",
     "scenes",
     "separate",
     "separate_file",
@@ -36,6 +37,7 @@ _HOMES = {
     "Separation": "results",
     "Turn": "results",
     "estimate_masks": "separation.arrays",
+    "revise": "files",
     "separate": "separation.arrays",
     "separate_file": "files",
 }

@@ -47,11 +47,13 @@ class Talkers:
         delays: `(sources,)` seconds, positive when the sound reaches channel 0 first.
         levels: `(sources,)` dB of channel 0 over channel 1.
         count_confidence: How sure the count is, 0 to 1. None when the count was not estimated.
+        same_person: `(sources, sources)` probability that two tracks are one person, or likewise None.
     """
 
     delays: np.ndarray
     levels: np.ndarray
     count_confidence: float | None = None
+    same_person: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

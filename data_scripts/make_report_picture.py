@@ -16,14 +16,15 @@ WIDTH = 1_000
 
 
 def photograph(report: Path) -> bytes:
-    """Return a PNG of the page down to its directions, with the first source playing."""
+    """Return a PNG of the page down to its corrections, with the first source playing."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
         page = browser.new_page(viewport={"width": WIDTH, "height": 800}, offline=True)
         page.goto(report.as_uri())
         page.locator(".spectrogram").nth(1).click(position={"x": 200, "y": 50})
-        bottom = page.evaluate("document.querySelector('.half').getBoundingClientRect().bottom + 13")
-        return page.screenshot(full_page=True, clip={"x": 0, "y": 0, "width": WIDTH, "height": bottom})
+        bottom = page.evaluate("document.querySelector('#places').offsetTop + transport.offsetHeight")
+        page.set_viewport_size({"width": WIDTH, "height": bottom})
+        return page.screenshot()
 
 
 def main() -> None:

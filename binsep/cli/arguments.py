@@ -32,3 +32,8 @@ def numbers(flag: str, text: str | None, kind: type = float) -> Any:
     except ValueError:
         expected = "whole numbers" if kind is int else "numbers"
         raise InputError(f"{flag} takes {expected} with commas between them, not {text!r}") from None
+
+
+def words(text: str) -> tuple[str, ...]:
+    """Return a comma-separated option as a tuple of texts."""
+    return tuple(word.strip() for word in text.split(","))

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from binsep.cli.arguments import numbers, time_in_seconds
+from binsep.cli.arguments import numbers, time_in_seconds, words
 from binsep.support.limits import MAX_DELAY, MAX_ITERATIONS, MAX_SOURCES
 
 
@@ -20,10 +20,6 @@ def _option(panel: str) -> Callable[..., Any]:
 _main, _input, _output = _option("Options"), _option("Input"), _option("Output")
 _many, _tuning = _option("Many files"), _option("Changes to the method")
 _MODES = "fixed, independent (of frequency) or dependent."
-
-
-def _words(text: str) -> tuple[str, ...]:
-    return tuple(word.strip() for word in text.split(","))
 
 
 def command(
@@ -167,11 +163,11 @@ def command(
         start=start,
         seconds=seconds,
         align=not no_align,
-        names=None if names is None else _words(names),
+        names=None if names is None else words(names),
         best_channel=best_channel,
         rate=rate,
         loudness=loudness,
-        labels=() if labels is None else _words(labels.lower()),
+        labels=() if labels is None else words(labels.lower()),
         turns=None if turns is None else checked_labels(turns),
     )
     request = request.for_transcriber() if asr else request

@@ -92,9 +92,21 @@ def show_separation(name: str, saved: SavedSeparation, *, skipped: bool) -> None
     console().print(_talker_table(saved))
     if _is_unsure(saved):
         _print("The count is unsure. If you know how many people speak, give it with -n.")
+    _show_files(saved, skipped=skipped)
+
+
+def show_revision(saved: SavedSeparation) -> None:
+    """Print the tracks as they are after a revision."""
+    console().print(_talker_table(saved))
+    _show_files(saved, skipped=False)
+
+
+def _show_files(saved: SavedSeparation, *, skipped: bool) -> None:
     if saved.gain != 1:
         _print(f"Every file has {_gain(saved)}, so that none clips.")
     _print(f"Skipped: the results are already in {saved.folder}" if skipped else f"Saved in {saved.folder}")
+    for path, absent in saved.without.items():
+        _print(f"Without {' and '.join(saved.names[source] for source in absent)}: {path}")
     if saved.labels:
         _print(f"Labels: {', '.join(map(str, saved.labels))}")
     if saved.report is not None:

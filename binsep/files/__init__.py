@@ -1,7 +1,8 @@
-"""Separate recordings on disk, of any format and length, and open the results again."""
+"""Separate recordings on disk, of any format and length, and open and revise the results."""
 
 from binsep.files.masks import SavedMasks, load_masks
 from binsep.files.record import SavedSeparation, load_separation
+from binsep.files.revising.folder import revise
 from binsep.files.separating import separate_file
 
-__all__ = ["SavedMasks", "SavedSeparation", "load_masks", "load_separation", "separate_file"]
+__all__ = ["SavedMasks", "SavedSeparation", "load_masks", "load_separation", "revise", "separate_file"]

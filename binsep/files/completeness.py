@@ -60,12 +60,15 @@ def _duration(path: Path) -> float | None:
     return None if found.warning or is_cut else found.length / found.decoder.rate
 
 
-def _are_cut_labels(path: Path, saved: SavedSeparation) -> bool:
-    kind = next((kind for kind, name in LABELS.items() if name == path.name), None)
-    if kind is None:
-        return False
+def labels_of(saved: SavedSeparation) -> dict[Path, bytes]:
+    """Return the content of each label file, according to the record."""
     seconds = (saved.input_samples or saved.samples) / (saved.input_rate or saved.rate)
-    recording_id = saved.recording_id or stem_of(saved.inputs[0])
-    written = labels_as_bytes(kind, Conversation(recording_id, seconds, saved.names, saved.turns or []))
-    found = path.read_bytes()
+    name = saved.recording_id or stem_of(saved.inputs[0])
+    conversation = Conversation(name, seconds, saved.names, saved.turns or [])
+    paths = {kind: saved.folder / file_name for kind, file_name in LABELS.items()}
+    return {path: labels_as_bytes(kind, conversation) for kind, path in paths.items() if path in saved.labels}
+
+
+def _are_cut_labels(path: Path, saved: SavedSeparation) -> bool:
+    written, found = labels_of(saved).get(path, b""), path.read_bytes()
     return found != written and written.startswith(found)

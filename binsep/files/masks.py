@@ -3,8 +3,8 @@
 import os
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -53,14 +53,48 @@ def writing_masks(
 
 def load_masks(path: str | os.PathLike[str]) -> SavedMasks:
     """Return the whole of a mask file that `separate_file` or `binsep separate --save-masks` wrote."""
+    with _blaming(path), Path(path).open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
+        return replace(_axes(path, archive), masks=archive["masks"])
+
+
+@contextmanager
+def reading_masks(path: Path) -> Iterator[tuple[SavedMasks, Callable[[int], np.ndarray]]]:
+    """Yield a mask file's axes, and a function that returns up to so many more frames of its masks."""
+    with ExitStack() as stack:
+        with _blaming(path):
+            archive = stack.enter_context(np.lib.npyio.NpzFile(stack.enter_context(path.open("rb"))))
+            axes, member = _axes(path, archive), stack.enter_context(archive.zip.open("masks.npy"))  # type: ignore[union-attr]
+            rows = len(axes.delays), len(axes.frequencies)
+            np.lib.format.read_magic(member)
+            if np.lib.format.read_array_header_1_0(member) != (
+                (*rows, len(axes.times)),
+                True,
+                np.dtype("<f4"),
+            ):
+                raise ValueError("its masks are not stored as binsep stores them")
+
+        def take(frames: int) -> np.ndarray:
+            with _blaming(path):
+                return np.frombuffer(member.read(4 * rows[0] * rows[1] * frames), "<f4").reshape(
+                    (*rows, -1), order="F"
+                )
+
+        yield axes, take
+
+
+def _axes(path: str | os.PathLike[str], archive: np.lib.npyio.NpzFile) -> SavedMasks:
+    check_version(Path(path), int(archive["format_version"]), FORMAT_VERSION)
+    arrays = {name: archive[name] for name in ("frequencies", "times", "delays")}
+    return SavedMasks(np.empty((0, 0, 0), np.float32), **arrays, rate=int(archive["rate"]))
+
+
+@contextmanager
+def _blaming(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
-        with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
-            check_version(Path(path), int(archive["format_version"]), FORMAT_VERSION)
-            arrays = {name: archive[name] for name in ("masks", "frequencies", "times", "delays")}
-            return SavedMasks(**arrays, rate=int(archive["rate"]))
+        yield
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    except (KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
+    except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: not a mask file ({error})") from error

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 from binsep.audio.stereo import StereoRecording
-from binsep.audio.writing import FLOAT_WAV, convert
+from binsep.audio.writing import FLOAT_WAV
 from binsep.files.destination import Destination
 from binsep.files.names import mixture_name
 from binsep.files.request import Request
@@ -24,7 +24,7 @@ class MixtureFile:
         self._final = destination.draft(self.name)
         self._floats = self._final if self._format is FLOAT_WAV else destination.draft(f"{self.name}.float")
         rate, length = output_size(request, recording)
-        self._shape, self.size, self._peak = (recording.rate, rate, length, 2), 8 * length, 0.0
+        self._shape, self.size = (recording.rate, rate, length, 2), 8 * length
 
     @contextmanager
     def drafting(self) -> Iterator[Callable[[Block], None]]:
@@ -32,11 +32,8 @@ class MixtureFile:
         with closing(Draft(self._floats, *self._shape)) as draft:
             yield lambda block: draft.add(block.mixture)
             draft.finish()
-        self._peak = draft.peaks.max()
+        self._draft = draft
 
     def finish(self, gain: float) -> None:
         """Give it its format and the tracks' `gain`, or less if it would clip."""
-        if self._floats != self._final:
-            gain = min(gain, self._format.ceiling / (self._peak or 1))
-            convert(self._floats, self._final, self._format, gain, [0, 1])
-            self._floats.unlink()
+        self._draft.settle(self._final, self._format, gain)

@@ -43,6 +43,18 @@ def mixture_name(extension: str) -> str:
     return f"{REPORT_MIXTURE}.{extension}"
 
 
+def without_stem(talkers: Sequence[str], absent: Sequence[int]) -> str:
+    """Return what the recording without some of the talkers, counted from 0, is called.
+
+    >>> without_stem(["Ann", "Bob", "C/D"], [0, 2])
+    'without_Ann+C_D'
+    """
+    stem = "+".join(_file_stem(talkers[index]) for index in absent)
+    return "without_" + (
+        stem if len(stem.encode()) <= _LONGEST_NAME else "+".join(str(i + 1) for i in absent)
+    )
+
+
 def _file_stem(talker: str) -> str:
     stem = _UNSAFE.sub("_", talker)
     return f"_{stem}" if _WINDOWS_DEVICE.fullmatch(stem) else stem
@@ -59,17 +71,21 @@ def check_talkers(names: object, reserved: Sequence[str] = ()) -> tuple[str, ...
         raise InputError(f"names must be a list of texts, such as ['Ann', 'Bob'], not {names!r}")
     if not 1 <= len(names) <= MAX_SOURCES:
         raise InputError(f"give 1 to {MAX_SOURCES} names, not {len(names)}")
-    taken = {stem: stem for stem in (RESIDUAL, *reserved)}
+    taken = {_likeness(stem): stem for stem in (RESIDUAL, *reserved)}
     for name in names:
         if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in name):
             raise InputError(f"a name must be one line of printable text, not {name!r}")
         if len(name.encode()) > _LONGEST_NAME:
             raise InputError(f"the name {name!r} is longer than {_LONGEST_NAME} bytes")
-        key = unicodedata.normalize("NFC", one_word(_file_stem(name))).casefold()  # as some disks compare
+        key = _likeness(name)
         if key in taken:
             raise InputError(f"the names {taken[key]!r} and {name!r} are too alike to have a file each")
         taken[key] = name
     return tuple(names)
+
+
+def _likeness(name: str) -> str:
+    return unicodedata.normalize("NFC", one_word(_file_stem(name))).casefold()  # as some disks compare
 
 
 def is_result_name(name: str, talkers: Sequence[str] = ()) -> bool:

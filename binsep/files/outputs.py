@@ -90,8 +90,7 @@ class Outputs:
     def write_report(self, turns: list[Turn], places: Places | None, warnings: list[str]) -> None:
         """Draft the report, if it is wanted."""
         if self._report is not None:
-            for path in self._recording.names:  # a page is passed on, and paths should not be
-                warnings = [warning.replace(path, Path(path).name) for warning in warnings]
+            warnings = without_folders(warnings, self._recording.names)
             page = self._report.html(turns=turns, places=places, warnings=warnings)
             self._destination.draft(REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
 
@@ -115,6 +114,13 @@ class Outputs:
             start=recording.start,
             is_part=recording.is_excerpt,
         )
+
+
+def without_folders(warnings: list[str], paths: Iterable[str]) -> list[str]:
+    """Return warnings with only these paths' names: a page is passed on, and paths should not be."""
+    for path in paths:
+        warnings = [warning.replace(path, Path(path).name) for warning in warnings]
+    return warnings
 
 
 def _hand_over(blocks: Iterable[Block], takers: list[Callable[[Block], Any]]) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from binsep.audio.recorders import Alignment
 from binsep.errors import InputError
-from binsep.files.names import RECORD, check_talkers, is_result_name, numbered_talkers
+from binsep.files.names import RECORD, check_talkers, is_result_name, numbered_talkers, without_stem
 from binsep.results import Places, Turn
 
 FORMAT_VERSION = 3
@@ -58,6 +58,9 @@ class SavedSeparation:
         loudness_gains: The further factor on each talker, if a loudness was asked for.
         recording_id: What RTTM labels call the recording or its excerpt. None in results that predate it.
         mixture: The recording as one sound file, if the report is of a long one and plays it from there.
+        same_person: `(sources, sources)` probability that two tracks are one person, if it was estimated.
+        without: Files of the recording without some talkers, and the sources that each lacks, counted from 0.
+        revisions: The options of each revision that the results have had, in order.
     """
 
     folder: Path
@@ -90,6 +93,9 @@ class SavedSeparation:
     loudness_gains: list[float] | None = None
     recording_id: str | None = None
     mixture: Path | None = None
+    same_person: np.ndarray | None = None
+    without: dict[Path, list[int]] = field(default_factory=dict)
+    revisions: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def speaking_times(self) -> list[float] | None:
@@ -102,7 +108,7 @@ class SavedSeparation:
     @property
     def sounds(self) -> list[Path]:
         """Every sound file of these results."""
-        return [*self.sources, self.residual, *filter(None, [self.mixture])]
+        return [*self.sources, self.residual, *filter(None, [self.mixture]), *self.without]
 
     @property
     def files(self) -> list[Path]:
@@ -151,7 +157,12 @@ def encode(saved: SavedSeparation) -> bytes:
         "places": saved.places and {name: _with_nulls(values) for name, values in vars(saved.places).items()},
     }
     # Only a record that has one of these keys is of version 3.
-    for section, key, value in [(record["output"], "mixture", saved.mixture and saved.mixture.name)]:
+    for section, key, value in [
+        (record["output"], "mixture", saved.mixture and saved.mixture.name),
+        (record["output"], "without", {path.name: tracks for path, tracks in saved.without.items()}),
+        (record, "same_person", saved.same_person is not None and _with_nulls(saved.same_person.round(3))),
+        (record, "revisions", saved.revisions),
+    ]:
         if value:
             section[key], record["format_version"] = value, 3
     # A file name's undecodable bytes become JSON escapes.
@@ -186,7 +197,7 @@ def load_separation(folder: str | os.PathLike[str]) -> SavedSeparation:
         raise
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    except (AttributeError, KeyError, OverflowError, RecursionError, TypeError, ValueError) as error:
+    except (AttributeError, LookupError, OverflowError, RecursionError, TypeError, ValueError) as error:
         raise InputError(f"{path}: not a record of a separation ({type(error).__name__}: {error})") from error
 
 
@@ -216,9 +227,15 @@ def _decode(folder: Path, record: dict[str, Any]) -> SavedSeparation:
             raise ValueError(f"{name!r} is not the name of a result")
         return folder / name
 
+    def located_without(name: str, tracks: list[int]) -> Path:
+        if name != without_stem(names, tracks) + located(made["residual"]).suffix or min(tracks) < 0:
+            raise ValueError(f"{name!r} is not the name of a result")
+        return folder / name
+
     given, made = record["input"], record["output"]
     names = list(check_talkers(record.get("names") or numbered_talkers(len(made["sources"]))))
     turns, places, alignment = record.get("turns"), record.get("places"), given.get("alignment")
+    same_person = record.get("same_person")
     return SavedSeparation(
         folder=folder,
         sources=[located(name) for name in made["sources"]],
@@ -251,6 +268,9 @@ def _decode(folder: Path, record: dict[str, Any]) -> SavedSeparation:
         loudness_gains=made.get("loudness_gains"),
         recording_id=str(given["id"]) if given.get("id") else None,
         mixture=located(made["mixture"]) if made.get("mixture") else None,
+        same_person=np.array(same_person, float).reshape(len(names), len(names)) if same_person else None,
+        without={located_without(*each): list(each[1]) for each in made.get("without", {}).items()},
+        revisions=[dict(revision) for revision in record.get("revisions", ())],
     )
 
 

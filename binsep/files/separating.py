@@ -292,6 +292,7 @@ def _separate(
         best_channels=finish.channels,
         loudness_gains=finish.loudness_gains,
         recording_id=recording_id,
+        same_person=stream.talkers.same_person,
         mixture=folder / outputs.mixture.name if outputs.mixture else None,
     )
 

@@ -10,9 +10,9 @@ import numpy as np
 from binsep.audio.decoders import decoder_for
 from binsep.audio.loudness import gain_to
 from binsep.audio.resampling import Resampler
-from binsep.audio.slate import write_slate
+from binsep.audio.slate import Slate, write_slate
 from binsep.audio.stereo import StereoRecording
-from binsep.audio.writing import FLOAT_WAV, AudioWriter, convert
+from binsep.audio.writing import FLOAT_WAV, AudioFormat, AudioWriter, convert
 from binsep.errors import InputError
 from binsep.files.destination import Destination
 from binsep.files.names import RESIDUAL, sound_names
@@ -62,7 +62,7 @@ class Draft:
     """
 
     def __init__(self, path: Path, own_rate: int, rate: int, length: int, channels: int) -> None:
-        self._writer = AudioWriter(path, FLOAT_WAV, rate, length, channels)
+        self._path, self._writer = path, AudioWriter(path, FLOAT_WAV, rate, length, channels)
         self._resampler, self._to_come = Resampler(own_rate, rate, channels), length
         self.peaks, self.energies = np.zeros(channels), np.zeros(channels)
 
@@ -79,6 +79,13 @@ class Draft:
     def close(self) -> None:
         """Close the file, whole or not."""
         self._writer.close()
+
+    def settle(self, final: Path, audio_format: AudioFormat, gain: float) -> None:
+        """Turn the finished draft into `final`, if that is another file, at `gain` or less if it clips."""
+        if final != self._path:
+            gain = min(gain, audio_format.ceiling / (self.peaks.max() or 1))
+            convert(self._path, final, audio_format, gain, [*range(len(self.peaks))])
+            self._path.unlink()
 
     def _write(self, samples: np.ndarray) -> None:
         samples = samples[: self._to_come]
@@ -187,10 +194,16 @@ class Tracks:
         return gains, warnings
 
     def _add_slates(self) -> None:
-        if self._recording.slate and self._request.audio_format.container == "WAV":
-            sides = [""] if self._request.output_channels == 1 else [" L", " R"]
+        if self._request.audio_format.container == "WAV":
             for path, name in zip(self._finals, (*self._talkers, RESIDUAL), strict=True):
-                write_slate(path, self._recording.slate, self.rate, [name + side for side in sides])
+                add_slate(path, self._recording.slate, self.rate, name, self._request.output_channels)
+
+
+def add_slate(path: Path, slate: Slate, rate: int, name: str, channels: int) -> None:
+    """Give a finished WAV file the slate, if there is one, with its channels called after `name`."""
+    if slate:
+        sides = {1: [""], 2: [" L", " R"]}.get(channels) or [f" {number + 1}" for number in range(channels)]
+        write_slate(path, slate, rate, [name + side for side in sides])
 
 
 def output_size(request: Request, recording: StereoRecording) -> tuple[int, int]:

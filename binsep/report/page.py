@@ -13,7 +13,7 @@ import numpy as np
 
 from binsep.audio.directions import describe_place
 from binsep.errors import InputError
-from binsep.report import drawing, lanes, summaries
+from binsep.report import advice, drawing, lanes, summaries
 from binsep.report.excerpts import Excerpts, encode
 from binsep.results import Block, Places, Separation, Talkers, Turn
 from binsep.support.durable import write_atomically
@@ -37,7 +37,7 @@ class ReportBuilder:
         length: Samples in the recording.
         talkers: Where the talkers are.
         settings: The method and its options, as JSON values.
-        frequencies: `(freqs,)` Hz of the masks' rows.
+        frequencies: `(freqs,)` Hz of the masks' rows. With none, the page shows no masks.
         times: `(frames,)` seconds of the masks' columns.
         names: What to call each talker. By default "Source 1" and so on.
         files: The names of the sound files beside the page: the mixture's, each source's and the residual's.
@@ -109,11 +109,16 @@ class ReportBuilder:
         if self._added != self._length:
             raise InputError(f"the report has {self._added} of the recording's {self._length} samples")
         tracks = np.concatenate([excerpt.tracks for excerpt in self._excerpts.chosen()], axis=1)
-        environment = self._jinja.Environment(autoescape=True, undefined=self._jinja.StrictUndefined)
-        page = environment.from_string(_asset("page.html")).render(
+        environment = self._jinja.Environment(
+            autoescape=True, undefined=self._jinja.StrictUndefined, loader=self._jinja.FunctionLoader(_asset)
+        )
+        page = environment.get_template("page.html").render(
             name=self._name,
             facts=self._facts(),
             warnings=warnings,
+            is_counted=self._talkers.count_confidence is not None,
+            pairs=advice.likely_pairs(self._talkers.same_person, turns),
+            is_stored=bool(self._files),
             tracks=self._tracks(tracks),
             talkers=self._talker_lanes(turns),
             turns=[
@@ -126,13 +131,14 @@ class ReportBuilder:
             excerpts=self._timeline(),
             time_ticks=lanes.time_ticks(self._start, self._seconds),
             sound_ticks=summaries.frequency_ticks(self._excerpts.rate / 2),
-            mask_ticks=summaries.frequency_ticks(self._frequencies[-1]),
+            masks=self._mask_pictures(),
+            mask_ticks=summaries.frequency_ticks(self._frequencies.max(initial=1)),
             view=f"0 {-lanes.HEIGHT} {lanes.WIDTH} {2 * lanes.HEIGHT}",
             plots=self._plots(tracks[0]),
             settings={key: json.dumps(value) for key, value in self._settings.items()},
             version=__version__,
             style=_asset("page.css"),
-            script="".join(map(_asset, SCRIPTS)),
+            script="".join(map(_asset, SCRIPTS + ("revising.js",) * bool(self._files))),
         )
         return page.encode(errors="backslashreplace").decode()  # a file name may not be UTF-8
 
@@ -153,7 +159,11 @@ class ReportBuilder:
         spectrograms = summaries.spectrograms(list(tracks), self._excerpts.rate)
         columns = {
             "name": ["Mixture", *self._names, "Residual"],
-            "note": ["As recorded", *notes, "Reverberation, noise"],
+            "note": [
+                "The tracks together, in mono" if _is_mono(tracks[0]) else "As recorded",
+                *notes,
+                "Reverberation, noise",
+            ],
             "colour": [MIXTURE_COLOUR, *map(drawing.colour, range(len(notes))), drawing.GREY],
             "sound": [_data_url("audio/mpeg", sound) for sound in encode(tracks, self._excerpts.rate)],
             "picture": [
@@ -166,7 +176,6 @@ class ReportBuilder:
 
     def _talker_lanes(self, turns: Sequence[Turn]) -> list[dict[str, str]]:
         envelopes = lanes.envelopes(self._activity.means()[1:-1])
-        masks = summaries.to_rows(self._masks.means(), self._frequencies)
         talkers = []
         for source, name in enumerate(self._names):
             own = [turn for turn in turns if turn.source == source]
@@ -178,10 +187,15 @@ class ReportBuilder:
                     "colour": drawing.colour(source),
                     "envelope": envelopes[source],
                     "turns": lanes.bars(own, self._seconds),
-                    "mask": _picture_url(masks[source], drawing.mask_shades(source), 0, 1),
                 }
             )
         return talkers
+
+    def _mask_pictures(self) -> list[str]:
+        if not len(self._frequencies):
+            return []
+        masks = summaries.to_rows(self._masks.means(), self._frequencies)
+        return [_picture_url(mask, drawing.mask_shades(source), 0, 1) for source, mask in enumerate(masks)]
 
     def _linked_files(self) -> list[dict[str, str]]:
         files = [] if self.holds_all else self._files
@@ -203,10 +217,17 @@ class ReportBuilder:
 
     def _plots(self, mixture: np.ndarray) -> dict[str, str]:
         talkers, rate = self._talkers, self._excerpts.rate
-        directions, convergence = drawing.small_figure(), drawing.small_figure()
-        drawing.draw_directions(talkers.delays, talkers.levels, mixture, rate, directions)
-        drawing.draw_convergence(self._log_likelihood, self._settings, convergence)
-        return {"directions": _figure_url(directions), "convergence": _figure_url(convergence)}
+        stereo = np.zeros_like(mixture) if _is_mono(mixture) else mixture  # mono would peak at no delay
+        figures = {
+            "directions": drawing.draw_directions(
+                talkers.delays, talkers.levels, stereo, rate, drawing.small_figure()
+            )
+        }
+        if len(self._log_likelihood):
+            figures["convergence"] = drawing.draw_convergence(
+                self._log_likelihood, self._settings, drawing.small_figure()
+            )
+        return {name: _figure_url(figure) for name, figure in figures.items()}
 
 
 def write_report(
@@ -231,6 +252,10 @@ def write_report(
     )
     builder.add(Block(0, mixture, result.sources, result.masks, result.log_likelihood))
     write_atomically(path, builder.html(turns=result.turns, places=result.places).encode())
+
+
+def _is_mono(mixture: np.ndarray) -> bool:
+    return bool(mixture.any()) and np.array_equal(*mixture.T)
 
 
 def _duration(seconds: float) -> str:

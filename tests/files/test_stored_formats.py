@@ -1,4 +1,4 @@
-"""`version_1/` and `version_2/` hold files as those versions were first written. They never change."""
+"""`version_1/` to `version_3/` hold files as those versions were first written. They never change."""
 
 import json
 from pathlib import Path
@@ -34,6 +34,18 @@ def test_a_version_2_record_opens_and_is_written_back_the_same():
         (1, 1, 1.5),
     )
     assert json.loads(encode(saved)) == json.loads((folder / "separation.json").read_text())
+
+
+def test_a_version_3_record_opens_and_lists_only_files_that_are_results(tmp_path):
+    path = SAMPLE.with_name("version_3") / "separation.json"
+    saved = load_separation(path.parent)
+    assert [each.name for each in saved.sounds[3:]] == ["report_mixture.wav", "without_Ann.wav"]
+    assert (saved.same_person[0, 1], saved.revisions[0]["merge"]) == (0.25, [["2", "3"]])
+    assert json.loads(encode(saved)) == json.loads(path.read_text())
+    for name in ("report_mixture.wav", "without_Ann.wav"):
+        (tmp_path / path.name).write_text(path.read_text().replace(name, "../mine.wav"))
+        with pytest.raises(BinsepError, match="not the name of a result"):
+            load_separation(tmp_path)
 
 
 def test_a_version_1_mask_file_opens():

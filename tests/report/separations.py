@@ -44,7 +44,9 @@ def separation(seconds=4, spans=((0, 3), (1, 4)), rate=8_000):
         sources=whole.sources,
         residual=whole.residual,
         masks=whole.masks,
-        **vars(TALKERS),
+        delays=TALKERS.delays,
+        levels=TALKERS.levels,
+        count_confidence=TALKERS.count_confidence,
         log_likelihood=LIKELIHOOD,
         rate=rate,
         frequencies=FREQUENCIES,
@@ -55,9 +57,9 @@ def separation(seconds=4, spans=((0, 3), (1, 4)), rate=8_000):
     )
 
 
-def builder(seconds, rate=8_000, **options):
+def builder(seconds, rate=8_000, talkers=TALKERS, **options):
     times = frame_times(seconds)
-    return ReportBuilder("talk.wav", rate, seconds * rate, TALKERS, {}, FREQUENCIES, times, **options)
+    return ReportBuilder("talk.wav", rate, seconds * rate, talkers, {}, FREQUENCIES, times, **options)
 
 
 def blocks(seconds, spans, step=7, rate=8_000):

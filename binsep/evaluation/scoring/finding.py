@@ -60,7 +60,8 @@ def recorded(folder: Path, section: str, key: str) -> Any:
 
 def recorded_mixes(folder: Path) -> list[str]:
     """Return the names of the sound files in a folder of results that hold several talkers."""
-    return [name for name in [recorded(folder, "output", "mixture")] if isinstance(name, str)]
+    mixture, without = (recorded(folder, "output", key) for key in ("mixture", "without"))
+    return [mixture] * isinstance(mixture, str) + (list(without) if isinstance(without, dict) else [])
 
 
 def listed(folder: Path) -> list[Path]:

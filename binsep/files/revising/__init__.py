@@ -1,0 +1,1 @@
+"""Correct a folder of results from its own files."""

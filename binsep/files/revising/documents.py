@@ -1,0 +1,112 @@
+"""Draft what goes with the revised tracks: labels, masks and the report."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from binsep.errors import InputError
+from binsep.files.destination import Destination
+from binsep.files.masks import SavedMasks, reading_masks, writing_masks
+from binsep.files.names import LABELS, MASKS, REPORT, mixture_name, numbered_talkers
+from binsep.files.outputs import without_folders
+from binsep.files.record import SavedSeparation
+from binsep.files.revising.plan import Plan
+from binsep.results import Block, Progress, Talkers
+
+if TYPE_CHECKING:
+    from binsep.report.page import ReportBuilder
+
+_FRAMES_AT_ONCE = 256
+_OLD_WARNINGS = "These results were revised. The warnings above tell of the tracks as they were before that."
+
+
+def with_recording_id(saved: SavedSeparation) -> SavedSeparation:
+    """Return the record with what its labels call the recording, which earlier releases did not store."""
+    if saved.recording_id:
+        return saved
+    with (
+        suppress(OSError, IndexError),
+        (saved.folder / LABELS["rttm"]).open(encoding="utf-8", errors="replace") as file,
+    ):
+        return replace(saved, recording_id=file.readline().split()[1])
+    return saved
+
+
+def draft_masks(
+    path: Path, plan: Plan, delays: np.ndarray, destination: Destination, progress: Progress
+) -> None:
+    """Draft the masks of the new tracks: each is the sum of its group's."""
+    with (
+        reading_masks(path) as (axes, take),
+        writing_masks(
+            destination.draft(MASKS),
+            frequencies=axes.frequencies,
+            times=axes.times,
+            delays=delays,
+            rate=axes.rate,
+        ) as append,
+    ):
+        if len(axes.delays) != len(plan.dropped) + sum(map(len, plan.groups)):
+            raise InputError(f"{path} holds the masks of {len(axes.delays)} tracks, and so of other results")
+        for frame in range(0, len(axes.times), _FRAMES_AT_ONCE):
+            progress("writing", frame / len(axes.times))
+            masks = take(_FRAMES_AT_ONCE)
+            append(np.minimum([masks[group].sum(axis=0) for group in plan.groups], 1))
+
+
+def draft_report(revised: SavedSeparation, pieces: Iterator[np.ndarray], destination: Destination) -> bool:
+    """Draft the report from `(tracks, samples, channels)` pieces. Return whether it plays files."""
+    with _drafted_masks(revised, destination) as (axes, take):
+        builder = _builder(revised, axes)
+        start = frame = 0
+        for piece in pieces:
+            stereo = piece[..., [0, min(1, piece.shape[2] - 1)]]
+            frames = len(axes.times) * (start + piece.shape[1]) // revised.samples - frame
+            builder.add(Block(start, stereo.sum(axis=0), stereo[:-1], take(frames), np.zeros(0)))
+            start, frame = start + piece.shape[1], frame + frames
+    # A warning begins with the input as it was typed, which the record holds only in full.
+    typed = (part for each in revised.warnings for part in each.partition(": ")[0].split(" + "))
+    warnings = without_folders(revised.warnings, [*revised.inputs, *typed])
+    page = builder.html(
+        turns=revised.turns or [], places=revised.places, warnings=warnings + [_OLD_WARNINGS] * bool(warnings)
+    )
+    destination.draft(REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
+    return not builder.holds_all
+
+
+@contextmanager
+def _drafted_masks(
+    revised: SavedSeparation, destination: Destination
+) -> Iterator[tuple[SavedMasks, Callable[[int], np.ndarray]]]:
+    if revised.masks is None:
+        none = np.empty((len(revised.names), 0, 0), np.float32)
+        yield SavedMasks(none, np.empty(0), np.empty(0), revised.delays, revised.rate), lambda _: none
+    else:
+        with reading_masks(destination.draft(MASKS)) as reading:
+            yield reading
+
+
+def _builder(revised: SavedSeparation, axes: SavedMasks) -> "ReportBuilder":
+    from binsep.report.page import ReportBuilder
+
+    seconds = (revised.input_samples or revised.samples) / (revised.input_rate or revised.rate)
+    return ReportBuilder(
+        " + ".join(Path(part).name for part in revised.inputs),
+        revised.rate,
+        revised.samples,
+        Talkers(revised.delays, revised.levels, revised.count_confidence, same_person=revised.same_person),
+        revised.settings,
+        axes.frequencies,
+        axes.times,
+        names=None if revised.names == numbered_talkers(len(revised.names)) else revised.names,
+        files=[
+            mixture_name(revised.residual.suffix[1:]),
+            *(p.name for p in (*revised.sources, revised.residual)),
+        ],
+        start=revised.start,
+        is_part=revised.request.get("seconds", np.inf) < seconds + 1e-3,
+    )

@@ -1,0 +1,122 @@
+"""Draft the sound files of a revision. A track whose sound stays the same is not encoded again."""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+import numpy as np
+
+from binsep.audio.loudness import gain_to
+from binsep.audio.slate import read_slate
+from binsep.audio.writing import FLOAT_WAV, FORMATS, AudioWriter
+from binsep.files.destination import Destination
+from binsep.files.names import RESIDUAL
+from binsep.files.record import SavedSeparation
+from binsep.files.revising import removal
+from binsep.files.revising.plan import Plan
+from binsep.files.revising.stored import StoredTracks
+from binsep.files.tracks import Draft, add_slate
+from binsep.results import Progress
+
+_FULL_SCALE = 1 - 2**-15
+
+
+class Sounds:
+    """The revised tracks, as sums of the stored ones.
+
+    Attributes:
+        weights: `(new tracks, old tracks)`, with the residual last in both, that give each new track at its
+            level in the recording.
+        loudness_gains: `(new tracks,)` the further factor on each.
+        gain: The further factor on all, which keeps a sum from clipping.
+    """
+
+    def __init__(
+        self, saved: SavedSeparation, plan: Plan, stored: StoredTracks, destination: Destination
+    ) -> None:
+        self._saved, self._stored, self._destination = saved, stored, destination
+        self._format = FORMATS[saved.request["format"]]
+        self._groups = [*plan.groups, [len(saved.sources), *plan.dropped]]
+        self._labels = [*plan.names, RESIDUAL]
+        self._slate = read_slate(saved.residual, saved.rate)
+        self.weights = np.zeros((len(self._groups), len(stored.paths)))
+        for weights, group in zip(self.weights, self._groups, strict=True):
+            weights[group] = 1 / stored.loudness_gains[group]
+        self.loudness_gains = np.array([*map(self._loudness_gain, range(len(plan.groups))), 1.0])
+        self.gain = self._headroom()
+
+    def _loudness_gain(self, track: int) -> float:
+        gains, loudness = (
+            self._stored.loudness_gains[self._groups[track]],
+            self._saved.request.get("loudness", -23),
+        )
+        if len(gains) == 1 or (gains == 1).all():  # also tracks that were too faint to be raised
+            return gains[0]
+        needed = gain_to(loudness, self._stored.pieces(self.weights[track], "measuring"), self._stored.rate)
+        return needed * self._saved.gain if needed else gains[0]
+
+    def _headroom(self) -> float:
+        sums = [track for track, group in enumerate(self._groups) if len(group) > 1]
+        if self._format is FLOAT_WAV or not sums:
+            return 1.0
+        weights = self.loudness_gains[sums, None] * self.weights[sums]
+        peak = max(np.abs(piece).max() for piece in self._stored.pieces(weights, "measuring"))
+        return float(self._format.ceiling / peak) if peak > _FULL_SCALE else 1.0
+
+    def draft_tracks(self, names: list[str]) -> None:
+        """Draft each talker's file and the residual's, under these names."""
+        stored, old_labels = self._stored, [*self._saved.names, RESIDUAL]
+        for track, (name, group, label) in enumerate(zip(names, self._groups, self._labels, strict=True)):
+            draft = self._destination.draft(name)
+            has_other_slate = self._slate and label != old_labels[group[0]]
+            if len(group) == 1 and self.gain == 1 and not has_other_slate:
+                self.keep(stored.paths[group[0]], name)
+                continue
+            weights = self.gain * self.loudness_gains[track] * self.weights[track]
+            shape = stored.rate, stored.length, stored.channels
+            with closing(AudioWriter(draft, self._format, *shape)) as writer:
+                for piece in stored.pieces(weights, "writing"):
+                    writer.write(piece)
+                writer.finish()
+            add_slate(draft, self._slate, stored.rate, label, stored.channels)
+
+    def keep(self, path: Path, name: str) -> None:
+        """Draft a stored file as it is, with no copy if it stays in its folder."""
+        draft = self._destination.draft(name)
+        if path.parent == self._destination.folder and not path.is_symlink() and os.access(path, os.W_OK):
+            with suppress(OSError):  # a file system without links
+                return draft.hardlink_to(path)
+        shutil.copyfile(path, draft)
+        return None
+
+    def draft_mixture(self, name: str) -> None:
+        """Draft the sum of all tracks."""
+        self._draft_mix(name, self._stored.pieces(self.weights.sum(axis=0), "writing"))
+
+    def draft_without(self, name: str, absent: list[int], progress: Progress) -> None:
+        """Draft the recording without some of the new tracks, and without their reverberation."""
+        stored = self._stored
+        others = np.delete(self.weights[:-1], absent, axis=0).sum(axis=0)
+        parts = self.weights[absent].sum(axis=0), others, self.weights[-1]
+
+        def told(pieces: Iterable[np.ndarray], done: int = 0) -> Iterator[np.ndarray]:
+            for piece in pieces:
+                progress("removing", (done := done + len(piece)) / stored.length)
+                yield piece
+
+        with ExitStack() as stack:
+            person, rest, residual = (stack.enter_context(stored.mixing(each)).read for each in parts)
+            self._draft_mix(name, told(removal.without(person, rest, residual, stored.length, stored.rate)))
+
+    def _draft_mix(self, name: str, pieces: Iterable[np.ndarray]) -> None:
+        """Draft a file of several talkers, at the tracks' gain or at less if it would clip."""
+        stored, final = self._stored, self._destination.draft(name)
+        floats = final if self._format is FLOAT_WAV else self._destination.draft(f"{name}.float")
+        with closing(Draft(floats, stored.rate, stored.rate, stored.length, stored.channels)) as draft:
+            for piece in pieces:
+                draft.add(piece)
+            draft.finish()
+        draft.settle(final, self._format, self.gain)
+        add_slate(final, self._slate, stored.rate, Path(name).stem, stored.channels)
