@@ -48,12 +48,14 @@ class Talkers:
         levels: `(sources,)` dB of channel 0 over channel 1.
         count_confidence: How sure the count is, 0 to 1. None when the count was not estimated.
         same_person: `(sources, sources)` probability that two tracks are one person, or likewise None.
+        azimuths: `(sources,)` degrees, negative to the left, with a geometry. NaN for an empty source.
     """
 
     delays: np.ndarray
     levels: np.ndarray
     count_confidence: float | None = None
     same_person: np.ndarray | None = None
+    azimuths: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,7 @@ class Separation:
         turns: Who spoke when, in order of start. Turns may overlap.
         places: Each talker's place through time. `delays` and `levels` are its typical values.
         names: What each talker is called, if known turns gave names.
+        azimuths: `(sources,)` degrees from -90 (left) to 90, and NaN if empty. None without a `geometry`.
     """
 
     sources: np.ndarray
@@ -115,6 +118,7 @@ class Separation:
     turns: list[Turn] = field(default_factory=list)
     places: Places | None = None
     names: list[str] | None = None
+    azimuths: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

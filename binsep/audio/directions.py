@@ -9,6 +9,15 @@ _OWN_MICROPHONE = 9.0  # dB beyond which the level tells the side, whatever the 
 _CENTRE, _SIDE = 0.15, 0.6
 
 
+def describe_azimuth(azimuth: float) -> str:
+    """Return whole degrees with their sign, or nothing for NaN.
+
+    >>> describe_azimuth(-29.6), describe_azimuth(-0.2), describe_azimuth(math.nan)
+    ('-30°', '+0°', '')
+    """
+    return "" if math.isnan(azimuth) else f"{azimuth:+z.0f}°"
+
+
 def describe_place(delay: float, level: float) -> str:
     """Return "left", "centre left", "centre", "centre right" or "right": where a listener hears a talker.
 

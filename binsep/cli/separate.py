@@ -1,5 +1,6 @@
 """`binsep separate`: its options."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,8 +19,17 @@ def _option(panel: str) -> Callable[..., Any]:
 
 
 _main, _input, _output = _option("Options"), _option("Input"), _option("Output")
+_direction = _option("Direction")
 _many, _tuning = _option("Many files"), _option("Changes to the method")
 _MODES = "fixed, independent (of frequency) or dependent."
+
+
+def _geometry(text: str) -> str | float:
+    """Return a spacing as a number, and a file's path as a cluster's workers can find it."""
+    try:
+        return float(text)
+    except ValueError:
+        return text if text == "head" or not os.path.lexists(text) else str(Path(text).absolute())
 
 
 def command(
@@ -59,6 +69,14 @@ def command(
     any_sound: Annotated[
         bool, _main("Separate instruments and noises too, not only voices.", "--any-sound")
     ] = False,
+    geometry: Annotated[
+        str | None,
+        _direction("For azimuths: head, the microphones' spacing in metres, or a SOFA file.", metavar="WHAT"),
+    ] = None,
+    toward: Annotated[
+        float | None,
+        _direction("Keep only the talker nearest this azimuth. Left is negative.", metavar="DEG"),
+    ] = None,
     channels: Annotated[
         str | None,
         _input("The pair to take from several channels or mono tracks, counted from 1.", metavar="L,R"),
@@ -105,7 +123,8 @@ def command(
         bool | None, _tuning("Move the room's reverberation to the residual.", "--dereverb/--no-dereverb")
     ] = None,
     delays: Annotated[
-        str | None, _tuning("Known delays in seconds, positive to the left.", metavar="S,S,...")
+        str | None,
+        _tuning("Keep the talkers at these delays: seconds, positive to the left.", metavar="S,S,..."),
     ] = None,
     max_delay: Annotated[
         float | None, _tuning(f"Largest delay to look for, in seconds, up to {MAX_DELAY}.", metavar="S")
@@ -149,6 +168,8 @@ def command(
         "ipd_mode": ipd_mode,
         "whitening": whitening,
         "any_sound": any_sound or None,
+        "geometry": None if geometry is None else _geometry(geometry),
+        "toward": toward,
     }
     request = Request(
         n_sources=n_sources,

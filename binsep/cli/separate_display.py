@@ -10,7 +10,7 @@ from rich import box
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Column, Table
 
-from binsep.audio.directions import describe_place
+from binsep.audio.directions import describe_azimuth, describe_place
 from binsep.cli.terminal import console, printable, say
 from binsep.errors import BinsepError
 from binsep.files.record import SavedSeparation
@@ -120,6 +120,8 @@ def _talker_table(saved: SavedSeparation) -> Table:
         columns["Talker"] = saved.names
     columns["Delay (ms)"] = [f"{1000 * delay:+z.2f}" for delay, _ in places]
     columns["Level L/R (dB)"] = [f"{level:+z.1f}" for _, level in places]
+    if saved.azimuths is not None:
+        columns["Azimuth"] = list(map(describe_azimuth, saved.azimuths))
     columns["Place"] = [describe_place(*place) for place in places]
     if saved.speaking_times is not None:
         columns["Speaks"] = list(map(_duration, saved.speaking_times))

@@ -42,12 +42,6 @@ class Count:
     warnings: list[str]
 
 
-def given_count(sources: list[LocalSource], count: int) -> Count:
-    """Return the talkers of sources that were fitted from given delays: `count` of them in every chunk."""
-    talkers = [Track.of(*sources[index::count]) for index in range(len(sources[:count]))]
-    return Count(talkers, [], 1.0, [])
-
-
 def count_talkers(
     sources: list[LocalSource],
     diffuse: np.ndarray,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.diarisation.counting import count_talkers, given_count
+from binsep.diarisation.counting import count_talkers
 from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, local_sources_of, resampled
 from binsep.diarisation.observation import Observation, observe
 from binsep.diarisation.pruning import TRAINER, prune
@@ -26,7 +26,7 @@ class Search(NamedTuple):
 
     n_sources: int | None
     max_delay: float
-    delays: tuple[float, ...] | None
+    delays: tuple[float, ...] | None  # further seeds: somebody may be there
     any_sound: bool
     turns: tuple[Turn, ...] = ()  # in order of start; each of the talkers 0 to K - 1 has some
 
@@ -80,15 +80,13 @@ class Diariser:
         apart = dry and share_no_sound(spectra, frequencies)
         if apart:  # where both channels sound at once, that is no room
             seen = replace(seen, incoherence=seen.driest)
-        if search.delays:
-            seeds = at_delays(np.array(search.delays), frequencies, seen.polarity)
-        elif apart:
             seeds = in_each_channel(frequencies)
         else:
             seeds = np.concatenate([seeder(seen, wanted) for seeder in self.seeders], axis=1)
-        model = prune(
-            seen, seeds, self.trainer, wanted=wanted, any_sound=search.any_sound, keep_all=bool(search.delays)
-        )
+            if search.delays:
+                given = at_delays(np.array(search.delays), frequencies, seen.polarity)
+                seeds = np.concatenate([seeds, given], axis=1)
+        model = prune(seen, seeds, self.trainer, wanted=wanted, any_sound=search.any_sound)
         diffuse = resampled(seen.diffuse, frequencies, COARSE_BINS)
         sources, seconds = local_sources_of(chunk, seen, model), float(np.ptp(times))
         return Finding(
@@ -98,12 +96,9 @@ class Diariser:
     def diarise(self, search: Search, findings: list[Finding]) -> Diarisation:
         """Follow the local sources through the recording, and count the talkers."""
         room, sources = self.room(findings), [source for finding in findings for source in finding.sources]
-        if search.delays:
-            count = given_count(sources, len(search.delays))
-        else:
-            runners_up = [finding.runner_up for finding in findings]
-            seconds = sum(finding.seconds for finding in findings)
-            count = count_talkers(sources, room.diffuse, runners_up, search.n_sources, seconds, self.tracker)
+        runners_up = [finding.runner_up for finding in findings]
+        seconds = sum(finding.seconds for finding in findings)
+        count = count_talkers(sources, room.diffuse, runners_up, search.n_sources, seconds, self.tracker)
         return Diarisation(
             tuple(count.talkers),
             tuple(count.noises),

@@ -60,7 +60,7 @@ def claim(distinct: Odds, voice: Odds, seconds: float) -> Odds:
 
 
 def prune(
-    seen: Observation, seeds: np.ndarray, trainer: Trainer, *, wanted: int, any_sound: bool, keep_all: bool
+    seen: Observation, seeds: np.ndarray, trainer: Trainer, *, wanted: int, any_sound: bool
 ) -> ChunkModel:
     """Fit `(freqs, seeds, 4)` covariances to a chunk, and return those that stand.
 
@@ -68,7 +68,6 @@ def prune(
         seen, seeds, trainer: The chunk, where to start, and what fits the model.
         wanted: Give doubtful voices the benefit of the doubt while there are no more than this.
         any_sound: Every source counts as a voice.
-        keep_all: Take nothing out.
     """
     covariances = np.concatenate([seeds, seen.diffuse[:, None]], axis=1)
     fit, delays = _refit(trainer, seen, covariances, np.ones(1), FIRST_ITERATIONS)
@@ -78,7 +77,7 @@ def prune(
         alike, distinct = weigh_classes(seen, fit, delays)
         worst = [int(k) for k in np.argsort(distinct)]
         removed = [k for k in worst if distinct[k] < HOPELESS][: max(len(worst) - wanted, 0) // 2]
-        if keep_all or not removed:
+        if not removed:
             full = expect(seen.units, fit.covariances, _priors(fit.shares.sum(axis=0)), posteriors=True)
             voice, by_pitch = weigh_voices(seen, full, alike)
             voice = np.full(len(voice), np.inf) if any_sound else voice
@@ -88,7 +87,7 @@ def prune(
             bars = SURPLUS * (voice > 0) * bool(np.count_nonzero(voice > 0) > wanted > 0)
             bars[needed] = unthinkable * _apart(seen, delays, alike)[needed]
             removed = [int(k) for k in np.argsort(distinct) if distinct[k] < bars[k]][:1]
-            if keep_all or not removed or len(worst) == 1:
+            if not removed or len(worst) == 1:
                 return ChunkModel(full, delays, distinct, voice, runner_up)
             runner_up = float(min(distinct[removed[0]], voice[removed[0]]))
         fit, delays = _refit(trainer, seen, *_without(fit, removed, alike), 2)

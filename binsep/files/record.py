@@ -61,6 +61,7 @@ class SavedSeparation:
         same_person: `(sources, sources)` probability that two tracks are one person, if it was estimated.
         without: Files of the recording without some talkers, and the sources that each lacks, counted from 0.
         revisions: The options of each revision that the results have had, in order.
+        azimuths: `(sources,)` degrees, negative to the left, and NaN if empty. None with no geometry.
     """
 
     folder: Path
@@ -96,6 +97,7 @@ class SavedSeparation:
     same_person: np.ndarray | None = None
     without: dict[Path, list[int]] = field(default_factory=dict)
     revisions: list[dict[str, Any]] = field(default_factory=list)
+    azimuths: np.ndarray | None = None
 
     @property
     def speaking_times(self) -> list[float] | None:
@@ -127,6 +129,7 @@ def encode(saved: SavedSeparation) -> bytes:
         "names": saved.names,
         "delays": saved.delays.tolist(),
         "levels": saved.levels.tolist(),
+        **({} if saved.azimuths is None else {"azimuths": _with_nulls(saved.azimuths)}),
         "speaking_times": saved.speaking_times,
         "settings": saved.settings,
         "request": saved.request,
@@ -235,7 +238,7 @@ def _decode(folder: Path, record: dict[str, Any]) -> SavedSeparation:
     given, made = record["input"], record["output"]
     names = list(check_talkers(record.get("names") or numbered_talkers(len(made["sources"]))))
     turns, places, alignment = record.get("turns"), record.get("places"), given.get("alignment")
-    same_person = record.get("same_person")
+    same_person, azimuths = record.get("same_person"), record.get("azimuths")
     return SavedSeparation(
         folder=folder,
         sources=[located(name) for name in made["sources"]],
@@ -245,6 +248,7 @@ def _decode(folder: Path, record: dict[str, Any]) -> SavedSeparation:
         gain=float(made["gain"]),
         delays=np.array(record["delays"], float),
         levels=np.array(record["levels"], float),
+        azimuths=np.array(azimuths, float).reshape(len(names)) if azimuths else None,
         count_confidence=record["count_confidence"],
         inputs=list(given["paths"]),
         fingerprint=given["fingerprint"],

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
@@ -50,8 +51,9 @@ class Request:
     def __post_init__(self) -> None:
         from binsep.separation.methods import check_takes_turns, configure
 
-        if self.names is not None and self.n_sources not in (None, len(check_talkers(self.names))):
-            raise InputError(f"{len(self.names)} names are given for {self.n_sources} talkers")
+        tracks = 1 if self._is_aimed else self.n_sources
+        if self.names is not None and tracks not in (None, len(check_talkers(self.names))):
+            raise InputError(f"{len(self.names)} names are given for {tracks} talker{'s' * (tracks != 1)}")
         method = configure(self.method, n_sources=self.count, **self.options)
         if self.turns is not None:
             check_takes_turns(method)
@@ -116,7 +118,12 @@ class Request:
     @property
     def count(self) -> int | None:
         """The number of talkers, if it is given by itself or by their names."""
-        return self.n_sources if self.names is None else len(self.names)
+        return self.n_sources if self.names is None or self._is_aimed else len(self.names)
+
+    @property
+    def _is_aimed(self) -> bool:
+        """Whether one talker is wanted, however many are there."""
+        return self.options.get("toward") is not None
 
     @property
     def selection(self) -> Selection:
@@ -156,7 +163,11 @@ class Request:
         ]
         stored = {name: value for name, value in values.items() if name not in ("options", *unused)}
         stored |= {name: value for name, value in self.options.items() if value is not None}
-        return json.loads(json.dumps(stored, default=lambda value: np.asarray(value).tolist()))
+        return json.loads(json.dumps(stored, default=_plain))
+
+
+def _plain(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else np.asarray(value).tolist()
 
 
 def _lies_in(value: object, low: float, high: float) -> bool:

@@ -271,6 +271,7 @@ def _separate(
         gain=finish.gain,
         delays=stream.talkers.delays,
         levels=stream.talkers.levels,
+        azimuths=stream.talkers.azimuths,
         count_confidence=stream.talkers.count_confidence,
         inputs=[name if name == STANDARD_INPUT else os.path.realpath(name) for name in job.inputs],
         fingerprint=digest,

@@ -6,12 +6,13 @@ import json
 import os
 from collections.abc import Sequence
 from importlib import resources
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import numpy as np
 
-from binsep.audio.directions import describe_place
+from binsep.audio.directions import describe_azimuth, describe_place
 from binsep.errors import InputError
 from binsep.report import advice, drawing, lanes, summaries
 from binsep.report.excerpts import Excerpts, encode
@@ -73,7 +74,9 @@ class ReportBuilder:
                 f"a report needs the files of the mixture, {count} sources and the residual, not {len(files)}"
             )
         self._name, self._rate, self._length, self._added = name, rate, length, 0
-        self._talkers, self._settings, self._frequencies = talkers, settings, frequencies
+        self._talkers, self._settings, self._frequencies = talkers, dict(settings), frequencies
+        if isinstance(settings.get("geometry"), str):  # a page is passed on, and paths should not be
+            self._settings["geometry"] = Path(settings["geometry"]).name
         self._excerpts = Excerpts(rate, length, count)
         self.holds_all, self._is_part = self._excerpts.whole, is_part or start > 0
         self._names = drawing.source_names(count) if names is None else list(names)
@@ -152,9 +155,12 @@ class ReportBuilder:
         return [talkers, duration, f"{self._rate / 1000:g} kHz", *method]
 
     def _tracks(self, tracks: np.ndarray) -> list[dict[str, str]]:
+        talkers = self._talkers
+        azimuths = np.full(len(talkers.delays), np.nan) if talkers.azimuths is None else talkers.azimuths
         notes = [
-            f"{describe_place(delay, level)}\n{1000 * delay:+z.2f} ms, {level:+z.1f} dB"
-            for delay, level in zip(self._talkers.delays, self._talkers.levels, strict=True)
+            f"{describe_place(delay, level)} {describe_azimuth(azimuth)}".strip()
+            + f"\n{1000 * delay:+z.2f} ms, {level:+z.1f} dB"
+            for delay, level, azimuth in zip(talkers.delays, talkers.levels, azimuths, strict=True)
         ]
         spectrograms = summaries.spectrograms(list(tracks), self._excerpts.rate)
         columns = {
@@ -238,7 +244,7 @@ def write_report(
     names: Sequence[str] | None = None,
 ) -> None:
     """Write the page for `result` to `path`, with `name` as its title and `names` for its talkers."""
-    talkers = Talkers(result.delays, result.levels, result.count_confidence)
+    talkers = Talkers(result.delays, result.levels, result.count_confidence, azimuths=result.azimuths)
     mixture = result.sources.sum(axis=0) + result.residual
     builder = ReportBuilder(
         name,

@@ -16,8 +16,8 @@ from binsep.audio.resampling import resample
 from binsep.audio.writing import FLOAT_WAV, AudioWriter
 from binsep.errors import InputError
 from binsep.scenes.mixing import Scene
-from binsep.scenes.room import check_range, check_rate
 from binsep.support.durable import flush_file
+from binsep.support.limits import check_range, check_rate
 from binsep.support.version import __version__
 
 FORMAT_VERSION = 1

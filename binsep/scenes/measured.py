@@ -10,11 +10,11 @@ import numpy as np
 
 from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
+from binsep.audio.sofa import SAME_ANGLE, read_plane, side_of_channel_0
 from binsep.errors import InputError
-from binsep.scenes.room import check_range, check_rate, wrap
-from binsep.scenes.sofa import read_sofa, side_of_channel_0
+from binsep.scenes.room import wrap
+from binsep.support.limits import check_range, check_rate
 
-SAME_ANGLE = 0.5  # degrees
 AZIMUTH_IN_NAME = re.compile(r"(?:^|[_ ])([-+]?\d+(?:\.\d+)?)deg", re.IGNORECASE)
 
 
@@ -53,25 +53,13 @@ def load_room(path: str | os.PathLike[str], *, rate: int | None = None) -> Measu
     The responses are resampled to `rate` Hz if it is given.
     """
     path = Path(path)
-    azimuths, responses, stored_rate = _read_folder(path) if path.is_dir() else _read_plane(path)
+    azimuths, responses, stored_rate = _read_folder(path) if path.is_dir() else read_plane(path)
     if rate is not None and rate != stored_rate:
         check_rate(rate)
         # A filter keeps its gain only if its taps shrink as they multiply.
         responses = np.array([resample(each, stored_rate, rate) for each in responses]) * stored_rate / rate
     order = np.argsort(azimuths)
     return MeasuredRoom(azimuths[order] + 0.0, responses[order], rate or stored_rate)
-
-
-def _read_plane(path: Path) -> tuple[np.ndarray, np.ndarray, int]:
-    sofa = read_sofa(path)
-    ahead, left, up = sofa.positions.T
-    radius = np.hypot(ahead, left)
-    elevation = np.abs(np.degrees(np.arctan2(up, radius)))
-    level = np.flatnonzero(elevation <= elevation.min() + SAME_ANGLE)
-    farthest_first = level[np.argsort(-radius[level], kind="stable")]
-    every_azimuth = -np.degrees(np.arctan2(left, ahead)).round(3)
-    azimuths, first = np.unique(every_azimuth[farthest_first], return_index=True)
-    return azimuths, sofa.responses[farthest_first[first]], sofa.rate
 
 
 def _read_folder(folder: Path) -> tuple[np.ndarray, np.ndarray, int]:

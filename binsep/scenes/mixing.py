@@ -13,8 +13,9 @@ from binsep.scenes.acoustics import early_part
 from binsep.scenes.diffuse import diffuse_noise
 from binsep.scenes.measured import stack_padded
 from binsep.scenes.movement import Movement, Route
-from binsep.scenes.room import Room, check_range, check_seed, wrap
+from binsep.scenes.room import Room, check_seed, wrap
 from binsep.scenes.simulated import SimulatedRoom
+from binsep.support.limits import check_range
 
 COVARIANCE_STEP = 4  # Hz
 

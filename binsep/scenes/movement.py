@@ -17,7 +17,8 @@ from scipy.signal import oaconvolve, resample
 from binsep.errors import InputError
 from binsep.scenes.acoustics import DIRECT_SECONDS, EARLY_SECONDS, early_part
 from binsep.scenes.measured import SAME_ANGLE, MeasuredRoom, stack_padded
-from binsep.scenes.room import Room, check_range, wrap
+from binsep.scenes.room import Room, wrap
+from binsep.support.limits import check_range
 
 STEP = 5  # degrees between the stops in a room that has a response everywhere
 WIDEST_GAP = 45  # degrees between measured responses that a source may cross

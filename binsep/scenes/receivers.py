@@ -13,11 +13,10 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.special import spherical_jn, spherical_yn
 
+from binsep.audio.sofa import read_sofa
 from binsep.errors import InputError
-from binsep.scenes.room import check_range
-from binsep.scenes.sofa import read_sofa
+from binsep.support.limits import HEAD_RADIUS, SPEED_OF_SOUND, check_range
 
-SPEED_OF_SOUND = 343.0  # m/s
 HRIR_SECONDS = (0.002, 0.02)  # kept before and after the typical peak
 LATERAL_WEIGHT = 5.0
 DIFFUSE_DIRECTIONS = 400
@@ -129,7 +128,7 @@ class SphereHead:
     It is Rayleigh's series for the pressure of a plane wave on the sphere's surface.
     """
 
-    radius: float = 0.0875
+    radius: float = HEAD_RADIUS
 
     def __post_init__(self) -> None:
         check_range("the head's radius", self.radius, 0.01, 0.25, "m")

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from binsep.errors import InputError
-from binsep.support import limits
+from binsep.support.limits import check_range, check_rate
 
 
 class Room(Protocol):
@@ -40,17 +40,6 @@ class Panning:
         check_range("the azimuth of a panned source", azimuth, -90, 90, "degrees")
         angle = np.radians(45 + azimuth / 2)
         return np.array([[np.cos(angle), np.sin(angle)]])
-
-
-def check_range(name: str, value: float, low: float, high: float, unit: str) -> None:
-    """Refuse a value outside `low` to `high`, or NaN."""
-    if not low <= value <= high:
-        raise InputError(f"{name} must be from {low:g} to {high:g} {unit}, not {value:g}")
-
-
-def check_rate(rate: float) -> None:
-    """Refuse a sample rate that binsep could not separate."""
-    check_range("the sample rate", rate, limits.MIN_RATE, limits.MAX_RATE, "Hz")
 
 
 def check_seed(seed: int) -> None:

@@ -12,9 +12,10 @@ from scipy.signal import butter, sosfilt
 from binsep.errors import InputError
 from binsep.scenes.acoustics import direct_end
 from binsep.scenes.diffuse import diffuse_noise
-from binsep.scenes.receivers import SPEED_OF_SOUND, Microphones, Receiver, SphereHead, delay
-from binsep.scenes.room import check_range, check_rate, check_seed
+from binsep.scenes.receivers import Microphones, Receiver, SphereHead, delay
+from binsep.scenes.room import check_seed
 from binsep.support.extras import require
+from binsep.support.limits import SPEED_OF_SOUND, check_range, check_rate
 
 LEAD_SECONDS = 0.002  # room for the ringing that precedes a band-limited impulse
 EARLY_SECONDS = 0.05  # after the direct sound; then the tail takes over

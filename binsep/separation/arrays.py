@@ -1,5 +1,6 @@
 """`separate` and `estimate_masks`: the two passes, on arrays in memory."""
 
+import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ from binsep.engine.config import Mode, Whitening
 from binsep.engine.parameters import permuted
 from binsep.errors import BinsepWarning, InputError
 from binsep.results import MaskFit, Separation
+from binsep.separation.asked import asked_for
 from binsep.separation.chunks import ArrayRecording
 from binsep.separation.known_turns import GivenTurns, KnownTurns, checked_labels
 from binsep.separation.methods import configure
@@ -40,6 +42,8 @@ def separate(
     whitening: Whitening | None = None,
     any_sound: bool | None = None,
     turns: GivenTurns | None = None,
+    geometry: str | float | os.PathLike[str] | None = None,
+    toward: float | None = None,
 ) -> Separation:
     """Separate the talkers in a two-channel recording. An option left at None is the method's own.
 
@@ -54,6 +58,7 @@ def separate(
         dereverb: Move late reverberation to the residual. False keeps each talker's room.
         max_delay: Seconds: the largest delay between the channels to look for.
         delays: Seconds, one a talker, if known. Positive when the sound reaches channel 0 first.
+            Under `auto`, talkers at other delays go to the residual.
         ild_mode: "fixed", frequency-"independent" or frequency-"dependent" level differences.
         ipd_mode: The same for the phase residuals.
         whitening: Of the mixing vectors: "scaled" to equal variance, or a "rotation", as eq. 8 is printed.
@@ -61,6 +66,10 @@ def separate(
         turns: Who is known to speak when, for `auto`: `(talker, start, end)` in seconds, or the path of RTTM,
             Audacity labels, a TextGrid or CSV. A talker is a number from 0, which is then their source's, or
             a name. A few seconds of each are enough. Talkers with no turn come after the others.
+        geometry: "head", the metres between the microphones, or the path of a SOFA file of their responses.
+            The result then has azimuths.
+        toward: Degrees, negative to the left. With a `geometry`, `auto` returns only the talker nearest that
+            azimuth, of the `n_sources` that are there.
 
     Raises:
         BinsepError: The audio or an option cannot be used.
@@ -92,6 +101,8 @@ def separate(
         whitening=whitening,
         any_sound=any_sound,
         turns=known.turns,
+        geometry=geometry,
+        toward=toward,
     )
     blocks = list(stream)
     _warn([*known.warnings, *stream.warnings])
@@ -111,6 +122,7 @@ def separate(
         settings=stream.settings,
         turns=stream.turns,
         places=stream.places,
+        azimuths=stream.talkers.azimuths,
         names=known.track_names(len(sources)) if known.names else None,
     )
 
@@ -180,7 +192,8 @@ def estimate_masks(
 
     surveyor = surveyor_for(configured)
     separator = surveyor.conclude(survey_chunk(surveyor, 0, *band, 1.0))
-    found, fit = separator.talkers.delays, separator.fit_masks(*band, None)
+    talkers, doubts = asked_for(separator)
+    found, fit = talkers.delays, separator.fit_masks(*band, None)
     if factors is not None:
         if len(factors) not in (1, len(found)):
             raise InputError(f"the prior is for {len(factors)} sources, but there are {len(found)}")
@@ -188,7 +201,7 @@ def estimate_masks(
         fit = separator.fit_masks(*band, classes)
         fit = replace(fit, posteriors=fit.posteriors[order], parameters=permuted(fit.parameters, order))
         found = found[order[: len(found)]]
-    _warn([*configured.idle_options(), *separator.warnings])
+    _warn(doubts)
     posteriors = extended(fit.posteriors, len(frequencies)).clip(0, 1)
     masks, garbage_mask = posteriors[: len(found)], posteriors[len(found) :].sum(axis=0)
     return MaskFit(masks, garbage_mask, fit.log_likelihood, fit.parameters, found)

@@ -14,6 +14,7 @@ import numpy as np
 
 from binsep.diarisation.diariser import Diariser, Finding, Search
 from binsep.diarisation.result import Diarisation, Room
+from binsep.diarisation.selection import select_by_delay, select_toward
 from binsep.separation.enhancement import Enhancement, Enhancer
 from binsep.separation.methods import Method
 
@@ -37,7 +38,12 @@ class Auto:
 
     def conclude(self, findings: list[Finding]) -> Enhancement:
         """Diarise the recording, and return what separates it."""
-        return self.separator(self.diariser.diarise(self._search, findings))
+        method, diarisation = self.method, self.diariser.diarise(self._search, findings)
+        if method.delays:
+            diarisation = select_by_delay(diarisation, method.delays)
+        elif method.geometry and method.toward is not None:
+            diarisation = select_toward(diarisation, method.geometry, method.toward)
+        return self.separator(diarisation)
 
     def separator(self, diarisation: Diarisation) -> Enhancement:
         """Return the second half, for a diarisation from any source."""
@@ -48,7 +54,10 @@ class Auto:
     @property
     def _search(self) -> Search:
         method = self.method
-        return Search(method.n_sources, method.max_delay, method.delays, method.any_sound, method.turns)
+        count, seeds = None if method.delays else method.n_sources, method.delays  # others may be there too
+        if method.geometry and method.toward is not None:
+            seeds = (method.geometry.delay_at(method.toward),)
+        return Search(count, method.max_delay, seeds, method.any_sound, method.turns)
 
 
 def suited(method: Method, room: Room) -> Method:

@@ -87,9 +87,8 @@ class Enhancement:
 
     @property
     def talkers(self) -> Talkers:
-        """Who was found, at their delays if those were given."""
-        found = self.diarisation.summary()
-        return replace(found, delays=np.array(self.method.delays or found.delays))
+        """Who was found."""
+        return self.diarisation.summary()
 
     @property
     def own_channels(self) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from binsep.diarisation.geometry import Geometry, checked_geometry
 from binsep.engine.config import MODES, WHITENINGS, EngineConfig
 from binsep.errors import InputError
 from binsep.results import Turn
@@ -27,11 +28,14 @@ class Method:
     delays: tuple[float, ...] | None = None
     given: frozenset[str] = frozenset()
     window: float = 0.064  # seconds
+    geometry: Geometry | None = None
+    toward: float | None = None
     turns: tuple[Turn, ...] = ()  # as `KnownTurns` has them: evidence, and so not among the settings
 
     def settings(self) -> dict[str, Any]:
         """Return the method and its options as JSON values, under the names that `separate` takes."""
-        options = {name: (vars(self) | vars(self.engine))[name] for name in _CHECKS}
+        values = vars(self) | vars(self.engine) | {"geometry": self.geometry and self.geometry.given}
+        options = {name: values[name] for name in _CHECKS if name not in _DIRECTION or name in self.given}
         return {"method": self.name} | {k: list(v) if isinstance(v, tuple) else v for k, v in options.items()}
 
     def idle_options(self) -> list[str]:
@@ -55,6 +59,7 @@ class Method:
         ]
 
 
+_DIRECTION = ("geometry", "toward")
 _AUTO_ENGINE = EngineConfig(
     weights=(0.0, 0.0, 1.0),
     ipd_mode="fixed",
@@ -120,6 +125,16 @@ def _max_delay(name: str, value: float) -> float:
     return numbers[0]
 
 
+def _azimuth(name: str, value: float) -> float:
+    numbers = _numbers(name, value)
+    if len(numbers) != 1 or abs(numbers[0]) > 90:
+        raise InputError(
+            f"{name} is one azimuth from -90 (left) to 90 degrees, not {value!r}; "
+            "two microphones cannot tell front from back"
+        )
+    return numbers[0]
+
+
 def _switch(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}")
@@ -144,15 +159,21 @@ _CHECKS: dict[str, Any] = {
     "dereverb": _switch,
     "max_delay": _max_delay,
     "delays": _delays,
+    "geometry": lambda _, value: checked_geometry(value),
+    "toward": _azimuth,
 }
 
 
 def check_takes_turns(method: Method) -> None:
     """Refuse known turns unless a method with its options can use them."""
-    if method.name != "auto":
-        raise InputError(f"method {method.name} runs as published, and takes no turns; use method auto")
-    if method.delays:
-        raise InputError("give either turns or delays: each says who the sources are")
+    _check_guidance(method.name, "turns", method.given)
+
+
+def _check_guidance(method: str, option: str, given: frozenset[str]) -> None:
+    if method != "auto":
+        raise InputError(f"method {method} runs as published, and takes no {option}; use method auto")
+    for other in sorted(given & {"delays", "toward"} - {option}):
+        raise InputError(f"give either {option} or {other}: each says who the sources are")
 
 
 def with_turns(method: Method, turns: tuple[Turn, ...]) -> Method:
@@ -175,6 +196,13 @@ def configure(method: str = "auto", **options: Any) -> Method:
         raise InputError(f"unknown option {unknown[0]!r}: choose from {', '.join(_CHECKS)}")
     given = {name: _CHECKS[name](name, value) for name, value in options.items() if value is not None}
     base, names = METHODS[method], frozenset(given)
+    if "toward" in given:
+        _check_guidance(method, "toward", names)
+        if "geometry" not in given:
+            raise InputError("toward needs a geometry: 'head', the microphones' spacing, or a SOFA file")
+    if "geometry" in given:  # the published methods would otherwise look no further than a head's delays
+        reach = min(float(np.abs(given["geometry"].delays).max()), limits.MAX_DELAY)
+        base = replace(base, max_delay=max(base.max_delay, reach))
     if "delays" in given:
         count, widest = len(given["delays"]), max(map(abs, given["delays"]))
         if given.setdefault("n_sources", count) != count:

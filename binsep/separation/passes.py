@@ -15,6 +15,7 @@ from binsep.audio.declipping import declip
 from binsep.audio.stft import Framing
 from binsep.diarisation.timeline import Timeline
 from binsep.results import Block, Places, Progress, Turn
+from binsep.separation.asked import asked_for
 from binsep.separation.auto import Auto
 from binsep.separation.chunks import Chunk, Recording, join, plan_chunks
 from binsep.separation.methods import Method, configure, with_turns
@@ -126,7 +127,7 @@ class Stream:
     """A surveyed recording. Iterating over it separates it, one `Block` at a time.
 
     Attributes:
-        talkers: Who was found.
+        talkers: Who was found and asked for.
         settings: The method and every option in force, as JSON values.
         frequencies: `(freqs,)` Hz of the masks' rows, once a block's are `extended` beyond `AUDIBLE_BAND`.
         times: `(frames,)` seconds of the masks' columns, over all blocks.
@@ -137,8 +138,9 @@ class Stream:
 
     def __init__(self, recording: Recording, separator: Separator, progress: Progress | None) -> None:
         self._recording, self._separator, self._progress = recording, separator, progress
-        self.talkers, self._own_channels = separator.talkers, separator.own_channels
-        self.warnings = [*separator.method.idle_options(), *separator.warnings]
+        self.talkers, self.warnings = asked_for(separator)
+        self._count, self._everyone = len(self.talkers.delays), separator.talkers.delays
+        self._own_channels = separator.own_channels[: self._count]
         self.turns: list[Turn] = []
         self.places: Places | None = None
         self.settings = separator.method.settings()
@@ -149,10 +151,11 @@ class Stream:
     def __iter__(self) -> Iterator[Block]:
         recording, framing = self._recording, self._framing
         chunks, hop = plan_chunks(recording, framing), framing.hop / recording.rate
-        timeline = Timeline(self.talkers.delays, self.frequencies, hop, recording.length / recording.rate)
+        timeline = Timeline(self._everyone, self.frequencies, hop, recording.length / recording.rate)
         yield from join(chunks, self._wide_blocks(chunks, timeline), framing)
-        self.turns = timeline.turns(self._separator.leakage)
-        self.places = timeline.places(self.turns)
+        self.turns = [turn for turn in timeline.turns(self._separator.leakage) if turn.source < self._count]
+        places = timeline.places(self.turns)
+        self.places = Places(places.times, places.delays[: self._count], places.levels[: self._count])
 
     def _wide_blocks(self, chunks: list[Chunk], timeline: Timeline) -> Iterator[Block]:
         """Yield each chunk together with its context. Several are prepared at once, one a thread."""
@@ -206,6 +209,7 @@ class Stream:
         """Return float32 samples by source and channel, the masks and the log-likelihood."""
         framing, spectra, scale = self._framing, prepared.spectra, prepared.scale
         images, masks, log_likelihood = prepared.finish()
+        masks = masks[: self._count]
         masks.clip(0, 1, out=masks)
         del prepared
         audible, count = masks.shape[1:]
@@ -214,7 +218,7 @@ class Stream:
             own, above = images[source, channel, :, frames], spectra[channel, audible:, frames]
             return np.vstack([own, top_octave(masks[source, :, frames]) * above]) if len(above) else own
 
-        places = list(product(range(len(images)), range(2)))
+        places = list(product(range(self._count), range(2)))
         jobs: list[Callable[[], Any]] = [
             partial(timeline.add, images, spectra, chunk.own_frames(framing.hop), scale)
         ]
@@ -226,7 +230,7 @@ class Stream:
 
     def _prepare_spectra(self, index: int, spectra: np.ndarray, times: np.ndarray) -> Callable[[], Separated]:
         """Show the method what can be heard: no model of a room should learn from digital silence."""
-        sources, audible = len(self.talkers.delays), bins_up_to(self.frequencies, AUDIBLE_BAND)
+        sources, audible = len(self._everyone), bins_up_to(self.frequencies, AUDIBLE_BAND)
         frames, count = sounding(spectra), spectra.shape[2]
         band, frequencies = spectra[:, :audible], self.frequencies[:audible]
         if len(frames) == count:

@@ -46,7 +46,7 @@ class Separator(Protocol):
 
     @property
     def talkers(self) -> Talkers:
-        """Who was found."""
+        """Who is separated. Those that `delays` or `toward` asked for come first."""
 
     @property
     def own_channels(self) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 import baselines
 import binsep
 from binsep.audio.reading import read_audio
-from binsep.scenes.receivers import SPEED_OF_SOUND
+from binsep.support.limits import SPEED_OF_SOUND
 from experiments.benchmarks import recordings, suite
 from experiments.benchmarks.scores import dry_sdr
 

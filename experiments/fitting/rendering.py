@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from binsep.scenes.acoustics import DIRECT_SECONDS
 from binsep.scenes.diffuse import diffuse_noise
-from binsep.scenes.receivers import SPEED_OF_SOUND
+from binsep.support.limits import SPEED_OF_SOUND
 from experiments.fitting.blocks import FREQUENCIES, HOP, LEAD, Canvas, add_paths, analyse, partitioned
 from experiments.fitting.material import RATE
 from experiments.fitting.motion import Track, heading

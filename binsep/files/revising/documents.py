@@ -98,7 +98,9 @@ def _builder(revised: SavedSeparation, axes: SavedMasks) -> "ReportBuilder":
         " + ".join(Path(part).name for part in revised.inputs),
         revised.rate,
         revised.samples,
-        Talkers(revised.delays, revised.levels, revised.count_confidence, same_person=revised.same_person),
+        Talkers(
+            revised.delays, revised.levels, revised.count_confidence, revised.same_person, revised.azimuths
+        ),
         revised.settings,
         axes.frequencies,
         axes.times,

@@ -23,6 +23,7 @@ def regrouped(saved: SavedSeparation, plan: Plan) -> SavedSeparation:
         count_confidence=saved.count_confidence if same_count else None,
         turns=saved.turns and sorted(_turns(saved.turns, plan), key=lambda turn: turn.start),
         places=saved.places and _places(saved.places, plan),
+        azimuths=None if saved.azimuths is None else saved.azimuths[leaders],
         same_person=None if saved.same_person is None else _likeliest(saved.same_person, plan),
         best_channels=channels and [channels[track] for track in (*leaders, -1)],
     )

@@ -41,7 +41,8 @@ def test_tracks_masks_labels_and_record_stay_in_step(folder):
     turns = [Turn(0, 0, 0.1), Turn(1, 0.1, 0.2), Turn(2, 0.2, 0.3), Turn(3, 0.3, 0.4), Turn(0, 0.9, 1)]
     heard = np.where(np.eye(4), np.arange(4.0), np.nan)
     same = np.array([[1, 0.1, 0.7, 0], [0.1, 1, 0.3, 0], [0.7, 0.3, 1, 0], [0, 0, 0, 1]])
-    old = store(folder, turns=turns, places=Places(np.arange(4), heard, heard), same_person=same)
+    places, azimuths = Places(np.arange(4), heard, heard), np.array([-60, np.nan, 20, 70])
+    old = store(folder, turns=turns, places=places, same_person=same, azimuths=azimuths)
     sound, masks = tracks(old), load_masks(old.masks).masks
     (folder / "notes.txt").write_text("mine")
     revise(folder, merge=[(3, "source_1")], drop=[4], names=[None, "Ann"], force=True)
@@ -58,6 +59,7 @@ def test_tracks_masks_labels_and_record_stay_in_step(folder):
     ).read_text() == "0.000\t0.300\tAnn\n0.100\t0.200\tsource_1\n0.900\t1.000\tAnn\n"
     assert (folder / "turns.rttm").read_text().startswith("SPEAKER talk 1 0.000 0.300 <NA> <NA> Ann")
     np.testing.assert_array_equal(new.places.delays, [[np.nan, 1, np.nan, np.nan], [0, np.nan, 2, np.nan]])
+    np.testing.assert_array_equal(new.azimuths, [np.nan, 20])
     assert new.same_person.tolist() == [[1, 0.3], [0.3, 1]]
     assert json.loads((folder / "separation.json").read_bytes())["format_version"] == 3
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from binsep.errors import InputError
-from binsep.scenes.room import check_range, check_rate
 from binsep.support.extras import require
+from binsep.support.limits import check_range, check_rate
 
+SAME_ANGLE = 0.5  # degrees
 MAX_VALUES = 2**28  # 2 GiB of responses
 
 
@@ -46,12 +47,29 @@ def read_sofa(path: Path) -> Measurements:
     return Measurements(responses, positions, round(rate))
 
 
+def read_plane(path: Path) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return the horizontal plane's rising azimuths, `(azimuths, taps, 2)` responses and the rate."""
+    sofa = read_sofa(path)
+    ahead, left, up = sofa.positions.T
+    radius = np.hypot(ahead, left)
+    elevation = np.abs(np.degrees(np.arctan2(up, radius)))
+    level = np.flatnonzero(elevation <= elevation.min() + SAME_ANGLE)
+    farthest_first = level[np.argsort(-radius[level], kind="stable")]
+    every_azimuth = -np.degrees(np.arctan2(left, ahead)).round(3)
+    azimuths, first = np.unique(every_azimuth[farthest_first], return_index=True)
+    return azimuths, sofa.responses[farthest_first[first]], sofa.rate
+
+
+def onsets(responses: np.ndarray) -> np.ndarray:
+    """Return the `(n, 2)` taps at which the sound arrives in `(n, taps, 2)` responses."""
+    magnitude = np.abs(responses)
+    return (magnitude >= 0.3 * magnitude.max(axis=1, keepdims=True)).argmax(axis=1)
+
+
 def side_of_channel_0(responses: np.ndarray, leftness: np.ndarray) -> int:
     """Return 1 if channel 0 of `(n, taps, 2)` is the nearer where `(n,)` `leftness` is positive, else -1."""
-    magnitude = np.abs(responses)
-    onsets = (magnitude >= 0.3 * magnitude.max(axis=1, keepdims=True)).argmax(axis=1)
-    energy = (responses**2).sum(axis=1)
-    earlier, louder = np.sign(onsets[:, 1] - onsets[:, 0]), np.sign(energy[:, 0] - energy[:, 1])
+    arrivals, energy = onsets(responses), (responses**2).sum(axis=1)
+    earlier, louder = np.sign(arrivals[:, 1] - arrivals[:, 0]), np.sign(energy[:, 0] - energy[:, 1])
     return -1 if leftness @ (earlier + louder / 2) < -1e-6 else 1
 
 
