@@ -8,6 +8,7 @@ import subprocess
 import sys
 import textwrap
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import unquote, urlsplit
 
 import av
@@ -46,6 +47,13 @@ def write_interview(path):
         file.mux([*sound.encode(frame), *sound.encode(), *picture.encode()])
 
 
+def stand_in_recogniser(speech, **_options):
+    """Whisper is no dependency, so a recipe is held to what it hands over: one channel of speech."""
+    assert (speech.ndim, speech.dtype) == (1, np.float32)
+    assert speech.std() > 1e-3
+    return {"text": "words"}
+
+
 def run_shell(block):
     """Plain `binsep` commands run in this process, which spares each its start."""
     lines = [line for line in block.replace("\\\n", " ").splitlines() if not INSTALLS.match(line)]
@@ -66,6 +74,7 @@ def test_the_commands_and_the_python_run_in_order(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     write_interview(tmp_path / "interview.mp4")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "transformers", SimpleNamespace(pipeline=lambda *_: stand_in_recogniser))
     names, ran = {"__name__": "__main__"}, 0
     for language, block in FENCE.findall(page.read_text("utf-8")):
         if language == "python":

@@ -122,6 +122,9 @@ def command(
     perceptual: Annotated[
         bool, _flag("--perceptual", "Add the auditory model's measures.", _MEASURES)
     ] = False,
+    interaural: Annotated[
+        bool, _flag("--interaural", "Add the errors of ITD and ILD, for two channels.", _MEASURES)
+    ] = False,
     as_json: Annotated[bool, _flag("--json", "Print JSON in place of the table.", _OUTPUT)] = False,
     as_csv: Annotated[bool, _flag("--csv", "Print CSV in place of the table.", _OUTPUT)] = False,
 ) -> None:
@@ -138,7 +141,7 @@ def command(
     from binsep.evaluation.scoring.scorecard import Scorecard
     from binsep.evaluation.scoring.sets import SetScores, score_test_set
 
-    options = Options(against.value, align, mono, taps, in_order, pesq, stoi, perceptual)
+    options = Options(against.value, align, mono, taps, in_order, pesq, stoi, perceptual, interaural)
     scores: Scorecard | SetScores
     with collecting_notices() as notices:
         if test_set is None:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         bss_eval_sources_framewise,
     )
     from binsep.evaluation.intelligibility import stoi
+    from binsep.evaluation.interaural import InterauralErrors, interaural_errors
     from binsep.evaluation.scale_aware import SiRatios, improvement, sd_sdr, si_ratios, si_sdr, snr
     from binsep.evaluation.scoring.set_scores import SetScores, SystemScores
     from binsep.evaluation.scoring.sets import score_test_set
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Decomposition": "bss.decomposition",
     "ImageScores": "bss.ratios",
+    "InterauralErrors": "interaural",
     "Mapping": "auditory.mapping",
     "PerceptualResult": "auditory.measures",
     "Performance": "auditory.validation",
@@ -47,6 +49,7 @@ _HOMES = {
     "filtered_sdr_matrix": "bss.dry_reference",
     "fit_mapping": "auditory.mapping",
     "improvement": "scale_aware",
+    "interaural_errors": "interaural",
     "perceptual": "auditory.measures",
     "pesq": "speech_quality",
     "pesq_scores": "speech_quality",
@@ -60,6 +63,7 @@ _HOMES = {
 __all__ = [
     "Decomposition",
     "ImageScores",
+    "InterauralErrors",
     "Mapping",
     "PerceptualResult",
     "Performance",
@@ -80,6 +84,7 @@ __all__ = [
     "filtered_sdr_matrix",
     "fit_mapping",
     "improvement",
+    "interaural_errors",
     "perceptual",
     "pesq",
     "pesq_scores",

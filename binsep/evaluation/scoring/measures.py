@@ -8,6 +8,7 @@ import numpy as np
 from binsep.evaluation.bss.comparison import Comparison
 from binsep.evaluation.energy import decibels, distance, energy
 from binsep.evaluation.intelligibility import stoi
+from binsep.evaluation.interaural import interaural_errors
 from binsep.evaluation.scoring.scorecard import Measure
 from binsep.evaluation.scoring.sounds import Sounds
 from binsep.evaluation.speech_quality import pesq, pesq_scores
@@ -60,6 +61,20 @@ def scale_aware_group(sounds: Sounds) -> MeasureGroup:
         Measure("si_sar", "SI-SAR", invariant, "dB"),
         Measure("sd_sdr", "SD-SDR", "scale-dependent", "dB"),
         Measure("snr", "SNR", "plain, nothing forgiven", "dB"),
+    ]
+    return MeasureGroup(measures, score)
+
+
+def interaural_group(sounds: Sounds) -> MeasureGroup:
+    """Return the errors of interaural time and level difference, of two-channel sounds."""
+
+    def score(reference: int, estimate: int) -> list[float]:
+        errors = interaural_errors(sounds.references[reference], sounds.estimates[estimate], sounds.rate)
+        return [1e6 * errors.itd, errors.ild]
+
+    measures = [
+        Measure("itd_error", "ITD error", "broadband GCC-PHAT, 0 is best", "us", digits=1),
+        Measure("ild_error", "ILD error", "broadband energy, 0 is best", "dB"),
     ]
     return MeasureGroup(measures, score)
 

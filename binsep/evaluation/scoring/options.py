@@ -21,6 +21,7 @@ class Options:
     pesq: bool = False
     stoi: bool = False
     perceptual: bool = False
+    interaural: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "taps", as_count(self.taps, "taps"))

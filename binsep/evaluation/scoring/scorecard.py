@@ -19,7 +19,7 @@ class Measure:
     Attributes:
         key, name: What JSON and tables call it, such as `si_sdr` and SI-SDR.
         variant: Which definition was used, in words.
-        unit, digits: "dB" or none, and the decimals that are printed.
+        unit, digits: "dB", "us" or none, and the decimals that are printed.
         improves: Whether its improvement over the mixture is reported.
         is_mixed: Whether it stands for several variants.
     """

@@ -33,6 +33,7 @@ def score_files(
     comparison = Comparison(sounds.references, sounds.estimates, options.taps)
     pairs = _match(sounds, comparison, in_order=options.in_order)
     chosen = [measures.bss_eval_group(sounds, comparison, options.taps), measures.scale_aware_group(sounds)]
+    chosen += [measures.interaural_group(sounds)] if options.interaural else []
     chosen += [measures.pesq_group(sounds)] if options.pesq else []
     chosen += [measures.stoi_group(sounds)] if options.stoi else []
     chosen += [measures.perceptual_group(sounds, comparison.audible_references)] if options.perceptual else []

@@ -45,6 +45,7 @@ def score_test_set(
     pesq: bool = False,
     stoi: bool = False,
     perceptual: bool = False,
+    interaural: bool = False,
     jobs: int | None = 1,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -63,13 +64,13 @@ def score_test_set(
         mono: Average each file's channels first.
         taps: Length in samples of the filter that BSS Eval forgives.
         in_order: Pair the sources as they are numbered, and not by the best mean SIR.
-        pesq, stoi, perceptual: Add these measures.
+        pesq, stoi, perceptual, interaural: Add these measures.
         jobs: Worker processes; None for one a core if the set is large enough. A script that starts any
             needs `if __name__ == "__main__":`.
         scheduler: Address of a Dask scheduler whose workers see the same files, in place of `jobs`.
         progress: Called with the numbers of utterances done and to do in all, over all systems.
     """
-    options = Options(against, align, mono, taps, in_order, pesq, stoi, perceptual)
+    options = Options(against, align, mono, taps, in_order, pesq, stoi, perceptual, interaural)
     folders = [estimates] if isinstance(estimates, str | os.PathLike) else list(estimates)
     if not folders:
         raise InputError("give the folder of at least one system's estimates")
