@@ -154,6 +154,11 @@ class ReportBuilder:
         method = [f"method {self._settings['method']}"] if "method" in self._settings else []
         return [talkers, duration, f"{self._rate / 1000:g} kHz", *method]
 
+    @property
+    def _is_selection(self) -> bool:
+        asked = (self._settings.get(option) is not None for option in ("delays", "toward"))
+        return self._settings.get("method") == "auto" and any(asked)
+
     def _tracks(self, tracks: np.ndarray) -> list[dict[str, str]]:
         talkers = self._talkers
         azimuths = np.full(len(talkers.delays), np.nan) if talkers.azimuths is None else talkers.azimuths
@@ -168,7 +173,7 @@ class ReportBuilder:
             "note": [
                 "The tracks together, in mono" if _is_mono(tracks[0]) else "As recorded",
                 *notes,
-                "Reverberation, noise",
+                "Other talkers, room, noise" if self._is_selection else "Reverberation, noise",
             ],
             "colour": [MIXTURE_COLOUR, *map(drawing.colour, range(len(notes))), drawing.GREY],
             "sound": [_data_url("audio/mpeg", sound) for sound in encode(tracks, self._excerpts.rate)],
