@@ -12,6 +12,7 @@ from binsep.refinement.echo import Echo
 from binsep.results import Talkers
 
 SURE = 6.0  # log-odds beyond which one chunk may not outvote the others
+HALF_HOP = 0.011  # seconds by which a frame of the survey reaches beyond its centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,10 +108,9 @@ class Room:
     dry_spans: tuple[tuple[float, float], ...] = ()
 
     def heard_at(self, times: np.ndarray) -> np.ndarray:
-        """Return which of `(frames,)` rising seconds lie outside `dry_spans`."""
-        edges = np.add(self.dry_spans, [-0.011, 0.011]).ravel() if self.dry_spans else np.empty(0)
-        begun, ended = np.searchsorted(edges[::2], times), np.searchsorted(edges[1::2], times)
-        return begun == ended
+        """Return which of `(frames,)` seconds lie outside `dry_spans`."""
+        firsts, lasts = np.sort(np.reshape(self.dry_spans, (-1, 2)), axis=0).T
+        return np.searchsorted(firsts, times + HALF_HOP) == np.searchsorted(lasts, times - HALF_HOP)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from binsep.audio.faults import one_microphone
+from binsep.audio.faults.inspection import Faults
+from binsep.audio.faults.mending import MendedRecording
 from binsep.diarisation.diariser import Diariser, Finding, Search
 from binsep.diarisation.result import Diarisation, Room
 from binsep.diarisation.selection import select_by_delay, select_toward
@@ -23,11 +26,12 @@ ROOM_WINDOW, DRY_WINDOW = 0.080, 0.048  # seconds: a long one holds the early re
 
 @dataclass(frozen=True)
 class Auto:
-    """`auto` with its options and stages, as a `Surveyor`."""
+    """`auto` with its options and stages, as a `Surveyor`. It concludes about the `mended` recording."""
 
     method: Method
     diariser: Diariser = field(default_factory=Diariser)
     enhancer: Enhancer = field(default_factory=Enhancer)
+    mended: MendedRecording | None = None
     survey_window: ClassVar[float] = ROOM_WINDOW
 
     def survey(
@@ -47,9 +51,17 @@ class Auto:
 
     def separator(self, diarisation: Diarisation) -> Enhancement:
         """Return the second half, for a diarisation from any source."""
+        if self.mended:
+            diarisation = allowing_for_faults(diarisation, self.mended)
         if self.method.dereverb and not diarisation.room.roominess:  # the user hears a room
             diarisation = replace(diarisation, room=replace(diarisation.room, roominess=1.0))
         return Enhancement(suited(self.method, diarisation.room), diarisation, self.enhancer)
+
+    def wanted(self, faults: Faults) -> Faults:
+        """Return the faults less those that the options ask to keep."""
+        if self.method.any_sound:
+            faults = replace(faults, buzz=faults.buzz[:0], mains=faults.mains[:0], wind=faults.wind[:0])
+        return replace(faults, lag=0.0) if self.method.delays else faults
 
     @property
     def _search(self) -> Search:
@@ -58,6 +70,20 @@ class Auto:
         if method.geometry and method.toward is not None:
             seeds = (method.geometry.delay_at(method.toward),)
         return Search(count, method.max_delay, seeds, method.any_sound, method.turns)
+
+
+def allowing_for_faults(diarisation: Diarisation, mended: MendedRecording) -> Diarisation:
+    """Return a diarisation that warns of the faults, and whose room is not heard where a channel lacks."""
+    room, confidence = diarisation.room, diarisation.confidence
+    lacking = map(tuple, mended.lacking() + np.array([-0.25, 0.25]) * ROOM_WINDOW)
+    if confidence is not None and mended.faults.one_signal is not None:
+        confidence = min(confidence, one_microphone.CONFIDENCE)
+    return replace(
+        diarisation,
+        room=replace(room, dry_spans=(*room.dry_spans, *lacking)),
+        confidence=confidence,
+        warnings=(*mended.faults.warnings(mended.rate), *diarisation.warnings),
+    )
 
 
 def suited(method: Method, room: Room) -> Method:

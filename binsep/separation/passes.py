@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
 from itertools import chain, product
 from operator import call
@@ -12,6 +13,9 @@ import numpy as np
 from binsep.audio import checks
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, centred, normalised, sounding, top_octave
 from binsep.audio.declipping import declip
+from binsep.audio.faults.inspection import Evidence, Faults, diagnose, examine
+from binsep.audio.faults.mending import Mended, MendedRecording
+from binsep.audio.faults.spans import within
 from binsep.audio.stft import Framing
 from binsep.diarisation.timeline import Timeline
 from binsep.results import Block, Places, Progress, Turn
@@ -19,6 +23,7 @@ from binsep.separation.asked import asked_for
 from binsep.separation.auto import Auto
 from binsep.separation.chunks import Chunk, Recording, join, plan_chunks
 from binsep.separation.methods import Method, configure, with_turns
+from binsep.separation.one_channel import VoiceShares
 from binsep.separation.published import PhatSurvey
 from binsep.separation.separator import Separated, Separator, Surveyor
 from binsep.support.blas import one_blas_thread
@@ -28,6 +33,7 @@ from binsep.support.threads import as_they_come, free_threads, in_parallel
 AUDIBLE_BAND = 24_000.0  # Hz: above it, masks are only carried up from below
 SURVEYED_AT_ONCE = 4  # chunks: each takes its own memory
 SURVEYED_IN_TURN = 4  # by each thread, between two reports of progress
+PRIMING_CHUNKS = 3  # that teach the voices, when a recording starts with only one channel
 PREPARED_RATE = 100_000  # Hz, summed over the chunks that are prepared at once, which then wait in memory
 
 
@@ -53,8 +59,11 @@ def separate_blocks(
 def run_passes(recording: Recording, surveyor: Surveyor, progress: Progress | None = None) -> "Stream":
     """Do as `separate_blocks` does, with a method that is put together already."""
     with _working(progress, 0.0):
-        separator = surveyor.conclude(survey(recording, surveyor, progress))
-    return Stream(recording, separator, progress)
+        findings, mended = survey_and_mend(recording, surveyor, progress)
+        if isinstance(surveyor, Auto):
+            surveyor = replace(surveyor, mended=mended)
+        separator = surveyor.conclude(findings)
+    return Stream(mended, separator, progress)
 
 
 @contextmanager
@@ -70,9 +79,41 @@ def _batches(count: int, size: int) -> list[range]:
 
 def survey(recording: Recording, surveyor: Surveyor, progress: Progress | None = None) -> list[Any]:
     """Check every sample, show every chunk to the method, and return its findings."""
-    rate = checks.checked_rate(recording.rate)
-    checks.check_length(recording.length, rate)
-    channels, framing = checks.ChannelCheck(), Framing.for_rate(rate, surveyor.survey_window)
+    return survey_and_mend(recording, surveyor, progress)[0]
+
+
+def survey_and_mend(
+    recording: Recording, surveyor: Surveyor, progress: Progress | None = None
+) -> tuple[list[Any], MendedRecording]:
+    """Return the same, and the recording that they are of: `auto` surveys again if it mends any fault."""
+    rate, length = checks.checked_rate(recording.rate), recording.length
+    checks.check_length(length, rate)
+    channels, evidence, faults = checks.ChannelCheck(), list[Evidence](), Faults()
+    findings = _survey(
+        recording, surveyor, progress, channels, evidence if isinstance(surveyor, Auto) else None
+    )
+    channels.finish()
+    if isinstance(surveyor, Auto):
+        evidence.sort(key=lambda chunk: chunk.span)
+        faults = surveyor.wanted(diagnose(evidence, recording.read, rate, length))
+    del evidence
+    mended = MendedRecording(recording.read, rate, length, faults)
+    if faults.need_mending:
+        findings.clear()
+        findings = _survey(mended, surveyor, progress, None, None)
+    return findings, mended
+
+
+def _survey(
+    recording: Recording,
+    surveyor: Surveyor,
+    progress: Progress | None,
+    channels: checks.ChannelCheck | None,
+    evidence: list[Evidence] | None,
+) -> list[Any]:
+    """Return the findings of one pass, which also fills `channels` and `evidence`."""
+    rate = int(recording.rate)
+    framing = Framing.for_rate(rate, surveyor.survey_window)
     frequencies, chunks = framing.frequencies(rate), plan_chunks(recording, framing)
     speech = bins_up_to(frequencies, SPEECH_BAND)
 
@@ -81,13 +122,16 @@ def survey(recording: Recording, surveyor: Surveyor, progress: Progress | None =
         samples = recording.read(chunk.start, chunk.stop)
         checks.check_finite(samples, chunk.start, rate)
         signal = centred(samples)
-        channels.add(signal)
+        if channels:
+            channels.add(signal)
         return index, *normalised(signal)
 
     def look(chunk: tuple[int, np.ndarray, float]) -> list[Any]:
         index, signal, scale = chunk
         spectra = framing.analyse(signal, speech)
         times = (chunks[index].start + framing.hop * np.arange(spectra.shape[2])) / rate
+        if evidence is not None:
+            evidence.append(examine(signal, spectra, frequencies[:speech], chunks[index].start, rate, scale))
         return survey_chunk(surveyor, index, spectra, frequencies[:speech], times, scale)
 
     findings: list[Any] = []
@@ -96,7 +140,6 @@ def survey(recording: Recording, surveyor: Surveyor, progress: Progress | None =
         findings += chain(*as_they_come(look, (read(index) for index in batch), min(at_once, len(batch))))
         if progress:
             progress("locating", chunks[batch[-1]].stop / recording.length)
-    channels.finish()
     return findings
 
 
@@ -116,9 +159,13 @@ def survey_chunk(
 
 
 class _Prepared(NamedTuple):
-    """A chunk whose `spectra` have been divided by `scale`, and the call that finishes separating them."""
+    """A chunk whose `spectra` have been divided by `scale`, and the call that finishes separating them.
+
+    `withheld` are the spectra of its sound where it has only one channel, which the method has not seen.
+    """
 
     spectra: np.ndarray
+    withheld: np.ndarray | None
     scale: float
     finish: Callable[[], Separated]
 
@@ -136,7 +183,7 @@ class Stream:
         places: Each talker's place through time.
     """
 
-    def __init__(self, recording: Recording, separator: Separator, progress: Progress | None) -> None:
+    def __init__(self, recording: MendedRecording, separator: Separator, progress: Progress | None) -> None:
         self._recording, self._separator, self._progress = recording, separator, progress
         self.talkers, self.warnings = asked_for(separator)
         self._count, self._everyone = len(self.talkers.delays), separator.talkers.delays
@@ -147,15 +194,33 @@ class Stream:
         self._framing = framing = Framing.for_rate(recording.rate, separator.method.window)
         self.frequencies = framing.frequencies(recording.rate)
         self.times = np.arange(framing.frame_count(recording.length)) * (framing.hop / recording.rate)
+        lacks_a_channel = len(recording.lacking()) > 0
+        self._voices = VoiceShares(len(self._everyone), self.frequencies) if lacks_a_channel else None
 
     def __iter__(self) -> Iterator[Block]:
         recording, framing = self._recording, self._framing
         chunks, hop = plan_chunks(recording, framing), framing.hop / recording.rate
         timeline = Timeline(self._everyone, self.frequencies, hop, recording.length / recording.rate)
+        for index in self._priming(chunks):
+            self._finish(
+                self._prepare((index, chunks[index], self._mend(chunks[index]))), chunks[index], None
+            )
         yield from join(chunks, self._wide_blocks(chunks, timeline), framing)
         self.turns = [turn for turn in timeline.turns(self._separator.leakage) if turn.source < self._count]
         places = timeline.places(self.turns)
         self.places = Places(places.times, places.delays[: self._count], places.levels[: self._count])
+
+    def _mend(self, chunk: Chunk) -> Mended:
+        return self._recording.mend(chunk.first, chunk.end)
+
+    def _priming(self, chunks: list[Chunk]) -> list[int]:
+        """Return the chunks to learn the voices from beforehand, if the first one mostly lacks a channel."""
+        if not self._voices:
+            return []
+        spans, rate = self._recording.lacking(), self._recording.rate
+        lacking = [within(spans, np.linspace(one.start, one.stop, 100) / rate).mean() for one in chunks]
+        better = [index for index, share in enumerate(lacking) if share < 0.8 * lacking[0]]
+        return better[:PRIMING_CHUNKS] if lacking[0] > 0.5 else []
 
     def _wide_blocks(self, chunks: list[Chunk], timeline: Timeline) -> Iterator[Block]:
         """Yield each chunk together with its context. Several are prepared at once, one a thread."""
@@ -163,9 +228,10 @@ class Stream:
         at_once = max(1, min(free_threads(), PREPARED_RATE // recording.rate))
         mixtures: list[np.ndarray] = []
 
-        def read(index: int) -> tuple[int, Chunk, np.ndarray]:
-            mixtures.append(recording.read(chunks[index].first, chunks[index].end))
-            return index, chunks[index], mixtures[-1]
+        def read(index: int) -> tuple[int, Chunk, Mended]:
+            mended = self._mend(chunks[index])
+            mixtures.append(mended.recorded)
+            return index, chunks[index], mended
 
         for batch in _batches(len(chunks), at_once):
             with _working(self._progress, chunks[batch[0]].start / recording.length):
@@ -173,12 +239,16 @@ class Stream:
             for index in batch:
                 yield self._next_block(waiting, chunks[index], mixtures.pop(0), timeline)
 
-    def _prepare(self, read: tuple[int, Chunk, np.ndarray]) -> _Prepared:
-        index, chunk, mixture = read
+    def _prepare(self, read: tuple[int, Chunk, Mended]) -> _Prepared:
+        index, chunk, (_, mixture, alone) = read
         signal, scale = normalised(centred(declip(mixture, self._recording.rate)))
         spectra, times = self._framing.analyse(signal), self.times[chunk.first // self._framing.hop :]
         del signal
-        return _Prepared(spectra, scale, self._prepare_spectra(index, spectra, times))
+        withheld = None
+        if alone is not None:
+            scale = scale if mixture.any() else float(np.abs(alone).mean())
+            withheld = self._framing.analyse((alone.T / scale).astype(np.float32))
+        return _Prepared(spectra, withheld, scale, self._prepare_spectra(index, spectra, times))
 
     def _next_block(
         self, waiting: list[_Prepared], chunk: Chunk, mixture: np.ndarray, timeline: Timeline
@@ -197,6 +267,7 @@ class Stream:
                 )
 
         in_parallel(widen, range(len(masks)))
+        sources = self._recording.as_recorded(sources, chunk.first)
         if self._own_channels.any():
             sources += (self._own_channels * mixture.mean(axis=0))[:, None]
         if progress:
@@ -204,11 +275,17 @@ class Stream:
         return Block(chunk.first, mixture, sources, masks, log_likelihood)
 
     def _finish(
-        self, prepared: _Prepared, chunk: Chunk, timeline: Timeline
+        self, prepared: _Prepared, chunk: Chunk, timeline: Timeline | None
     ) -> tuple[dict[tuple[int, int], np.ndarray], np.ndarray, np.ndarray]:
         """Return float32 samples by source and channel, the masks and the log-likelihood."""
         framing, spectra, scale = self._framing, prepared.spectra, prepared.scale
         images, masks, log_likelihood = prepared.finish()
+        if self._voices:
+            self._voices.share_out(images, masks, spectra, prepared.withheld, scale)
+            if prepared.withheld is not None:
+                spectra += prepared.withheld
+        if timeline is None:
+            return {}, masks, log_likelihood
         masks = masks[: self._count]
         masks.clip(0, 1, out=masks)
         del prepared
