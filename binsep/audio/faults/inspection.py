@@ -1,13 +1,14 @@
 """Gather evidence of faults from each chunk, and judge it once the whole recording has been seen."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from binsep.audio.faults import one_microphone
 from binsep.audio.faults.buzz import Buzz, find_buzz
-from binsep.audio.faults.changes import Splice, Wiring, find_splices
+from binsep.audio.faults.changes import LEANING, Splice, Wiring, find_splices
 from binsep.audio.faults.gaps import Gaps, block_levels, find_gaps
 from binsep.audio.faults.lag import LEAST, chunk_lag, usual_lag
 from binsep.audio.faults.pumping import Balance, Pumping, balance, find_pumping
@@ -16,15 +17,13 @@ from binsep.audio.faults.spans import SIDES, bridged, clock, in_brief, listed, r
 from binsep.audio.faults.splices import Reader, SpliceFinder
 from binsep.audio.faults.wind import GUST_FRAMES, gusts
 from binsep.audio.stft import OVERLAP
+from binsep.support.limits import MAX_DELAY
 
 SPEECH = (150.0, 4000.0)  # Hz
 LOUD_BUZZ, FAINT_BUZZ = -17.0, -30.0  # dB against the speech: in the loudest chunk, and in any other
 STRONG_GUST, WINDY_CHUNK = -10.0, 0.7  # dB against the speech, and the least seconds of a chunk above that
 WINDY_SECONDS, WINDY_SHARE = 2.5, 0.5  # of the whole recording: either makes it windy
-SHARED_SEGMENTS, SHARED_PART = (
-    2,
-    0.15,
-)  # with fewer clear peaks, the channels are not two microphones in a room
+SHARED_PART, SHARED_SECONDS = 0.1, 20.0  # of clear peaks: either shows two microphones in one room
 IN_STEP = 0.3  # with this share of a chunk at a short delay, no channel lags
 PANNED = 0.5  # with this share of its segments in phase, the recording is a mix
 
@@ -179,10 +178,12 @@ def diagnose(chunks: list[Evidence], read: Reader, rate: int, length: int) -> Fa
 def _two_microphones(segments: list[Segment], gaps: list[Gaps], seconds: float) -> bool:
     """Return whether a silent channel is a fault. It is none in a call or in a mix of panned tracks."""
     intact = seconds - sum(np.diff(own.spans).sum() for own in gaps)
-    near = [segment for segment in segments if abs(segment.delay) < 1.6 * LEAST]
+    # A peak that is no accident comes again.
+    near = [one for one, later in pairwise(segments) if abs(one.delay - later.delay) < LEANING]
+    near = [segment for segment in near if abs(segment.delay) < MAX_DELAY]
     heard = sum(segment.stop - segment.start for segment in near)
     panned = float(np.mean([segment.panned for segment in near] or [True]))
-    return len(near) >= SHARED_SEGMENTS and panned < PANNED and heard > min(SHARED_PART * intact, 20)
+    return panned < PANNED and heard > min(SHARED_PART * intact, SHARED_SECONDS)
 
 
 def _buzzing(chunks: list[Evidence], speech: float) -> np.ndarray:

@@ -59,7 +59,8 @@ def balance(
         frames = np.flatnonzero((scores[place] > CLEAR) & (RIVAL * scores[place] > rivals))
         aligned = weighted[:, frames] * steering[place, :, None].conj()
         aligned *= np.exp(-1j * np.angle(aligned.sum()))
-        coincident = np.abs(aligned.imag).sum() < COINCIDENT * np.abs(aligned.real).sum()
+        alone = np.count_nonzero(own.sum(axis=1) >= FEWEST_FRAMES) < 2
+        coincident = alone and np.abs(aligned.imag).sum() < COINCIDENT * np.abs(aligned.real).sum()
         if len(frames) < FEWEST_FRAMES or coincident or abs(delay) < SAME_DELAY:
             continue
         fits = np.maximum((cross[:, frames] * templates[place, :, None].conj()).real, 0)
