@@ -23,6 +23,7 @@ AS_GOOD, NEARLY = (
 MIRRORED = 0.7  # the same for a swap
 REFUTING = 0.7  # of a match under a change: a better one without it refutes the change
 JUST_BEFORE, LONGEST = 4, 12.0  # segments, and the most seconds, in which a change is sought
+SHORTEST = 1.5  # seconds that a wiring lasts
 REMEMBERED, AHEAD, FAR_AHEAD = 100, 12, 40  # segments
 FEWEST, MOST = 3, 0.3  # the segments that must show the new wiring, and their share for a swap
 
@@ -47,6 +48,7 @@ class _Change(NamedTuple):
     swap: bool
     shift: float
     sample: int
+    sure: bool = True
 
 
 class _Places(NamedTuple):
@@ -92,17 +94,20 @@ class _Comparison(NamedTuple):
         return np.count_nonzero(self.alike & (np.abs(self.shifts - shift) < LEANING), axis=1) >= 2
 
 
-def find_splices(segments: list[Segment], finder: SpliceFinder) -> list[Splice]:
-    """Return the changes of wiring that a recording's segments show."""
-    splices, wiring = list[Splice](), Wiring()
+def find_splices(segments: list[Segment], finder: SpliceFinder) -> tuple[list[Splice], list[int]]:
+    """Return the changes of wiring that a recording's segments show, and the samples of doubtful swaps."""
+    splices, doubts, wiring = list[Splice](), list[int](), Wiring()
     known, coming = list[Segment](), segments
     while len(coming) >= FEWEST and len(known) + len(coming) >= 2 + FEWEST:
         batch = known + coming[: REMEMBERED + FAR_AHEAD]
         stop = min(len(known) + REMEMBERED, len(batch))
         first, change = _first_change(batch, max(len(known), 2), stop, finder)
         coming, known = coming[first - len(known) :], batch[:first][-REMEMBERED:]
-        if change:
-            swap, shift, sample = change
+        if change and not change.sure:
+            doubts += [change.sample] * (not doubts or change.sample > doubts[-1] + LONGEST * finder.rate)
+            known, coming = [*known, coming[0]], coming[1:]
+        elif change:
+            swap, shift, sample, _ = change
             wiring = Wiring(wiring.swapped != swap, wiring.late + (-shift if wiring.swapped else shift))
             splices.append(Splice(max([sample, *(one.sample for one in splices[-1:])]), wiring))
             # What is known is carried over to the new wiring, with the segment that showed it.
@@ -114,7 +119,18 @@ def find_splices(segments: list[Segment], finder: SpliceFinder) -> list[Splice]:
                 if one.stop * finder.rate < sample
             ]
             known, coming = [*known, coming[0]], coming[1:]
-    return splices
+    return _lasting(splices, finder.rate), doubts
+
+
+def _lasting(splices: list[Splice], rate: int) -> list[Splice]:
+    """Return the splices less those that are taken back too soon for any segments to have shown them."""
+    kept = [Splice(0, Wiring())]
+    for splice in splices:
+        if len(kept) > 1 and splice.sample - kept[-1].sample < SHORTEST * rate:
+            kept.pop()
+        if splice.wiring.swapped != kept[-1].wiring.swapped or abs(splice.wiring.late - kept[-1].wiring.late) > LEANING:
+            kept.append(splice)
+    return kept[1:]
 
 
 def _first_change(
@@ -140,10 +156,13 @@ def _first_change(
         if mirrored.matches[index, before].max() > least:
             matches = mirrored.part(far, before).best(0.0)
             shown = _mirrored(matches, own[far, : index - 1].max(axis=1), own[far, far].max(axis=1))
-            if len(shown) and (sample := finder.click(*span)) is not None:
+            if len(shown) >= FEWEST and (sample := finder.click(*span)) is not None:
                 return index, _Change(True, 0.0, sample)
             if len(shown) >= 2 * FEWEST and _two_places(places.delays[far][shown], places.levels[far][shown]):
                 return index, _Change(True, 0.0, finder.likeliest(*span, True, 0.0))
+            to_the_end = len(shown) > max(FEWEST, 2 * MOST * len(matches))
+            if to_the_end and matches[:FEWEST].max() > max(AS_GOOD * own[far, far].max(), SURE_PLACE):
+                return index, _Change(True, 0.0, finder.likeliest(*span, True, 0.0), sure=False)
         if usual < SAME_PLACE and (
             shift := _everyone_shifted(straight.part(far, before), places.delays[far])
         ):

@@ -69,6 +69,7 @@ class Faults:
         gaps: Where a channel is missing.
         lag: Seconds by which the right channel is late throughout.
         splices: Where the channels change places, or their delay jumps.
+        mirrorings: The samples from which one place is mirrored, which may be a swap or another talker.
         buzz, mains: The spans of the chunks that buzz, and `(spans,)` their frequencies in Hz.
         wind: The spans of the gusts.
         pumping: The gain of one channel against the other, if it varies.
@@ -78,6 +79,7 @@ class Faults:
     gaps: tuple[Gaps, ...] = ()
     lag: float = 0.0
     splices: tuple[Splice, ...] = ()
+    mirrorings: tuple[int, ...] = ()
     buzz: np.ndarray = field(default_factory=_no_spans)
     mains: np.ndarray = field(default_factory=lambda: np.empty(0))
     wind: np.ndarray = field(default_factory=_no_spans)
@@ -111,6 +113,9 @@ class Faults:
             before = wiring
         if swaps:
             told.append(f"left and right change places at {listed(swaps, len(swaps))}, {kept}")
+        if self.mirrorings:
+            when = listed([clock(sample / rate) for sample in self.mirrorings], len(self.mirrorings))
+            told.append(f"left and right may change places at {when}: if so, people change files there")
         if jumps:
             told.append(f"the delay between the channels jumps {listed(jumps, len(jumps))}, {kept}")
         if self.pumping:
@@ -169,10 +174,12 @@ def diagnose(chunks: list[Evidence], read: Reader, rate: int, length: int) -> Fa
     gaps = find_gaps(np.hstack([chunk.levels for chunk in chunks]), rate, lag)
     if gaps and not lag and not _two_microphones(segments, gaps, length / rate):
         gaps = []
-    splices = find_splices(segments, SpliceFinder(read, rate, length))
+    splices, doubts = find_splices(segments, SpliceFinder(read, rate, length))
     misleading = gaps or any(splice.wiring.swapped for splice in splices)  # either would pass for a gain
     pumping = None if misleading else find_pumping([chunk.balance for chunk in chunks])
-    return replace(noises, gaps=tuple(gaps), lag=lag, splices=tuple(splices), pumping=pumping)
+    return replace(
+        noises, gaps=tuple(gaps), lag=lag, splices=tuple(splices), mirrorings=tuple(doubts), pumping=pumping
+    )
 
 
 def _two_microphones(segments: list[Segment], gaps: list[Gaps], seconds: float) -> bool:

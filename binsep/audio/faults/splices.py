@@ -34,8 +34,13 @@ class SpliceFinder:
     def click(self, earliest: float, latest: float) -> int | None:
         """Return the sample between two seconds at which each channel goes on as the other would have."""
         signal, first, stop = self._around(earliest, latest)
-        found = _sign_change(signal[0, first:stop].astype(float) - signal[1, first:stop], self.rate)
-        return None if found is None else self._start + first + found
+        left, right = signal[:, first:stop].astype(float)
+        if (found := _sign_change(left - right, self.rate)) is None:
+            return None
+        errors, reach = np.square(_prediction(left + right)[1]), round(NEARBY * self.rate)
+        at = found - ORDER  # an edit or a knock would break the channels' sum as well
+        smooth = errors[at - 2 : at + 3].max() < CLICK / 3 * np.median(errors[max(at - reach, 0) : at + reach])
+        return self._start + first + found if smooth else None
 
     def likeliest(self, earliest: float, latest: float, swap: bool, shift: float) -> int:
         """Return the sample between two seconds that best parts the old wiring from the new."""
@@ -65,18 +70,23 @@ class SpliceFinder:
         return normalised(centred(samples))[0], first, stop
 
 
+def _prediction(signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a linear predictor's taps, and its errors from sample `ORDER` on."""
+    lags = np.array([signal[lag:] @ signal[: len(signal) - lag] for lag in range(ORDER + 1)])
+    orders = np.arange(ORDER)
+    system = lags[np.abs(orders[:, None] - orders)] + (1e-7 * lags[0] + 1e-20) * np.eye(ORDER)
+    taps = np.linalg.solve(system, lags[1:])
+    return taps, signal[ORDER:] - np.convolve(signal[:-1], taps, "valid")
+
+
 def _sign_change(signal: np.ndarray, rate: int) -> int | None:
     """Return the sample from which a signal is far easier to predict if it is inverted, if there is one."""
     count = len(signal) - 2 * ORDER
     if count < 100 * ORDER:
         return None
-    lags = np.array([signal[lag:] @ signal[: len(signal) - lag] for lag in range(ORDER + 1)])
-    orders = np.arange(ORDER)
-    system = lags[np.abs(orders[:, None] - orders)] + (1e-7 * lags[0] + 1e-20) * np.eye(ORDER)
-    taps = np.linalg.solve(system, lags[1:])
-    errors = signal[ORDER:] - np.convolve(signal[:-1], taps, "valid")
+    taps, errors = _prediction(signal)
     straight, inverted = np.zeros((2, count))
-    for step in orders:  # each sample after the splice is still predicted in part from those before it
+    for step in range(ORDER):  # each sample after the splice is still predicted in part from those before it
         before = np.convolve(signal[step : ORDER + count - 1], taps[step:], "valid")
         straight += np.square(errors[step:][:count])
         inverted += np.square(errors[step:][:count] + 2 * before)
