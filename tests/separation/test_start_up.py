@@ -12,7 +12,7 @@ from binsep.separation.head_start import run_last_steps
 from binsep.diarisation.timeline import _summarise
 
 def versions():
-    return [len(kernel.covariances) for kernel in (refine_step, wiener_filter, _summarise)]
+    return [len(kernel.signatures) for kernel in (refine_step, wiener_filter, _summarise)]
 
 run_last_steps()
 before = versions()

@@ -128,7 +128,10 @@ def _lasting(splices: list[Splice], rate: int) -> list[Splice]:
     for splice in splices:
         if len(kept) > 1 and splice.sample - kept[-1].sample < SHORTEST * rate:
             kept.pop()
-        if splice.wiring.swapped != kept[-1].wiring.swapped or abs(splice.wiring.late - kept[-1].wiring.late) > LEANING:
+        if (
+            splice.wiring.swapped != kept[-1].wiring.swapped
+            or abs(splice.wiring.late - kept[-1].wiring.late) > LEANING
+        ):
             kept.append(splice)
     return kept[1:]
 

@@ -39,7 +39,9 @@ class SpliceFinder:
             return None
         errors, reach = np.square(_prediction(left + right)[1]), round(NEARBY * self.rate)
         at = found - ORDER  # an edit or a knock would break the channels' sum as well
-        smooth = errors[at - 2 : at + 3].max() < CLICK / 3 * np.median(errors[max(at - reach, 0) : at + reach])
+        smooth = errors[at - 2 : at + 3].max() < CLICK / 3 * np.median(
+            errors[max(at - reach, 0) : at + reach]
+        )
         return self._start + first + found if smooth else None
 
     def likeliest(self, earliest: float, latest: float, swap: bool, shift: float) -> int:
