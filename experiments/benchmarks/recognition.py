@@ -68,7 +68,7 @@ def main() -> None:
     """Print the word error rates by number of talkers."""
     parser = suite.argument_parser(__doc__)
     parser.add_argument(
-        "--scenes", type=int, default=4, help="for each number of talkers, in rooms A to D in turn"
+        "--scenes", type=int, default=3, help="for each number of talkers, in rooms D to A in turn"
     )
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=baselines.METHODS, metavar="NAME")
     parser.add_argument(
@@ -80,7 +80,7 @@ def main() -> None:
     def scene(talkers: int, draw: int) -> scenes.Scene:
         seed = 10 * suite.SEED + 100 * talkers + draw
         azimuths = suite.spread(talkers, WIDEST, GAP, np.random.default_rng(seed))
-        room = corpus.room(suite.ROOMS[draw % len(suite.ROOMS)])
+        room = corpus.room(suite.ROOMS[(-1 - draw) % len(suite.ROOMS)])
         return scenes.mix(corpus.utterances(talkers, SECONDS, seed).signals, room, azimuths)
 
     def row(talkers: int) -> list[object]:
