@@ -156,6 +156,17 @@ def test_buzz_is_subtracted_and_the_speech_stays(mains):
     assert si_sdr(clean, recording.read(0, len(clean))) > 22
 
 
+def test_buzz_is_found_beside_digital_silence():
+    buzz = talk().mixture.std() * np.sign(np.sin(2 * np.pi * 50 * TIME))[:, None] / 3
+    assert faults_of((talk().mixture + buzz) * (TIME > 4)[:, None]).mains == pytest.approx([50], abs=0.02)
+
+
+def test_a_channel_of_nothing_but_hiss_is_named():
+    hiss = 2e-3 * talk().mixture.std() * np.random.default_rng(0).standard_normal(len(TIME))
+    (told,) = faults_of(np.column_stack([hiss, talk().mixture[:, 1]])).warnings(RATE)
+    assert "only the right channel holds more than noise" in told
+
+
 def test_wind_is_filtered_out():
     clean, noise = talk().mixture, np.random.default_rng(0).standard_normal((len(TIME), 2))
     wind = sosfilt(butter(2, 60, fs=RATE, output="sos"), noise, axis=0) * np.exp(np.sin(2 * TIME))[:, None]

@@ -16,6 +16,7 @@ MAINS = (50.0, 60.0)  # Hz
 DEVIATION = 0.3  # Hz
 HARMONICS = 16  # by which it is found
 FEWEST_FRAMES = 100
+DIGITAL_SILENCE = 1e-3  # of a bin's mean magnitude
 STEADY, CHANCE = 0.3, 6.0  # a line's mean phasor is longer than this, and than so many over √frames
 FEWEST_LINES = 3  # unless the fundamental is one
 WINDOW = 0.128  # seconds: it holds the harmonics apart
@@ -40,18 +41,23 @@ def find_buzz(spectra: np.ndarray, frequencies: np.ndarray) -> Buzz | None:
     for nominal in MAINS:
         series = spectra[:, np.rint(orders * nominal / spacing).astype(int)]
         magnitudes = np.abs(series)
-        weights = 1 / (
-            magnitudes + np.float32(0.03) * magnitudes.mean(axis=2, keepdims=True) + np.float32(1e-9)
+        usual = magnitudes.mean(axis=2, keepdims=True) + np.float32(1e-9)
+        heard = (magnitudes > DIGITAL_SILENCE * usual).any(axis=1, keepdims=True)
+        weights, counts = (
+            heard / (magnitudes + np.float32(0.03) * usual),
+            heard.sum(axis=2).clip(FEWEST_FRAMES),
         )
-        lengths = np.abs(np.fft.fft(series * weights, size)) / frames
+        lengths = np.abs(np.fft.fft(series * weights, size)) / counts[..., None]
         resolution = OVERLAP * spacing / size
         candidates = nominal + np.arange(-DEVIATION, DEVIATION, resolution / HARMONICS)
         lines = lengths[:, orders - 1, np.rint(np.outer(candidates, orders) / resolution).astype(int) % size]
         best = int(np.square(lines).sum(axis=(0, 2)).argmax())
-        steady = lines[:, best] > max(STEADY, CHANCE / frames**0.5)
+        steady = lines[:, best] > np.maximum(STEADY, CHANCE / counts**0.5)
         steady &= (steady[:, 0] | (steady.sum(axis=1) >= FEWEST_LINES))[:, None]
         if steady.any():  # a Hann window spreads half as much again over the next bins
-            powers = 1.5 * np.square(steady * lines[:, best] / weights.mean(axis=2), dtype=float).sum(axis=1)
+            powers = 1.5 * np.square(
+                steady * lines[:, best] / (weights.sum(axis=2) / counts + 1e-30), dtype=float
+            ).sum(axis=1)
             found.append(Buzz(float(candidates[best]), powers))
     return max(found, key=lambda buzz: buzz.powers.sum(), default=None)
 

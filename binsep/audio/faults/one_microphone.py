@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from binsep.audio.faults.spans import SIDES
 from binsep.audio.levels import power
 
 BANDS = (300.0, 1200.0, 2400.0, 3600.0)  # Hz: codecs keep the pan in the first
@@ -18,6 +19,8 @@ PIECE = 5  # of every other frame: 0.2 s
 RANGE, OVER_ERRORS = 1e-3, 10.0  # a piece counts if it has so much of the loudest, and over the steady errors
 SAME_PAN, SAME_PHASE = 0.06, 0.03  # radians
 OTHER_PIECES = 0.02  # the share that may lie at another pan
+ONE_SIDED = 45.0  # dB
+CONSEQUENCE = "talkers cannot be told apart, so the count says nothing"
 CONFIDENCE = 0.25  # the most that a count from one signal is worth
 
 
@@ -72,9 +75,10 @@ def one_signal(chunks: list[Likeness]) -> float | None:
 def warning(gain: float) -> str:
     """Return what the user is told, for the gain of the right channel over the left."""
     decibels = 20 * np.log10(abs(gain) + 1e-9)
+    if abs(decibels) > ONE_SIDED:
+        return f"only the {SIDES[int(decibels > 0)]} channel holds more than noise: {CONSEQUENCE}"
     level = f"{abs(decibels):.0f} dB {'louder' if decibels > 0 else 'quieter'} in the right"
     return (
         f"both channels hold one signal ({level if abs(decibels) >= 0.5 else 'at one level'}"
-        f"{', and inverted' * (gain < 0)}), as from one microphone or a mono mix: "
-        "talkers cannot be told apart, so the count says nothing"
+        f"{', and inverted' * (gain < 0)}), as from one microphone or a mono mix: {CONSEQUENCE}"
     )
