@@ -15,7 +15,7 @@ from binsep.audio.faults.splices import SpliceFinder
 SAME_PLACE, SURE_PLACE = 0.2, 0.4  # correlation of two patterns, which is within 0.05 of 0 by chance
 SAME_DELAY, LEANING = 0.00012, 0.00035  # seconds: for one place, and for one seat
 SAME_LEVEL = 6.0  # dB
-WIDE_JUMP = 0.0011  # seconds: no turn of a head shifts a delay so far
+WIDE_JUMP = 0.0011  # seconds: less may be a turn of the head, or a neighbour's seat
 AS_GOOD, NEARLY = (
     0.85,
     0.6,
@@ -145,17 +145,16 @@ def _first_change(
     own = straight.matches * (np.abs(straight.shifts) < SAME_DELAY)
     np.fill_diagonal(own, 0)
     for index in range(start, min(stop, len(segments) - FEWEST + 1)):
-        ahead, before = slice(index, index + AHEAD), slice(index)
+        before, ahead, far = slice(index), slice(index, index + AHEAD), slice(index, index + FAR_AHEAD)
         unchanged = own[ahead, : index - 1]  # the segment just before may straddle the change
         usual, rival = unchanged[0].max(), int(straight.matches[index, before].argmax())
         least, latest = max(SAME_PLACE, usual / REFUTING), segments[index].stop
         span = max(segments[max(index - JUST_BEFORE, 0)].start, latest - LONGEST), latest
         shift = float(straight.shifts[index, rival])
-        if straight.matches[index, rival] > least and abs(shift) > LEANING:
+        if straight.matches[index, rival] > least and abs(shift) > WIDE_JUMP:
             across = straight.part(ahead, before)
             if _is_jump(across, shift, _shown(across, shift, unchanged), own[ahead, ahead]):
                 return index, _Change(False, shift, finder.likeliest(*span, False, shift))
-        far = slice(index, index + FAR_AHEAD)
         if mirrored.matches[index, before].max() > least:
             matches = mirrored.part(far, before).best(0.0)
             shown = _mirrored(matches, own[far, : index - 1].max(axis=1), own[far, far].max(axis=1))
@@ -163,7 +162,7 @@ def _first_change(
                 return index, _Change(True, 0.0, sample)
             if len(shown) >= 2 * FEWEST and _two_places(places.delays[far][shown], places.levels[far][shown]):
                 return index, _Change(True, 0.0, finder.likeliest(*span, True, 0.0))
-            to_the_end = len(shown) > max(FEWEST, 2 * MOST * len(matches))
+            to_the_end = len(shown) > max(2 * FEWEST, 2 * MOST * len(matches))
             if to_the_end and matches[:FEWEST].max() > max(AS_GOOD * own[far, far].max(), SURE_PLACE):
                 return index, _Change(True, 0.0, finder.likeliest(*span, True, 0.0), sure=False)
         if usual < SAME_PLACE and (
@@ -190,10 +189,8 @@ def _is_jump(across: _Comparison, shift: float, shown: np.ndarray, among: np.nda
     if not len(shown):
         return False
     usual, best = np.median(among[shown].max(axis=1)), across.best(shift)[shown].max()
-    if abs(shift) < WIDE_JUMP:
-        return bool(best > max(AS_GOOD * usual, SURE_PLACE))
     just_before = across.part(slice(2), slice(-JUST_BEFORE, None)).best(shift).max()
-    return bool(best > AS_GOOD * usual or just_before > NEARLY * usual)
+    return bool(best > AS_GOOD * usual or just_before > max(NEARLY * usual, 1.3 * SAME_PLACE))
 
 
 def _mirrored(matches: np.ndarray, unchanged: np.ndarray, among: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ CLEAR, RIVAL = 4.0, 0.5  # deviations of a frame's match with its place, and the
 NEXT_FRAME, HANDOVER = 0.1, 0.8  # seconds between frames of one turn, and between two turns
 FEWEST_FRAMES, FEWEST_PAIRS = 10, 60  # of a place, and of neighbouring frames in all
 SLIPS = 0.02  # the share of the frames that may have been given to the wrong place
-PUMPED = 2.3  # dB: the least standard deviation of the gain
+PUMPED, DEPTH = 2.3, 10.0  # dB: the least standard deviation of the gain, and its least range
 DRIFT = 15.0  # dB² a second
 COINCIDENT = 0.45  # phase across over phase along: with less, two talkers may share one delay
 
@@ -118,7 +118,7 @@ def find_pumping(chunks: list[Balance]) -> Pumping | None:
         return None
     curve = _smoothed(times, -_joined(times, deviations, places), error)
     low, middle, high = np.quantile(curve, [0.03, 0.5, 0.97])
-    return Pumping(times, curve - middle, float(high - low))
+    return Pumping(times, curve - middle, float(high - low)) if high - low > DEPTH else None
 
 
 def _joined(times: np.ndarray, deviations: np.ndarray, places: np.ndarray) -> np.ndarray:
