@@ -47,8 +47,9 @@ def test_no_azimuth_is_invented(monkeypatch):
 
 @pytest.mark.parametrize(("geometry", "delay", "level"), [(0.05, 8, 0), ("head", 0, 12)])
 def test_the_wrong_geometry_warns(geometry, delay, level):
+    audio = placed([delay, -2], [level, -3], voices(2, 2)).sum(axis=0)
     with pytest.warns(BinsepWarning, match="talker 1's delay and level .* fit no direction"):
-        binsep.separate(placed([delay], [level], voices(1, 2))[0], RATE, geometry=geometry)
+        binsep.separate(audio, RATE, geometry=geometry)
 
 
 @pytest.mark.parametrize("place", [room("X"), scenes.Panning()], ids=["head", "level alone"])
