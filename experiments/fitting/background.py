@@ -9,12 +9,13 @@ from scipy.signal.windows import tukey
 
 from experiments.benchmarks.noises import fan, looped
 from experiments.fitting.chance import log_uniform, one_of
+from experiments.fitting.instruments import tune
 from experiments.fitting.material import RATE, Material, Voice, accompaniment_of, ambience_of, speech_of
 from experiments.fitting.motion import Track
 from experiments.fitting.rendering import Rig
 
 NOISES = {"none": 55, "ambience": 23, "babble": 11, "fan": 11}
-MUSIC_TIMES = {"none": 90, "before": 4, "after": 2, "under": 4}
+MUSIC_TIMES = {"none": 84, "before": 7, "after": 4, "under": 5}
 MUSIC_PLACES = ("centred", "panned", "loudspeaker")
 
 
@@ -73,7 +74,8 @@ def music(
 ) -> np.ndarray:
     """Return `(length, 2)` with instruments, of unit power, during `span` and at one of `MUSIC_PLACES`."""
     dry, samples = np.zeros(length), span.stop - span.start
-    dry[span] = looped(accompaniment_of(one_of(material.songs, rng)), samples, rng) * tukey(samples, 0.1)
+    played = looped(accompaniment_of(one_of(material.songs, rng)), samples, rng)
+    dry[span] = (played if rng.random() < 0.6 else tune(samples, rng)) * tukey(samples, 0.1)
     if place == "loudspeaker":
         sound = rig.render(dry, spot, rng)[1]
     elif place == "panned":

@@ -8,12 +8,13 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import get_window, lfilter
 from scipy.signal.windows import tukey
 
+from binsep.audio.stft import Framing
 from experiments.fitting.material import RATE
 
-STYLES = {"plain": 50, "varied": 40, "whisper": 3, "part-whisper": 3, "sing": 4}
+STYLES = {"plain": 40, "varied": 28, "changing": 22, "whisper": 3, "part-whisper": 3, "sing": 4}
 FADE_SECONDS = 0.015
 GRAIN = 512
-LPC_ORDER = 18
+LPC_ORDER, ENVELOPE_ORDER = 18, 30
 SONG_STRETCH = 1.8
 
 
@@ -26,7 +27,8 @@ class Talker:
         self._cuts = np.r_[np.unique((cuts - start) % len(speech)), len(speech)]
         self._used, self._style, self._rng = 0, style, rng
         self._stretch = SONG_STRETCH if style == "sing" else 1.0
-        self._ranges = rng.uniform(0.2, 1, 3) * [8, 3, 6]  # dB of level, semitones, dB of tilt
+        self._ranges = rng.uniform(0.3, 1, 3) * [7, 4, 5]  # dB of level, semitones, dB of tilt
+        self._effort = rng.uniform(-1, 1)
 
     @property
     def seconds_left(self) -> float:
@@ -51,13 +53,30 @@ class Talker:
             return whispered(phrase, rng) * 10 ** (rng.uniform(-12, -3) / 20)
         if self._style == "sing":
             return sung(phrase, rng)
+        if self._style == "plain":
+            return phrase
+        # A raised voice is louder, higher and brighter together: for a phrase, or for some time.
         if self._style == "varied":
-            # A raised voice is louder, higher and brighter together.
-            effort = 0.6 * rng.uniform(-1, 1) + 0.4 * rng.uniform(-1, 1, 3)
-            level, semitones, tilt = effort * self._ranges
-            shifted = soxr.resample(phrase, RATE * 2 ** (semitones / 12), RATE)
-            return tilted(shifted, tilt) * 10 ** (level / 20)
-        return phrase
+            self._effort = rng.uniform(-0.7, 0.7)
+        elif rng.random() < 0.3:
+            self._effort = -np.copysign(rng.uniform(0.4, 1), self._effort)
+        level, semitones, tilt = (self._effort + 0.2 * rng.uniform(-1, 1, 3)) * self._ranges
+        return tilted(pitched(phrase, semitones), tilt) * 10 ** (level / 20)
+
+
+def pitched(speech: np.ndarray, semitones: float) -> np.ndarray:
+    """Return speech played faster or slower to shift its pitch, with its formants put back."""
+    ratio, framing = 2 ** (semitones / 12), Framing(GRAIN // 4)
+    shifted = soxr.resample(speech, RATE * ratio, RATE)
+    spectra = framing.analyse(shifted)
+    cepstra = irfft(np.log(np.abs(spectra) ** 2 + 1e-3), axis=0)
+    cepstra[ENVELOPE_ORDER : 1 - ENVELOPE_ORDER] = 0
+    envelope = rfft(cepstra, axis=0).real / 2
+    earlier = np.rint(np.minimum(np.arange(len(envelope)) * ratio, len(envelope) - 1)).astype(int)
+    restored = framing.synthesise(
+        spectra * np.exp(np.clip(envelope[earlier] - envelope, -2, 2)), len(shifted)
+    )
+    return restored * shifted.std() / (restored.std() + 1e-9)
 
 
 def tilted(sound: np.ndarray, decibels: float) -> np.ndarray:

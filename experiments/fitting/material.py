@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
-from scipy.signal import butter, find_peaks, sosfiltfilt
+from scipy.signal import butter, fftconvolve, find_peaks, firwin2, sosfiltfilt, welch
 
 from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
@@ -83,16 +83,28 @@ def _group_in_name(file: Path) -> str:
 
 
 @cache
-def speech_of(file: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Return `(samples,)` of unit power with no long pause, and the samples at which it may be cut."""
+def speech_of(file: Path, equalised: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Return `(samples,)` of unit power with no long pause, and the samples at which it may be cut.
+
+    `equalised` speech has the same long-term spectrum whoever speaks it.
+    """
     speech = sosfiltfilt(butter(4, RUMBLE, "highpass", fs=RATE, output="sos"), first_channel(file, RATE))
     frames = speech[: len(speech) // FRAME * FRAME].reshape(-1, FRAME)
     level = 10 * np.log10(np.maximum(uniform_filter1d(frames.var(axis=1), 5), 1e-12))
     floor, peak = np.percentile(level, [5, 95])
     kept = maximum_filter1d(level > np.clip(floor + 8, peak - 28, peak - 12), KEPT_PAUSE)
     dips, _ = find_peaks(-level[kept], distance=25, prominence=8)
-    speech = frames[kept].ravel()
+    speech = _equalised(frames[kept].ravel()) if equalised else frames[kept].ravel()
     return (speech / speech.std()).astype(np.float32), np.r_[0, dips * FRAME, len(speech)]
+
+
+def _equalised(speech: np.ndarray) -> np.ndarray:
+    """Return speech whose spectrum, smoothed over 600 Hz, is flat to 500 Hz and then falls 8 dB an octave."""
+    frequencies, powers = welch(speech, RATE, nperseg=256)
+    levels = uniform_filter1d(10 * np.log10(powers[2:] + 1e-20), 9, mode="nearest")
+    gains = -8 * np.log2(np.maximum(frequencies / 500, 1)) - np.pad(levels, (2, 0), "edge")
+    gains = 10 ** (np.clip(gains - np.median(gains[:64]), -12, 12) / 20)
+    return fftconvolve(speech, firwin2(129, frequencies, gains, fs=RATE), "same")
 
 
 @cache

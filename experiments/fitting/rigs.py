@@ -19,6 +19,7 @@ from experiments.fitting.material import RATE, Material
 from experiments.fitting.motion import WIDEST, Track, heading
 from experiments.fitting.rendering import DECAY, SAMPLES_A_METRE, MeasuredRig, Shoebox, SimulatedRig
 
+NEAR_FIELD = 0.25  # metres at which the level difference at a head would double, in dB
 RIGS = {
     "surrey": 22,
     "ku100": 18,
@@ -110,6 +111,10 @@ def simulated_rig(
     axes, ears, pressure = np.column_stack([yaw, yaw]), None, 1.0
     if kind == "ku100":
         (ears, covariance), positions, tags = _head(data), np.zeros((len(yaw), 2, 3)), {"microphones": kind}
+        # The head was measured from afar. It casts a deeper shadow for talkers who are near.
+        nearest = min(np.linalg.norm(track.mouth, axis=1).mean() for track in tracks)
+        shadows = np.minimum(np.abs(ears) / (np.abs(np.roll(ears, len(ears) // 2, axis=0)) + 1e-9), 1)
+        ears = ears * shadows ** np.float32(min(NEAR_FIELD / nearest, 0.8))
     elif kind == "own":
         name = one_of(["lapel", "desk"], rng)
         positions, axes = (

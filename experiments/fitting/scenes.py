@@ -13,14 +13,19 @@ from experiments.fitting import background, motion, recorders, rigs
 from experiments.fitting.blocks import block_times
 from experiments.fitting.chance import log_uniform, one_of, weighted
 from experiments.fitting.conversation import TALKS, converse, with_pause
-from experiments.fitting.delivery import STYLES, Talker
+from experiments.fitting.delivery import STYLES, Talker, pitched, tilted
+from experiments.fitting.instruments import calls
 from experiments.fitting.material import RATE, Material, Voice, find_material, speech_of
 from experiments.fitting.motion import Track
 from experiments.fitting.rendering import Rig
 from experiments.fitting.rigs import Tags
 
 COUNTS = {1: 30, 2: 38, 3: 20, 4: 9, 5: 2, 6: 1}
+EXTENTS = {"clip": 64, "talk": 34, "long": 2}  # a clip is quick to render, and the hardest to count
+SECONDS = {"clip": (2.5, 9), "talk": (9, 45), "long": (80, 130)}
 RATES = {16_000: 88, 8_000: 5, 22_050: 2, 44_100: 2, 48_000: 3}
+MATRICES = 0.07  # of the scenes
+OUTBURSTS = 0.25  # of the talks
 MIXTURE_STD = 0.05
 SHORT_VOICE_SECONDS = 18  # what a talker of the short corpora can fill, with pauses
 SEAT_CHANGE_SECONDS = 0.8
@@ -51,7 +56,8 @@ def draw_scene(data: Path, seed: int, *, held_out: bool = False) -> FittingScene
     tags: Tags = {}
     voices, remarks = _draw_talk(material, tags, rng)
     remarks, length, music_span = _lay_out(remarks, tags, rng)
-    rig, tracks, spot = _draw_stage(material, remarks, len(voices), length, tags, rng)
+    remarks, outburst = _with_outburst(remarks, tags, np.random.default_rng([seed, held_out, 1]))
+    rig, tracks, spot = _draw_stage(material, remarks, outburst, len(voices), length, tags, rng)
 
     # Each talker's early sound, then each one's image, then the background.
     count = len(voices)
@@ -67,12 +73,15 @@ def draw_scene(data: Path, seed: int, *, held_out: bool = False) -> FittingScene
         spoken |= dry != 0
     speech_level = np.sqrt(np.square(parts[count:].sum(axis=0)).sum() / (2 * spoken.sum()))
     parts[-1] = speech_level * _draw_background(material, voices, rig, spot, length, music_span, tags, rng)
-    return _record(parts, tags, rng)
+    return _record(_through_a_matrix(parts, tags, np.random.default_rng([seed, held_out, 2])), tags, rng)
 
 
 def _draw_talk(material: Material, tags: Tags, rng: np.random.Generator) -> tuple[list[Voice], list[Remark]]:
-    count, talk, long = weighted(COUNTS, rng), weighted(TALKS, rng), rng.random() < 0.03
-    seconds = rng.uniform(90, 150) if long else log_uniform(2.5, 50, rng)
+    extent = tags["extent"] = weighted(EXTENTS, rng)
+    count, talk, long = weighted(COUNTS, rng), weighted(TALKS, rng), extent == "long"
+    seconds = log_uniform(*SECONDS[extent], rng)
+    if extent == "clip" and rng.random() < 0.5:
+        count, talk = min(count, 4), "at-once"
     if long and talk == "at-once":
         talk = "turns"
     if talk != "at-once":
@@ -80,16 +89,18 @@ def _draw_talk(material: Material, tags: Tags, rng: np.random.Generator) -> tupl
     each = seconds if talk == "at-once" else seconds / count
     voices = _draw_voices(material, count, long or (each > SHORT_VOICE_SECONDS and rng.random() < 0.4), rng)
     styles = [weighted(STYLES, rng) for _ in voices]
+    equalised = rng.random() < 0.6  # each file has its own microphone, which would give the talker away
     talkers = [
-        Talker(*speech_of(voice.file), style, rng) for voice, style in zip(voices, styles, strict=True)
+        Talker(*speech_of(voice.file, equalised), style, rng)
+        for voice, style in zip(voices, styles, strict=True)
     ]
     brief = int(rng.integers(count)) if count > 1 and rng.random() < 0.15 else None
     remarks = converse(talkers, talk, seconds, brief, rng)
-    pauses = int(rng.random() < 0.1) * int(rng.integers(1, 3)) if len(remarks) > 1 else 0
+    pauses = int(rng.random() < 0.2) * int(rng.integers(1, 3)) if len(remarks) > 1 and extent != "clip" else 0
     for _ in range(pauses):
-        remarks = with_pause(remarks, log_uniform(5, 25, rng), rng)
+        remarks = with_pause(remarks, log_uniform(5, 35, rng), rng)
     while long and len(remarks) > 1 and remarks[-1].start < 90 * RATE:
-        remarks, pauses = with_pause(remarks, log_uniform(5, 25, rng), rng), pauses + 1
+        remarks, pauses = with_pause(remarks, log_uniform(5, 35, rng), rng), pauses + 1
     alike = count > 1 and len({(voice.corpus, voice.group) for voice in voices}) == 1
     tags.update(
         count=str(count),
@@ -126,8 +137,34 @@ def _lay_out(remarks: list[Remark], tags: Tags, rng: np.random.Generator) -> tup
     return shifted, length, spans.get(when, slice(0, length))
 
 
+def _with_outburst(
+    remarks: list[Remark], tags: Tags, rng: np.random.Generator
+) -> tuple[list[Remark], Remark | None]:
+    """Now and then, raise one talker's voice from some remark on, or up to it. Return that remark too."""
+    is_drawn, talker = rng.random() < OUTBURSTS and tags["extent"] == "talk", one_of(remarks, rng).talker
+    own = [remark for remark in remarks if remark.talker == talker]
+    tags["outburst"] = "yes" if is_drawn and len(own) > 1 else "no"
+    if tags["outburst"] == "no":
+        return remarks, None
+    change, is_later = own[1 + rng.binomial(len(own) - 2, 0.5)], rng.random() < 0.5
+    level, semitones, tilt = rng.uniform(0, [10, 5, 6])
+
+    def raised(remark: Remark) -> Remark:
+        if remark.talker != talker or (remark.start >= change.start) != is_later:
+            return remark
+        return remark._replace(speech=tilted(pitched(remark.speech, semitones), tilt) * 10 ** (level / 20))
+
+    return list(map(raised, remarks)), change
+
+
 def _draw_stage(
-    material: Material, remarks: list[Remark], count: int, length: int, tags: Tags, rng: np.random.Generator
+    material: Material,
+    remarks: list[Remark],
+    outburst: Remark | None,
+    count: int,
+    length: int,
+    tags: Tags,
+    rng: np.random.Generator,
 ) -> tuple[Rig, list[Track], Track]:
     """Return the rig, each talker's track, and the spot that a noise may come from."""
     kind, times = weighted(rigs.RIGS, rng), block_times(length)
@@ -137,7 +174,7 @@ def _draw_stage(
     yaw = turns * np.radians(rng.uniform(5, 25)) * motion.postures(times, log_uniform(1.5, 10, rng), 1, rng)
     measured = rigs.measured_rig(kind, material, yaw, rng) if kind in rigs.MEASURED else None
     seats = motion.draw_seats(count, measured[0].azimuths if measured else None, rng)
-    taken, usual = seats.tolist(), 1.5 if measured else log_uniform(0.5, 3, rng)
+    taken, usual = seats.tolist(), 1.5 if measured else log_uniform(0.35, 3, rng)
     if kind == "own":
         usual = rng.uniform(0.9, 2)
     tracks, movements = [], []
@@ -147,10 +184,13 @@ def _draw_stage(
         if movement == "reseat" and not absences:
             movement = "lean"
         azimuths = np.array([seat, motion.free_seat(taken, rng) if movement == "reseat" else seat])
+        if outburst and outburst.talker == talker and kind not in rigs.FIXED:  # the posture changes with it
+            movement, absences = "reseat", [(outburst.start / RATE - 0.4, outburst.start / RATE + 0.1)]
+            azimuths[1] = seat + rng.uniform(-20, 20)
         taken.append(azimuths[1])
         if kind in ("ku100", "omnis") and not movement.startswith("walk") and rng.random() < 0.12:
             azimuths = 180 - azimuths  # behind, and with no seat at its mirror image
-        distance = float(np.clip(usual * rng.lognormal(0, 0.25), 0.4, 3.5))
+        distance = float(np.clip(usual * rng.lognormal(0, 0.25), 0.3, 3.5))
         absence = one_of(absences or [(0, 0)], rng)
         tracks.append(motion.draw_track(movement, times, (azimuths[0], azimuths[1]), distance, absence, rng))
         movements.append(movement)
@@ -211,11 +251,19 @@ def _draw_background(
         place = tags["music_place"] = one_of(background.MUSIC_PLACES, rng)
         level = rng.uniform(-22, -5) if tags["music"] == "under" else rng.uniform(-8, 4)
         sound += background.music(place, music_span, length, material, rig, spot, rng) * 10 ** (level / 20)
-    if rng.random() < 0.05:
-        knocks = rig.render(background.clatter(length, rng), spot, rng)[1]
+    if rng.random() < 0.1:
+        knocks = rig.render(one_of([background.clatter, calls], rng)(length, rng), spot, rng)[1]
         sound += background.at_level(knocks, rng.uniform(-22, -5))
         tags["clatter"] = "yes"
     return sound
+
+
+def _through_a_matrix(parts: np.ndarray, tags: Tags, rng: np.random.Generator) -> np.ndarray:
+    """Now and then, mix the channels into each other, as a pan pot, a width control or crosstalk does."""
+    tags["matrix"] = "yes" if rng.random() < MATRICES else "no"
+    if tags["matrix"] == "no":
+        return parts
+    return parts @ (np.eye(2) + rng.uniform(-0.7, 0.7, 2) * (1 - np.eye(2))).astype(np.float32)
 
 
 def _record(parts: np.ndarray, tags: Tags, rng: np.random.Generator) -> FittingScene:
