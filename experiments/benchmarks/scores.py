@@ -9,9 +9,18 @@ from experiments.measures.target import match
 
 def one_each(scene: Scene, estimates: np.ndarray) -> np.ndarray:
     """Return the `(talkers, samples, 2)` estimates that give the best total SI-SDR, in the scene's order."""
-    offered = _with_missed(scene.mixture, estimates, len(scene.dry))
-    ratios = [[evaluation.si_sdr(early, estimate) for estimate in offered] for early in scene.early_images]
+    return _matched(scene.early_images, scene.mixture, estimates)
+
+
+def _matched(references: np.ndarray, mixture: np.ndarray, estimates: np.ndarray) -> np.ndarray:
+    offered = _with_missed(mixture, estimates, len(references))
+    ratios = [[evaluation.si_sdr(reference, estimate) for estimate in offered] for reference in references]
     return offered[match(np.array(ratios))]
+
+
+def matched_si_sdr(references: np.ndarray, mixture: np.ndarray, estimates: np.ndarray) -> float:
+    """Return the mean SI-SDR of `(talkers, samples, 2)` references, each against its best estimate."""
+    return mean_si_sdr(references, _matched(references, mixture, estimates))
 
 
 def mean_si_sdr(references: np.ndarray, estimates: np.ndarray) -> float:
@@ -21,7 +30,7 @@ def mean_si_sdr(references: np.ndarray, estimates: np.ndarray) -> float:
 
 def early_si_sdr(scene: Scene, estimates: np.ndarray) -> float:
     """Return SI-SDR against the early image, over all talkers. It also suits those who move."""
-    return mean_si_sdr(scene.early_images, one_each(scene, estimates))
+    return matched_si_sdr(scene.early_images, scene.mixture, estimates)
 
 
 def dry_sdr(
