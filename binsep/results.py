@@ -49,6 +49,7 @@ class Talkers:
         count_confidence: How sure the count is, 0 to 1. None when the count was not estimated.
         same_person: `(sources, sources)` probability that two tracks are one person, or likewise None.
         azimuths: `(sources,)` degrees, negative to the left, with a geometry. NaN for an empty source.
+        unclear: How many of the sources that were asked for have no clear talker.
     """
 
     delays: np.ndarray
@@ -56,6 +57,7 @@ class Talkers:
     count_confidence: float | None = None
     same_person: np.ndarray | None = None
     azimuths: np.ndarray | None = None
+    unclear: int = 0
 
 
 @dataclass(frozen=True)

@@ -1,157 +1,127 @@
-"""Decide who counts as a talker, and how sure that is."""
+"""Decide who counts as a talker, how sure that is, and what becomes of the other tracks."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from binsep.diarisation.local_sources import LocalSource
-from binsep.diarisation.pruning import BENEFIT, claim
+from binsep.diarisation.clustering import Cluster, Clustering
 from binsep.diarisation.result import Track
-from binsep.diarisation.tracks import Tracker, gather, has_two_voices, likeness_to, speaker_likelihood_ratios
+from binsep.diarisation.scorer import Question
+from binsep.diarisation.standing import by_size, talker_odds
 from binsep.support.limits import MAX_SOURCES
 
-MAYBE_VOICE = -2.5  # log-odds from which a source is followed, so that the other chunks have their say
-BRIEF = 2.0  # log-odds lost for each factor of e by which a voice is heard for less than is usual
-USUAL_SEGMENTS, USUAL_PART = (
-    5,
-    0.2,
-)  # that is so many segments, or in a short clip that part of the most heard
-PARTING = 2.0  # log-odds by which a part of a person must beat another's claim, to take that one's place
-RELATED = 0.3  # likeness at which a talker too many joins another, and does not go to the residual
-MOVING_CONFIDENCE, TURNING_CONFIDENCE = 0.88, 0.85  # factors, for the doubts that following leaves
-BEST_CONFIDENCE = 0.99
-CALIBRATION = 1.4  # the doubts are not independent, so their product is too cautious
-SIDE_DELAY, SIDE_LEVEL = 40e-6, 1.5  # seconds and dB that say as much about the side
+# Log-odds of the scorer's that a given count overrules: for one more talker, and for two tracks being one.
+PROMOTION, UNION = -4.0, -5.0
+LEFT_OUT = 1.5  # log-odds of being a talker from which one too many is more likely real than the count is
+FAINT = 0.5  # of the activity of a talker's best local source in a chunk
+STRAY = -1.0  # log-odds of being one person from which speech that is nobody's own goes to a talker
+
+
+class Ranking(NamedTuple):
+    """Clusters from the likeliest talker down, and their `(clusters,)` log-odds."""
+
+    clusters: list[Cluster]
+    odds: np.ndarray
+
+    @property
+    def clear(self) -> int:
+        """How many are more likely talkers than not."""
+        return int(np.count_nonzero(self.odds > 0))
+
+
+class Cast(NamedTuple):
+    """The talkers, and the clusters that have no output, each with its log-odds of being a talker.
+
+    `overruled` is whether a given count is lower than the number of sure talkers.
+    """
+
+    talkers: dict[Cluster, float]
+    others: dict[Cluster, float]
+    overruled: bool
 
 
 @dataclass(frozen=True)
-class Count:
-    """The sources of a recording.
+class Counter:
+    """Chooses the talkers among one recording's clusters, with the scorer's `talker` question."""
 
-    Attributes:
-        talkers: From left to right. There may be fewer than were asked for.
-        noises: ChunkModel that go to the residual.
-        confidence: The probability that the count is right.
-        warnings: What is doubtful.
-    """
+    clustering: Clustering
+    talker: Question
 
-    talkers: list[Track]
-    noises: list[Track]
-    confidence: float
-    warnings: list[str]
+    def rank(self, clusters: Sequence[Cluster]) -> Ranking:
+        """Return the clusters in order of their odds."""
+        clusters = by_size(clusters)
+        odds = talker_odds(self.clustering, clusters, self.talker)
+        order = np.argsort(-odds, kind="stable")
+        return Ranking([clusters[index] for index in order], odds[order])
 
+    def cast(self, ranking: Ranking, wanted: int | None) -> Cast:
+        """Return the clear talkers, or as near to `wanted` as the evidence allows."""
+        count = min(max(ranking.clear, 1), MAX_SOURCES)
+        overruled = bool(wanted and np.count_nonzero(ranking.odds > LEFT_OUT) > wanted)
+        if wanted:
+            while ranking.clear > wanted and (fewer := self._with_two_joined(ranking)):
+                ranking = fewer
+            while ranking.clear < wanted and (more := self._with_one_split(ranking, wanted)):
+                ranking = more
+            count = min(max(int(np.count_nonzero(ranking.odds > PROMOTION)), 1), wanted)
+        pairs = list(zip(ranking.clusters, ranking.odds.tolist(), strict=True))
+        return Cast(dict(pairs[:count]), dict(pairs[count:]), overruled)
 
-def count_talkers(
-    sources: list[LocalSource],
-    diffuse: np.ndarray,
-    runners_up: list[float],
-    wanted: int | None,
-    seconds: float,
-    tracker: Tracker | None,
-) -> Count:
-    """Return the talkers behind sources that are in order of chunk: `wanted` of them, or all that are clear.
-
-    `runners_up` holds, for each chunk with sound, the log-odds that its fit left out a talker.
-    Those chunks last `seconds` in all.
-    """
-    if not sources:
-        return Count([], [], 0.0, ["found no sound to separate"])
-    chunks, runner_up, benefit = len(runners_up), np.mean(runners_up), BENEFIT * bool(wanted)
-    candidates = [source for source in sources if source.voice + benefit > MAYBE_VOICE]
-    people, moving, turning, twins = gather(candidates, diffuse, tracker)
-    spoken = any(person.voice > 0 for person in people)
-    warnings = [] if spoken else ["found no speech, so the sources are whatever sounds could be told apart"]
-    speech = spoken or bool(wanted and len(people) >= wanted)
-    if not speech:
-        candidates = sources
-        people, moving, turning, twins = gather(sources, diffuse, tracker)
-
-    usual = min(USUAL_SEGMENTS, USUAL_PART * max(person.segments for person in people)) + 0.5
-
-    def features(person: Track) -> tuple[float, float]:
-        brevity = BRIEF * np.log(min((person.segments + 0.5) / usual, 1))
-        return person.distinct(chunks) + brevity, person.voice if speech else np.inf
-
-    def odds(person: Track) -> float:
-        return min(features(person))
-
-    clear = [person for person in people if odds(person) > 0]
-    rank = (lambda person: claim(*features(person), seconds)) if wanted else odds
-    while wanted and not moving and (parted := _parted(people, wanted, rank)):
-        people.append(parted)
-    people.sort(key=rank, reverse=True)
-    count = wanted or min(max(len(clear), 1), MAX_SOURCES)
-    talkers, others = people[:count], people[count:]
-
-    doubts = [*map(odds, talkers), *(-odds(person) for person in others), -runner_up, -twins]
-    sure = np.exp(-np.logaddexp(0, -np.array(doubts)).sum())
-    sure *= MOVING_CONFIDENCE**moving * TURNING_CONFIDENCE**turning
-    mixed = [talker.main_source for talker in talkers if has_two_voices(talker)] if speech else []
-    confidence = float(min(1 - (1 - sure) ** CALIBRATION, BEST_CONFIDENCE)) * (
-        0.4 if mixed or not speech else 1
-    )
-    noises = [
-        person
-        for person in others
-        if person.distinct(chunks) > 0 and not _joined(person, talkers, diffuse, moving)
-    ]
-    followed = set(candidates)
-    noises += [Track.of(source) for source in sources if source not in followed]
-    talkers.sort(key=_side, reverse=True)
-    warnings += [
-        f"talker {number} has both a low and a high voice: "
-        "two people in the same direction cannot be told apart"
-        for number, talker in enumerate(talkers, 1)
-        if any(source in talker.sources for source in mixed)
-    ]
-    warnings += [
-        f"talker {number} does not sound like a voice, and may be a noise"
-        for number, talker in enumerate(talkers, 1)
-        if spoken and talker.voice < 0
-    ]
-    if turning and len(talkers) > 1:
-        warnings.append("the microphones seem to turn, so talkers may change files for a while")
-    heard = sum(odds(talker) > 0 or talker.voice < 0 for talker in talkers)
-    if wanted and heard < wanted:
-        warnings.append(
-            f"found clear signs of {heard} of the {wanted} talkers: expect an empty or doubtful source. "
-            "Talkers in the same direction cannot be told apart"
+    def _with_two_joined(self, ranking: Ranking) -> Ranking | None:
+        """Join the weakest talker to its likest, or a liker pair if that is likelier than it is no talker."""
+        pairs = list(combinations(ranking.clusters[: ranking.clear], 2))
+        weakest, its_odds = ranking.clusters[ranking.clear - 1], ranking.odds[ranking.clear - 1]
+        odds = self.clustering.odds(pairs)
+        odds[(odds < -its_odds) & [weakest not in pair for pair in pairs]] = -np.inf
+        if odds.max() < UNION:
+            return None
+        best = pairs[odds.argmax()]
+        return self.rank(
+            [*(each for each in ranking.clusters if each not in best), self.clustering.joined(*best)]
         )
-    return Count(talkers, noises, confidence, warnings)
+
+    def _with_one_split(self, ranking: Ranking, wanted: int) -> Ranking | None:
+        """Undo the join that gives the best `wanted` talkers, if those are better than the present ones."""
+
+        def merit(candidate: Ranking) -> float:
+            return float(np.clip(candidate.odds[:wanted] - PROMOTION, 0, -PROMOTION).sum())
+
+        candidates = [
+            self.rank([*(each for each in ranking.clusters if each is not cluster), *split])
+            for cluster in ranking.clusters[:wanted]
+            for split in self.clustering.splits(cluster)
+        ]
+        best = max(candidates, key=merit, default=ranking)
+        return best if merit(best) > merit(ranking) else None
+
+    def tracks(self, cast: Cast) -> tuple[list[Track], list[Track]]:
+        """Return the talkers with any stray speech of theirs, and the noises.
+
+        What is left is in neither: a class that is not distinct, or that mixes talkers, would only rob them.
+        """
+        talkers, noises = {cluster: cluster.track for cluster in cast.talkers}, []
+        for cluster, odds in cast.others.items():
+            own = cluster.profile.features
+            same = self.clustering.odds([(cluster, talker) for talker in talkers])
+            if odds > LEFT_OUT or (own["speech"] < 0 < own["distinct"] and same.max() < 0):
+                noises.append(cluster.track)
+            elif same.max() > (STRAY if own["distinct"] > 0 else 0):
+                talkers[list(talkers)[same.argmax()]] |= cluster.track
+        return [_needed(track) for track in talkers.values()], noises
 
 
-def _side(person: Track) -> float:
-    """Return how far to the left a person is. A delay counts only as far as the channels share the sound."""
-    return person.level / SIDE_LEVEL + person.delay / SIDE_DELAY * person.main_source.coherence**2
-
-
-def _parted(people: list[Track], wanted: int, rank: Callable[[Track], float]) -> Track | None:
-    """Take from its person the clearest source that was told apart from that person's main one.
-
-    It stays if there are `wanted` people already, unless it would `rank` well above the last of them.
-    """
-    pairs = [
-        (source, person)
-        for person in people
-        for source in person.sources
-        if source is not person.main_source and {other.chunk for other in person.sources} == {source.chunk}
-    ]
-    if not pairs:
-        return None
-    source, person = max(pairs, key=lambda pair: pair[0].distinct)
-    ranks, parted = sorted(map(rank, people), reverse=True), Track({source: person.sources[source]})
-    if len(people) >= wanted and rank(parted) < ranks[wanted - 1] + PARTING:
-        return None
-    people[people.index(person)] = Track({s: own for s, own in person.sources.items() if s is not source})
-    return parted
-
-
-def _joined(extra: Track, talkers: list[Track], diffuse: np.ndarray, moving: bool) -> bool:
-    """Give a voice that is one too many to the talker that it is like, if there is one."""
-    alike = likeness_to(extra.main_source, [talker.main_source for talker in talkers], diffuse)
-    alike += moving * np.tanh(speaker_likelihood_ratios([extra, *talkers])[0, 1:] / 8)
-    if extra.voice <= 0 or alike.max() < RELATED:
-        return False
-    talkers[alike.argmax()] |= extra
-    return True
+def _needed(track: Track) -> Track:
+    """Return a track less any faint and indistinct local source that has a better one in its chunk."""
+    best: dict[int, np.ndarray] = {}
+    merits = {s: np.array([s.features["distinct"], s.features["activity"]]) for s in track.sources}
+    for source, merit in merits.items():
+        best[source.chunk] = np.maximum(best.get(source.chunk, merit), merit)
+    needed = {
+        source
+        for source, (distinct, activity) in merits.items()
+        if distinct >= min(best[source.chunk][0], 0) or activity >= FAINT * best[source.chunk][1]
+    }
+    return Track({source: own for source, own in track.sources.items() if source in needed})

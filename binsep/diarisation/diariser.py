@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.diarisation.counting import count_talkers
+from binsep.diarisation.evidence import Tracker
+from binsep.diarisation.identity import identify
 from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, local_sources_of, resampled
 from binsep.diarisation.observation import Observation, observe
-from binsep.diarisation.pruning import TRAINER, prune
+from binsep.diarisation.pruning import TRAINER, ChunkModel, prune
 from binsep.diarisation.result import Diarisation, Room
 from binsep.diarisation.room import Parts, dry_spans, foreign, ringing, roominess, weighted_quantile
+from binsep.diarisation.scorer import Scorer, fitted_scorer
 from binsep.diarisation.seeds import at_delays, delay_seeds, in_each_channel, pan_seeds, segment_seeds
 from binsep.diarisation.tracking import follow
-from binsep.diarisation.tracks import Tracker
 from binsep.engine.cacgmm import Trainer
 from binsep.engine.hermitian import IDENTITY, as_covariances
 from binsep.refinement.echo import Echo, cancel_echoes, find_echoes, share_no_sound, usual_echoes
@@ -38,9 +39,7 @@ class Finding(NamedTuple):
     diffuse: np.ndarray
     incoherence: float
     asymmetry: float
-    runner_up: float
     echoes: list[Echo]
-    seconds: float
     parts: Parts
 
 
@@ -51,13 +50,17 @@ class Diariser:
     Attributes:
         seeders: Each returns first guesses at a chunk's covariances, given how many talkers are wanted.
         trainer: Fits the cACGMM while classes are pruned.
+        describe: Separates the chunk with that model, and keeps what its outputs show.
         tracker: Follows sources that move, unless it is None.
+        scorer: Decides who is there. None is the fitted one that comes with binsep.
         roominess: Grades the chunks' incoherence, from no room to all room.
     """
 
     seeders: tuple[Callable[[Observation, int], np.ndarray], ...] = (delay_seeds, pan_seeds, segment_seeds)
     trainer: Trainer = TRAINER
+    describe: Callable[[int, Observation, ChunkModel, float], list[LocalSource]] = local_sources_of
     tracker: Tracker | None = follow
+    scorer: Scorer | None = None
     roominess: Callable[[list[float]], float] = roominess
 
     def survey(
@@ -86,26 +89,33 @@ class Diariser:
             if search.delays:
                 given = at_delays(np.array(search.delays), frequencies, seen.polarity)
                 seeds = np.concatenate([seeds, given], axis=1)
-        model = prune(seen, seeds, self.trainer, wanted=wanted, any_sound=search.any_sound)
+        model = prune(seen, seeds, self.trainer)
         diffuse = resampled(seen.diffuse, frequencies, COARSE_BINS)
-        sources, seconds = local_sources_of(chunk, seen, model), float(np.ptp(times))
-        return Finding(
-            sources, diffuse, seen.incoherence, seen.asymmetry, model.runner_up, echoes, seconds, seen.parts
-        )
+        sources = self.describe(chunk, seen, model, scale)
+        return Finding(sources, diffuse, seen.incoherence, seen.asymmetry, echoes, seen.parts)
 
     def diarise(self, search: Search, findings: list[Finding]) -> Diarisation:
         """Follow the local sources through the recording, and count the talkers."""
         room, sources = self.room(findings), [source for finding in findings for source in finding.sources]
-        runners_up = [finding.runner_up for finding in findings]
-        seconds = sum(finding.seconds for finding in findings)
-        count = count_talkers(sources, room.diffuse, runners_up, search.n_sources, seconds, self.tracker)
+        found = identify(
+            sources,
+            room.diffuse,
+            self.scorer or fitted_scorer(),
+            self.tracker,
+            wanted=search.n_sources,
+            any_sound=search.any_sound,
+            turns=search.turns,
+        )
         return Diarisation(
-            tuple(count.talkers),
-            tuple(count.noises),
-            search.n_sources or max(len(count.talkers), 1),
+            tuple(found.talkers),
+            tuple(found.noises),
+            search.n_sources or max(len(found.talkers), 1),
             room,
-            None if search.n_sources else count.confidence,
-            tuple(count.warnings),
+            None if search.n_sources else found.confidence,
+            tuple(found.warnings),
+            None if search.n_sources or not sources else found.same_person,
+            found.unclear,
+            search.turns,
         )
 
     def room(self, findings: list[Finding]) -> Room:

@@ -85,7 +85,7 @@ def checked_geometry(given: object) -> Geometry:
 def _measured(path: Path, _changed: int) -> Geometry:
     """Return the geometry of a SOFA file's direct sound, which is what the talkers' onsets show."""
     azimuths, responses, rate = read_plane(path)
-    ahead = (np.abs(azimuths) <= 90) & responses.any(axis=1).all(axis=1)
+    ahead = (np.abs(azimuths) <= 90) & np.all(responses.any(axis=1), axis=1)
     if ahead.sum() < LEAST_DIRECTIONS:
         raise InputError(
             f"{path}: has {ahead.sum()} direction(s) within ±90°, and a geometry needs {LEAST_DIRECTIONS}"

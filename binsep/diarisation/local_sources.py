@@ -1,5 +1,6 @@
-"""What is kept of a chunk's sources: a few kilobytes each, so that hours fit in memory."""
+"""Local sources: what is kept of a chunk's classes, a few kilobytes each, so that hours fit in memory."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from binsep.audio.conditioning import SPEECH_BAND
 from binsep.audio.levels import windowed_sum
 from binsep.diarisation.features import harmonic_shares, leading
 from binsep.diarisation.observation import Observation
+from binsep.diarisation.outputs import measure_outputs
 from binsep.diarisation.pruning import ChunkModel
 from binsep.diarisation.voices import mfccs
 from binsep.engine.cues import MAX_ILD
@@ -15,7 +17,7 @@ from binsep.engine.hermitian import as_covariances, delayed
 from binsep.engine.tdoa import best_delays
 
 COARSE_BINS = np.arange(0, SPEECH_BAND + 1, 100.0)  # Hz at which a covariance is kept
-SEGMENT_FRAMES = 8
+SEGMENT_FRAMES, SEGMENT_SECONDS = 8, 0.32
 HEARD = 0.1  # a source's share of a segment's onsets, above which it is heard then
 LEAST_WEIGHT = 40.0  # units' worth of onsets that place a segment
 UNSHARED, ONE_SIDED = 0.02, 20.0  # the coherence of a bleed that is 40 dB down, and dB
@@ -24,7 +26,7 @@ NEARBY = 0.0004  # seconds either side of a source's delay in which a segment's 
 
 @dataclass(frozen=True)
 class Segments:
-    """The thirds of a second in which a source is heard. Every array is `(segments, ...)`.
+    """The thirds of a second in which a source is heard, or else its best one, as `(segments, ...)`.
 
     Attributes:
         times: Seconds.
@@ -50,22 +52,26 @@ class LocalSource:
     """One source in one chunk. A talker who moves leaves several.
 
     Attributes:
-        chunk: Its index.
+        chunk, index: Of the chunk, and of the source in it.
         covariance: `(len(COARSE_BINS), 4)` smoothed covariance, with the delay taken out.
         occupancy: `(len(COARSE_BINS),)` units behind each bin of it.
         delay: Seconds, positive when the sound reaches channel 0 first.
         level: dB of channel 0 over channel 1.
-        distinct, voice: Log-odds that it is a source of its own, and that it is a voice.
+        features: What its class and its output show, by name.
+        relations, pitches, spectrum: Its rows of `Outputs`.
         segments: When it was heard.
     """
 
     chunk: int
+    index: int
     covariance: np.ndarray
     occupancy: np.ndarray
     delay: float
     level: float
-    distinct: float
-    voice: float
+    features: Mapping[str, float]
+    relations: np.ndarray
+    pitches: np.ndarray
+    spectrum: np.ndarray
     segments: Segments
 
     @property
@@ -99,21 +105,31 @@ def covariances_of(sources: list[LocalSource], frequencies: np.ndarray) -> np.nd
     return delayed(covariances, frequencies, np.array([source.delay for source in sources]))
 
 
-def local_sources_of(chunk: int, seen: Observation, model: ChunkModel) -> list[LocalSource]:
-    """Return the sources of the chunk with that index, in their lasting form."""
+def local_sources_of(chunk: int, seen: Observation, model: ChunkModel, scale: float) -> list[LocalSource]:
+    """Return the sources of the chunk with that index, which was divided by `scale`."""
     frequencies, sums = seen.units.frequencies, model.fit.sums[:, :-1]
     reach = max(1, round(COARSE_BINS[1] / frequencies[1]))
     pooled = windowed_sum(windowed_sum(delayed(sums, frequencies, -model.delays), reach), reach)
     covariances, occupancy = as_covariances(pooled), windowed_sum(sums[..., 4], reach) / (2 * reach + 1)
+    outputs = measure_outputs(seen, model.fit, scale)
+    features = model.features | outputs.features
+    shared = {
+        "incoherence": seen.incoherence,
+        "phase_kept": seen.phase_kept,
+        "chunk_seconds": np.ptp(seen.times),
+    }
     return [
         LocalSource(
             chunk,
+            k,
             resampled(covariances[:, k], frequencies, COARSE_BINS),
             np.interp(COARSE_BINS, frequencies, occupancy[:, k], right=0),
             float(model.delays[k]),
             _level(covariances[:, k], occupancy[:, k]),
-            float(model.distinct[k]),
-            float(model.voice[k]),
+            shared | {name: float(values[k]) for name, values in features.items()},
+            outputs.relations[k],
+            outputs.pitches[k],
+            outputs.spectra[k],
             segments,
         )
         for k, segments in enumerate(_segments(seen, model))
@@ -144,6 +160,7 @@ def _segments(seen: Observation, model: ChunkModel) -> list[Segments]:
         own = np.sqrt(posterior) * weights * leads**2
         masses = weights.sum(axis=0) * leads**2 @ members
         heard = (masses > HEARD * totals) & (masses > LEAST_WEIGHT)
+        heard[masses.argmax()] = True
         chosen = members[:, heard]
         scatter = np.concatenate([(own @ chosen)[:, None], (points * own[:, None]) @ chosen], axis=1).mT
         scatter = delayed(scatter, frequencies, np.full(len(chosen.T), -delay))
@@ -154,10 +171,10 @@ def _segments(seen: Observation, model: ChunkModel) -> list[Segments]:
         found.append(
             Segments(
                 times[heard],
-                masses[heard],
+                masses[heard] + 1e-9,
                 (masses / totals)[heard],
                 delay + shifts,
-                summed[:, 1:3] / summed[:, :1],
+                summed[:, 1:3] / (summed[:, :1] + 1e-20),
                 np.where(votes.sum(axis=1) > 0.03, pitches, np.nan),
                 mfccs(posterior * own * voicing.level @ chosen, frequencies),
             )

@@ -49,8 +49,13 @@ def voices_of(sources: list[LocalSource]) -> np.ndarray:
     )
 
 
-def measure(sources: list[LocalSource], diffuse: np.ndarray) -> tuple[Measurements, np.ndarray]:
-    """Return the sources' segments in order of time, and each one's index source after source."""
+def measure(
+    sources: list[LocalSource], places: np.ndarray, voices: np.ndarray
+) -> tuple[Measurements, np.ndarray]:
+    """Return the sources' segments in order of time, and each one's index source after source.
+
+    `places` and `voices` are theirs from `places_of` and `voices_of`.
+    """
     counts, chunks = (
         [len(source.segments.times) for source in sources],
         np.array([source.chunk for source in sources]),
@@ -58,10 +63,9 @@ def measure(sources: list[LocalSource], diffuse: np.ndarray) -> tuple[Measuremen
     times, shares = (
         np.concatenate([getattr(source.segments, name) for source in sources]) for name in ("times", "shares")
     )
-    order, voices = np.lexsort((-shares, times)), voices_of(sources)
+    order, voices = np.lexsort((-shares, times)), voices.copy()
     clearness = np.minimum(shares / 0.5, 1)
     voices[clearness < 0.5] = np.nan
-    places = places_of(sources, diffuse)
     steps = np.abs(np.diff(places, 2))[clearness[:-2] + clearness[1:-1] + clearness[2:] > 2.4]
     error = max(ERROR, JITTER * np.median(steps)) if len(steps) else ERROR
     measurements = Measurements(

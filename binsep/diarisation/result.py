@@ -9,9 +9,8 @@ import numpy as np
 
 from binsep.diarisation.local_sources import LocalSource, weighted_medians
 from binsep.refinement.echo import Echo
-from binsep.results import Talkers
+from binsep.results import Talkers, Turn
 
-SURE = 6.0  # log-odds beyond which one chunk may not outvote the others
 HALF_HOP = 0.011  # seconds by which a frame of the survey reaches beyond its centre
 
 
@@ -40,9 +39,7 @@ class Track:
     @property
     def masses(self) -> np.ndarray:
         """How much of its sound each source holds."""
-        return np.array(
-            [source.mass * (own.mean() if own.size else 1) for source, own in self.sources.items()]
-        )
+        return np.array([source.mass * own.mean() for source, own in self.sources.items()])
 
     @property
     def segments(self) -> int:
@@ -58,17 +55,6 @@ class Track:
     def main_source(self) -> LocalSource:
         """Where most of its sound came from."""
         return list(self.sources)[self.masses.argmax()]
-
-    @property
-    def voice(self) -> float:
-        """The log-odds that it is a voice."""
-        return float(
-            np.average(np.clip([source.voice for source in self.sources], -SURE, SURE), weights=self.masses)
-        )
-
-    def distinct(self, chunks: int) -> float:
-        """Return the log-odds that it is a source of its own, allowing for chance in so many chunks."""
-        return float(np.logaddexp.reduce([source.distinct for source in self.sources]) - np.log(chunks))
 
     @property
     def delay(self) -> float:
@@ -118,12 +104,15 @@ class Diarisation:
     """Who is there, where and when.
 
     Attributes:
-        talkers: In the order of the outputs.
+        talkers: In the order of the outputs. One who has known turns, and was not found, has no sources.
         noises: Sources that go to the residual.
         outputs: How many there are to be. Any beyond the talkers stay empty.
         room: The room.
         confidence: The probability that the count is right, or None if it was given.
         warnings: What is doubtful.
+        same_person: `(outputs, outputs)` probabilities that two are one person, if they were counted.
+        unclear: How many of the outputs have no clear talker.
+        turns: When the first of the talkers are known to speak.
     """
 
     talkers: tuple[Track, ...]
@@ -132,16 +121,20 @@ class Diarisation:
     room: Room
     confidence: float | None
     warnings: tuple[str, ...]
+    same_person: np.ndarray | None = None
+    unclear: int = 0
+    turns: tuple[Turn, ...] = ()
 
     def summary(self) -> Talkers:
         """Return each output's typical delay and level difference."""
         delays, levels = np.zeros((2, self.outputs))
         for index, talker in enumerate(self.talkers):
-            delays[index], levels[index] = talker.delay, talker.level
-        return Talkers(delays, levels, self.confidence)
+            if talker.sources:
+                delays[index], levels[index] = talker.delay, talker.level
+        return Talkers(delays, levels, self.confidence, self.same_person, unclear=self.unclear)
 
     def own_channels(self) -> np.ndarray:
         """Return `(outputs, 2)`: true where a channel holds that talker and nobody else."""
         sides = self.summary().levels[:, None] * [1, -1] > 0
-        sides &= all(talker.one_sided for talker in self.talkers)
+        sides &= all(not talker.sources or talker.one_sided for talker in self.talkers)
         return sides & (np.count_nonzero(sides, axis=0) == 1)

@@ -16,7 +16,7 @@ from binsep.engine.tdoa import best_delays
 
 DELAY_CHANCE, DELAY_MARGIN = 3.5, 1.6  # see `_cover`
 SEGMENT_CHANCE, SEGMENT_MARGIN = 2.0, 1.2
-PLACE_SEEDS, SEGMENT_SEEDS = 6, 8
+PLACE_SEEDS, LASTING_SEEDS, SEGMENT_SEEDS = 6, 3, 8
 SEGMENT_FRAMES = 3
 SEGMENT_BANDWIDTH = 600.0  # Hz over which a segment's covariance is smoothed
 COHERENCE = 0.85  # between the channels, in a seed that is made from a TDOA
@@ -76,7 +76,7 @@ def delay_seeds(seen: Observation, wanted: int) -> np.ndarray:
     most = max(PLACE_SEEDS, wanted)
     centre = seen.delay_scores.shape[1] // 2
     picked = _cover(seen.delay_scores, most, DELAY_CHANCE, DELAY_MARGIN, 0.0) or [centre]
-    picked += _lasting(seen.delay_scores, picked, wanted)
+    picked += _lasting(seen.delay_scores, picked, LASTING_SEEDS)
     units, delays, own = seen.units, (np.array(picked) - centre) * DELAY_STEP, seen.delay_scores[:, picked]
     # A seed's ILD is the mean over the units whose phase fits its TDOA, in the frames where it scores best.
     # With an ILD of 0, a second class would take the high frequencies of a talker to one side of a head.

@@ -24,7 +24,7 @@ def select_by_delay(diarisation: Diarisation, delays: Sequence[float]) -> Diaris
     """Give each delay, in seconds, the talker near it, or else the noises there, or else a fixed class."""
     talkers, noises = diarisation.talkers, list(diarisation.noises)
     if not talkers and not noises:
-        return replace(diarisation, outputs=len(delays), confidence=None)
+        return replace(diarisation, outputs=len(delays), confidence=None, same_person=None)
     chosen: dict[float, Track] = {}
     pairs = [(delay, talker) for delay in delays for talker in talkers if _is_near(talker, delay)]
     for delay, talker in sorted(pairs, key=lambda pair: abs(pair[1].delay - pair[0])):
@@ -46,7 +46,7 @@ def select_by_delay(diarisation: Diarisation, delays: Sequence[float]) -> Diaris
 def select_toward(diarisation: Diarisation, geometry: Geometry, azimuth: float) -> Diarisation:
     """Put first the talker who is nearest so many degrees."""
     if not diarisation.talkers:
-        return replace(diarisation, confidence=None)
+        return replace(diarisation, confidence=None, same_person=None)
     found, count = diarisation.summary(), len(diarisation.talkers)
     azimuths = geometry.locate(found.delays[:count], found.levels[:count])[0]
     nearest = int(np.abs(azimuths - azimuth).argmin())
@@ -75,5 +75,10 @@ def _led_by(diarisation: Diarisation, chosen: list[Track], doubts: list[str]) ->
         elif (talker := diarisation.talkers[int(about[1]) - 1]) in chosen:
             warnings.append(f"talker {chosen.index(talker) + 1}{warning[about.end() :]}")
     return replace(
-        diarisation, talkers=talkers, outputs=len(talkers), confidence=None, warnings=(*warnings, *doubts)
+        diarisation,
+        talkers=talkers,
+        outputs=len(talkers),
+        confidence=None,
+        same_person=None,
+        warnings=(*warnings, *doubts),
     )

@@ -1,5 +1,7 @@
 """Collect when and where each separated talker is heard, a chunk at a time."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from binsep.audio.conditioning import SPEECH_BAND
@@ -9,6 +11,8 @@ from binsep.results import Places, Turn
 from binsep.support.compiled import kernel
 
 LOWEST_FREQUENCY = 100.0  # Hz
+FORMANTS = (250.0, 2000.0)  # Hz: wind lies below, and birdsong above
+IN_FORMANTS = 0.1  # the share of a frame's power there at which it counts in full
 PLACE_SECONDS = 0.5
 REACH = 0.001  # seconds beyond the talkers' typical delays in which their places are sought
 
@@ -66,12 +70,24 @@ def _summarise(
 
 
 class Timeline:
-    """Turns and places of talkers at typical `delays`, from frames `hop` seconds apart."""
+    """Turns and places of talkers at typical `delays`, from frames `hop` seconds apart.
 
-    def __init__(self, delays: np.ndarray, frequencies: np.ndarray, hop: float, duration: float) -> None:
+    With `voices_only`, sound with next to nothing in the band of the first two formants makes no turn.
+    """
+
+    def __init__(
+        self,
+        delays: np.ndarray,
+        frequencies: np.ndarray,
+        hop: float,
+        duration: float,
+        *,
+        voices_only: bool = False,
+    ) -> None:
         self._spacing, self._hop, self._duration = float(frequencies[1]), hop, duration
-        low, high = np.searchsorted(frequencies, [LOWEST_FREQUENCY, SPEECH_BAND + 1e-6])
-        self._rows, self._max_delay = (int(low), int(high)), float(np.abs(delays).max()) + REACH
+        limits = [LOWEST_FREQUENCY, *FORMANTS * voices_only, SPEECH_BAND + 1e-6]
+        self._rows = np.searchsorted(frequencies, limits).tolist()
+        self._max_delay = float(np.abs(delays).max()) + REACH
         self._powers: list[np.ndarray] = []
         self._places: list[np.ndarray] = []
         self._times: list[np.ndarray] = []
@@ -83,9 +99,13 @@ class Timeline:
         first, stop, _ = own.indices(images.shape[3])
         count = max(1, round((stop - first) * self._hop / PLACE_SECONDS))
         edges = np.arange(count + 1) * (stop - first) // count
-        powers = np.zeros((len(images) + 2, images.shape[3]), np.float32)
-        sums = np.zeros((len(images), count, self._rows[1], 4), np.float32)
-        _summarise(images, mixture, self._rows, first + edges, powers, sums)
+        bands = np.zeros((len(self._rows) - 1, len(images) + 2, images.shape[3]), np.float32)
+        sums = np.zeros((len(images), count, self._rows[-1], 4), np.float32)
+        for rows, band in zip(pairwise(self._rows), bands, strict=True):
+            _summarise(images, mixture, rows, first + edges, band, sums)
+        powers = bands.sum(axis=0)
+        if len(bands) > 1:
+            powers[:-2] = np.minimum(powers[:-2], bands[1, :-2] / IN_FORMANTS)
 
         self._scale = self._scale or scale * powers[-1].any()
         self._powers.append(powers[:, own] * np.float32(min(scale / (self._scale or scale), 1e12) ** 2))

@@ -9,7 +9,11 @@ from binsep.audio.combs import PITCHES, combs_for
 from binsep.audio.levels import noise_floor
 
 COARSEST_SPACING = 20.0  # Hz between bins, beyond which a low voice's harmonics run together
-MEL_BANDS, CEPSTRA = 32, 20
+MEL_BANDS, CEPSTRA = 24, 20
+FORMANT_BAND = (
+    250.0,
+    5500.0,
+)  # Hz: below, the pitch shapes the spectrum; above, a turn of the head or a codec
 PITCH_SPREAD = 0.16  # of one talker's pitch, in natural logarithms
 # For the pitch and then the cepstra, at unit variance within a talker: the variance between talkers, and the
 # weight of the evidence, which is below 1 since neighbouring segments are alike.
@@ -51,12 +55,12 @@ class MaskPitches(NamedTuple):
         harmonicity: `(sources,)` how much better a mask fits a comb than the gaps in one. A voice takes the
             harmonics, and leaves what lies between them to a noise. Chance fits both equally, so a noise is
             near or under 0, and a voice about 0.1.
-        unison: `(sources, sources)` from 0 to 1: how far two masks take the same pitch at the same time.
-            Two voices compete for the harmonics and are near 0. The halves of one voice share them.
+        products: `(sources, sources)` how far two masks take the same pitch at the same time. Two voices
+            compete for the harmonics, whereas the halves of one voice share them.
     """
 
     harmonicity: np.ndarray
-    unison: np.ndarray
+    products: np.ndarray
 
 
 def mask_pitches(masks: np.ndarray, onsets: np.ndarray, frequencies: np.ndarray) -> MaskPitches:
@@ -66,16 +70,19 @@ def mask_pitches(masks: np.ndarray, onsets: np.ndarray, frequencies: np.ndarray)
     surplus = ((scores.max(axis=1) + scores.min(axis=1)) * lengths).sum(axis=1)
     peaks = np.maximum(scores, 0).reshape(len(masks), -1)
     peaks *= peaks * peaks
-    products = peaks @ peaks.T
-    norms = np.sqrt(products.diagonal()) + 1e-9
-    return MaskPitches(surplus / ((lengths**2).sum(axis=1) + 1e-9), products / np.outer(norms, norms))
+    return MaskPitches(surplus / ((lengths**2).sum(axis=1) + 1e-9), peaks @ peaks.T)
+
+
+def mel_filters(frequencies: np.ndarray, count: int, band: tuple[float, float] = (0.0, np.inf)) -> np.ndarray:
+    """Return `(count, freqs)` triangles, evenly spaced in mels over as much of a band in Hz as there is."""
+    mels, (low, high) = np.log1p(frequencies / 700), np.log1p(np.minimum(band, frequencies[-1]) / 700)
+    centres, step = np.linspace(low, high, count + 2, retstep=True)
+    return np.maximum(1 - np.abs(mels - centres[1:-1, None]) / step, 0).astype(np.float32)
 
 
 def mfccs(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     """Return `(segments, CEPSTRA)` mel cepstra of `(freqs, segments)` power, without its level."""
-    mels = np.log1p(frequencies / 700)
-    centres = np.linspace(0, mels[-1], MEL_BANDS + 2)[1:-1, None]
-    bands = np.maximum(1 - np.abs(mels - centres) / centres[0], 0) @ spectra
+    bands = mel_filters(frequencies, MEL_BANDS, FORMANT_BAND) @ spectra
     cosines = np.cos(np.pi * np.arange(1, CEPSTRA + 1)[:, None] * (np.arange(MEL_BANDS) + 0.5) / MEL_BANDS)
     return (cosines @ np.log(bands + 1e-6 * bands.max(axis=0, initial=0) + 1e-20)).T / MEL_BANDS
 

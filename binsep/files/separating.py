@@ -245,15 +245,18 @@ def _separate(
     outputs = Outputs(destination, request, recording, stream, names)
     destination.check_room(outputs.size)
     progress("separating", 0)
-    outputs.write(_named(recording.subject, map(partial(paired.restore, stream.talkers.levels), stream)))
+    sides = stream.talkers.levels
+    outputs.write(_named(recording.subject, map(partial(paired.restore, sides), stream)))
     turns = rounded_turns(stream.turns, recording.length / recording.rate)
     finish = outputs.tracks.finish({turn.source for turn in turns}, progress)
     if outputs.mixture is not None:
         outputs.mixture.finish(finish.gain)
-    solo = paired.warnings(stream.talkers.levels, outputs.talkers)
-    doubts = [
-        f"{recording.name}: {doubt}" for doubt in (*known.warnings, *solo, *stream.warnings, *finish.warnings)
-    ]
+    notices = [*known.warnings, *paired.warnings(sides, outputs.talkers), *stream.warnings, *finish.warnings]
+    if request.names and stream.talkers.unclear:
+        notices.append(
+            "there are more names than clear talkers, so the names may have shifted: listen to check"
+        )
+    doubts = [f"{recording.name}: {notice}" for notice in notices]
     recording_id = job.called
     if recording.is_excerpt:
         recording_id = excerpt_id(recording_id, recording.start, recording.length / recording.rate)

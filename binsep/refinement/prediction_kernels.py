@@ -89,9 +89,9 @@ def subtract_prediction(
         taps, delay: Frames: the filters' length, and their first lag.
         result: Like `spectra`.
     """
-    frames, size, groups, hypothesis = spectra.shape[2], 2 * taps, len(pooling), taps + delay
+    frames, size, groups, history = spectra.shape[2], 2 * taps, len(pooling), taps + delay
     padded = -(-frames // _LANES) * _LANES
-    planes, predicted = np.zeros((4, hypothesis + padded), f32), np.empty((4, padded), f32)
+    planes, predicted = np.zeros((4, history + padded), f32), np.empty((4, padded), f32)
     series, weighted = np.zeros((2 * size + 4, padded), f32), np.zeros((2 * size + 4, padded), f32)
     systems, system = (
         np.zeros((groups, size + 2, size), np.complex128),
@@ -101,8 +101,8 @@ def subtract_prediction(
     for row in range(first, stop):
         for channel in range(2):
             real, imaginary, values = (
-                planes[2 * channel, hypothesis:],
-                planes[2 * channel + 1, hypothesis:],
+                planes[2 * channel, history:],
+                planes[2 * channel + 1, history:],
                 spectra[channel, row],
             )
             for t in range(frames):
@@ -116,7 +116,7 @@ def subtract_prediction(
                 for i in range(len(series) + 1):
                     lag = delay + i // 4 if i < 2 * size else 0
                     source = (
-                        planes[i % 4, hypothesis + start - lag :] if i < len(series) else weights[row, start:]
+                        planes[i % 4, history + start - lag :] if i < len(series) else weights[row, start:]
                     )
                     target = series[i, count:] if i < len(series) else own_weights[count:]
                     for t in range(length):

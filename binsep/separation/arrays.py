@@ -20,7 +20,8 @@ from binsep.separation.asked import asked_for
 from binsep.separation.chunks import ArrayRecording
 from binsep.separation.known_turns import GivenTurns, KnownTurns, checked_labels
 from binsep.separation.methods import configure
-from binsep.separation.passes import separate_blocks, survey_chunk, surveyor_for
+from binsep.separation.passes import separate_blocks, surveyor_for
+from binsep.separation.surveying import survey_chunk
 
 USUAL_DELAY = 0.004  # seconds: `auto` looks further only as far as the caller's window allows
 

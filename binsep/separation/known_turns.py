@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 from binsep.errors import InputError
 from binsep.results import Turn
@@ -171,7 +171,7 @@ def _as_label(where: str, turn: object) -> Label:
             if isinstance(talker, str) and talker.strip():
                 return Label(where, str(talker), float(start), float(end))
             if not isinstance(talker, bool) and talker in range(MAX_SOURCES):
-                return Label(where, int(talker), float(start), float(end))
+                return Label(where, int(cast(int, talker)), float(start), float(end))
             raise InputError(
                 f"{where}: the talker must be a name, or 0 to {MAX_SOURCES - 1}, not {talker!r:.40}"
             )

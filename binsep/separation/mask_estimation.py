@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from binsep.audio.levels import smooth, windowed_sum
+from binsep.diarisation.guidance import Turns
 from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, covariances_of, resampled
 from binsep.diarisation.result import Diarisation
 from binsep.engine.cacgmm import Trainer, Units
@@ -79,7 +80,7 @@ def classes_of(
     owners, priors = [], []
     for owner, person in [*enumerate(diarisation.talkers), *enumerate(diarisation.noises, count)]:
         here = [source for source in person.sources if source.chunk == chunk]
-        if not here and owner < count:  # a word or two may have been missed
+        if not here and owner < count and person.sources:  # a word or two may have been missed
             here = [min(person.sources, key=lambda source: (abs(source.chunk - chunk), -source.mass))]
         for source in here:
             own = person.sources[source]
@@ -90,12 +91,16 @@ def classes_of(
             owners.append(owner)
             sources.append(source)
     unheard = range(len(diarisation.talkers), count if prior is not None or not sources else 0)
-    rest = np.repeat(resampled(diffuse, COARSE_BINS, frequencies)[:, None], len(unheard) + 1, axis=1)
-    covariances = np.concatenate([covariances_of(sources, frequencies), rest], axis=1) if sources else rest
+    garbage = np.repeat(resampled(diffuse, COARSE_BINS, frequencies)[:, None], len(unheard) + 1, axis=1)
+    covariances = (
+        np.concatenate([covariances_of(sources, frequencies), garbage], axis=1) if sources else garbage
+    )
     classes, open_frames = (
         np.array([*owners, *unheard]),
         np.vstack([*priors, np.ones((len(unheard), len(times)))]),
     )
+    if diarisation.turns:
+        open_frames *= Turns(diarisation.turns).priors(classes, times)
     if prior is not None:
         open_frames[classes < count] *= prior.mean(axis=1)[classes[classes < count]]
     borrowed = np.array([source.chunk != chunk for source in sources] + [False] * len(unheard))

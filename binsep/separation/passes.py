@@ -4,16 +4,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
-from itertools import chain, product
+from itertools import product
 from operator import call
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from binsep.audio import checks
-from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, centred, normalised, sounding, top_octave
+from binsep.audio.conditioning import bins_up_to, centred, normalised, sounding, top_octave
 from binsep.audio.declipping import declip
-from binsep.audio.faults.inspection import Evidence, Faults, diagnose, examine
 from binsep.audio.faults.mending import Mended, MendedRecording
 from binsep.audio.faults.spans import within
 from binsep.audio.stft import Framing
@@ -24,15 +22,15 @@ from binsep.separation.auto import Auto
 from binsep.separation.chunks import Chunk, Recording, join, plan_chunks
 from binsep.separation.methods import Method, configure, with_turns
 from binsep.separation.one_channel import VoiceShares
+from binsep.separation.output_levels import OutputLevels
 from binsep.separation.published import PhatSurvey
 from binsep.separation.separator import Separated, Separator, Surveyor
+from binsep.separation.surveying import batches, survey_and_mend
 from binsep.support.blas import one_blas_thread
 from binsep.support.compiled import announcing_compilation
 from binsep.support.threads import as_they_come, free_threads, in_parallel
 
 AUDIBLE_BAND = 24_000.0  # Hz: above it, masks are only carried up from below
-SURVEYED_AT_ONCE = 4  # chunks: each takes its own memory
-SURVEYED_IN_TURN = 4  # by each thread, between two reports of progress
 PRIMING_CHUNKS = 3  # that teach the voices, when a recording starts with only one channel
 PREPARED_RATE = 100_000  # Hz, summed over the chunks that are prepared at once, which then wait in memory
 
@@ -73,91 +71,6 @@ def _working(progress: Progress | None, done: float) -> Iterator[None]:
         yield
 
 
-def _batches(count: int, size: int) -> list[range]:
-    return [range(first, min(first + size, count)) for first in range(0, count, size)]
-
-
-def survey(recording: Recording, surveyor: Surveyor, progress: Progress | None = None) -> list[Any]:
-    """Check every sample, show every chunk to the method, and return its findings."""
-    return survey_and_mend(recording, surveyor, progress)[0]
-
-
-def survey_and_mend(
-    recording: Recording, surveyor: Surveyor, progress: Progress | None = None
-) -> tuple[list[Any], MendedRecording]:
-    """Return the same, and the recording that they are of: `auto` surveys again if it mends any fault."""
-    rate, length = checks.checked_rate(recording.rate), recording.length
-    checks.check_length(length, rate)
-    channels, evidence, faults = checks.ChannelCheck(), list[Evidence](), Faults()
-    findings = _survey(
-        recording, surveyor, progress, channels, evidence if isinstance(surveyor, Auto) else None
-    )
-    channels.finish()
-    if isinstance(surveyor, Auto):
-        evidence.sort(key=lambda chunk: chunk.span)
-        faults = surveyor.wanted(diagnose(evidence, recording.read, rate, length))
-    del evidence
-    mended = MendedRecording(recording.read, rate, length, faults)
-    if faults.need_mending:
-        findings.clear()
-        findings = _survey(mended, surveyor, progress, None, None)
-    return findings, mended
-
-
-def _survey(
-    recording: Recording,
-    surveyor: Surveyor,
-    progress: Progress | None,
-    channels: checks.ChannelCheck | None,
-    evidence: list[Evidence] | None,
-) -> list[Any]:
-    """Return the findings of one pass, which also fills `channels` and `evidence`."""
-    rate = int(recording.rate)
-    framing = Framing.for_rate(rate, surveyor.survey_window)
-    frequencies, chunks = framing.frequencies(rate), plan_chunks(recording, framing)
-    speech = bins_up_to(frequencies, SPEECH_BAND)
-
-    def read(index: int) -> tuple[int, np.ndarray, float]:
-        chunk = chunks[index]
-        samples = recording.read(chunk.start, chunk.stop)
-        checks.check_finite(samples, chunk.start, rate)
-        signal = centred(samples)
-        if channels:
-            channels.add(signal)
-        return index, *normalised(signal)
-
-    def look(chunk: tuple[int, np.ndarray, float]) -> list[Any]:
-        index, signal, scale = chunk
-        spectra = framing.analyse(signal, speech)
-        times = (chunks[index].start + framing.hop * np.arange(spectra.shape[2])) / rate
-        if evidence is not None:
-            evidence.append(examine(signal, spectra, frequencies[:speech], chunks[index].start, rate, scale))
-        return survey_chunk(surveyor, index, spectra, frequencies[:speech], times, scale)
-
-    findings: list[Any] = []
-    at_once = min(free_threads(), SURVEYED_AT_ONCE)
-    for batch in _batches(len(chunks), at_once * SURVEYED_IN_TURN):
-        findings += chain(*as_they_come(look, (read(index) for index in batch), min(at_once, len(batch))))
-        if progress:
-            progress("locating", chunks[batch[-1]].stop / recording.length)
-    return findings
-
-
-def survey_chunk(
-    surveyor: Surveyor,
-    index: int,
-    spectra: np.ndarray,
-    frequencies: np.ndarray,
-    times: np.ndarray,
-    scale: float,
-) -> list[Any]:
-    """Return a method's finding in `(2, freqs, frames)` spectra less any digital silence, if any are left."""
-    frames = sounding(spectra)
-    if len(frames) < len(times):
-        spectra, times = spectra.take(frames, axis=2), times[frames]
-    return [surveyor.survey(index, spectra, frequencies, times, scale)] if len(frames) else []
-
-
 class _Prepared(NamedTuple):
     """A chunk whose `spectra` have been divided by `scale`, and the call that finishes separating them.
 
@@ -174,7 +87,7 @@ class Stream:
     """A surveyed recording. Iterating over it separates it, one `Block` at a time.
 
     Attributes:
-        talkers: Who was found and asked for.
+        talkers: Who was found and asked for. After the last block, `auto`'s levels are its outputs'.
         settings: The method and every option in force, as JSON values.
         frequencies: `(freqs,)` Hz of the masks' rows, once a block's are `extended` beyond `AUDIBLE_BAND`.
         times: `(frames,)` seconds of the masks' columns, over all blocks.
@@ -200,13 +113,18 @@ class Stream:
     def __iter__(self) -> Iterator[Block]:
         recording, framing = self._recording, self._framing
         chunks, hop = plan_chunks(recording, framing), framing.hop / recording.rate
-        timeline = Timeline(self._everyone, self.frequencies, hop, recording.length / recording.rate)
+        method, seconds = self._separator.method, recording.length / recording.rate
+        voices_only = method.name == "auto" and not method.any_sound
+        timeline = Timeline(self._everyone, self.frequencies, hop, seconds, voices_only=voices_only)
         for index in self._priming(chunks):
             self._finish(
                 self._prepare((index, chunks[index], self._mend(chunks[index]))), chunks[index], None
             )
-        yield from join(chunks, self._wide_blocks(chunks, timeline), framing)
+        levels = OutputLevels(self._count)
+        yield from map(levels.add, join(chunks, self._wide_blocks(chunks, timeline), framing))
         self.turns = [turn for turn in timeline.turns(self._separator.leakage) if turn.source < self._count]
+        if method.name == "auto":  # the published methods keep their PHAT histogram's
+            self.talkers = replace(self.talkers, levels=levels.decibels())
         places = timeline.places(self.turns)
         self.places = Places(places.times, places.delays[: self._count], places.levels[: self._count])
 
@@ -233,7 +151,7 @@ class Stream:
             mixtures.append(mended.recorded)
             return index, chunks[index], mended
 
-        for batch in _batches(len(chunks), at_once):
+        for batch in batches(len(chunks), at_once):
             with _working(self._progress, chunks[batch[0]].start / recording.length):
                 waiting = as_they_come(self._prepare, (read(index) for index in batch), len(batch))
             for index in batch:

@@ -10,7 +10,7 @@ from binsep.diarisation.room import asymmetry, ringing
 from binsep.separation.auto import Auto
 from binsep.separation.chunks import ArrayRecording
 from binsep.separation.methods import configure
-from binsep.separation.passes import survey
+from binsep.separation.surveying import survey_and_mend
 from tests.voices import RATE, scene
 
 
@@ -30,7 +30,7 @@ def test_a_room_rings_on_and_noise_does_not(snr):
 
 def room_of(mixture):
     auto = Auto(configure())
-    return auto.diariser.room(survey(ArrayRecording(mixture, RATE), auto))
+    return auto.diariser.room(survey_and_mend(ArrayRecording(mixture, RATE), auto)[0])
 
 
 def centred_chords(seconds, level):

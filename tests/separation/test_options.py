@@ -23,7 +23,7 @@ def test_an_option_changes_the_result_or_warns(method, options, name, value):
         plain = binsep.separate(mixture, RATE, 2, method, **options | {name: None}).sources
         changed = binsep.separate(mixture, RATE, 2, method, **options | {name: value}).sources
     named = [str(each.message).split()[0] for each in caught if "no effect" in str(each.message)]
-    assert named == [name] * np.array_equal(plain, changed)
+    assert named == [name] * np.allclose(plain, changed, rtol=0, atol=1e-4 * np.abs(plain).max())
 
 
 def test_a_published_method_has_no_voice_test_to_turn_off():

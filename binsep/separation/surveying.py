@@ -1,0 +1,101 @@
+"""The first pass: check every sample, look for recorders' faults, and show every chunk to the method."""
+
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from binsep.audio import checks
+from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, centred, normalised, sounding
+from binsep.audio.faults.inspection import Evidence, Faults, diagnose, examine
+from binsep.audio.faults.mending import MendedRecording
+from binsep.audio.stft import Framing
+from binsep.results import Progress
+from binsep.separation.auto import Auto
+from binsep.separation.chunks import Recording, plan_chunks
+from binsep.separation.separator import Surveyor
+from binsep.support.threads import as_they_come, free_threads
+
+SURVEYED_AT_ONCE = 4  # chunks: each takes its own memory
+SURVEYED_IN_TURN = 4  # by each thread, between two reports of progress
+
+
+def batches(count: int, size: int) -> list[range]:
+    """Return `range(count)` in parts of at most that size."""
+    return [range(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def survey_and_mend(
+    recording: Recording, surveyor: Surveyor, progress: Progress | None = None
+) -> tuple[list[Any], MendedRecording]:
+    """Return a method's findings, and the recording that they are of: `auto` surveys again if it mends it."""
+    rate, length = checks.checked_rate(recording.rate), recording.length
+    checks.check_length(length, rate)
+    channels, evidence, faults = checks.ChannelCheck(rate), list[Evidence](), Faults()
+    findings = _survey(
+        recording, surveyor, progress, channels, evidence if isinstance(surveyor, Auto) else None
+    )
+    channels.finish()
+    if isinstance(surveyor, Auto):
+        evidence.sort(key=lambda chunk: chunk.span)
+        faults = surveyor.wanted(diagnose(evidence, recording.read, rate, length))
+    del evidence
+    mended = MendedRecording(recording.read, rate, length, faults)
+    if faults.need_mending:
+        findings.clear()
+        findings = _survey(mended, surveyor, progress, None, None)
+    return findings, mended
+
+
+def _survey(
+    recording: Recording,
+    surveyor: Surveyor,
+    progress: Progress | None,
+    channels: checks.ChannelCheck | None,
+    evidence: list[Evidence] | None,
+) -> list[Any]:
+    """Return the findings of one pass, which also fills `channels` and `evidence`."""
+    rate = int(recording.rate)
+    framing = Framing.for_rate(rate, surveyor.survey_window)
+    frequencies, chunks = framing.frequencies(rate), plan_chunks(recording, framing)
+    speech = bins_up_to(frequencies, SPEECH_BAND)
+
+    def read(index: int) -> tuple[int, np.ndarray, float]:
+        chunk = chunks[index]
+        samples = recording.read(chunk.start, chunk.stop)
+        checks.check_finite(samples, chunk.start, rate)
+        signal = centred(samples)
+        if channels:
+            channels.add(signal)
+        return index, *normalised(signal)
+
+    def look(chunk: tuple[int, np.ndarray, float]) -> list[Any]:
+        index, signal, scale = chunk
+        spectra = framing.analyse(signal, speech)
+        times = (chunks[index].start + framing.hop * np.arange(spectra.shape[2])) / rate
+        if evidence is not None:
+            evidence.append(examine(signal, spectra, frequencies[:speech], chunks[index].start, rate, scale))
+        return survey_chunk(surveyor, index, spectra, frequencies[:speech], times, scale)
+
+    findings: list[Any] = []
+    at_once = min(free_threads(), SURVEYED_AT_ONCE)
+    for batch in batches(len(chunks), at_once * SURVEYED_IN_TURN):
+        findings += chain(*as_they_come(look, (read(index) for index in batch), min(at_once, len(batch))))
+        if progress:
+            progress("locating", chunks[batch[-1]].stop / recording.length)
+    return findings
+
+
+def survey_chunk(
+    surveyor: Surveyor,
+    index: int,
+    spectra: np.ndarray,
+    frequencies: np.ndarray,
+    times: np.ndarray,
+    scale: float,
+) -> list[Any]:
+    """Return a method's finding in `(2, freqs, frames)` spectra less any digital silence, if any are left."""
+    frames = sounding(spectra)
+    if len(frames) < len(times):
+        spectra, times = spectra.take(frames, axis=2), times[frames]
+    return [surveyor.survey(index, spectra, frequencies, times, scale)] if len(frames) else []

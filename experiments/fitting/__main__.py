@@ -1,0 +1,94 @@
+"""Fit the scorer that decides who is there, and check its counts on held-out scenes.
+
+The scenes are drawn at random from the material in --data. The held-out ones share no talker, measured room,
+ambience or song with the others.
+"""
+
+import json
+import pickle
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from binsep.diarisation import scorer
+from binsep.diarisation.diariser import Diariser, Search
+from binsep.support.jobs import run_jobs
+from binsep.support.limits import MAX_DELAY
+from binsep.support.threads import thread_count
+from experiments.benchmarks import suite
+from experiments.fitting.surveys import Surveyed, survey_seed
+from experiments.fitting.training import fit_scorer
+
+STORED = Path(scorer.__file__).with_name("scorer.json")
+CONFIDENCES = (0, 0.5, 0.7, 0.8, 0.9, 0.95, 1)
+
+
+def _surveys(data: Path, count: int, cache: Path | None, *, held_out: bool) -> list[Surveyed]:
+    """Return the surveys of the first so many scenes, from the cache as far as it has them."""
+    files = [cache and cache / f"{'held' if held_out else 'fit'}_{seed:04}.pickle" for seed in range(count)]
+    found = {
+        seed: pickle.loads(file.read_bytes()) for seed, file in enumerate(files) if file and file.exists()
+    }
+    seeds = [seed for seed in range(count) if seed not in found]
+    for index, scene in run_jobs(partial(survey_seed, data, held_out=held_out), seeds, jobs=thread_count()):
+        if isinstance(scene, Exception):
+            raise scene
+        found[seeds[index]] = scene
+        if file := files[seeds[index]]:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(pickle.dumps(scene))
+    return [found[seed] for seed in range(count)]
+
+
+def as_json(stored: dict[str, dict[str, list]]) -> str:
+    """Return the scorer with a line for each tree."""
+    questions = (
+        f'"{name}": {{"features": {json.dumps(each["features"])}, "trees": [\n'
+        + ",\n".join(json.dumps(tree, separators=(",", ":")) for tree in each["trees"])
+        + "\n]}"
+        for name, each in stored.items()
+    )
+    return "{\n" + ",\n".join(questions) + "\n}\n"
+
+
+def _check(scenes: list[Surveyed]) -> None:
+    """Print how often the stored scorer's count is right, by its confidence and by the kind of scene."""
+    found = [Diariser().diarise(Search(None, MAX_DELAY, None, False), scene.findings) for scene in scenes]
+    right = np.array([each.outputs == scene.talkers for each, scene in zip(found, scenes, strict=True)])
+    confidences = np.array([each.confidence for each in found])
+
+    def rows(groups: dict[str, np.ndarray]) -> Iterator[list[object]]:
+        for name, own in groups.items():
+            if own.any():
+                yield [name, own.sum(), f"{confidences[own].mean():.0%}", f"{right[own].mean():.0%}"]
+
+    columns = ["Scenes", "Mean confidence", "Right counts"]
+    bins = {f"{a:.0%} to {b:.0%}": (a <= confidences) & (confidences < b) for a, b in pairwise(CONFIDENCES)}
+    suite.print_table(["Confidence", *columns], rows(bins | {"All": confidences >= 0}))
+    for tag in ("count", "extent", "talk", "movement"):
+        values = np.array([scene.tags[tag] for scene in scenes])
+        suite.print_table([tag, *columns], rows({value: values == value for value in np.unique(values)}))
+
+
+def main() -> None:
+    """Refit `scorer.json` unless told not to, and print the tables."""
+    parser = suite.argument_parser(__doc__)
+    parser.add_argument("--scenes", type=int, default=2400, help="to fit on; a sixth as many are held out")
+    parser.add_argument(
+        "--cache", type=Path, help="keeps the surveys; empty it when they or the scenes change"
+    )
+    parser.add_argument("--check-only", action="store_true", help="leave the stored scorer as it is")
+    arguments = parser.parse_args()
+    if not arguments.data:
+        parser.error("--data is needed: see docs/data.md")
+    if not arguments.check_only:
+        stored = fit_scorer(_surveys(arguments.data, arguments.scenes, arguments.cache, held_out=False))
+        STORED.write_text(as_json(stored))
+    _check(_surveys(arguments.data, arguments.scenes // 6, arguments.cache, held_out=True))
+
+
+if __name__ == "__main__":
+    main()
