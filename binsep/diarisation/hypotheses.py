@@ -132,8 +132,11 @@ def score_options(hypothesis: Hypothesis, segment: Segment, options: np.ndarray,
     """Write the `(tracks * OPTIONS,)` nats that each option adds, up to the first unborn track."""
     variance, room = segment.error * segment.error, 0.0
     for track in range(hypothesis.tracks):
-        deviation, doubt = segment.place - _place(hypothesis.means, track), _spread(hypothesis, track, work)
-        reach = ELBOW_ROOM**2 + doubt
+        deviation, uncertainty = (
+            segment.place - _place(hypothesis.means, track),
+            _spread(hypothesis, track, work),
+        )
+        reach = ELBOW_ROOM**2 + uncertainty
         own_room = SHYNESS * np.log(
             1.001 - np.exp(-0.5 * deviation * deviation / reach) * ELBOW_ROOM / np.sqrt(reach)
         )
@@ -143,9 +146,11 @@ def score_options(hypothesis: Hypothesis, segment: Segment, options: np.ndarray,
             if not np.isnan(segment.voice[i]):
                 sums, counts = hypothesis.voice_sums[track, i], hypothesis.voice_counts[track, i]
                 voice += TRUST[i] * max(_same_voice(sums, counts, segment.voice[i], 1.0, VARIETY[i]), -3.0)
-        options[OPTIONS * track] = voice + np.log(1 - STRAY_SHARE) + _log_normal(deviation, doubt + variance)
+        options[OPTIONS * track] = (
+            voice + np.log(1 - STRAY_SHARE) + _log_normal(deviation, uncertainty + variance)
+        )
         options[OPTIONS * track + _STRAYING] = (
-            voice + np.log(STRAY_SHARE) + _log_normal(deviation, doubt + variance * STRAY**2)
+            voice + np.log(STRAY_SHARE) + _log_normal(deviation, uncertainty + variance * STRAY**2)
         )
         options[OPTIONS * track + _STARTING] = voice - JUMP - own_room
     starting = room + _log_normal(segment.place - hypothesis.means[0], FIELD**2)

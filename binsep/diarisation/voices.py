@@ -93,6 +93,6 @@ def same_voice(sums: Any, counts: Any, mean: Any, count: Any, variety: Any) -> A
     One set is known by its `sums` and `counts`, and the other by its `mean` and `count`. All are numbers, or
     arrays over features. `variety` is from `VARIETY`.
     """
-    doubt = 1 / (1 / variety + counts)
-    same, strange = doubt + 1 / count, variety + 1 / count
-    return -0.5 * ((mean - doubt * sums) ** 2 / same - mean**2 / strange + np.log(same / strange))
+    uncertainty = 1 / (1 / variety + counts)
+    same, strange = uncertainty + 1 / count, variety + 1 / count
+    return -0.5 * ((mean - uncertainty * sums) ** 2 / same - mean**2 / strange + np.log(same / strange))

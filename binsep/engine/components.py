@@ -14,7 +14,7 @@ from binsep.support.lanes import WIDTH, Lanes, filled, load, rounded, store, sum
 f32 = np.float32
 
 IPD_VARIANCE_FLOOR = 1e-4
-INERTIA = 1e-6  # occupancy credited to the old parameters, so that an empty component keeps them
+PRIOR_STRENGTH = 1e-6  # occupancy credited to the old parameters, which an empty component then keeps
 TURN = f32(2 * np.pi)
 
 # The rows of `shapes`. RADIANS converts a distance to radians, and EXCESS is the variance that a table adds.
@@ -86,10 +86,10 @@ def sum_moments(components: np.ndarray, pairs: np.ndarray, gains: np.ndarray, mo
 def refit_components(model: np.ndarray, shapes: np.ndarray, moments: np.ndarray, refit: np.ndarray) -> None:
     """Write ξ, σ² and the occupancy (eqs. 20 and 21)."""
     for k in range(model.shape[1]):
-        radians, per_share = shapes[RADIANS, k], f32(1) / (moments[0, k] + f32(INERTIA))
+        radians, per_share = shapes[RADIANS, k], f32(1) / (moments[0, k] + f32(PRIOR_STRENGTH))
         shift = moments[1, k] * radians * per_share
         squares = moments[2, k] * radians * radians - moments[0, k] * shapes[EXCESS, k]
-        squares = (squares + f32(INERTIA) * model[1, k]) * per_share
+        squares = (squares + f32(PRIOR_STRENGTH) * model[1, k]) * per_share
         refit[0, k] = model[0, k] + shift
         refit[1, k] = max(squares - shift * shift, f32(IPD_VARIANCE_FLOOR))
         refit[2, k] = moments[0, k]

@@ -10,7 +10,7 @@ import numpy as np
 
 from binsep.engine.components import (
     CENTRE,
-    INERTIA,
+    PRIOR_STRENGTH,
     expect,
     measure,
     refit_components,
@@ -235,12 +235,12 @@ def _refit_class(cues: np.ndarray, posteriors: np.ndarray, model: np.ndarray, re
         xs += share * (load(cues, (_X, t)) - x)
         ys += share * (load(cues, (_Y, t)) - y)
         zs += share * (load(cues, (_Z, t)) - z)
-    total = summed(count) + INERTIA
+    total = summed(count) + PRIOR_STRENGTH
     shift = summed(levels) / total
     refit[0] = mean + shift
-    refit[1] = max((summed(squares) + INERTIA * model[1]) / total - shift * shift, ILD_VARIANCE_FLOOR)
+    refit[1] = max((summed(squares) + PRIOR_STRENGTH * model[1]) / total - shift * shift, ILD_VARIANCE_FLOOR)
     # On the sphere, R's principal eigenvector is the points' mean direction, and the mean's length gives γ².
-    kept = 1 - 2 * model[5] * INERTIA / total
+    kept = 1 - 2 * model[5] * PRIOR_STRENGTH / total
     cx, cy, cz = x * kept + summed(xs) / total, y * kept + summed(ys) / total, z * kept + summed(zs) / total
     length = max(np.sqrt(cx * cx + cy * cy + cz * cz), 1e-30)
     refit[2], refit[3], refit[4] = cx / length, cy / length, cz / length

@@ -10,7 +10,7 @@ from binsep.engine.kernels import Model
 from binsep.support.compiled import helper
 
 WEIGHT_FLOOR = 1e-15  # of ψ: with W_P < 1 even a tiny weight can grow again, so this affects results
-BAND_INERTIA = 0.065  # occupancy credited to a variance of 1, which an empty band then keeps
+BAND_PRIOR = 0.065  # occupancy credited to a variance of 1, which an empty band then keeps
 BAND_VARIANCE_FLOOR = 0.01
 
 _INDEPENDENT, _DEPENDENT = MODES.index("independent"), MODES.index("dependent")
@@ -74,7 +74,7 @@ def _pool_bands(components: np.ndarray, estimates: np.ndarray, pooling: Pooling)
             if 0 <= edge < freqs:
                 _add_squares(estimates[edge], sign, sums)
         for k in range(sums.shape[1] if row >= 0 else 0):
-            variance = (sums[_VARIANCE, k] + BAND_INERTIA) / (sums[_OCCUPANCY, k] + BAND_INERTIA)
+            variance = (sums[_VARIANCE, k] + BAND_PRIOR) / (sums[_OCCUPANCY, k] + BAND_PRIOR)
             components[row, _VARIANCE, k] = max(variance, BAND_VARIANCE_FLOOR)
 
 

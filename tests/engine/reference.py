@@ -1,14 +1,19 @@
 """Algorithm 1 of Alinaghi et al. (2014) as it is printed: slow, in float64, with whole arrays.
 
 It shares no code with the engine, only the guards that the paper leaves open: variance floors, a floor on
-the delay weights, and a trace of inertia for components that nothing occupies.
+the delay weights, and a weak prior for components that nothing occupies.
 """
 
 import numpy as np
 from scipy.special import logsumexp
 
 from binsep.engine.em import WEIGHT_FLOOR
-from binsep.engine.kernels import ILD_VARIANCE_FLOOR, INERTIA, IPD_VARIANCE_FLOOR, MIXING_VARIANCE_FLOOR
+from binsep.engine.kernels import (
+    ILD_VARIANCE_FLOOR,
+    IPD_VARIANCE_FLOOR,
+    MIXING_VARIANCE_FLOOR,
+    PRIOR_STRENGTH,
+)
 
 
 def log_normal(x, mean, variance):
@@ -37,9 +42,9 @@ def distance(z, a):
 
 def fit_gaussian(x, nu, mean, variance, floor):
     """Eqs. 18 and 19, or 20 and 21, over the last axis."""
-    total = nu.sum(-1, keepdims=True) + INERTIA
-    new_mean = ((nu * x).sum(-1, keepdims=True) + INERTIA * mean) / total
-    squares = (nu * (x - new_mean) ** 2).sum(-1, keepdims=True) + INERTIA * (
+    total = nu.sum(-1, keepdims=True) + PRIOR_STRENGTH
+    new_mean = ((nu * x).sum(-1, keepdims=True) + PRIOR_STRENGTH * mean) / total
+    squares = (nu * (x - new_mean) ** 2).sum(-1, keepdims=True) + PRIOR_STRENGTH * (
         variance + (mean - new_mean) ** 2
     )
     return new_mean, np.maximum(squares / total, floor)
@@ -49,7 +54,7 @@ def fit_mixing_vectors(z, masks):
     """Eqs. 22 to 24."""
     correlation = np.einsum("ifm,fmk,fml->ifkl", masks, z, z.conj())
     a = np.linalg.eigh(correlation)[1][..., -1]
-    gamma2 = ((masks * distance(z, a)).sum(-1) + INERTIA) / (masks.sum(-1) + INERTIA)
+    gamma2 = ((masks * distance(z, a)).sum(-1) + PRIOR_STRENGTH) / (masks.sum(-1) + PRIOR_STRENGTH)
     return a, np.maximum(gamma2, MIXING_VARIANCE_FLOOR)[..., None]
 
 
