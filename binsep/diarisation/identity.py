@@ -16,6 +16,7 @@ from binsep.diarisation.result import Track
 from binsep.diarisation.scorer import Question, Scorer, probability
 from binsep.diarisation.standing import count_features
 from binsep.results import Turn
+from binsep.support.limits import MAX_SOURCES
 
 MAYBE_SPEECH = -3.0  # log-odds from which a source is clustered, so that the other chunks have their say
 PLAIN_SPEECH = 4.0  # log-odds that stand in for the test of speech where there is none
@@ -88,7 +89,7 @@ def identify(
     ranking = counter.rank(clustering.through_time(pieces))
     cast = counter.cast(ranking, wanted)
     named = guide.named([*cast.talkers, *cast.others]) if turns else {}
-    cast = _with_names(cast, list(named.values()), wanted and wanted - known.talkers)
+    cast = _with_names(cast, list(named.values()), (wanted or MAX_SOURCES) - known.talkers)
     tracks, noises = counter.tracks(cast)
     track_of = dict(zip(cast.talkers, tracks, strict=True))
     noises += [Track.of(s) for s in sources if s not in evidence.sources and s.features["distinct"] > 0]
@@ -103,7 +104,7 @@ def identify(
     return Identities(talkers, noises, float(confidence), same_person, doubts.unclear, doubts.warnings)
 
 
-def _with_names(cast: Cast, named: list[Cluster], most: int | None) -> Cast:
+def _with_names(cast: Cast, named: list[Cluster], most: int) -> Cast:
     """Return a cast in which the named clusters are talkers, beside at most so many others."""
     talkers, everyone = (
         [*named, *[c for c in cast.talkers if c not in named][:most]],
