@@ -106,9 +106,10 @@ class Counter:
         for cluster, odds in cast.others.items():
             own = cluster.profile.features
             same = self.clustering.odds([(cluster, talker) for talker in talkers])
-            if odds > LEFT_OUT or (own["speech"] < 0 < own["distinct"] and same.max() < 0):
+            likest = same.max(initial=-np.inf)
+            if odds > LEFT_OUT or (own["speech"] < 0 < own["distinct"] and likest < 0):
                 noises.append(cluster.track)
-            elif same.max() > (STRAY if own["distinct"] > 0 else 0):
+            elif likest > (STRAY if own["distinct"] > 0 else 0):
                 talkers[list(talkers)[same.argmax()]] |= cluster.track
         return [_needed(track) for track in talkers.values()], noises
 

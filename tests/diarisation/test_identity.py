@@ -196,3 +196,8 @@ def test_a_turn_in_which_nobody_speaks_leaves_its_source_empty():
     result = found([talker], turns=(Turn(0, 12, 15), Turn(1, 0, 7)))
     assert [len(track.sources) for track in result.talkers] == [0, 1]
     assert result.warnings == ["nobody could be found in the turns of talker 1, so that source is empty"]
+
+
+def test_whoever_speaks_outside_the_only_turn_that_is_allowed_is_left_out():
+    result = found([talker := source(0, 4, (0, 0.5))], 1, turns=(Turn(0, 12, 15),))
+    assert (casts(result.talkers), casts(result.noises)) == ([set()], [{talker}])

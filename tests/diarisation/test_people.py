@@ -77,3 +77,12 @@ def test_known_turns_part_two_people_in_one_direction():
     mixed = scenes.mix(conversation(TURNS, 12), room("A"), [20, 20])
     sources = binsep.separate(mixed.mixture, RATE, turns=TURNS, dereverb=False).sources
     assert si_sdrs(mixed.images, sources).min() > 8
+
+
+@pytest.mark.parametrize("n_sources", [None, 1])
+def test_a_turn_in_which_nobody_speaks_gets_an_empty_source_and_a_warning(n_sources):
+    mixture = scenes.mix(conversation([(0, 0, 2)], 5), room("A"), [20], snr=50).mixture
+    with pytest.warns(BinsepWarning) as caught:
+        result = binsep.separate(mixture, RATE, n_sources, turns=[(0, 4.0, 4.8)])
+    assert any("in the turns of talker 1" in str(each.message) for each in caught)
+    assert np.linalg.norm(result.sources[0]) < 0.01 * np.linalg.norm(mixture)
