@@ -9,7 +9,7 @@ import numpy as np
 
 from binsep.diarisation.clustering import Cluster, Clustering
 from binsep.diarisation.result import Track
-from binsep.diarisation.scorer import Question
+from binsep.diarisation.scorer import Features, Question
 from binsep.diarisation.standing import by_size, talker_odds
 from binsep.support.limits import MAX_SOURCES
 
@@ -107,11 +107,16 @@ class Counter:
             own = cluster.profile.features
             same = self.clustering.odds([(cluster, talker) for talker in talkers])
             likest = same.max(initial=-np.inf)
-            if odds > LEFT_OUT or (own["speech"] < 0 < own["distinct"] and likest < 0):
+            if odds > LEFT_OUT or (max(own["speech"], likest) < 0 and needs_a_class(own)):
                 noises.append(cluster.track)
             elif likest > (STRAY if own["distinct"] > 0 else 0):
                 talkers[list(talkers)[same.argmax()]] |= cluster.track
         return [_needed(track) for track in talkers.values()], noises
+
+
+def needs_a_class(noise: Features) -> bool:
+    """Return whether a noise is distinct, and ever heard. If not, its class would only rob the talkers."""
+    return noise["distinct"] > 0 and noise["activity"] >= 1
 
 
 def _needed(track: Track) -> Track:

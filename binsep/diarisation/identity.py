@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from binsep.diarisation.clustering import Cluster, Clustering, Pair
-from binsep.diarisation.counting import Cast, Counter
+from binsep.diarisation.counting import Cast, Counter, needs_a_class
 from binsep.diarisation.doubts import doubts_about
 from binsep.diarisation.evidence import Evidence, Tracker, gather_evidence, speech_features
 from binsep.diarisation.guidance import Guide, Turns
@@ -92,7 +92,7 @@ def identify(
     cast = _with_names(cast, list(named.values()), (wanted or MAX_SOURCES) - known.talkers)
     tracks, noises = counter.tracks(cast)
     track_of = dict(zip(cast.talkers, tracks, strict=True))
-    noises += [Track.of(s) for s in sources if s not in evidence.sources and s.features["distinct"] > 0]
+    noises += [Track.of(s) for s in sources if s not in evidence.sources and needs_a_class(s.features)]
 
     unnamed = sorted((c for c in cast.talkers if c not in named.values()), key=lambda c: -_side(track_of[c]))
     outputs = [*(named.get(talker) for talker in range(known.talkers)), *unnamed]

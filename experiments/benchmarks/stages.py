@@ -25,7 +25,7 @@ from binsep.separation.methods import configure
 from binsep.separation.passes import run_passes
 from data_scripts.corpus import Corpus
 from experiments.benchmarks import suite
-from experiments.benchmarks.conversation_scenes import conversation
+from experiments.benchmarks.conversation_scenes import SETTINGS, conversation
 from experiments.benchmarks.scores import early_si_sdr
 
 CONVERSATIONS = {"XY": "In turns at XY", "fan": "With a fan", "one walking": "With a walker"}
@@ -98,7 +98,7 @@ VARIANTS = {
 }
 
 
-def _groups(corpus: Corpus, size: int) -> dict[str, list[Scene]]:
+def _groups(corpus: Corpus, size: int, also: list[str]) -> dict[str, list[Scene]]:
     def some(group: Iterable[Scene]) -> list[Scene]:
         scenes = list(group)
         return [scenes[index] for index in np.random.default_rng(suite.SEED).permutation(len(scenes))[:size]]
@@ -110,7 +110,7 @@ def _groups(corpus: Corpus, size: int) -> dict[str, list[Scene]]:
         "3 panned": list(suite.headless(corpus, 0, size)),
         **{
             name: [conversation(corpus, setting, draw, CONVERSATION_SECONDS).scene for draw in range(size)]
-            for setting, name in CONVERSATIONS.items()
+            for setting, name in (CONVERSATIONS | {each: each for each in also}).items()
         },
     }
 
@@ -119,7 +119,7 @@ def _mean_scores(groups: dict[str, list[Scene]], variant: Variant) -> np.ndarray
     def measure(scene: Scene, blind: bool) -> float:
         return early_si_sdr(scene, variant.separate(scene, None if blind else len(scene.dry)))
 
-    blind = CONVERSATIONS.values()
+    blind = {*CONVERSATIONS.values(), *SETTINGS}
     return np.array([np.mean([measure(s, name in blind) for s in group]) for name, group in groups.items()])
 
 
@@ -128,9 +128,10 @@ def main() -> None:
     parser = suite.argument_parser(__doc__)
     parser.add_argument("--size", type=int, default=16, help="scenes a column")
     parser.add_argument("--only", default="", help="run the rows whose names hold this text")
+    parser.add_argument("--also", action="append", default=[], choices=SETTINGS, help="one more column")
     arguments = parser.parse_args()
     corpus = suite.open_corpus(arguments.data)
-    groups = _groups(corpus, arguments.size)
+    groups = _groups(corpus, arguments.size, arguments.also)
     whole = _mean_scores(groups, Variant())
 
     def row(name: str) -> list[str]:

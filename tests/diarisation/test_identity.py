@@ -201,3 +201,10 @@ def test_a_turn_in_which_nobody_speaks_leaves_its_source_empty():
 def test_whoever_speaks_outside_the_only_turn_that_is_allowed_is_left_out():
     result = found([talker := source(0, 4, (0, 0.5))], 1, turns=(Turn(0, 12, 15),))
     assert (casts(result.talkers), casts(result.noises)) == ([set()], [{talker}])
+
+
+@pytest.mark.parametrize("voice", [-0.5, -6.0])
+def test_a_noise_that_is_never_heard_gets_no_class(voice):
+    trace = source(0, -4, segments=1, pitch=300, distinct=0.5, voice=voice)
+    trace.features["activity"] = 0.1
+    assert found([source(0, 4), trace]).noises == []
