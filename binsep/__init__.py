@@ -9,6 +9,7 @@ from binsep.support.version import __version__ as __version__
 if TYPE_CHECKING:
     from binsep import evaluation, files, listening, report, scenes
     from binsep.files import revise, separate_file
+    from binsep.online.separator import OnlineSeparator, OnlineTalker
     from binsep.results import MaskFit, Places, Separation, Turn
     from binsep.separation.arrays import estimate_masks, separate
 
@@ -16,6 +17,8 @@ __all__ = [
     "BinsepError",
     "BinsepWarning",
     "MaskFit",
+    "OnlineSeparator",
+    "OnlineTalker",
     "Places",
     "Separation",
     "Turn",
@@ -33,6 +36,8 @@ __all__ = [
 # Imported on first use, so that `binsep --help` loads neither Numba nor SciPy.
 _HOMES = {
     "MaskFit": "results",
+    "OnlineSeparator": "online.separator",
+    "OnlineTalker": "online.separator",
     "Places": "results",
     "Separation": "results",
     "Turn": "results",

@@ -1,0 +1,1 @@
+"""The causal separator: the offline models, fitted and applied as the sound is heard."""

@@ -1,0 +1,150 @@
+"""`OnlineSeparator`: separate two channels as they are heard."""
+
+import warnings
+from numbers import Real
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from binsep.audio.checks import checked_audio, checked_rate
+from binsep.errors import BinsepWarning, InputError
+from binsep.online.stream import Stream
+from binsep.separation.methods import configure
+from binsep.support.limits import check_range
+
+MAX_RATE = 48_000
+LATENCIES = (0.004, 1.0)  # seconds
+LOUDEST = 1e10  # a sample beyond this is no sound, even on the scale of 32-bit integers
+FADE_SECONDS = 0.05
+
+
+class OnlineTalker(NamedTuple):
+    """A person who has an output of an `OnlineSeparator`, as last heard.
+
+    Attributes:
+        source: Index of their output.
+        speaking: Whether they speak now.
+        delay: Seconds, positive when their sound reaches channel 0 first.
+        level: dB of channel 0 over channel 1.
+        azimuth: Degrees, negative to the left. None without a `geometry`.
+    """
+
+    source: int
+    speaking: bool
+    delay: float
+    level: float
+    azimuth: float | None
+
+
+class OnlineSeparator:
+    """Separate talkers as they are heard, with no count and no enrolment.
+
+    The output depends only on the samples so far, and never on how they are cut into blocks.
+
+    Args:
+        rate: Sample rate, from 8000 to 48000 Hz.
+        n_sources: How many outputs there are, and so the most talkers. Unused ones are silent.
+        latency: The most seconds by which the output may lag the input, from 0.004 to 1.
+        geometry: "head", the microphones' spacing in metres, or a SOFA file. It gives `talkers` azimuths.
+        toward: Degrees, negative to the left. There is then one output: the talker nearest that azimuth.
+        dereverb: Take out late reverberation.
+
+    Raises:
+        BinsepError: If an option cannot be used.
+
+    >>> with OnlineSeparator(16_000) as separator:
+    ...     separator.process(np.zeros((160, 2))).shape
+    (4, 160, 2)
+    """
+
+    def __init__(
+        self,
+        rate: int,
+        n_sources: int = 4,
+        latency: float = 0.010,
+        *,
+        geometry: Any = None,
+        toward: float | None = None,
+        dereverb: bool = True,
+    ) -> None:
+        rate = checked_rate(rate)
+        check_range("the sample rate", rate, 8_000, MAX_RATE, "Hz")
+        if not isinstance(latency, Real) or isinstance(latency, bool):
+            raise InputError(f"latency must be a number of seconds, not {latency!r}")
+        check_range("latency", float(latency), *LATENCIES, "seconds")
+        if n_sources is None:
+            raise InputError("n_sources must be a whole number: how many outputs there are")
+        method = configure("auto", n_sources=n_sources, geometry=geometry, toward=toward, dereverb=dereverb)
+        self._geometry, self._toward = method.geometry, method.toward
+        self._stream = Stream(rate, int(n_sources), float(latency), bool(dereverb))
+        self._gains, self._fade = np.zeros(n_sources), 1 / (FADE_SECONDS * rate)
+        self._warned = self._closed = False
+
+    @property
+    def delay(self) -> int:
+        """Samples by which the output lags the input: at most `latency * rate`."""
+        return self._stream.delay
+
+    @property
+    def toward(self) -> float | None:
+        """The azimuth that is listened to. If one was given at the start, any thread may set another."""
+        return self._toward
+
+    @toward.setter
+    def toward(self, azimuth: float) -> None:
+        if self._toward is None or self._geometry is None:
+            raise InputError("toward can be changed only if it was given at the start, with a geometry")
+        if azimuth is None:
+            raise InputError("toward must stay an azimuth, since the separator has one output")
+        self._toward = configure("auto", geometry="head", toward=azimuth).toward
+
+    @property
+    def talkers(self) -> tuple[OnlineTalker, ...]:
+        """Who has an output, in the order of the outputs. Any thread may read it."""
+        sources, speaking, delays, levels = self._stream.talkers()
+        azimuths = (
+            self._geometry.locate(delays, levels)[0].tolist() if self._geometry else [None] * len(delays)
+        )
+        return tuple(
+            map(OnlineTalker, sources.tolist(), speaking.tolist(), delays.tolist(), levels.tolist(), azimuths)
+        )
+
+    def process(self, block: np.ndarray) -> np.ndarray:
+        """Take the next `(samples, 2)` of any length, and return `(n_sources, samples, 2)` float32.
+
+        With `toward` it returns `(1, samples, 2)`. Samples that are NaN or infinite are taken as silence,
+        with one `BinsepWarning`.
+        """
+        if self._closed:
+            raise InputError("the separator is closed")
+        samples = checked_audio(block)
+        usable = np.abs(samples) <= np.float64(LOUDEST)
+        if not usable.all():
+            samples = np.where(usable, samples, 0)
+            if not self._warned:
+                self._warned = True
+                warnings.warn(
+                    "the input holds NaN, infinite or huge samples, which are taken as silence",
+                    BinsepWarning,
+                    stacklevel=2,
+                )
+        sources = self._stream.process(np.ascontiguousarray(samples, np.float32))
+        if self._toward is None:
+            return sources
+        wanted, toward = np.zeros(len(sources)), self._toward
+        talkers = self.talkers
+        wanted[min(talkers, key=lambda t: abs((t.azimuth or 0) - toward)).source if talkers else 0] = 1
+        steps = self._fade * np.arange(len(samples) + 1)
+        gains = self._gains[:, None] + np.clip((wanted - self._gains)[:, None], -steps, steps)
+        self._gains = gains[:, -1]
+        return (gains[:, 1:, None] * sources).sum(axis=0, keepdims=True, dtype=np.float32)
+
+    def close(self) -> None:
+        """End the thread that decides who is there. No block can be processed after this."""
+        self._closed = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
