@@ -1,0 +1,140 @@
+"""Choose the tracks of a multitrack recording that are microphones of their own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from binsep.audio.checks import check_length
+from binsep.audio.mixdowns import find_mixdowns
+from binsep.audio.track_statistics import Read, TrackStatistics
+from binsep.errors import InputError
+
+MAX_CHANNELS = 8
+FAINTEST_PART = 0.003  # amplitude over a mix's, from which a warning names a part
+
+# All in dB, and of the voice band unless they say otherwise.
+STEADY = 2.5  # of a track's loudest frames over its median, within which nothing happens on it
+HUM = 4.0  # of the bass band's loudest frames over its quiet ones, within which it is hum
+HISS_UNDER_SPEECH = 20.0  # of a steady track under the loudest track on which something happens
+HISS_UNDER_ANY = 50.0  # of a steady track under any other
+LFE_TILT = 45.0  # of the bass band over the voice band
+LFE_UNDER = 30.0  # of such a track under the loudest. For every 2 dB more, a dB less of tilt will do
+LFE_LEAST_TILT = 30.0  # since dither fills the voice band of a faint LFE
+
+Reason = Literal["silent", "hiss", "lfe", "duplicate", "mix"]
+_WORDING: dict[Reason, str] = {
+    "silent": "is silent",
+    "hiss": "holds only steady noise, like an input with nothing plugged in",
+    "lfe": "holds only bass, like an LFE channel",
+    "duplicate": "is a copy of channel {}",
+    "mix": "is a mix of channels {}",
+}
+
+
+class LeftOut(NamedTuple):
+    """A track that is no microphone of its own, and the tracks that it is made of. All count from 0."""
+
+    channel: int
+    reason: Reason
+    parts: tuple[int, ...] = ()
+
+    def describe(self, numbers: Sequence[int]) -> str:
+        """Return what it is, where `numbers` are what the user calls each channel."""
+        *most, last = [str(numbers[part]) for part in self.parts] or [""]
+        parts = f"{', '.join(most)} and {last}" if most else last
+        return f"channel {numbers[self.channel]} {_WORDING[self.reason].format(parts)}"
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelChoice:
+    """The channels of a recording to separate, and how the others follow from them.
+
+    Attributes:
+        kept: Their indices, in order.
+        left_out: The others, and why.
+        gains: `(len(kept), channels)` with which each kept channel is heard in each of the recording's.
+        numbers: What warnings call each of the recording's channels.
+    """
+
+    kept: tuple[int, ...]
+    left_out: tuple[LeftOut, ...]
+    gains: np.ndarray = field(repr=False)
+    numbers: tuple[int, ...]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Which channels were left out, and why."""
+        return [f"{one.describe(self.numbers)}, so it was left out of the analysis" for one in self.left_out]
+
+    def restore(self, sources: np.ndarray) -> np.ndarray:
+        """Return `(sources, samples, len(kept))` images in all the recording's channels.
+
+        A duplicate or a mix is rebuilt with its own gains. Silent tracks and an LFE are zero.
+        """
+        return sources @ self.gains.astype(sources.dtype) if self.left_out else sources
+
+
+def screen_channels(
+    read: Read, length: int, rate: int, channels: int, numbers: Sequence[int] | None = None
+) -> ChannelChoice:
+    """Leave out silent tracks, duplicates, mixes of other tracks and an LFE, in one pass and flat memory.
+
+    Args:
+        read: Returns `(stop - start, channels)` samples. It is asked for each once, in order.
+        length: Samples in all.
+        rate: In Hz.
+        channels: How many the recording has.
+        numbers: What messages call the channels, if not 1, 2, 3 and so on: a file's own numbers, say.
+
+    Raises:
+        InputError: If fewer than two channels remain, or more than `MAX_CHANNELS`.
+    """
+    check_length(length, rate)
+    numbers = tuple(numbers or range(1, channels + 1))
+    statistics = TrackStatistics(read, length, rate, channels)
+    if not statistics.varies.any():
+        raise InputError("the recording is silent")
+    empty = _without_voices(statistics)
+    # Mixes are sought among all tracks, since an idle input's hiss is in the mix too.
+    mixdowns = list(find_mixdowns(statistics.covariance, statistics.rounding, statistics.clipped))
+    gains, rms, found = np.eye(channels), np.sqrt(np.diag(statistics.covariance)), {}
+    for channel, parts, weights in reversed(mixdowns):
+        gains[:, channel] = gains[:, parts] @ weights
+        heard = tuple(np.flatnonzero(np.abs(gains[:, channel]) * rms > FAINTEST_PART * rms[channel]).tolist())
+        found[channel] = LeftOut(channel, "mix" if len(heard) > 1 else "duplicate", heard)
+    gains[:, list(empty)] = 0
+    left_out = tuple(sorted((found | empty).values()))
+    kept = tuple(channel for channel in range(channels) if channel not in found | empty)
+    _check_count(kept, left_out, numbers)
+    return ChannelChoice(kept, left_out, gains[list(kept)], numbers)
+
+
+def _without_voices(statistics: TrackStatistics) -> dict[int, LeftOut]:
+    """Return the tracks on which nobody is heard. However faint a voice is, its level rises and falls."""
+    voice, bass = statistics.voice.top(), statistics.bass.top()
+    within_one_step = 10 ** (voice / 20) < statistics.steps / 2
+    steady = (voice - statistics.voice.quantile(0.5) <= STEADY) | within_one_step
+    speech = voice.max(where=~steady, initial=-np.inf)
+    hiss = steady & (voice < max(speech - HISS_UNDER_SPEECH, voice.max() - HISS_UNDER_ANY))
+    has_bass = bass - statistics.bass.quantile(0.1) > HUM
+    spare = voice.max() - LFE_UNDER - voice
+    lfe = has_bass & (spare > 0) & (bass - voice > np.maximum(LFE_TILT - spare / 2, LFE_LEAST_TILT))
+    reasons: dict[Reason, np.ndarray] = {"hiss": hiss, "lfe": lfe, "silent": ~statistics.varies}
+    return {
+        channel: LeftOut(channel, reason)
+        for reason, flags in reasons.items()
+        for channel in np.flatnonzero(flags).tolist()
+    }
+
+
+def _check_count(kept: tuple[int, ...], left_out: tuple[LeftOut, ...], numbers: tuple[int, ...]) -> None:
+    if len(kept) > MAX_CHANNELS:
+        raise InputError(
+            f"the recording has {len(kept)} usable channels, and separation takes at most {MAX_CHANNELS}: "
+            "choose some with --channels, such as --channels 1-8, or in Python with audio[:, :8]"
+        )
+    if len(kept) < 2:
+        reasons = "; ".join(one.describe(numbers) for one in left_out)
+        raise InputError(f"the recording is in effect mono ({reasons}): separation needs two channels")
