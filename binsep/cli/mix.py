@@ -1,6 +1,8 @@
 """`binsep mix`: write a mixture with its references."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 from warnings import warn
@@ -16,10 +18,12 @@ if TYPE_CHECKING:
     from binsep.scenes import Movement, Room, Scene
 
 SPREAD = 120  # degrees that the sources share when no azimuths are given
+TABLE = 0.8  # metres from the middle of a table to those who sit round it
 EXAMPLES = examples(
     "binsep mix ann.wav bob.wav -o scene",
     "binsep mix ann.wav bob.wav --room D --azimuths -30,45 --snr 20 -o noisy",
     "binsep mix ann.wav bob.wav --pair ortf --azimuths -60:-10,45 -o walking",
+    "binsep mix ann.wav bob.wav cy.wav --close 0.25 -o podcast",
 )
 
 
@@ -74,30 +78,44 @@ def command(
     spacing: Annotated[float | None, _change("Listen with two microphones this far apart.", "M")] = None,
     pair: Annotated[str | None, _change("Listen with an xy, ortf, nos or blumlein pair.", "NAME")] = None,
     hrtf: Annotated[Path | None, _change("Listen with the head in this SOFA file.", "FILE")] = None,
+    ring: Annotated[
+        str | None, _change("Listen with N microphones on a circle, 0.2 or M across.", "N[,M]")
+    ] = None,
+    line: Annotated[
+        str | None, _change("Listen with N microphones in a row, 0.05 or M apart.", "N[,M]")
+    ] = None,
+    close: Annotated[
+        float | None, _change("Give each source a microphone this far away, round a table by default.", "M")
+    ] = None,
 ) -> None:
     """Place dry sources in a room, and write the mixture with its references."""
-    from binsep.scenes import mix
+    from binsep.scenes import close_microphones, mix
     from binsep.scenes.folder import check_destination, read_sources, write_scene
 
     if noise is not None and snr is None:
         raise InputError("--noise needs --snr")
     check_destination(output, inputs, force=force)
     dry, rate = read_sources(inputs, rate, seconds)
-    receivers = {"spacing": spacing, "pair": pair, "hrtf": hrtf}
+    receivers = {"spacing": spacing, "pair": pair, "hrtf": hrtf, "ring": ring, "line": line, "close": close}
     changes = {"t60": t60, "drr": drr, "size": numbers("--size", size), **receivers}
     changes = {name: value for name, value in changes.items() if value is not None}
     options = {
-        "distances": numbers("--distances", distances),
+        "distances": numbers("--distances", distances) or (None if close is None else (TABLE,) * len(dry)),
         "levels": numbers("--levels", levels),
         "snr": snr,
         "noise": noise or "independent",
         "seed": seed,
     }
     length = max(map(len, dry)) / rate
-    places = _spread(len(dry)) if azimuths is None else [_place(each, length) for each in azimuths.split(",")]
-    scene = mix(dry, _room(room, rate, seed, dict(changes)), places, **options)
-    write_scene(scene, output, inputs, {"room": room, **changes, **options, "seconds": seconds})
-    say(f"{output / 'mixture.wav'}: {length:.1f} s at {rate} Hz, azimuths {_listed(scene)}")
+    spread = _spread(len(dry), SPREAD if close is None else 360)
+    places = spread if azimuths is None else [_place(each, length) for each in azimuths.split(",")]
+    seats = [place if isinstance(place, int | float) else place.azimuths[0] for place in places]
+    beside_each = partial(close_microphones, seats, options["distances"])
+    scene = mix(dry, _room(room, rate, seed, dict(changes), beside_each), places, **options)
+    settings = {"room": room, **changes, **options, "seconds": seconds}
+    write_scene(scene, output, inputs, settings, as_given=close is not None)
+    channels = f" in {count} channels" if (count := scene.mixture.shape[1]) > 2 else ""
+    say(f"{output / 'mixture.wav'}: {length:.1f} s at {rate} Hz{channels}, azimuths {_listed(scene)}")
 
 
 def _place(text: str, length: float) -> "float | Movement":
@@ -128,7 +146,9 @@ def _listed(scene: "Scene") -> str:
     return ", ".join(" to ".join(f"{azimuth:g}" for azimuth in path) for path in paths)
 
 
-def _room(name: str, rate: int, seed: int, changes: dict[str, Any]) -> "Room":
+def _room(
+    name: str, rate: int, seed: int, changes: dict[str, Any], beside_each: Callable[..., Any]
+) -> "Room":
     import binsep.scenes as scenes
     from binsep.scenes.simulated import PAPER_ROOMS
 
@@ -146,6 +166,9 @@ def _room(name: str, rate: int, seed: int, changes: dict[str, Any]) -> "Room":
         "spacing": scenes.Microphones,
         "pair": scenes.stereo_pair,
         "hrtf": scenes.load_hrtf,
+        "ring": lambda text: scenes.ring_array(*_count_and_metres("--ring", text)),
+        "line": lambda text: scenes.line_array(*_count_and_metres("--line", text)),
+        "close": lambda gap: beside_each(gap=gap),
     }
     asked = [flag for flag in receivers if flag in changes]
     if len(asked) > 1:
@@ -157,6 +180,15 @@ def _room(name: str, rate: int, seed: int, changes: dict[str, Any]) -> "Room":
     return replace(room, **changes)
 
 
-def _spread(count: int) -> tuple[float, ...]:
+def _count_and_metres(flag: str, text: str) -> tuple[Any, ...]:
+    count, *metres = numbers(flag, text)
+    if len(metres) > 1 or not count.is_integer():
+        raise InputError(
+            f"{flag} takes a number of microphones and perhaps metres, as in 4,0.1, not {text!r}"
+        )
+    return int(count), *metres
+
+
+def _spread(count: int, degrees: float) -> tuple[float, ...]:
     """Return the middles of `count` equal sectors, to the 5 degrees at which rooms are measured."""
-    return tuple(5 * round(SPREAD * ((index + 0.5) / count - 0.5) / 5) for index in range(count))
+    return tuple(5 * round(degrees * ((index + 0.5) / count - 0.5) / 5) for index in range(count))

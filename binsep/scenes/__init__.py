@@ -4,6 +4,7 @@ Azimuth is in degrees: 0 is ahead, negative is to the left, where channel 0 is t
 """
 
 from binsep.scenes.acoustics import measure_drr, measure_t60
+from binsep.scenes.arrays import MicrophoneArray, close_microphones, line_array, ring_array
 from binsep.scenes.measured import MeasuredRoom, load_room
 from binsep.scenes.mixing import Scene, mix
 from binsep.scenes.movement import Movement
@@ -13,6 +14,7 @@ from binsep.scenes.simulated import SimulatedRoom, campaign_room, paper_room
 
 __all__ = [
     "MeasuredRoom",
+    "MicrophoneArray",
     "Microphones",
     "Movement",
     "Panning",
@@ -21,11 +23,14 @@ __all__ = [
     "SimulatedRoom",
     "SphereHead",
     "campaign_room",
+    "close_microphones",
+    "line_array",
     "load_hrtf",
     "load_room",
     "measure_drr",
     "measure_t60",
     "mix",
     "paper_room",
+    "ring_array",
     "stereo_pair",
 ]

@@ -42,7 +42,7 @@ def direct_end(power: np.ndarray, rate: float) -> int:
 
 
 def early_part(response: np.ndarray, rate: float) -> np.ndarray:
-    """Return a `(taps, 2)` response up to 32 ms after its peak."""
+    """Return a `(taps, channels)` response up to 32 ms after its peak."""
     return response[: int(np.abs(response).sum(axis=1).argmax()) + round(EARLY_SECONDS * rate)]
 
 

@@ -66,12 +66,15 @@ def check_destination(folder: Path, inputs: Sequence[str], *, force: bool) -> No
         raise InputError(f"{earlier[0]} exists; use --force to overwrite")
 
 
-def write_scene(scene: Scene, folder: Path, inputs: Sequence[str], settings: dict[str, Any]) -> None:
-    """Replace the scene in `folder`. Sources are numbered left to right, as `binsep separate` does."""
+def write_scene(
+    scene: Scene, folder: Path, inputs: Sequence[str], settings: dict[str, Any], *, as_given: bool = False
+) -> None:
+    """Replace the scene in `folder`. Sources are numbered left to right, or `as_given`."""
     sounds = {"mixture.wav": scene.mixture} | ({"noise.wav": scene.noise} if scene.noise.any() else {})
     signals = {"image": scene.images, "early": scene.early_images, "dry": scene.dry[..., None]}
     sources = []
-    for number, index in enumerate(np.argsort(np.sin(np.radians(scene.azimuths)), kind="stable"), 1):
+    left_to_right = np.argsort(np.sin(np.radians(scene.azimuths)), kind="stable").tolist()
+    for number, index in enumerate(range(len(inputs)) if as_given else left_to_right, 1):
         files = {kind: f"{name}/source_{number}.wav" for kind, name in SUBFOLDERS.items()}
         sounds |= {file: signals[kind][index] for kind, file in files.items()}
         movement = scene.movements[index]

@@ -24,7 +24,7 @@ class MeasuredRoom:
 
     Attributes:
         azimuths: `(positions,)` degrees, left to right.
-        responses: `(positions, taps, 2)`.
+        responses: `(positions, taps, channels)`.
         rate: Sample rate in Hz.
     """
 
@@ -33,7 +33,7 @@ class MeasuredRoom:
     rate: int
 
     def response(self, azimuth: float, distance: float | None = None) -> np.ndarray:
-        """Return the `(taps, 2)` response measured at `azimuth` degrees. None is interpolated."""
+        """Return the `(taps, channels)` response measured at `azimuth` degrees. None is interpolated."""
         if distance is not None:
             raise InputError("the distance cannot be changed in a measured room")
         check_range("the azimuth", azimuth, -180, 180, "degrees")
@@ -49,8 +49,8 @@ class MeasuredRoom:
 def load_room(path: str | os.PathLike[str], *, rate: int | None = None) -> MeasuredRoom:
     """Load a SOFA file's horizontal plane, or a folder of WAV files with names like `room_-45deg.wav`.
 
-    Whatever sign the labels use, channel 0 is the nearer at negative azimuths in the result.
-    The responses are resampled to `rate` Hz if it is given.
+    Whatever sign the labels use, channel 0 is the nearer at negative azimuths in the result. WAV files of
+    more than two channels keep their labels. The responses are resampled to `rate` Hz if it is given.
     """
     path = Path(path)
     azimuths, responses, stored_rate = _read_folder(path) if path.is_dir() else read_plane(path)
@@ -65,14 +65,15 @@ def load_room(path: str | os.PathLike[str], *, rate: int | None = None) -> Measu
 def _read_folder(folder: Path) -> tuple[np.ndarray, np.ndarray, int]:
     files = _files_by_azimuth(folder)
     recordings = [read_audio(file) for file in files.values()]
-    rate = recordings[0][1]
+    rate, channels = recordings[0][1], max(2, recordings[0][0].shape[1])
     for file, (samples, its_rate) in zip(files.values(), recordings, strict=True):
-        if samples.shape[1] != 2:
-            raise InputError(f"{file}: a response needs 2 channels, not {samples.shape[1]}")
+        if samples.shape[1] != channels:
+            raise InputError(f"{file}: a response needs {channels} channels, not {samples.shape[1]}")
         if its_rate != rate:
             raise InputError(f"{file}: its rate is {its_rate} Hz, but others in the folder have {rate} Hz")
     azimuths, responses = np.array(list(files)), stack_padded([samples for samples, _ in recordings])
-    return azimuths * side_of_channel_0(responses, -np.sin(np.radians(azimuths))), responses, rate
+    side = side_of_channel_0(responses, -np.sin(np.radians(azimuths))) if channels == 2 else 1
+    return azimuths * side, responses, rate
 
 
 def _files_by_azimuth(folder: Path) -> dict[float, Path]:

@@ -27,11 +27,11 @@ class Scene:
     """A mixture and all that went into it. Sources keep the order in which they were given.
 
     Attributes:
-        mixture: `(samples, 2)`, equal to `images.sum(0) + noise`.
-        images: `(sources, samples, 2)` each source as the two channels hear it.
+        mixture: `(samples, channels)`, equal to `images.sum(0) + noise`.
+        images: `(sources, samples, channels)` each source as the channels hear it.
         dry: `(sources, samples)` the sources before the room, with their levels applied.
-        noise: `(samples, 2)`, zero if none was asked for.
-        responses: The `(taps, 2)` impulse response of each source; of one that moves, near its mean azimuth.
+        noise: `(samples, channels)`, zero if none was asked for.
+        responses: The `(taps, channels)` response of each source; of one that moves, near its mean azimuth.
         azimuths: `(sources,)` degrees, negative to the left; of a source that moves, its mean over time.
         rate: Sample rate in Hz.
     """
@@ -53,7 +53,7 @@ class Scene:
 
     @cached_property
     def early_images(self) -> np.ndarray:
-        """`(sources, samples, 2)` the direct sound and the next 32 ms: the truth for dereverberation."""
+        """`(sources, samples, channels)` the direct sound and next 32 ms: the truth for dereverberation."""
         responses = [early_part(response, self.rate) for response in self.responses]
         return _images(self.dry, responses, self._routes, early=True)
 
@@ -107,7 +107,7 @@ def mix(
 def _images(
     sources: np.ndarray, responses: Sequence[np.ndarray], routes: dict[int, Route], *, early: bool
 ) -> np.ndarray:
-    images = np.empty((*sources.shape, 2))
+    images = np.empty((*sources.shape, responses[0].shape[1]))
     for index, source in enumerate(sources):
         if index in routes:
             images[index] = routes[index].image(source, early=early)

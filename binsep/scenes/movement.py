@@ -70,7 +70,7 @@ class Route:
         times: `(points,)` increasing seconds.
         positions: `(points,)` where the source is then, on the scale of `stops`.
         stops: `(stops,)` increasing positions that enclose the path.
-        responses: `(stops, taps, 2)` the response at each.
+        responses: `(stops, taps, channels)` the response at each.
         rate: Sample rate in Hz.
         movement: The path in degrees, if it was given as one.
     """
@@ -93,7 +93,7 @@ class Route:
 
     @classmethod
     def along(cls, responses: np.ndarray, seconds: float, rate: int) -> "Route":
-        """Pass `(stops, taps, 2)` responses at even times, from the first at 0 to the last at `seconds`."""
+        """Pass `(stops, taps, channels)` responses evenly, the first at 0 and the last at `seconds`."""
         stops = np.arange(len(responses))
         return cls(np.linspace(0, seconds, len(stops)), stops, stops, responses, rate)
 
@@ -102,11 +102,11 @@ class Route:
         return float(np.interp(np.linspace(0, seconds, MEAN_POINTS), self.times, self.positions).mean())
 
     def response_near(self, position: float) -> np.ndarray:
-        """Return the `(taps, 2)` response at the stop nearest to `position`."""
+        """Return the `(taps, channels)` response at the stop nearest to `position`."""
         return self.responses[np.abs(self.stops - position).argmin()]
 
     def image(self, source: np.ndarray, *, early: bool = False) -> np.ndarray:
-        """Return the `(samples, 2)` image of a `(samples,)` source, or only its `early` sound."""
+        """Return the `(samples, channels)` image of a `(samples,)` source, or only its `early` sound."""
         responses = self.responses
         if early:
             responses = stack_padded([early_part(response, self.rate) for response in responses])
@@ -126,7 +126,7 @@ class Route:
             read = np.stack([samples + margin + np.interp(place, numbers, lead) for lead in leads.T], axis=1)
         shifted = _read_at(source, read)
 
-        image = np.zeros((len(samples) + aligned.shape[1], 2))
+        image = np.zeros((len(samples) + aligned.shape[1], aligned.shape[2]))
         legs = np.minimum(place.astype(int), len(self.stops) - 2)
         filters = {leg: _fade_filters(aligned[leg : leg + 2], self.rate) for leg in np.unique(legs)}
         for start, stop in pairwise([0, *np.flatnonzero(np.diff(legs)) + 1, len(samples)]):
@@ -156,12 +156,12 @@ def _stops(room: Room, low: float, high: float) -> np.ndarray:
 
 
 def _leads(responses: np.ndarray) -> np.ndarray:
-    """Return by how many samples each of `(stops, taps, 2)` is ahead of the latest, as `(stops, 2)`."""
+    """Return the `(stops, channels)` samples by which `(stops, taps, channels)` are ahead of the latest."""
     size = next_fast_len(2 * responses.shape[1], real=True)
     fractions = np.arange(-LAG_STEPS, LAG_STEPS + 1) / LAG_STEPS
     turns = 2j * np.pi * rfftfreq(size)
     between = np.exp(np.outer(fractions, turns))
-    lags = [np.zeros(2)]
+    lags = [np.zeros(responses.shape[2])]
     for one, other in pairwise(rfft(response, size, axis=0) for response in responses):
         cross = other * one.conj()
         # By magnitude, as a directional microphone's rear lobe turns the sound over.
@@ -174,7 +174,7 @@ def _leads(responses: np.ndarray) -> np.ndarray:
 
 
 def _delayed(responses: np.ndarray, delays: np.ndarray, margin: int) -> np.ndarray:
-    """Return `(stops, taps, 2)` responses, later by `(stops, 2)` samples and with `margin` more taps."""
+    """Return `(stops, taps, channels)`, later by `(stops, channels)` samples and with `margin` more taps."""
     size = next_fast_len(responses.shape[1] + int(delays.max()) + margin, real=True)
     shifts = np.exp(-2j * np.pi * rfftfreq(size)[:, None] * delays[:, None])
     return irfft(rfft(responses, size, axis=1) * shifts, size, axis=1)
@@ -190,7 +190,7 @@ def _read_at(source: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 
 def _fade_filters(pair: np.ndarray, rate: int) -> np.ndarray:
-    """Return two aligned `(2, taps, 2)` responses, and as a third what their mean lacks of their level.
+    """Return aligned `(2, taps, channels)` responses, and as a third what their mean lacks of their level.
 
     The direct sound, the early reflections and the tail are ever less alike, so each is made up apart.
     """
@@ -200,7 +200,7 @@ def _fade_filters(pair: np.ndarray, rate: int) -> np.ndarray:
     def level(spectra: np.ndarray) -> np.ndarray:
         return np.sqrt(gaussian_filter1d(np.abs(spectra) ** 2, SMOOTHING * size / rate, axis=-2))
 
-    lacking = np.zeros((size // 2 + 1, 2), dtype=complex)
+    lacking = np.zeros((size // 2 + 1, pair.shape[2]), dtype=complex)
     for start, end in pairwise([-np.inf, DIRECT_SECONDS, EARLY_SECONDS, np.inf]):
         spectra = rfft(pair * ((start <= seconds) & (seconds < end)), axis=1)
         mean = spectra.mean(axis=0)

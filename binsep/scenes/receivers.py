@@ -32,20 +32,20 @@ PATTERNS = {
 
 
 class Receiver(Protocol):
-    """Two ears or microphones, described against an omnidirectional microphone at their centre."""
+    """Ears or microphones, described against an omnidirectional microphone at their centre."""
 
     @property
     def reach(self) -> float:
-        """Metres from the centre to either ear or microphone."""
+        """Metres from the centre to the farthest ear or microphone."""
 
     def transfer(self, positions: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-        """Return complex `(sources, 2, freqs)` gains at `(freqs,)` Hz.
+        """Return complex `(sources, channels, freqs)` gains at `(freqs,)` Hz.
 
         `positions` are `(sources, 3)` metres from the centre: ahead, to the left, and up.
         """
 
     def diffuse_covariance(self, frequencies: np.ndarray) -> np.ndarray:
-        """Return the `(2, 2, freqs)` covariance of the channels in an isotropic field of unit power."""
+        """Return the `(channels, channels, freqs)` covariance in an isotropic field of unit power."""
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from binsep.support.limits import check_range, check_rate
 
 
 class Room(Protocol):
-    """Anything that gives a two-channel impulse response for a source's position."""
+    """Anything that gives an impulse response in two or more channels for a source's position."""
 
     @property
     def rate(self) -> int:
         """Sample rate in Hz."""
 
     def response(self, azimuth: float, distance: float | None = None) -> np.ndarray:
-        """Return `(taps, 2)` for a source at `azimuth` degrees (negative is left) and `distance` metres."""
+        """Return `(taps, channels)` for a source at `azimuth` degrees (negative is left) and `distance` m."""
 
 
 @dataclass(frozen=True, kw_only=True)

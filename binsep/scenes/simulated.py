@@ -1,7 +1,7 @@
 """Simulated rooms: pyroomacoustics' image sources at first, then a diffuse tail."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.signal import butter, sosfilt
 
 from binsep.errors import InputError
 from binsep.scenes.acoustics import direct_end
+from binsep.scenes.arrays import MicrophoneArray
 from binsep.scenes.diffuse import diffuse_noise
 from binsep.scenes.receivers import Microphones, Receiver, SphereHead, delay
 from binsep.scenes.room import check_seed
@@ -42,7 +43,8 @@ class SimulatedRoom:
         t60: Reverberation time in seconds. 0 is anechoic.
         drr: Direct-to-reverberant ratio in dB for a source ahead at `distance`. The reflections are
             scaled to give it, as a directional source would. None leaves it to the geometry.
-        receiver: `SphereHead()`, `Microphones(spacing)` or `load_hrtf(path)`.
+            With a `MicrophoneArray` it holds at the centre.
+        receiver: `SphereHead()`, `Microphones(spacing)`, `load_hrtf(path)` or a `MicrophoneArray`.
         size: Depth, width and height in metres.
         distance: Metres from the receiver to a source, unless `response` is given another.
         rate: Sample rate in Hz.
@@ -76,10 +78,11 @@ class SimulatedRoom:
             raise InputError(f"a room's size is its depth, width and height, not {self.size}")
         for side in self.size:
             check_range("each side of the room", side, 2, 100, "m")
-        self._check_inside("the receiver", np.array([[0, 1, 0], [0, -1, 0]]) * self.receiver.reach)
+        ends = np.array([[0, 1, 0], [0, -1, 0]]) * self.receiver.reach
+        self._check_inside("the receiver", np.array(getattr(self.receiver, "positions", ends)))
 
     def response(self, azimuth: float, distance: float | None = None) -> np.ndarray:
-        """Return the `(taps, 2)` response to a source at `azimuth` degrees and `distance` metres.
+        """Return the `(taps, channels)` response to a source at `azimuth` degrees and `distance` metres.
 
         The direct sound has unit gain at the receiver's centre, whatever the distance.
         """
@@ -121,15 +124,17 @@ def campaign_room(spacing: float, *, rate: int = 16_000, seed: int = 0) -> Simul
 
 @lru_cache(maxsize=128)
 def _paths(room: SimulatedRoom, azimuth: float, distance: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the direct sound and all the reflections, each `(taps, 2)`."""
+    """Return the direct sound and all the reflections, each `(taps, channels)`."""
     check_range("the azimuth", azimuth, -180, 180, "degrees")
-    check_range("a source's distance", distance, room.receiver.reach + CLEARANCE, 100, "m")
+    body = 0 if isinstance(room.receiver, MicrophoneArray) else room.receiver.reach  # an array is open
+    check_range("a source's distance", distance, body + CLEARANCE, 100, "m")
     source = distance * np.array([np.cos(np.radians(azimuth)), -np.sin(np.radians(azimuth)), 0])
     arrival = LEAD_SECONDS + distance / SPEED_OF_SOUND
     length = math.ceil((arrival + room.t60 + RINGING_SECONDS) * room.rate)
     size = next_fast_len(math.ceil((arrival + EARLY_SECONDS + RINGING_SECONDS) * room.rate / 2), True) * 2
-    direct, reflected = np.zeros((2, max(length, size), 2))
-    direct[:size] = _render(room, source[None], np.array([distance]), size)
+    heard = _render(room, source[None], np.array([distance]), size)
+    direct, reflected = np.zeros((2, max(length, size), heard.shape[1]))
+    direct[:size] = heard
     if room.t60:
         room._check_inside(f"a source {distance:g} m away at {azimuth:g} degrees", source)
         positions, gains = _image_sources(room, source, distance + EARLY_SECONDS * SPEED_OF_SOUND)
@@ -156,7 +161,7 @@ def _image_sources(room: SimulatedRoom, source: np.ndarray, reach: float) -> tup
 
 
 def _render(room: SimulatedRoom, positions: np.ndarray, gains: np.ndarray, size: int) -> np.ndarray:
-    """Return the `(size, 2)` sum of impulses from `(n, 3)` positions, with `(n,)` gains at one metre."""
+    """Return the `(size, channels)` sum of impulses from `(n, 3)` positions, with `(n,)` gains at 1 m."""
     frequencies = rfftfreq(size, 1 / room.rate)
     travelled = np.linalg.norm(positions, axis=1, keepdims=True)
     at_centre = gains[:, None] / travelled * delay(travelled + LEAD_SECONDS * SPEED_OF_SOUND, frequencies)
@@ -165,7 +170,7 @@ def _render(room: SimulatedRoom, positions: np.ndarray, gains: np.ndarray, size:
 
 
 def _tail(room: SimulatedRoom, taps: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Return `(taps, 2)` noise with the power that image sources, one to a room's volume, would bring."""
+    """Return `(taps, channels)` noise with the power that image sources, one to a room's volume, bring."""
     covariance = room.receiver.diffuse_covariance(rfftfreq(size, 1 / room.rate)) * _roll_off(size) ** 2
     seconds = taps / room.rate - LEAD_SECONDS
     power = (
@@ -184,6 +189,8 @@ def _reflection_gain(room: SimulatedRoom) -> float:
     """Return the gain of the reflections that gives a source ahead the room's DRR."""
     if room.drr is None:
         return 1.0
+    if isinstance(room.receiver, MicrophoneArray):  # a room is no drier for a microphone beside a mouth
+        return _reflection_gain(replace(room, receiver=Microphones(0.001)))
     direct, reflected = _paths(room, 0.0, room.distance)
     end, ratio = direct_end((direct**2).sum(axis=1), room.rate), 10 ** (room.drr / 10)
 

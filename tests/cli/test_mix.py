@@ -133,3 +133,23 @@ def test_a_refusal_names_its_cause_and_writes_nothing(tmp_path, arguments, cause
     with pytest.raises(BinsepError, match=cause):
         run(VOICES[0], *arguments, "-o", tmp_path / "scene")
     assert not (tmp_path / "scene").exists()
+
+
+def test_with_a_microphone_each_the_references_follow_the_microphones(tmp_path):
+    run(*VOICES[:3], "--close", 0.2, "--azimuths", "90,-90,0", "-o", tmp_path)
+    images = [read(tmp_path / "references" / f"source_{number}.wav") for number in (1, 2, 3)]
+    assert [image.std(axis=0).argmax() for image in images] == [0, 1, 2]
+    np.testing.assert_allclose(sum(images), read(tmp_path / "mixture.wav"), atol=1e-6)
+    sources = json.loads((tmp_path / "scene.json").read_text())["sources"]
+    assert [source["input"] for source in sources] == list(map(str, VOICES[:3]))
+
+
+def test_rings_and_lines_take_a_count_and_a_size(tmp_path):
+    run(VOICES[0], "--room", "X", "--ring", 8, "-o", tmp_path)
+    assert read(tmp_path / "mixture.wav").shape == (16_000, 8)
+    run(VOICES[0], "--room", "X", "--line", "3,0.5", "--azimuths", -90, "-o", tmp_path, "--force")
+    levels = read(tmp_path / "mixture.wav").std(axis=0)
+    np.testing.assert_allclose(levels / levels[1], [1.5, 1, 0.75], rtol=0.02)
+    for wrong in (["--ring", "4.5"], ["--line", "4,1,1"], ["--ring", 4, "--close", 0.2], ["--close", 0.2]):
+        with pytest.raises(BinsepError, match=r"--ring|--line|2 to 32"):
+            run(VOICES[0], *wrong, "-o", tmp_path, "--force")
