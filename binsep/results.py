@@ -50,6 +50,7 @@ class Talkers:
         same_person: `(sources, sources)` probability that two tracks are one person, or likewise None.
         azimuths: `(sources,)` degrees, negative to the left, with a geometry. NaN for an empty source.
         unclear: How many of the sources that were asked for have no clear talker.
+        pair: The two channels that `delays` and `levels` compare, which stand for 0 and 1 above.
     """
 
     delays: np.ndarray
@@ -58,6 +59,7 @@ class Talkers:
     same_person: np.ndarray | None = None
     azimuths: np.ndarray | None = None
     unclear: int = 0
+    pair: tuple[int, int] = (0, 1)
 
 
 @dataclass(frozen=True)
@@ -66,8 +68,8 @@ class Block:
 
     Attributes:
         start: Index of the first sample in the recording.
-        mixture: `(samples, 2)`.
-        sources: `(sources, samples, 2)`.
+        mixture: `(samples, channels)`.
+        sources: `(sources, samples, channels)`.
         masks: `(sources, freqs, frames)` float32 in [0, 1], of the audible bins alone.
         log_likelihood: `(iterations,)` of the EM fit behind this block; empty if the block is silent.
     """
@@ -80,7 +82,7 @@ class Block:
 
     @property
     def residual(self) -> np.ndarray:
-        """`(samples, 2)`: what no source took."""
+        """`(samples, channels)`: what no source took."""
         return self.mixture - self.sources.sum(axis=0)
 
 
@@ -88,9 +90,11 @@ class Block:
 class Separation:
     """A separated recording. Sources are ordered left (channel 0) to right, unless known turns order them.
 
+    Where three or more microphones are each near a talker, the sources are in the order of those.
+
     Attributes:
-        sources: `(sources, samples, 2)` stereo images, at the input's rate and length.
-        residual: `(samples, 2)` reverberation and noise. `sources.sum(0) + residual` is the input.
+        sources: `(sources, samples, channels)` images, at the input's rate and length.
+        residual: `(samples, channels)` reverberation and noise. `sources.sum(0) + residual` is the input.
         masks: `(sources, freqs, frames)` in [0, 1].
         delays: `(sources,)` seconds, positive when the sound reaches channel 0 first.
         levels: `(sources,)` dB of channel 0 over channel 1.
@@ -104,6 +108,8 @@ class Separation:
         places: Each talker's place through time. `delays` and `levels` are its typical values.
         names: What each talker is called, if known turns gave names.
         azimuths: `(sources,)` degrees from -90 (left) to 90, and NaN if empty. None without a `geometry`.
+        pair: With more than two channels, the two that tell the talkers apart best. In `delays`, `levels`
+            and `places` they stand for channels 0 and 1.
     """
 
     sources: np.ndarray
@@ -121,6 +127,7 @@ class Separation:
     places: Places | None = None
     names: list[str] | None = None
     azimuths: np.ndarray | None = None
+    pair: tuple[int, int] = (0, 1)
 
 
 @dataclass(frozen=True)

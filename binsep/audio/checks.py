@@ -44,13 +44,14 @@ def _array(name: str, values: Any, kinds: str, description: str) -> np.ndarray:
 
 
 def checked_audio(audio: Any) -> np.ndarray:
-    """Return `(samples, 2)` real samples."""
+    """Return `(samples, channels)` real samples."""
     samples = _array("audio", audio, "iuf", "real numbers")
     if samples.ndim == 1 or samples.shape[1:] == (1,):
         raise InputError(f"the audio is mono, of shape {samples.shape}: separation needs two channels")
-    if samples.ndim != 2 or samples.shape[1] != 2:
-        hint = "; pass audio.T" if samples.ndim == 2 and len(samples) == 2 else ""
-        raise InputError(f"audio must have shape (samples, 2), not {samples.shape}{hint}")
+    is_turned = samples.ndim == 2 and 2 <= len(samples) < samples.shape[1]
+    if samples.ndim != 2 or not samples.shape[1] or is_turned or len(samples) < samples.shape[1] > 2:
+        hint = "; pass audio.T" * is_turned
+        raise InputError(f"audio must have shape (samples, channels), not {samples.shape}{hint}")
     return samples
 
 
@@ -134,7 +135,7 @@ def check_length(samples: int, rate: int) -> None:
 
 
 def check_finite(samples: np.ndarray, start: int, rate: int) -> None:
-    """Refuse `(samples, 2)`, from sample `start` of a recording, if any is not a number."""
+    """Refuse `(samples, channels)`, from sample `start` of a recording, if any is not a number."""
     if not np.isfinite(samples).all():
         first = start + int(np.isfinite(samples).all(axis=1).argmin())
         raise InputError(f"the recording holds NaN or infinite samples, first at {first / rate:.3f} s")

@@ -28,10 +28,13 @@ _PILE_UP = 4  # how much more often the limit is met than the next value
 
 
 def declip(samples: np.ndarray, rate: int) -> np.ndarray:
-    """Return `(samples, 2)` with clipped peaks restored, or `samples` itself if there are none.
+    """Return `(samples, channels)` with clipped peaks restored, or `samples` itself if there are none.
 
     Clipping is recognised at any level, by samples that pile up at a channel's highest or lowest value.
+    More than two channels are restored two at a time.
     """
+    if samples.shape[1] > 2:
+        return _in_pairs(samples, rate)
     channels = np.ascontiguousarray(samples.T)
     above, below = (
         np.stack([_at_limit(one, limit(one), sign) for one in channels])
@@ -51,6 +54,16 @@ def declip(samples: np.ndarray, rate: int) -> np.ndarray:
         restored[first:stop] += peak * change[:, first - span.start : stop - span.start].T
 
     in_parallel(restore, _pieces((above | below).any(axis=0), 2 * reach, _LONGEST * framing.hop))
+    return restored
+
+
+def _in_pairs(samples: np.ndarray, rate: int) -> np.ndarray:
+    restored, count = samples, samples.shape[1]
+    for first in range(0, count, 2):
+        columns = slice(min(first, count - 2), first + 2)
+        if (own := declip(pair := restored[:, columns], rate)) is not pair:
+            restored = samples.copy() if restored is samples else restored
+            restored[:, columns] = own
     return restored
 
 

@@ -13,10 +13,18 @@ def _total_power(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
         out[i] = left[i].real ** 2 + left[i].imag ** 2 + right[i].real ** 2 + right[i].imag ** 2
 
 
+@kernel
+def _add_power(values: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] += values[i].real ** 2 + values[i].imag ** 2
+
+
 def total_power(spectra: np.ndarray) -> np.ndarray:
-    """Return the `(freqs, frames)` power of both channels of `(2, freqs, frames)` complex64 spectra."""
+    """Return the `(freqs, frames)` power of all channels of `(channels, freqs, frames)` complex64 spectra."""
     out = np.empty(spectra.shape[1:], f32)
     _total_power(spectra[0].ravel(), spectra[1].ravel(), out.ravel())
+    for channel in spectra[2:]:
+        _add_power(channel.ravel(), out.ravel())
     return out
 
 

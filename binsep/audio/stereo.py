@@ -87,6 +87,11 @@ class StereoRecording:
         return self.name + f": in the excerpt from {in_words(self.start, self.rate)}" * self.is_excerpt
 
     @property
+    def channels(self) -> int:
+        """How many `read` returns."""
+        return 2
+
+    @property
     def start(self) -> float:
         """The second of the input at which the excerpt begins."""
         return self.first / self.rate

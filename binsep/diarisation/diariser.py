@@ -6,20 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from binsep.diarisation.array_survey import array_sources_of, fit_all, observe_all
 from binsep.diarisation.evidence import Tracker
 from binsep.diarisation.identity import identify
 from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, local_sources_of, resampled
 from binsep.diarisation.observation import Observation, observe
+from binsep.diarisation.pairs import pairs_of
 from binsep.diarisation.pruning import TRAINER, ChunkModel, prune
 from binsep.diarisation.result import Diarisation, Room
 from binsep.diarisation.room import Parts, dry_spans, foreign, ringing, roominess, weighted_quantile
 from binsep.diarisation.scorer import Scorer, fitted_scorer
 from binsep.diarisation.seeds import at_delays, delay_seeds, in_each_channel, pan_seeds, segment_seeds
 from binsep.diarisation.tracking import follow
-from binsep.engine.cacgmm import Trainer
-from binsep.engine.hermitian import IDENTITY, as_covariances
+from binsep.engine.cacgmm import Trainer, as_covariances
+from binsep.engine.hermitian import IDENTITY
 from binsep.refinement.echo import Echo, cancel_echoes, find_echoes, share_no_sound, usual_echoes
 from binsep.results import Turn
+from binsep.support.threads import in_parallel
 
 
 class Search(NamedTuple):
@@ -73,7 +76,8 @@ class Diariser:
         scale: float,
     ) -> Finding:
         """Find one chunk's local sources: guess too many, and keep those that the others do not explain."""
-        wanted = search.n_sources or 0
+        if len(spectra) > 2:
+            return self._survey_array(search, chunk, spectra, frequencies, times, scale)
         seen = observe(spectra, frequencies, times, search.max_delay)
         dry = self.roominess([seen.driest]) < 1  # as are talkers in one channel each, even with an echo
         echoes = find_echoes(spectra, frequencies) if dry else []
@@ -85,7 +89,7 @@ class Diariser:
             seen = replace(seen, incoherence=seen.driest)
             seeds = in_each_channel(frequencies)
         else:
-            seeds = np.concatenate([seeder(seen, wanted) for seeder in self.seeders], axis=1)
+            seeds = self._seeds(search, seen)
             if search.delays:
                 given = at_delays(np.array(search.delays), frequencies, seen.polarity)
                 seeds = np.concatenate([seeds, given], axis=1)
@@ -93,6 +97,28 @@ class Diariser:
         diffuse = resampled(seen.diffuse, frequencies, COARSE_BINS)
         sources = self.describe(chunk, seen, model, scale)
         return Finding(sources, diffuse, seen.incoherence, seen.asymmetry, echoes, seen.parts)
+
+    def _seeds(self, search: Search, seen: Observation) -> np.ndarray:
+        return np.concatenate([seeder(seen, search.n_sources or 0) for seeder in self.seeders], axis=1)
+
+    def _survey_array(
+        self,
+        search: Search,
+        chunk: int,
+        spectra: np.ndarray,
+        frequencies: np.ndarray,
+        times: np.ndarray,
+        scale: float,
+    ) -> Finding:
+        def propose(pair: tuple[int, int]) -> tuple[Observation, ChunkModel]:
+            own = observe(spectra[list(pair)], frequencies, times, search.max_delay)
+            return own, prune(own, self._seeds(search, own), self.trainer)
+
+        pairs, proposals = zip(*in_parallel(propose, pairs_of(len(spectra))), strict=True)
+        seen = observe_all(spectra, pairs)
+        sources = array_sources_of(pairs, chunk, seen, fit_all(seen, pairs, proposals, self.trainer), scale)
+        diffuse = resampled(seen.diffuse, frequencies, COARSE_BINS)
+        return Finding(sources, diffuse, seen.incoherence, seen.asymmetry, [], seen.parts)
 
     def diarise(self, search: Search, findings: list[Finding]) -> Diarisation:
         """Follow the local sources through the recording, and count the talkers."""
@@ -116,6 +142,7 @@ class Diariser:
             None if search.n_sources or not sources else found.same_person,
             found.unclear,
             search.turns,
+            found.view,
         )
 
     def room(self, findings: list[Finding]) -> Room:

@@ -10,10 +10,12 @@ import numpy as np
 
 from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, covariances_of
 from binsep.diarisation.measurements import measure, places_of, voices_of
+from binsep.diarisation.pairs import at_pair, pairs_of
 from binsep.diarisation.result import Track
 from binsep.diarisation.scorer import Features, probability
 from binsep.diarisation.tracking import NOBODY, Assignment, Measurements
 from binsep.engine.hermitian import whitened
+from binsep.engine.multichannel.matrices import channels_of
 from binsep.support.limits import MAX_SOURCES
 
 Tracker = Callable[[Measurements, int], Assignment]
@@ -44,10 +46,14 @@ class Heard(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """The local sources that may be speech, and the features of the recording as a whole."""
+    """The local sources that may be speech, and the features of the recording as a whole.
+
+    With more than two channels, `views` are the same for the sources' views, pair by pair.
+    """
 
     sources: dict[LocalSource, Heard]
     features: Features
+    views: tuple["Evidence", ...] = ()
 
     @cached_property
     def speech_by_chunk(self) -> dict[int, float]:
@@ -59,6 +65,8 @@ class Evidence:
 
     def pieces(self) -> list[Track]:
         """Return a track for each source, or several if the tracker saw several people pass through it."""
+        if self.views:  # two people can pass through one place of a pair, but hardly through one of all
+            return [Track.of(source) for source in self.sources]
         pieces, turning = [], bool(self.features["turning"])
         for source, heard in self.sources.items():
             known = heard.labels != NOBODY
@@ -99,8 +107,19 @@ def gather_evidence(
 ) -> Evidence:
     """Return the evidence of sources in order of chunk, which have `(sources,)` log-odds of being speech.
 
-    `diffuse` is the room's `(len(COARSE_BINS), 4)` covariance.
+    `diffuse` is the room's covariance at `COARSE_BINS`.
     """
+    if sources[0].views:
+        views = tuple(
+            gather_evidence(
+                [source.views[index] for source in sources], speech, at_pair(diffuse, pair), tracker
+            )
+            for index, pair in enumerate(pairs_of(channels_of(diffuse)))
+        )
+        features = {
+            name: float(np.median([view.features[name] for view in views])) for name in views[0].features
+        }
+        return Evidence(dict(zip(sources, views[0].sources.values(), strict=True)), features, views)
     counts = [len(source.segments.times) for source in sources]
     places, voices = places_of(sources, diffuse), voices_of(sources)
     clear = (speech > 0) & [s.features["distinct"] > 0 and s.segments.shares.max() > LEADING for s in sources]

@@ -3,6 +3,9 @@
 A weighted sum of it, `distinct`, orders the pruning. The fitted scorer gets that and its parts.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from binsep.audio.levels import windowed_sum
@@ -23,6 +26,14 @@ NEAR_DELAY = 0.001  # seconds
 SECOND = 25  # frames
 
 
+class View(NamedTuple):
+    """A model as one pair of channels sees it, with the `(sources,)` delays there."""
+
+    seen: Observation
+    fit: Expectation
+    delays: np.ndarray
+
+
 def likeness(points: np.ndarray, occupancy: np.ndarray) -> np.ndarray:
     """Return `(classes, classes)` cosines between `(freqs, classes, 3)` points, in bins that both occupy."""
     weights = occupancy / (occupancy + 3)
@@ -35,25 +46,35 @@ def weigh_classes(
     seen: Observation, fit: Expectation, delays: np.ndarray
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Return each class's likeness to those with a better claim, and its `(sources,)` features by name."""
-    scores, points = _own_scores(seen, fit, delays), whitened(fit.covariances[:, :-1], seen.diffuse)
-    alike = _likeness_to_better(fit, scores, points)
-    features, occupancy = _spatial_features(seen, fit, delays, scores, alike), fit.sums[:, :-1, 4] + 1e-9
-    features["focus"] = np.einsum("fkp,fkp,fk->k", points, points, occupancy) / occupancy.sum(axis=0)
+    return weigh_views(seen, [View(seen, fit, delays)])
+
+
+def weigh_views(seen: Observation, views: Sequence[View]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Do as `weigh_classes` does with the evidence of several pairs, whose scores add as in SRP-PHAT."""
+    fit, occupancy = views[0].fit, views[0].fit.sums[:, :-1, 4] + 1e-9
+    scores = [sum(own) / len(own) ** 0.5 for own in zip(*(_own_scores(*view) for view in views), strict=True)]
+    points = [whitened(view.fit.covariances[:, :-1], view.seen.diffuse) for view in views]
+    alike = _likeness_to_better(views, scores, np.concatenate(points, axis=2))
+    features = _spatial_features(
+        seen, fit, np.abs([view.delays for view in views]).max(axis=0), scores, alike
+    )
+    focus = np.max([np.einsum("fkp,fkp,fk->k", own, own, occupancy) for own in points], axis=0)
+    features["focus"] = focus / occupancy.sum(axis=0)
     return alike, features | {"distinct": _distinctness(features, roominess([seen.incoherence]))}
 
 
-def _likeness_to_better(fit: Expectation, scores: list[np.ndarray], points: np.ndarray) -> np.ndarray:
+def _likeness_to_better(views: Sequence[View], scores: list[np.ndarray], points: np.ndarray) -> np.ndarray:
     """Return `(sources, sources)`: each class's likeness to those with a better claim, and -1 to the others.
 
     A class's claim is the sound that it holds, and how much direct sound comes from its place.
     """
     direct = np.max([np.maximum(own - DELAY_CHANCE, 0).sum(axis=0) for own in scores], axis=0)
-    covariances, occupancy = fit.covariances[:, :-1], fit.sums[:, :-1, 4]
-    direct *= (np.hypot(covariances[..., 2], covariances[..., 3]) / covariances[..., 0] * occupancy).sum(
-        axis=0
-    )
+    covariances = np.array([view.fit.covariances[:, :-1] for view in views])
+    occupancy = views[0].fit.sums[:, :-1, 4]
+    coherence = (np.hypot(covariances[..., 2], covariances[..., 3]) / covariances[..., 0]).mean(axis=0)
+    direct *= (coherence * occupancy).sum(axis=0)
     direct /= occupancy.sum(axis=0) + 1e-9  # a class in one channel alone has little claim to any delay
-    ranks = np.argsort(np.argsort(fit.sums[:, :-1, 4].sum(axis=0) * (direct + 0.1 * direct.max() + 1) ** 2))
+    ranks = np.argsort(np.argsort(occupancy.sum(axis=0) * (direct + 0.1 * direct.max() + 1) ** 2))
     return np.where(ranks > ranks[:, None], np.maximum(likeness(points, occupancy), -0.2), -1)
 
 

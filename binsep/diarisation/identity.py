@@ -14,6 +14,7 @@ from binsep.diarisation.guidance import Guide, Turns
 from binsep.diarisation.local_sources import LocalSource
 from binsep.diarisation.result import Track
 from binsep.diarisation.scorer import Question, Scorer, probability
+from binsep.diarisation.seating import best_view, seats
 from binsep.diarisation.standing import count_features
 from binsep.results import Turn
 from binsep.support.limits import MAX_SOURCES
@@ -21,7 +22,6 @@ from binsep.support.limits import MAX_SOURCES
 MAYBE_SPEECH = -3.0  # log-odds from which a source is clustered, so that the other chunks have their say
 PLAIN_SPEECH = 4.0  # log-odds that stand in for the test of speech where there is none
 BEST_CONFIDENCE, SUSPECT_CONFIDENCE = 0.99, 0.4
-SIDE_DELAY, SIDE_LEVEL = 40e-6, 1.5  # seconds and dB that say as much about the side
 
 
 class Identities(NamedTuple):
@@ -33,6 +33,7 @@ class Identities(NamedTuple):
     same_person: np.ndarray
     unclear: int
     warnings: list[str]
+    view: int = 0
 
 
 def speech_evidence(
@@ -63,11 +64,11 @@ def identify(
     """Return the talkers behind local sources that are in order of chunk.
 
     Args:
-        sources, diffuse: What the survey found, and the room's `(len(COARSE_BINS), 4)` covariance.
+        sources, diffuse: What the survey found, and the room's covariance at `COARSE_BINS`.
         scorer, tracker: What weighs the evidence, and what follows movement.
         wanted: How many talkers there are, if that is known.
         any_sound: Take every source for speech.
-        turns: Known turns. Their talkers come first, in order, and then any others from left to right.
+        turns: Known turns. Their talkers come first, in order, and then any others by their `seats`.
     """
     if not sources:
         return Identities([], [], 0.0, np.eye(0), wanted or 0, ["found no sound to separate"])
@@ -94,14 +95,16 @@ def identify(
     track_of = dict(zip(cast.talkers, tracks, strict=True))
     noises += [Track.of(s) for s in sources if s not in evidence.sources and needs_a_class(s.features)]
 
-    unnamed = sorted((c for c in cast.talkers if c not in named.values()), key=lambda c: -_side(track_of[c]))
+    view = best_view(tracks) if tracks else 0
+    seat_of = dict(zip(cast.talkers, seats(tracks, diffuse, view) if tracks else [], strict=True))
+    unnamed = sorted((c for c in cast.talkers if c not in named.values()), key=seat_of.__getitem__)
     outputs = [*(named.get(talker) for talker in range(known.talkers)), *unnamed]
     same_person = _same_person(clustering, outputs)
     doubts = doubts_about(outputs, cast, evidence, wanted=wanted, labelled=known.talkers, spoken=spoken)
     (right,) = probability(scorer.right_count([count_features(evidence, clustering, *ranking)]))
     confidence = min(right, SUSPECT_CONFIDENCE if doubts.suspect else BEST_CONFIDENCE)
     talkers = [track_of[cluster] if cluster else Track.of() for cluster in outputs]
-    return Identities(talkers, noises, float(confidence), same_person, doubts.unclear, doubts.warnings)
+    return Identities(talkers, noises, float(confidence), same_person, doubts.unclear, doubts.warnings, view)
 
 
 def _with_names(cast: Cast, named: list[Cluster], most: int) -> Cast:
@@ -120,8 +123,3 @@ def _same_person(clustering: Clustering, outputs: list[Cluster | None]) -> np.nd
         if first and second and row < column:
             chances[row, column] = chances[column, row] = probability(clustering.odds([(first, second)])[0])
     return chances
-
-
-def _side(track: Track) -> float:
-    """Return how far to the left a track is. A delay counts only as far as the channels share the sound."""
-    return track.level / SIDE_LEVEL + track.delay / SIDE_DELAY * track.main_source.coherence**2

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +10,13 @@ from binsep.audio.conditioning import SPEECH_BAND
 from binsep.audio.levels import windowed_sum
 from binsep.diarisation.features import harmonic_shares, leading
 from binsep.diarisation.observation import Observation
-from binsep.diarisation.outputs import measure_outputs
+from binsep.diarisation.outputs import Outputs, measure_outputs
 from binsep.diarisation.pruning import ChunkModel
 from binsep.diarisation.voices import mfccs
+from binsep.engine import cacgmm
 from binsep.engine.cues import MAX_ILD
 from binsep.engine.hermitian import as_covariances, delayed
+from binsep.engine.multichannel import matrices
 from binsep.engine.tdoa import best_delays
 
 COARSE_BINS = np.arange(0, SPEECH_BAND + 1, 100.0)  # Hz at which a covariance is kept
@@ -47,6 +50,13 @@ class Segments:
     mfccs: np.ndarray
 
 
+class ArrayCovariance(NamedTuple):
+    """`(len(COARSE_BINS), M²)` smoothed covariance in all channels, with their `(M,)` delays taken out."""
+
+    covariance: np.ndarray
+    delays: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class LocalSource:
     """One source in one chunk. A talker who moves leaves several.
@@ -60,6 +70,9 @@ class LocalSource:
         features: What its class and its output show, by name.
         relations, pitches, spectrum: Its rows of `Outputs`.
         segments: When it was heard.
+        views: With more than two channels, the same source as each of their `pairs_of` sees it. The
+            attributes above are then the first pair's.
+        array: With more than two channels, its covariance in all.
     """
 
     chunk: int
@@ -73,6 +86,8 @@ class LocalSource:
     pitches: np.ndarray
     spectrum: np.ndarray
     segments: Segments
+    views: tuple["LocalSource", ...] = ()
+    array: ArrayCovariance | None = None
 
     @property
     def mass(self) -> float:
@@ -92,9 +107,34 @@ class LocalSource:
 
 
 def resampled(covariances: np.ndarray, frequencies: np.ndarray, onto: np.ndarray) -> np.ndarray:
-    """Return smooth `(freqs, 4)` covariances at other frequencies."""
+    """Return smooth `(freqs, 4)` or `(freqs, M²)` covariances at other frequencies."""
+    if covariances.shape[1] > 4:
+        places = np.interp(onto, frequencies, np.arange(len(frequencies)))
+        below, share = places.astype(int), (places % 1).astype(np.float32)[:, None]
+        return (1 - share) * covariances[below] + share * covariances[np.ceil(places).astype(int)]
     points = covariances / covariances[:, :1]
     return as_covariances(np.stack([np.interp(onto, frequencies, part) for part in points.T], axis=1), 1e-9)
+
+
+def coarse(scatter: np.ndarray, frequencies: np.ndarray) -> list[np.ndarray]:
+    """Return each class's smoothed covariance at `COARSE_BINS`, for `(freqs, classes, 4 or M²)`."""
+    reach = _reach(frequencies)
+    covariances = cacgmm.as_covariances(windowed_sum(windowed_sum(scatter, reach), reach))
+    return [resampled(own, frequencies, COARSE_BINS) for own in covariances.swapaxes(0, 1)]
+
+
+def _reach(frequencies: np.ndarray) -> int:
+    return max(1, round(COARSE_BINS[1] / frequencies[1]))
+
+
+def classes_for(sources: list[LocalSource], frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sources' covariances and delays in all channels, as the cACGMM takes them."""
+    arrays = [source.array for source in sources if source.array]
+    if not arrays:
+        return covariances_of(sources, frequencies), np.array([source.delay for source in sources])
+    covariances = np.stack([resampled(own.covariance, COARSE_BINS, frequencies) for own in arrays], axis=1)
+    delays = np.array([own.delays for own in arrays])
+    return matrices.delayed(covariances, frequencies[1], delays), delays
 
 
 def covariances_of(sources: list[LocalSource], frequencies: np.ndarray) -> np.ndarray:
@@ -107,11 +147,15 @@ def covariances_of(sources: list[LocalSource], frequencies: np.ndarray) -> np.nd
 
 def local_sources_of(chunk: int, seen: Observation, model: ChunkModel, scale: float) -> list[LocalSource]:
     """Return the sources of the chunk with that index, which was divided by `scale`."""
+    return described(chunk, seen, model, measure_outputs(seen, model.fit, scale))
+
+
+def described(chunk: int, seen: Observation, model: ChunkModel, outputs: Outputs) -> list[LocalSource]:
+    """Return the sources of a model of two channels, whose outputs have been measured."""
     frequencies, sums = seen.units.frequencies, model.fit.sums[:, :-1]
-    reach = max(1, round(COARSE_BINS[1] / frequencies[1]))
+    reach = _reach(frequencies)
     pooled = windowed_sum(windowed_sum(delayed(sums, frequencies, -model.delays), reach), reach)
     covariances, occupancy = as_covariances(pooled), windowed_sum(sums[..., 4], reach) / (2 * reach + 1)
-    outputs = measure_outputs(seen, model.fit, scale)
     features = model.features | outputs.features
     shared = {
         "incoherence": seen.incoherence,

@@ -13,8 +13,9 @@ from binsep.audio.levels import noise_floor, power, smooth, windowed_sum
 from binsep.diarisation import room
 from binsep.diarisation.phat import cross_correlation
 from binsep.diarisation.voices import Voicing, analyse_voicing
-from binsep.engine.cacgmm import Units, expect
-from binsep.engine.hermitian import as_covariances
+from binsep.engine.cacgmm import Units, as_covariances, expect
+from binsep.engine.hermitian import IDENTITY
+from binsep.engine.multichannel import matrices
 from binsep.engine.parameters import DELAY_STEP
 from binsep.support.threads import in_parallel
 
@@ -132,16 +133,14 @@ def _room(
     spectra: np.ndarray, level: np.ndarray, times: np.ndarray, units: Units, onsets: np.ndarray
 ) -> tuple[np.ndarray, float, float, room.Parts, float]:
     """Return the diffuse covariance, the incoherence, the asymmetry, the parts and the driest incoherence."""
-    frequencies, decays = units.frequencies, np.square(np.square(1 - onsets)) + np.float32(1e-4)
-    padding = ((0, 0), (0, units.weights.shape[1] - units.frames))
-    diffuse = _diffuse(replace(units, weights=np.pad(decays, padding)))
+    frequencies, diffuse = units.frequencies, diffuse_of(units, onsets)
     spread = room.spreads(spectra, frequencies, diffuse)
     parts = room.in_parts(spread, room.talk_in_parts(level, frequencies), times)
     measured = driest = room.incoherence(spread)
     own = ~room.foreign(parts.incoherences, parts.talk)
     if not own.all() and np.count_nonzero(parts.talk[own]) >= room.FEWEST_PARTS:
         frames = room.frames_of(own, len(times))
-        its_diffuse = _diffuse(replace(units, weights=np.pad(decays * frames[::STRIDE], padding)))
+        its_diffuse = diffuse_of(units, onsets, frames[::STRIDE])
         its_own = room.incoherence(room.spreads(spectra.compress(frames, axis=2), frequencies, its_diffuse))
         if room.roominess([its_own]):
             diffuse, measured = its_diffuse, its_own
@@ -197,11 +196,20 @@ def _pan_surplus(units: Units, rows: slice) -> np.ndarray:
     return np.array([peak - base, base])
 
 
-def _diffuse(decays: Units) -> np.ndarray:
-    """Return the part of the decays' covariance that is smooth and has no delay, as in a diffuse field."""
-    covariances = np.tile([1.0, 0.0, 0.0, 0.0], (len(decays.frequencies), 1, 1))
+def diffuse_of(units: Units, onsets: np.ndarray, frames: np.ndarray | bool = True) -> np.ndarray:
+    """Return the part of the decays' covariance that is smooth and has no delay, as in a diffuse field.
+
+    Only the `frames` that are flagged count.
+    """
+    weights = (np.square(np.square(1 - onsets)) + np.float32(1e-4)) * frames
+    decays = replace(units, weights=np.pad(weights, ((0, 0), (0, units.weights.shape[1] - units.frames))))
+    size = len(units.points) if np.iscomplexobj(units.points) else 2
+    covariances = np.tile(IDENTITY if size == 2 else matrices.identity(size), (len(weights), 1, 1))
     for _ in range(3):
         covariances = as_covariances(expect(decays, covariances, np.ones(1)).sums)
-    points = covariances[:, 0] / covariances[:, 0, :1] * [1, 1, 1, 0]
-    reach = round(DIFFUSE_BANDWIDTH / 2 / decays.frequencies[1])
+    if size == 2:
+        points = covariances[:, 0] / covariances[:, 0, :1] * [1, 1, 1, 0]
+    else:
+        points = covariances[:, 0] * np.tri(size, dtype=np.float32).T.ravel()
+    reach = round(DIFFUSE_BANDWIDTH / 2 / units.frequencies[1])
     return as_covariances(windowed_sum(windowed_sum(points, reach), reach), DIFFUSE_LOADING)

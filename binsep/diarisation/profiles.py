@@ -45,6 +45,7 @@ class Profile:
 
     def __init__(self, track: Track, evidence: Evidence) -> None:
         self.track, self._evidence = track, evidence
+        self._views = [Profile(track.at(index), view) for index, view in enumerate(evidence.views)]
         sources, heard = list(track.sources), [evidence.sources[source] for source in track.sources]
         rows = np.concatenate(list(track.sources.values()))
 
@@ -114,7 +115,12 @@ class Profile:
         )
 
     def compared(self, larger: "Profile") -> Features:
-        """Return the features of this track and a larger one."""
+        """Return the features of this track and a larger one, at the pair that tells them apart best."""
+        if self._views:
+            mine, theirs = min(
+                zip(self._views, larger._views, strict=True), key=lambda two: two[0]._likeness(two[1])
+            )
+            return mine.compared(theirs)
         around = sum(self._evidence.speech_by_chunk[chunk] for chunk in self._by_chunk | larger._by_chunk)
         return {
             **self._evidence.features,
@@ -129,16 +135,19 @@ class Profile:
             **self._overlap(larger),
         }
 
+    def _likeness(self, other: "Profile") -> float:
+        return likeness(*(np.stack(pair, axis=1) for pair in zip(self._seat, other._seat, strict=True)))[0, 1]
+
     def _direction(self, other: "Profile") -> Features:
-        seats = [np.stack(pair, axis=1) for pair in zip(self._seat, other._seat, strict=True)]
+        bands = np.column_stack([self._seat[1], other._seat[1]])
         gap, visits = abs(self._place - other._place), np.sort(np.abs(other._timed.places - self._place))
         return {
-            "seat_likeness": likeness(*seats)[0, 1],
+            "seat_likeness": self._likeness(other),
             "place_gap": gap,
             "place_gap_in_spreads": gap / (self.features["spread"] + other.features["spread"] + 0.01),
             "nearest_visit": visits[min(2, len(visits) // 4)],
             "delay_gap": 1e3 * abs(self._delay - other._delay),
-            "band_gap": np.abs(np.diff(seats[1] / (seats[1].sum(axis=0) + 1e-9))).sum(),
+            "band_gap": np.abs(np.diff(bands / (bands.sum(axis=0) + 1e-9))).sum(),
             "ild_gap": abs(self._level - other._level),
         }
 

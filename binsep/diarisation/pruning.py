@@ -4,14 +4,14 @@ The bar is low, since what is left is only a proposal: the fitted scorer decides
 fitted again after every removal.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from binsep.diarisation.features import weigh_classes
 from binsep.diarisation.observation import Observation
-from binsep.engine.cacgmm import Expectation, Trainer, expect
-from binsep.engine.hermitian import as_covariances
+from binsep.engine.cacgmm import Expectation, Trainer, as_covariances, expect
 
 TRAINER = Trainer(prior_strength=100.0, bandwidth=1000.0)
 EXPONENT = 0.8  # of a frame's shares, which are its next prior: at 1, early mistakes stick
@@ -37,11 +37,22 @@ class ChunkModel:
     features: dict[str, np.ndarray]
 
 
-def prune(seen: Observation, seeds: np.ndarray, trainer: Trainer) -> ChunkModel:
-    """Fit `(freqs, seeds, 4)` covariances to a chunk, and return the classes that stand."""
-    fit, delays = _refit(trainer, seen, np.concatenate([seeds, seen.diffuse[:, None]], axis=1), np.ones(1))
+def prune(
+    seen: Observation,
+    seeds: np.ndarray,
+    trainer: Trainer,
+    *,
+    shares: np.ndarray | None = None,
+    weigh: Callable[..., tuple[np.ndarray, dict[str, np.ndarray]]] = weigh_classes,
+) -> ChunkModel:
+    """Fit `(freqs, seeds, 4)` covariances to a chunk, and return the classes that stand.
+
+    `shares` is `(seeds + 1, padded frames)`: when they and the garbage class are heard, if that is known.
+    """
+    start = np.concatenate([seeds, seen.diffuse[:, None]], axis=1)
+    fit, delays = _refit(trainer, seen, start, np.ones(1) if shares is None else _priors(shares))
     while True:
-        alike, features = weigh_classes(seen, fit, delays)
+        alike, features = weigh(seen, fit, delays)
         distinct = features["distinct"]
         worst = [int(k) for k in np.argsort(distinct)]
         if len(worst) == 1 or distinct[worst[0]] >= np.interp(np.ptp(seen.times), SECONDS, BARS):
@@ -76,7 +87,7 @@ def _refit(
 
 def _without(fit: Expectation, removed: list[int], alike: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the covariances and priors without some classes, each merged into a larger one like it."""
-    covariances, shares, scatter = fit.covariances.copy(), fit.shares.sum(axis=0), fit.sums[..., :4].copy()
+    covariances, shares, scatter = fit.covariances.copy(), fit.shares.sum(axis=0), fit.sums[..., :-1].copy()
     for gone in sorted(removed, key=lambda k: -np.count_nonzero(alike[k] > -1)):  # an heir may go in its turn
         heir = alike[gone].argmax()
         if alike[gone, heir] > ALIKE:

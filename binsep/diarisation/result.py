@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 
 from binsep.diarisation.local_sources import LocalSource, weighted_medians
+from binsep.diarisation.pairs import pairs_of
+from binsep.engine.multichannel.matrices import channels_of
 from binsep.refinement.echo import Echo
 from binsep.results import Talkers, Turn
 
@@ -35,6 +37,10 @@ class Track:
     def __or__(self, other: Self) -> Self:
         added = {source: own | self.sources.get(source, False) for source, own in other.sources.items()}
         return type(self)({**self.sources, **added})
+
+    def at(self, view: int) -> Self:
+        """Return the track as one of the `pairs_of` its channels sees it."""
+        return type(self)({(s.views[view] if s.views else s): own for s, own in self.sources.items()})
 
     @property
     def masses(self) -> np.ndarray:
@@ -80,7 +86,7 @@ class Room:
     """What the recording shows of the room and the microphones.
 
     Attributes:
-        diffuse: `(len(COARSE_BINS), 4)` spatial covariance of sound from everywhere.
+        diffuse: `(len(COARSE_BINS), channels²)` spatial covariance of sound from everywhere.
         roominess: From 0 to 1: how much reverberation and noise there is.
         ringing: From 0 to 1: how much of that is reverberation, which WPE can predict.
         echoes: The channels that repeat the other one much later.
@@ -113,6 +119,7 @@ class Diarisation:
         same_person: `(outputs, outputs)` probabilities that two are one person, if they were counted.
         unclear: How many of the outputs have no clear talker.
         turns: When the first of the talkers are known to speak.
+        view: Which of the `pairs_of` the channels gives the delays and level differences.
     """
 
     talkers: tuple[Track, ...]
@@ -124,17 +131,26 @@ class Diarisation:
     same_person: np.ndarray | None = None
     unclear: int = 0
     turns: tuple[Turn, ...] = ()
+    view: int = 0
+
+    @property
+    def channels(self) -> int:
+        """How many the recording has."""
+        return channels_of(self.room.diffuse)
 
     def summary(self) -> Talkers:
         """Return each output's typical delay and level difference."""
         delays, levels = np.zeros((2, self.outputs))
         for index, talker in enumerate(self.talkers):
             if talker.sources:
-                delays[index], levels[index] = talker.delay, talker.level
-        return Talkers(delays, levels, self.confidence, self.same_person, unclear=self.unclear)
+                delays[index], levels[index] = (seen := talker.at(self.view)).delay, seen.level
+        pair = pairs_of(self.channels)[self.view]
+        return Talkers(delays, levels, self.confidence, self.same_person, unclear=self.unclear, pair=pair)
 
     def own_channels(self) -> np.ndarray:
-        """Return `(outputs, 2)`: true where a channel holds that talker and nobody else."""
+        """Return `(outputs, channels)`: true where one of two channels holds that talker and nobody else."""
+        if self.channels > 2:
+            return np.zeros((self.outputs, self.channels), bool)
         sides = self.summary().levels[:, None] * [1, -1] > 0
         sides &= all(not talker.sources or talker.one_sided for talker in self.talkers)
         return sides & (np.count_nonzero(sides, axis=0) == 1)

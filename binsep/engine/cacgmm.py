@@ -5,8 +5,9 @@ things tie the bins together: class weights that change with time and that bins 
 each B towards its neighbours in frequency once the class's TDOA is taken out. That prior counts as a fixed
 number of units, so it dominates in a short clip and matters little in a long one.
 
-Covariances are packed as in `hermitian`, at a determinant of 1. The last class is the garbage class, for
-reverberation and diffuse noise. `cacgmm_numpy` has the same steps in plain NumPy, for any number of channels.
+The last class is the garbage class, for reverberation and diffuse noise. `cacgmm_numpy` has the same steps in
+plain NumPy. Shapes are given for two channels, whose covariances are packed as in `hermitian`, at a
+determinant of 1. With M > 2 they are M² reals as in `multichannel.matrices`, and a class has M delays.
 """
 
 from collections.abc import Callable, Mapping
@@ -15,8 +16,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from binsep.audio.envelopes import total_power
+from binsep.engine import hermitian
 from binsep.engine.cacgmm_kernels import expectation_step, maximisation_step
 from binsep.engine.cues import stokes
+from binsep.engine.multichannel import cacgmm_kernels as multichannel
+from binsep.engine.multichannel import matrices
 from binsep.engine.tdoa import class_delays
 from binsep.support.compiled import over_rows
 
@@ -34,6 +39,7 @@ class Units:
     Attributes:
         frequencies: `(freqs,)` Hz, evenly spaced from 0.
         points: `(freqs, 3, padded frames)` mixing vectors as points on the unit sphere (see `stokes`).
+            With more channels, `(M, freqs, padded frames)` complex vectors of length 1.
         weights: `(freqs, padded frames)` how much each unit counts, from 0 to 1.
         frames: How many frames there are before the padding.
     """
@@ -45,11 +51,13 @@ class Units:
 
     @classmethod
     def observe(cls, spectra: np.ndarray, frequencies: np.ndarray, weights: np.ndarray) -> Self:
-        """Return the units of `(2, freqs, frames)` complex64 spectra, with `(freqs, frames)` weights."""
+        """Return the units of `(M, freqs, frames)` complex64 spectra, with `(freqs, frames)` weights."""
         frames = spectra.shape[2]
         padding = (0, -frames % _LANES)
-        points = np.pad(stokes(*spectra), ((0, 0), (0, 0), padding))
-        return cls(frequencies, points, np.pad(weights, ((0, 0), padding)), frames)
+        points = stokes(*spectra) if len(spectra) == 2 else spectra * (total_power(spectra) + 1e-20) ** -0.5
+        return cls(
+            frequencies, np.pad(points, ((0, 0), (0, 0), padding)), np.pad(weights, ((0, 0), padding)), frames
+        )
 
 
 @dataclass(frozen=True)
@@ -73,6 +81,11 @@ class Expectation:
     posteriors: np.ndarray
 
 
+def as_covariances(scatter: np.ndarray, loading: float = hermitian.LOADING) -> np.ndarray:
+    """Return covariances with diagonal loading, for packed matrices or `Expectation.sums` of any size."""
+    return (hermitian if matrices.channels_of(scatter) == 2 else matrices).as_covariances(scatter, loading)
+
+
 def expect(
     units: Units,
     covariances: np.ndarray,
@@ -82,20 +95,24 @@ def expect(
     posteriors: bool = False,
 ) -> Expectation:
     """Run the E step. `priors` broadcasts to `(bands, classes, padded frames)`, at any scale."""
-    (freqs, classes, _), padded = covariances.shape, units.weights.shape[1]
+    (freqs, classes, entries), padded = covariances.shape, units.weights.shape[1]
     shape = (BANDS, classes, padded)
     priors = np.broadcast_to(priors, shape)
     priors = np.ascontiguousarray(priors / priors.sum(axis=1, keepdims=True), np.float32)
-    sums, shares, bits = np.empty((freqs, classes, 5)), np.zeros(shape, np.float32), np.empty(BANDS)
+    covariances = np.ascontiguousarray(covariances)
+    step, model = expectation_step, covariances
+    if entries > 4:
+        step, model = multichannel.expectation_step, matrices.precisions_of(covariances)
+    sums = np.empty((freqs, classes, entries + 1), float if entries == 4 else np.float32)
+    shares, bits = np.zeros(shape, np.float32), np.empty(BANDS)
     lost = np.zeros(shape, np.float32) if losses else _UNWANTED
     masks = np.empty((classes, freqs, units.frames), np.float32) if posteriors else _UNWANTED
     observed = (np.arange(BANDS + 1) * freqs // BANDS, units.points, units.weights)
-    covariances = np.ascontiguousarray(covariances)
-    arguments = (*observed, covariances, priors, sums, shares, bits, lost, masks)
-    if freqs * classes * padded > WORTH_SHARING:
-        over_rows(expectation_step, BANDS, *arguments)
+    arguments = (*observed, model, priors, sums, shares, bits, lost, masks)
+    if freqs * classes * padded * entries > 4 * WORTH_SHARING:
+        over_rows(step, BANDS, *arguments)
     else:
-        expectation_step(0, BANDS, *arguments)
+        step(0, BANDS, *arguments)
     if losses:  # less the loss that the class's weight in the frame explains, which is no spatial evidence
         totals = shares.sum(axis=(0, 1))
         lost = lost.sum(axis=0) + totals * np.log2(1 - 0.999 * shares.sum(axis=0) / (totals + 1e-9))
@@ -114,10 +131,20 @@ def maximise(
         prior_strength: How many units the mean of a bin's neighbours counts as.
         bandwidth: Hz that those neighbours span.
     """
-    covariances, steps = fit.covariances.copy(), 2 * np.pi * spacing * np.append(delays, 0.0)
+    reach = round(bandwidth / spacing / 2)
     strengths = np.append(np.full(len(delays), float(prior_strength)), GARBAGE_PRIOR_STRENGTH)
-    maximisation_step(fit.sums, steps, round(bandwidth / spacing / 2), strengths, covariances)
-    return covariances
+    if delays.ndim == 1:
+        covariances, steps = fit.covariances.copy(), 2 * np.pi * spacing * np.append(delays, 0.0)
+        maximisation_step(fit.sums, steps, reach, strengths, covariances)
+        return covariances
+    delays = np.pad(delays, ((0, 1), (0, 0)))
+    pooled = matrices.delayed(fit.sums, spacing, -delays)
+    multichannel.pool(pooled.reshape(len(pooled), -1), reach)
+    pooled = matrices.delayed(matrices.as_covariances(pooled, 0), spacing, delays)
+    forms = np.maximum(np.vecdot(matrices.precisions_of(fit.covariances), pooled), 1e-6)
+    return matrices.as_covariances(
+        fit.sums[..., :-1] + (strengths.astype(np.float32) / forms)[..., None] * pooled, 0
+    )
 
 
 class Training(NamedTuple):
@@ -172,11 +199,12 @@ class Trainer:
             losses, posteriors: Whether the last E step gives these.
         """
         spacing, log_likelihood = units.frequencies[1], np.empty(iterations)
+        estimate = class_delays if covariances.shape[2] == 4 else matrices.class_delays
         for iteration in range(iterations):
             last = iteration + 1 == iterations
             step = expect(units, covariances, priors, losses=losses and last, posteriors=posteriors and last)
             log_likelihood[iteration] = step.log_likelihood
-            found = class_delays(step.sums[:, :-1], spacing, max_delay) if delays is None else delays
+            found = estimate(step.sums[:, :-1], spacing, max_delay) if delays is None else delays
             covariances = maximise(
                 step, spacing, found, prior_strength=self.prior_strength, bandwidth=self.bandwidth
             )

@@ -11,11 +11,11 @@ from binsep.support.compiled import helper, kernel
 
 f32 = np.float32
 
-_ALMOST_ALL = f32(0.999)
+ALMOST_ALL = f32(0.999)
 
 
 @helper
-def _log2(value: f32) -> f32:
+def log2(value: f32) -> f32:
     """Return the logarithm of a positive value, to an error under 1e-3."""
     bits = f32(value).view(np.int32)
     whole = np.int32((bits - 0x3F3504F3) >> 23)
@@ -76,7 +76,7 @@ def expectation_step(
                     total[t] += term[t]
             row_bits = f32(0)
             for t in range(frames):
-                row_bits += weight[t] * _log2(total[t])
+                row_bits += weight[t] * log2(total[t])
                 total[t] = f32(1) / total[t]
             bits += float(row_bits)
             for k in range(classes):
@@ -98,7 +98,7 @@ def expectation_step(
                 if len(losses):
                     loss = losses[band, k]
                     for t in range(frames):
-                        loss[t] -= weight[t] * _log2(f32(1) - _ALMOST_ALL * term[t] * total[t])
+                        loss[t] -= weight[t] * log2(f32(1) - ALMOST_ALL * term[t] * total[t])
                 if len(posteriors):
                     posterior = posteriors[k, row]
                     for t in range(len(posterior)):

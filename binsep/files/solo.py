@@ -22,6 +22,11 @@ class WithoutSolo:
         self._recording, self.rate, self.length = recording, recording.rate, recording.length
         self._start, self._stop = (int(edge) for edge in np.clip(recording.paired, 0, self.length))
 
+    @property
+    def channels(self) -> int:
+        """How many `read` returns."""
+        return 2
+
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return `(stop - start, 2)` float64."""
         samples = self._recording.read(start, stop)

@@ -22,7 +22,7 @@ def _at(matrices: np.ndarray, index: int) -> Hermitian:
 
 
 @kernel
-def _row_variances(
+def row_variances(
     row: int, powers: np.ndarray, activity: np.ndarray, smoothing: float, out: np.ndarray, scratch: np.ndarray
 ) -> None:
     """Write `(classes, frames)` variances: the sources' powers, smoothed and drawn to the band's shares."""
@@ -141,7 +141,7 @@ def refine_step(
     for band in range(first, stop):
         low, high = band * BAND, freqs if band == bands - 1 else (band + 1) * BAND
         for row in range(low, high):
-            _row_variances(row, powers, activity, smoothing, variances, scratch)
+            row_variances(row, powers, activity, smoothing, variances, scratch)
             _row_precisions(variances, spatial[row], spectra[0, row], spectra[1, row], precisions, scatters)
             for t in range(frames):
                 p, q, r, s = g0[t], g1[t], g2[t], g3[t]
@@ -217,7 +217,7 @@ def wiener_filter(
         filtered[3],
     )
     for row in range(first, stop):
-        _row_variances(row, powers, activity, smoothing, variances, scratch)
+        row_variances(row, powers, activity, smoothing, variances, scratch)
         _row_precisions(variances, spatial[row], spectra[0, row], spectra[1, row], precisions, filtered)
         for i in range(len(images)):
             own, variance, left, right = (

@@ -1,7 +1,7 @@
 """Weighted linear prediction from earlier frames, a frequency row at a time.
 
-A complex series is a real and an imaginary row. Series come in pairs, one for each channel: first each lag,
-and last the present.
+A complex series is a real and an imaginary row. There is one for each channel: first at each lag, and last at
+the present. They are worked on in pairs, so a silent channel makes up an odd number.
 """
 
 import numpy as np
@@ -81,7 +81,7 @@ def subtract_prediction(
 
     Args:
         first, stop: The rows.
-        spectra: `(2, freqs, frames)`.
+        spectra: `(channels, freqs, frames)`.
         weights: `(freqs, frames)` of the errors.
         runs: `(runs, 3)` group, first frame and stop frame. They cover the frames once.
         pooling: `(groups,)` weight of the other groups' frames in each filter.
@@ -89,17 +89,19 @@ def subtract_prediction(
         taps, delay: Frames: the filters' length, and their first lag.
         result: Like `spectra`.
     """
-    frames, size, groups, history = spectra.shape[2], 2 * taps, len(pooling), taps + delay
+    channels, _, frames = spectra.shape
+    even = channels + channels % 2
+    size, groups, history = even * taps, len(pooling), taps + delay
     padded = -(-frames // _LANES) * _LANES
-    planes, predicted = np.zeros((4, history + padded), f32), np.empty((4, padded), f32)
-    series, weighted = np.zeros((2 * size + 4, padded), f32), np.zeros((2 * size + 4, padded), f32)
+    planes, predicted = np.zeros((2 * even, history + padded), f32), np.empty((2, padded), f32)
+    series, weighted = np.zeros((2 * (size + even), padded), f32), np.zeros((2 * (size + even), padded), f32)
     systems, system = (
-        np.zeros((groups, size + 2, size), np.complex128),
-        np.empty((size + 2, size), np.complex128),
+        np.zeros((groups, size + even, size), np.complex128),
+        np.empty((size + even, size), np.complex128),
     )
     own_weights = np.empty(padded, f32)
     for row in range(first, stop):
-        for channel in range(2):
+        for channel in range(channels):
             real, imaginary, values = (
                 planes[2 * channel, history:],
                 planes[2 * channel + 1, history:],
@@ -114,9 +116,11 @@ def subtract_prediction(
                     continue
                 start, length = runs[run, 1], runs[run, 2] - runs[run, 1]
                 for i in range(len(series) + 1):
-                    lag = delay + i // 4 if i < 2 * size else 0
+                    lag = delay + i // len(planes) if i < 2 * size else 0
                     source = (
-                        planes[i % 4, history + start - lag :] if i < len(series) else weights[row, start:]
+                        planes[i % len(planes), history + start - lag :]
+                        if i < len(series)
+                        else weights[row, start:]
                     )
                     target = series[i, count:] if i < len(series) else own_weights[count:]
                     for t in range(length):
@@ -132,7 +136,7 @@ def subtract_prediction(
             _correlate(series, weighted, rounded, systems[group])
 
         for group in range(groups):
-            for i in range(size + 2):
+            for i in range(size + even):
                 for j in range(min(i + 1, size)):
                     total = 0j
                     for other in range(groups):
@@ -140,22 +144,19 @@ def subtract_prediction(
                     system[i, j] = total
             _solve(system)
             share = blend[group, row if blend.shape[1] > 1 else 0]
-            for channel in range(2):
-                real, imaginary = predicted[2 * channel], predicted[2 * channel + 1]
+            for channel in range(channels):
+                real, imaginary = predicted[0], predicted[1]
                 for t in range(padded):
                     real[t] = imaginary[t] = 0
-                for tap in range(taps):
-                    a, b, start = (
-                        system[size + channel, 2 * tap],
-                        system[size + channel, 2 * tap + 1],
-                        taps - tap,
-                    )
+                for column in range(0, size, 2):
+                    a, b = system[size + channel, column], system[size + channel, column + 1]
+                    plane, start = 2 * (column % even), taps - column // even
                     ar, ai, br, bi = f32(a.real), f32(a.imag), f32(b.real), f32(b.imag)
                     lr, li, rr, ri = (
-                        planes[0, start:],
-                        planes[1, start:],
-                        planes[2, start:],
-                        planes[3, start:],
+                        planes[plane, start:],
+                        planes[plane + 1, start:],
+                        planes[plane + 2, start:],
+                        planes[plane + 3, start:],
                     )
                     for t in range(padded):
                         real[t] += ar * lr[t] - ai * li[t] + br * rr[t] - bi * ri[t]

@@ -1,4 +1,4 @@
-"""Filter with both channels: a full-rank spatial covariance model, started from the masks.
+"""Filter with all channels: a full-rank spatial covariance model, started from the masks.
 
 Each class is a zero-mean Gaussian with covariance v(f, t) R(f), as in the model of Duong, Vincent and
 Gribonval. A source's power v is fitted unit by unit. The powers of the two background classes have a known
@@ -12,12 +12,10 @@ from typing import Self
 import numpy as np
 
 from binsep.audio.envelopes import exponential_average, total_power
-from binsep.audio.levels import noise_floor, power, smooth
-from binsep.engine.hermitian import IDENTITY
-from binsep.refinement.kernels import BAND, POWER_FLOOR, refine_step, wiener_filter
-from binsep.support.compiled import over_rows
+from binsep.audio.levels import noise_floor, smooth
+from binsep.refinement.kernels import BAND, POWER_FLOOR
+from binsep.refinement.spatial_models import ManyChannels, Start, TwoChannels, Variances, level_of
 
-_IDENTITY = np.array(IDENTITY)[:, None]
 LATE_DECAY, LATE_DELAY = 0.5, 2  # of the late reverberation's power: decay per frame, and frames of delay
 MAX_GAIN = 3.0  # of the images' energy over the mixture's, in any bin
 _LANES = 32  # frames are padded to a multiple of this, which leaves the loops no scalar tail
@@ -57,13 +55,6 @@ DRY = FilterConfig(
 )
 
 
-def _covariances(products: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return `(freqs, 4, classes)` covariances of unit trace, for `(classes, freqs, frames)` weights."""
-    sums = np.einsum("pft,cft->fpc", products, weights).astype(np.float64)
-    sums += (2e-6 * sums[:, :1] + 1e-20) * _IDENTITY
-    return sums / (2 * sums[:, :1])
-
-
 def filter_spatially(
     spectra: np.ndarray,
     masks: np.ndarray,
@@ -75,10 +66,10 @@ def filter_spatially(
     noise: bool,
     reverberant: np.ndarray | None,
 ) -> np.ndarray:
-    """Return the `(talkers, 2, freqs, frames)` images.
+    """Return the `(talkers, channels, freqs, frames)` images.
 
     Args:
-        spectra: `(2, freqs, frames)` complex64, whose level is near 1.
+        spectra: `(channels, freqs, frames)` complex64, whose level is near 1.
         masks: `(sources, freqs, frames)` float32 to start from.
         config: The settings.
         talkers: How many there are in the recording.
@@ -88,44 +79,34 @@ def filter_spatially(
         reverberant: `(freqs, frames)` power before WPE, to model the reverberation that WPE leaves.
     """
     sources, freqs, frames = masks.shape
-    cross, (left, right) = spectra[0] * spectra[1].conj(), np.float32(0.5) * power(spectra)
-    products = np.stack([left + right, left - right, cross.real, cross.imag])
-    level = 2 * products[0] + np.float32(POWER_FLOOR)
-    padded, classes = -(-frames // _LANES) * _LANES, sources + (reverberant is not None) + noise
-    powers = np.empty((classes, freqs, padded), np.float32)
+    level, padded = level_of(spectra), -(-frames // _LANES) * _LANES
+    powers = np.empty((sources + (reverberant is not None) + noise, freqs, padded), np.float32)
     powers[:sources, :, :frames] = (masks + np.float32(1e-3)) * level
-    covariances = [
-        (1 - config.loading) * _covariances(products, masks**2 / np.sqrt(level))
-        + config.loading / 2 * _IDENTITY
-    ]
+    starts = [Start(masks**2 / np.sqrt(level), config.loading, 1.0)]
     if reverberant is not None:
         powers[sources, :, :frames] = (
             exponential_average(reverberant, decay=LATE_DECAY, delay=LATE_DELAY) + POWER_FLOOR
         )
-        covariances.append(config.late * _covariances(products, 1 / level[None]))
+        starts.append(Start(1 / level[None], 0.0, config.late))
     if noise:  # it may be directional, as a fan is, so its covariance is taken from the quiet units
         powers[-1] = noise_floor(level)
         around = smooth(level, across_bins=1 / 3, across_frames=1 / 3)
-        covariances.append(
-            config.noise * _covariances(products, (around < 2 * noise_floor(around))[None].astype(np.float32))
-        )
-    del cross, left, right, products
+        starts.append(Start((around < 2 * noise_floor(around))[None].astype(np.float32), 0.0, config.noise))
     powers[..., frames:] = powers[..., frames - 1 : frames]
-    spatial = np.ascontiguousarray(np.concatenate(covariances, axis=2))
+    model = (TwoChannels if len(spectra) == 2 else ManyChannels).start(spectra, starts, config.smoothing)
+    del starts
 
-    bands = max(freqs // BAND, 1)
-    shares = np.add.reduceat(masks + np.float32(1e-3), np.arange(bands) * BAND, axis=1)
+    shares = np.add.reduceat(masks + np.float32(1e-3), np.arange(max(freqs // BAND, 1)) * BAND, axis=1)
     padding = ((0, 0), (0, 0), (0, padded - frames))
-    activity = np.pad(shares / shares.sum(axis=0), padding, mode="edge")
+    old = Variances(powers, np.pad(shares / shares.sum(axis=0), padding, mode="edge"))
+    new = Variances(powers.copy(), old.activity.copy())
     gates = np.pad(gates.astype(np.float32), padding[1:], mode="edge")
-    new_powers, new_activity = powers.copy(), activity.copy()
     for _ in range(round(config.iterations)):
-        model = (spectra, powers, spatial, activity, config.smoothing)
-        over_rows(refine_step, bands, *model, gates, config.majorisation, new_powers, new_activity)
-        powers, new_powers, activity, new_activity = new_powers, powers, new_activity, activity
+        model.update(old, new, gates, config.majorisation)
+        old, new = new, old
 
-    own = np.empty((np.count_nonzero(owners < talkers), 2, freqs, frames), np.complex64)
-    over_rows(wiener_filter, freqs, spectra, powers, spatial, activity, config.smoothing, config.masking, own)
+    own = np.empty((np.count_nonzero(owners < talkers), *spectra.shape), np.complex64)
+    model.filter(old, config.masking, own)
     # Where two sources' covariances have all but merged, their images can be huge and cancel each other.
     reals = own.view(np.float32)
     unstable = ~(np.einsum("scft,scft->f", reals, reals) <= MAX_GAIN * level.sum(axis=1))

@@ -46,10 +46,11 @@ def separate(
     geometry: str | float | os.PathLike[str] | None = None,
     toward: float | None = None,
 ) -> Separation:
-    """Separate the talkers in a two-channel recording. An option left at None is the method's own.
+    """Separate the talkers in a recording. An option left at None is the method's own.
 
     Args:
-        audio: `(samples, 2)` at any level. It is not altered.
+        audio: `(samples, channels)` at any level. It is not altered. `auto` takes 2 to 8 channels, and
+            leaves out any that is silent or made of the others. The published methods take 2.
         rate: Samples a second.
         n_sources: Number of talkers. Left out, `auto` counts them and the other methods take 2.
         method: "auto", or one of the published "joint", "unweighted", "mandel" and "sawada".
@@ -124,6 +125,7 @@ def separate(
         turns=stream.turns,
         places=stream.places,
         azimuths=stream.talkers.azimuths,
+        pair=stream.talkers.pair,
         names=known.track_names(len(sources)) if known.names else None,
     )
 

@@ -16,7 +16,7 @@ FADE_FRAMES = 16
 
 
 class Recording(Protocol):
-    """Two channels that can be read in parts. A pass reads ranges that overlap, but never go back."""
+    """Channels that can be read in parts. A pass reads ranges that overlap, but never go back."""
 
     @property
     def rate(self) -> int:
@@ -26,13 +26,17 @@ class Recording(Protocol):
     def length(self) -> int:
         """Samples in all."""
 
+    @property
+    def channels(self) -> int:
+        """How many there are."""
+
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Return `(stop - start, 2)` floats."""
+        """Return `(stop - start, channels)` floats."""
 
 
 @dataclass(frozen=True)
 class ArrayRecording:
-    """A recording held in memory as `(samples, 2)`."""
+    """A recording held in memory as `(samples, channels)`."""
 
     samples: np.ndarray
     rate: int
@@ -42,8 +46,13 @@ class ArrayRecording:
         """Samples in all."""
         return len(self.samples)
 
+    @property
+    def channels(self) -> int:
+        """How many there are."""
+        return self.samples.shape[1]
+
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Return `(stop - start, 2)` floats."""
+        """Return `(stop - start, channels)` floats."""
         return self.samples[start:stop].astype(np.float64)
 
 

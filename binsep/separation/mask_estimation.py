@@ -6,7 +6,7 @@ import numpy as np
 
 from binsep.audio.levels import smooth, windowed_sum
 from binsep.diarisation.guidance import Turns
-from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, covariances_of, resampled
+from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, classes_for, resampled
 from binsep.diarisation.result import Diarisation
 from binsep.engine.cacgmm import Trainer, Units
 
@@ -26,8 +26,7 @@ class Classes:
 
     Attributes:
         owners: `(classes,)` index of the talker, or a higher one for each noise.
-        delays: `(classes,)` seconds.
-        covariances: `(freqs, classes + 1, 4)`, the last of the garbage class.
+        delays, covariances: As the `Trainer` takes them. The last covariance is that of the garbage class.
         priors: `(classes, frames)` from 0 to 1: factors on the class weights. 0 outside the owner's segments
             of a local source that talkers share.
         borrowed: `(classes,)` true for a talker not found in this chunk, whose class is from the nearest one.
@@ -92,9 +91,16 @@ def classes_of(
             sources.append(source)
     unheard = range(len(diarisation.talkers), count if prior is not None or not sources else 0)
     garbage = np.repeat(resampled(diffuse, COARSE_BINS, frequencies)[:, None], len(unheard) + 1, axis=1)
-    covariances = (
-        np.concatenate([covariances_of(sources, frequencies), garbage], axis=1) if sources else garbage
+    covariances, delays = (
+        garbage,
+        np.zeros((len(unheard), *[diarisation.channels] * (diarisation.channels > 2))),
     )
+    if sources:
+        own_covariances, own_delays = classes_for(sources, frequencies)
+        covariances, delays = (
+            np.concatenate([own_covariances, garbage], axis=1),
+            np.concatenate([own_delays, delays]),
+        )
     classes, open_frames = (
         np.array([*owners, *unheard]),
         np.vstack([*priors, np.ones((len(unheard), len(times)))]),
@@ -104,7 +110,6 @@ def classes_of(
     if prior is not None:
         open_frames[classes < count] *= prior.mean(axis=1)[classes[classes < count]]
     borrowed = np.array([source.chunk != chunk for source in sources] + [False] * len(unheard))
-    delays = np.array([source.delay for source in sources] + [0.0] * len(unheard))
     return Classes(classes, delays, covariances, open_frames, borrowed, float(np.diff(times).min()))
 
 

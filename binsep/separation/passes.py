@@ -1,6 +1,6 @@
 """Separate a recording of any length in flat memory: one pass to survey it, and one to separate it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -24,6 +24,7 @@ from binsep.separation.methods import Method, configure, with_turns
 from binsep.separation.one_channel import VoiceShares
 from binsep.separation.output_levels import OutputLevels
 from binsep.separation.published import PhatSurvey
+from binsep.separation.screening import Screened, screened
 from binsep.separation.separator import Separated, Separator, Surveyor
 from binsep.separation.surveying import batches, survey_and_mend
 from binsep.support.blas import one_blas_thread
@@ -32,7 +33,7 @@ from binsep.support.threads import as_they_come, free_threads, in_parallel
 
 AUDIBLE_BAND = 24_000.0  # Hz: above it, masks are only carried up from below
 PRIMING_CHUNKS = 3  # that teach the voices, when a recording starts with only one channel
-PREPARED_RATE = 100_000  # Hz, summed over the chunks that are prepared at once, which then wait in memory
+PREPARED_RATE = 200_000  # Hz, summed over the channels of the chunks that are prepared at once, and then wait
 
 
 def surveyor_for(method: Method) -> Surveyor:
@@ -47,21 +48,31 @@ def separate_blocks(
     *,
     progress: Progress | None = None,
     turns: tuple[Turn, ...] = (),
+    numbers: Sequence[int] | None = None,
     **options: Any,
 ) -> "Stream":
-    """Check the options, survey the recording, and return the stream of its separated blocks."""
+    """Check the options, survey the recording, and return the stream of its separated blocks.
+
+    `numbers` are what messages call the channels, if not 1, 2, 3 and so on.
+    """
     configured = with_turns(configure(method, n_sources=n_sources, **options), turns)
-    return run_passes(recording, surveyor_for(configured), progress)
+    return run_passes(recording, surveyor_for(configured), progress, numbers)
 
 
-def run_passes(recording: Recording, surveyor: Surveyor, progress: Progress | None = None) -> "Stream":
+def run_passes(
+    recording: Recording,
+    surveyor: Surveyor,
+    progress: Progress | None = None,
+    numbers: Sequence[int] | None = None,
+) -> "Stream":
     """Do as `separate_blocks` does, with a method that is put together already."""
     with _working(progress, 0.0):
-        findings, mended = survey_and_mend(recording, surveyor, progress)
+        usable = screened(recording, surveyor.method, numbers)
+        findings, mended = survey_and_mend(usable, surveyor, progress)
         if isinstance(surveyor, Auto):
             surveyor = replace(surveyor, mended=mended)
         separator = surveyor.conclude(findings)
-    return Stream(mended, separator, progress)
+    return Stream(usable, mended, separator, progress)
 
 
 @contextmanager
@@ -96,10 +107,16 @@ class Stream:
         places: Each talker's place through time.
     """
 
-    def __init__(self, recording: MendedRecording, separator: Separator, progress: Progress | None) -> None:
+    def __init__(
+        self, usable: Screened, recording: MendedRecording, separator: Separator, progress: Progress | None
+    ) -> None:
+        self._usable = usable
         self._recording, self._separator, self._progress = recording, separator, progress
         self.talkers, self.warnings = asked_for(separator)
         self._count, self._everyone = len(self.talkers.delays), separator.talkers.delays
+        self._pair, kept = separator.talkers.pair, usable.choice.kept
+        self.talkers = replace(self.talkers, pair=(kept[self._pair[0]], kept[self._pair[1]]))
+        self.warnings[:0] = usable.choice.warnings
         self._own_channels = separator.own_channels[: self._count]
         self.turns: list[Turn] = []
         self.places: Places | None = None
@@ -115,12 +132,14 @@ class Stream:
         chunks, hop = plan_chunks(recording, framing), framing.hop / recording.rate
         method, seconds = self._separator.method, recording.length / recording.rate
         voices_only = method.name == "auto" and not method.any_sound
-        timeline = Timeline(self._everyone, self.frequencies, hop, seconds, voices_only=voices_only)
+        timeline = Timeline(
+            self._everyone, self.frequencies, hop, seconds, voices_only=voices_only, pair=self._pair
+        )
         for index in self._priming(chunks):
             self._finish(
                 self._prepare((index, chunks[index], self._mend(chunks[index]))), chunks[index], None
             )
-        levels = OutputLevels(self._count)
+        levels = OutputLevels(self._count, self.talkers.pair)
         yield from map(levels.add, join(chunks, self._wide_blocks(chunks, timeline), framing))
         self.turns = [turn for turn in timeline.turns(self._separator.leakage) if turn.source < self._count]
         if method.name == "auto":  # the published methods keep their PHAT histogram's
@@ -143,12 +162,17 @@ class Stream:
     def _wide_blocks(self, chunks: list[Chunk], timeline: Timeline) -> Iterator[Block]:
         """Yield each chunk together with its context. Several are prepared at once, one a thread."""
         recording = self._recording
-        at_once = max(1, min(free_threads(), PREPARED_RATE // recording.rate))
+        at_once = max(1, min(free_threads(), PREPARED_RATE // (recording.rate * recording.channels)))
         mixtures: list[np.ndarray] = []
 
         def read(index: int) -> tuple[int, Chunk, Mended]:
             mended = self._mend(chunks[index])
-            mixtures.append(mended.recorded)
+            is_whole = not self._usable.choice.left_out
+            mixtures.append(
+                mended.recorded
+                if is_whole
+                else self._usable.whole.read(chunks[index].first, chunks[index].end)
+            )
             return index, chunks[index], mended
 
         for batch in batches(len(chunks), at_once):
@@ -176,10 +200,10 @@ class Stream:
         with _working(progress, chunk.start / length):
             signals, masks, log_likelihood = self._finish(waiting.pop(0), chunk, timeline)
         # Doubles take much memory, so they come only once the spectra have gone.
-        sources = np.empty((len(masks), len(mixture), 2))
+        sources = np.empty((len(masks), len(mixture), self._recording.channels))
 
         def widen(source: int) -> None:
-            for channel in range(2):
+            for channel in range(sources.shape[2]):
                 np.multiply(
                     signals.pop((source, channel)), scale, out=sources[source, :, channel], dtype=float
                 )
@@ -187,7 +211,8 @@ class Stream:
         in_parallel(widen, range(len(masks)))
         sources = self._recording.as_recorded(sources, chunk.first)
         if self._own_channels.any():
-            sources += (self._own_channels * mixture.mean(axis=0))[:, None]
+            sources += (self._own_channels * mixture.mean(axis=0).take(self._usable.choice.kept))[:, None]
+        sources = self._usable.choice.restore(sources)
         if progress:
             progress("separating", chunk.stop / length)
         return Block(chunk.first, mixture, sources, masks, log_likelihood)
@@ -213,7 +238,7 @@ class Stream:
             own, above = images[source, channel, :, frames], spectra[channel, audible:, frames]
             return np.vstack([own, top_octave(masks[source, :, frames]) * above]) if len(above) else own
 
-        places = list(product(range(self._count), range(2)))
+        places = list(product(range(self._count), range(len(spectra))))
         jobs: list[Callable[[], Any]] = [
             partial(timeline.add, images, spectra, chunk.own_frames(framing.hop), scale)
         ]
@@ -237,7 +262,7 @@ class Stream:
         )
 
         def with_silence() -> Separated:
-            images = np.zeros((sources, 2, audible, count), np.complex64)
+            images = np.zeros((sources, len(spectra), audible, count), np.complex64)
             masks, log_likelihood = np.zeros((sources, audible, count), np.float32), np.empty(0)
             if finish:
                 images[..., frames], masks[..., frames], log_likelihood = finish()

@@ -32,7 +32,7 @@ class PhatSurvey:
     survey_window = PHAT_WINDOW
 
     def __init__(self, method: Method) -> None:
-        self._method, self._grid = method, delay_grid(method.max_delay)
+        self.method, self._grid = method, delay_grid(method.max_delay)
 
     def survey(
         self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, scale: float
@@ -42,7 +42,7 @@ class PhatSurvey:
 
     def conclude(self, findings: list[np.ndarray]) -> "Published":
         """Put the talkers at the peaks of the PHAT histogram (section V-A), unless their delays are given."""
-        method, histogram = self._method, sum(findings, np.zeros((3, len(self._grid))))
+        method, histogram = self.method, sum(findings, np.zeros((3, len(self._grid))))
         delays = np.array(method.delays or histogram_peaks(histogram, self._grid, method.n_sources or 2))
         return Published(method, Talkers(delays, levels_at(histogram, self._grid, delays)))
 

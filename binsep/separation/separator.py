@@ -13,16 +13,20 @@ from binsep.separation.methods import Method
 class Separated(NamedTuple):
     """One chunk, separated."""
 
-    images: np.ndarray  # (sources, 2, freqs, frames)
+    images: np.ndarray  # (sources, channels, freqs, frames)
     masks: np.ndarray  # (sources, freqs, frames)
     log_likelihood: np.ndarray  # (iterations,)
 
 
 class Surveyor(Protocol):
-    """A method's first pass. Spectra are `(2, freqs, frames)` complex64 at a level near 1.
+    """A method's first pass. Spectra are `(channels, freqs, frames)` complex64 at a level near 1.
 
     Their bins come in Hz and their frames in seconds, since digital silence is cut out.
     """
+
+    @property
+    def method(self) -> Method:
+        """The options that were given."""
 
     @property
     def survey_window(self) -> float:
@@ -50,7 +54,7 @@ class Separator(Protocol):
 
     @property
     def own_channels(self) -> np.ndarray:
-        """`(sources or 1, 2)` 1 where a channel holds one talker and nothing else.
+        """`(sources or 1, channels)` 1 where a channel holds one talker and nothing else.
 
         Such a talker keeps that channel's DC offset, which otherwise goes to the residual.
         """

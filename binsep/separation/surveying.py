@@ -31,6 +31,9 @@ def survey_and_mend(
     """Return a method's findings, and the recording that they are of: `auto` surveys again if it mends it."""
     rate, length = checks.checked_rate(recording.rate), recording.length
     checks.check_length(length, rate)
+    if recording.channels > 2:  # they have been screened, and the faults are those of a stereo recorder
+        findings = _survey(recording, surveyor, progress, None, None)
+        return findings, MendedRecording(recording.read, rate, length, Faults(), recording.channels)
     channels, evidence, faults = checks.ChannelCheck(rate), list[Evidence](), Faults()
     findings = _survey(
         recording, surveyor, progress, channels, evidence if isinstance(surveyor, Auto) else None
@@ -94,7 +97,7 @@ def survey_chunk(
     times: np.ndarray,
     scale: float,
 ) -> list[Any]:
-    """Return a method's finding in `(2, freqs, frames)` spectra less any digital silence, if any are left."""
+    """Return a method's finding in `(channels, freqs, frames)` less any digital silence, if any is left."""
     frames = sounding(spectra)
     if len(frames) < len(times):
         spectra, times = spectra.take(frames, axis=2), times[frames]

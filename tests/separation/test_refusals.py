@@ -14,7 +14,7 @@ SPECTRA = np.random.default_rng(1).normal(size=(2, 257, 20, 2)) @ [1, 1j]
         (NOISE[:, 0], "mono"),
         (NOISE[:, :1], "mono"),
         (NOISE.T, r"not \(2, 8000\); pass audio.T"),
-        (np.hstack([NOISE, NOISE]), r"shape \(samples, 2\)"),
+        (NOISE[:, :, None], r"shape \(samples, channels\)"),
         (NOISE[:100], "too short"),
         (NOISE[:0], "too short"),
         (NOISE + 0j, "real numbers"),

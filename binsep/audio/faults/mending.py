@@ -27,15 +27,19 @@ class Mended(NamedTuple):
 
 @dataclass(frozen=True)
 class MendedRecording:
-    """A recording with its faults undone, and with digital silence wherever it has only one channel."""
+    """A recording with its faults undone, and with digital silence wherever it has only one channel.
+
+    Only a recording of two `channels` has any.
+    """
 
     read_recorded: Reader
     rate: int
     length: int
     faults: Faults
+    channels: int = 2
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Return `(stop - start, 2)` floats."""
+        """Return `(stop - start, channels)` floats."""
         return self.mend(start, stop).whole
 
     def mend(self, start: int, stop: int) -> Mended:

@@ -1,0 +1,64 @@
+"""Which of a recording's channels a method works on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from binsep.audio.checks import checked_rate
+from binsep.audio.multitrack import ChannelChoice, screen_channels
+from binsep.errors import InputError
+from binsep.separation.chunks import Recording
+from binsep.separation.methods import Method
+
+_HOW = "choose two with --channels, or in Python as in audio[:, [0, 1]]"
+
+
+@dataclass(frozen=True)
+class Screened:
+    """A `Recording` of the channels that were chosen from a `whole` one."""
+
+    whole: Recording
+    choice: ChannelChoice
+
+    @property
+    def rate(self) -> int:
+        """Samples a second."""
+        return self.whole.rate
+
+    @property
+    def length(self) -> int:
+        """Samples in all."""
+        return self.whole.length
+
+    @property
+    def channels(self) -> int:
+        """How many were chosen."""
+        return len(self.choice.kept)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Return `(stop - start, channels)` floats."""
+        samples = self.whole.read(start, stop)
+        return samples.take(self.choice.kept, axis=1) if self.choice.left_out else samples
+
+
+def screened(recording: Recording, method: Method, numbers: Sequence[int] | None = None) -> Screened:
+    """Return the usable channels, or say why the method cannot take them. Two are used as they are.
+
+    `numbers` are what messages call the channels.
+    """
+    count = recording.channels
+    if count == 2:
+        return Screened(recording, ChannelChoice((0, 1), (), np.eye(2), tuple(numbers or (1, 2))))
+    if method.name != "auto":
+        raise InputError(
+            f"method {method.name} runs as published, on two channels, and the recording has {count}: "
+            f"{_HOW}, or use method auto"
+        )
+    choice = screen_channels(recording.read, recording.length, checked_rate(recording.rate), count, numbers)
+    of_a_pair = sorted(method.given & {"geometry", "delays"}) + ["weights"] * (not method.engine.bin_wise)
+    if of_a_pair and len(choice.kept) > 2:
+        raise InputError(
+            f"{of_a_pair[0]} describes two channels, and the recording has {len(choice.kept)} to use: {_HOW}"
+        )
+    return Screened(recording, choice)
