@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines import configurations, duet, oracles, peers
+from baselines import configurations, duet, online_auxiva, oracles, peers
 from baselines.problem import Problem
 from binsep.errors import InputError
 
@@ -23,6 +23,7 @@ METHODS: dict[str, Method] = {
     "auxiva": peers.auxiva,
     "ilrma": peers.ilrma,
     "fastmnmf2": peers.fastmnmf2,
+    "online-auxiva": online_auxiva.online_auxiva,
     "oracle-binary": oracles.binary,
     "oracle-ratio": oracles.ratio,
     "oracle-wiener": oracles.wiener,
