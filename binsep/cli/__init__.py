@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from binsep.cli import evaluate, listen, mix, revise, separate
+from binsep.cli import evaluate, listen, live, mix, revise, separate
 from binsep.cli.help import PlainHelpGroup, examples
 from binsep.cli.terminal import say
 from binsep.errors import BinsepError, BinsepWarning
@@ -30,6 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command("separate")(separate.command)
+app.command("live", epilog=live.EXAMPLES)(live.command)
 app.command("revise", epilog=revise.EXAMPLES)(revise.command)
 evaluate.register(app)
 app.command("mix", epilog=mix.EXAMPLES)(mix.command)

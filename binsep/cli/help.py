@@ -1,7 +1,9 @@
 """Keep `--help` free of Python's type names, which newer releases of Typer print."""
 
+from collections.abc import Callable
 from typing import Any
 
+import typer
 from typer.core import TyperGroup, TyperOption
 
 _SHOWS_TYPES = hasattr(TyperOption, "display_type_rich")
@@ -21,6 +23,15 @@ def examples(*commands: str) -> str:
     """Return the epilog that shows `commands`, one a line."""
     newline = "\n" if _SHOWS_TYPES else "\n\n"  # older releases join the lines of a paragraph
     return f"{newline}  ".join(["Examples:", *commands])
+
+
+def option_in(panel: str) -> Callable[..., Any]:
+    """Return a function that declares an option, from its help and its flags, in one panel of the help."""
+
+    def declare(text: str, *flags: str, **settings: Any) -> Any:
+        return typer.Option(*flags, help=text, rich_help_panel=panel, show_default=False, **settings)
+
+    return declare
 
 
 def _simplify_command(command: Any) -> None:

@@ -1,0 +1,1 @@
+"""Sound in and out while it is heard: pipes, files and sound cards around the online separator."""

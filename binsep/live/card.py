@@ -1,0 +1,210 @@
+"""Sound cards, through sounddevice and PortAudio."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from queue import Empty, Full, Queue
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from binsep.errors import InputError, MissingExtraError
+from binsep.live.sources import BLOCK_SECONDS, READ_AHEAD_SECONDS, Separate, Separated
+from binsep.online.separator import MAX_RATE
+from binsep.support.extras import require
+
+DEFAULT_DEVICE = "default"
+CALLBACK_SECONDS = 0.005
+LISTENING_BUFFER, RECORDING_BUFFER = 0.02, 0.1  # seconds: only a listener minds the delay
+_PATIENCE = 5  # seconds without a block, after which a device counts as gone
+
+
+class Device(NamedTuple):
+    """A sound card, or a sound server's way in. `inputs` and `outputs` are numbers of channels."""
+
+    number: int
+    name: str
+    inputs: int
+    outputs: int
+    rate: int
+
+
+class Dropouts:
+    """Counts the times that sound was lost. Blocks in a row that lose some are one dropout."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.first: float | None = None  # seconds into the sound
+        self._seconds, self._is_losing = 0.0, False
+
+    def note(self, seconds: float, is_losing: bool) -> None:
+        """Take note of the next block."""
+        if is_losing and not self._is_losing:
+            self.count += 1
+            self.first = self._seconds if self.first is None else self.first
+        self._seconds, self._is_losing = self._seconds + seconds, is_losing
+
+
+def devices() -> list[Device]:
+    """Return the devices that PortAudio finds."""
+    return [_device(each) for each in _sounddevice().query_devices()]
+
+
+class Microphones:
+    """A device's input, which is also played on `speakers` once it is separated, if they are given.
+
+    The separating happens in PortAudio's own thread, so that no disk, pipe or terminal holds it up.
+    """
+
+    def __init__(
+        self,
+        device: str,
+        rate: int | None,
+        channels: int,
+        buffer: float | None,
+        dropouts: Dropouts,
+        speakers: tuple[str, Separate] | None = None,
+    ) -> None:
+        found = _find(device, "input", channels)
+        self.name, self.rate, self.channels = found.name, rate or min(found.rate, MAX_RATE), channels
+        self._dropouts = dropouts
+        self._results: Queue[np.ndarray | Exception] = Queue(round(READ_AHEAD_SECONDS / CALLBACK_SECONDS))
+        self._separate: Separate
+        self._to_play = speakers and speakers[1]
+        settings = {
+            "samplerate": self.rate,
+            "blocksize": round(CALLBACK_SECONDS * self.rate),
+            "latency": buffer or (LISTENING_BUFFER if speakers else RECORDING_BUFFER),
+        }
+        if speakers:
+            output = _find(speakers[0], "output", 2)
+            with _explained(f"{self.name} and {output.name} at {self.rate} Hz"):
+                self._stream = _sounddevice().Stream(
+                    device=(found.number, output.number),
+                    channels=(channels, 2),
+                    callback=self._take,
+                    **settings,
+                )
+        else:
+            with _explained(f"{self.name} at {self.rate} Hz"):
+                self._stream = _sounddevice().InputStream(
+                    device=found.number,
+                    channels=channels,
+                    callback=lambda heard, *details: self._take(heard, None, *details),
+                    **settings,
+                )
+
+        self.buffered = float(np.sum(self._stream.latency))  # seconds, by PortAudio's account
+
+    def separated(self, separate: Separate, stop: threading.Event) -> Separated:
+        """Yield `separate` of each block that is heard, until `stop` is set."""
+        self._separate, waited = separate, 0.0
+        with _explained(self.name):
+            self._stream.start()
+        try:
+            while not stop.is_set():
+                try:
+                    yield self._next(BLOCK_SECONDS)
+                    waited = 0.0
+                except Empty:
+                    waited += BLOCK_SECONDS
+                    if waited > _PATIENCE or not self._stream.active:
+                        raise InputError(f"{self.name}: the device stopped; is it still there?") from None
+        finally:
+            self._stream.abort()
+        while not self._results.empty():
+            yield self._next(0)
+
+    def close(self) -> None:
+        """Give the device back."""
+        self._stream.close()
+
+    def _next(self, timeout: float) -> np.ndarray:
+        result = self._results.get(timeout=timeout)
+        if isinstance(result, Exception):
+            raise result
+        return result
+
+    def _take(self, heard: np.ndarray, played: np.ndarray | None, count: int, _time: Any, flags: Any) -> None:
+        is_losing = bool(flags.input_overflow or flags.output_underflow)
+        result: np.ndarray | Exception
+        try:
+            result = self._separate(heard)
+            if played is not None and self._to_play:
+                played[:] = _mixed(self._to_play(result))
+        except Exception as error:  # PortAudio's thread has nobody to raise it to
+            result = error
+            if played is not None:
+                played[:] = 0
+        try:
+            self._results.put_nowait(result)
+        except Full:
+            is_losing = True
+        self._dropouts.note(count / self.rate, is_losing)
+
+
+class Speakers:
+    """A device's output, for sound from a file or a pipe. It sets the pace."""
+
+    def __init__(self, device: str, rate: int, buffer: float | None, dropouts: Dropouts) -> None:
+        found = _find(device, "output", 2)
+        self._name, self._rate, self._dropouts = found.name, rate, dropouts
+        with _explained(f"{found.name} at {rate} Hz"):
+            self._stream = _sounddevice().OutputStream(
+                rate, device=found.number, channels=2, latency=buffer or 2 * BLOCK_SECONDS
+            )
+
+    def write(self, talkers: np.ndarray) -> None:
+        """Play the sum of `(talkers, samples, channels)`."""
+        with _explained(self._name):
+            if self._stream.stopped:
+                self._stream.start()
+            ran_dry = self._stream.write(_mixed(talkers))
+        self._dropouts.note(talkers.shape[1] / self._rate, ran_dry)
+
+    def close(self) -> None:
+        """Play what is left, and give the device back."""
+        self._stream.stop()
+        self._stream.close()
+
+
+def _mixed(talkers: np.ndarray) -> np.ndarray:
+    """Return the `(samples, 2)` float32 sum of stereo or mono talkers, within full scale."""
+    total = talkers.sum(axis=0).clip(-1, 1)
+    return np.ascontiguousarray(np.broadcast_to(total, (len(total), 2)), np.float32)
+
+
+def _find(wanted: str, kind: str, channels: int) -> Device:
+    """Return the device with a number or a part of a name, or the default one."""
+    sounddevice = _sounddevice()
+    query = None if wanted == DEFAULT_DEVICE else int(wanted) if wanted.isdecimal() else wanted
+    try:
+        device = _device(sounddevice.query_devices(query, kind))
+    except (ValueError, OverflowError, sounddevice.PortAudioError) as error:
+        count = "several" if str(error).startswith("Multiple") else "no"
+        raise InputError(f"{count} {kind} devices answer to {wanted!r}: see binsep live --devices") from error
+    if (offered := device.inputs if kind == "input" else device.outputs) < channels:
+        raise InputError(f"{device.name}: {channels} {kind} channels are needed, and it has {offered}")
+    return device
+
+
+def _device(details: dict[str, Any]) -> Device:
+    channels = details["max_input_channels"], details["max_output_channels"]
+    return Device(details["index"], details["name"], *channels, round(details["default_samplerate"]))
+
+
+def _sounddevice() -> Any:
+    try:
+        return require("sounddevice", extra="live", purpose="A sound card")
+    except OSError as error:  # its wheels for Linux do not bring the library
+        raise MissingExtraError(
+            f"A sound card needs PortAudio ({error}): on Debian or Ubuntu, install libportaudio2"
+        ) from error
+
+
+@contextmanager
+def _explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except _sounddevice().PortAudioError as error:
+        raise InputError(f"{name}: {error.args[0]}") from error

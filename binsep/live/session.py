@@ -1,0 +1,144 @@
+"""One run: a source, the online separator, and the sinks."""
+
+import math
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from itertools import chain
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from binsep.audio.reading import STANDARD_INPUT, naming
+from binsep.errors import BinsepWarning
+from binsep.live.card import DEFAULT_DEVICE, Dropouts, Microphones, Speakers
+from binsep.live.likeness import Likeness
+from binsep.live.request import Request
+from binsep.live.sinks import Sink, Writer, check_targets, plan_targets
+from binsep.live.sources import Source, open_source
+from binsep.online.separator import MAX_RATE, OnlineSeparator
+from binsep.support.limits import MIN_RATE, check_range
+
+
+class Session:
+    """Opens what a request names, and leaves every file whole however it ends.
+
+    Attributes:
+        length: Samples that were written so far. They line up with the input's.
+        dropouts: Those of the sound card.
+        reader_left: Whether the run ended because a pipe was closed at its other end.
+    """
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.length, self.dropouts, self.reader_left = request, 0, Dropouts(), False
+        self.targets = plan_targets(request.outputs, request.numbers, request.format)
+        check_targets(self.targets, _status(request.input), request.force)
+        with ExitStack() as stack:
+            self.source = self._open_source(stack)
+            with naming(self.source.name):
+                check_range("the sample rate", self.source.rate, MIN_RATE, MAX_RATE, "Hz")
+            self._pair = request.pair_of(self.source.name, self.source.channels)
+            self._likeness = Likeness(self.source.name, self.source.rate)
+            self.separator = stack.enter_context(
+                OnlineSeparator(
+                    self.source.rate,
+                    request.n_sources,
+                    request.latency,
+                    geometry=request.geometry,
+                    toward=request.toward,
+                    dereverb=request.dereverb,
+                )
+            )
+            self._stack = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._stack.close()
+        if self.dropouts.first is not None:
+            trouble = f"the sound dropped out at {self.dropouts.first:.1f} s"
+            trouble += f", and {self.dropouts.count - 1} more times" * (self.dropouts.count > 1)
+            warnings.warn(f"{trouble}; try a larger --buffer or a lower --rate", BinsepWarning, stacklevel=2)
+
+    def run(self, stop: threading.Event, watch: Callable[[np.ndarray], None]) -> None:
+        """Separate until the input ends or `stop` is set. `watch` sees each block of the outputs."""
+        seconds = self.request.seconds
+        most = math.inf if seconds is None else round(seconds * self.source.rate)
+        with ExitStack() as stack:
+            sinks = self._open_sinks(stack)
+            separated = stack.enter_context(closing(self.source.separated(self._separate, stop)))
+            for outputs in self._aligned(separated):
+                outputs = outputs[:, : int(min(outputs.shape[1], most - self.length))]
+                self._write(sinks, self._chosen(outputs))
+                self.length += outputs.shape[1]
+                watch(outputs)
+                if self.length >= most or self.reader_left:
+                    break
+
+    def _open_source(self, stack: ExitStack) -> Source:
+        request = self.request
+        if request.input is not None:
+            return stack.enter_context(open_source(request.input, request.raw_layout))
+        speakers = None if request.output_device is None else (request.output_device, self._chosen)
+        channels = max(request.channels or (2,))
+        card = Microphones(
+            request.input_device or DEFAULT_DEVICE,
+            request.rate,
+            channels,
+            request.buffer,
+            self.dropouts,
+            speakers,
+        )
+        return stack.enter_context(closing(card))
+
+    def _open_sinks(self, stack: ExitStack) -> list[Sink]:
+        """Open the files last, so that none is overwritten for a run that cannot start."""
+        request, rate = self.request, self.source.rate
+        sinks: list[Sink] = []
+        if request.output_device is not None and request.input_device is None:
+            speakers = Speakers(request.output_device, rate, request.buffer, self.dropouts)
+            sinks.append(stack.enter_context(closing(speakers)))
+        for target in self.targets:
+            writer = Writer(target, request.format, rate, 1 if request.mono else 2, request.force)
+            sinks.append(stack.enter_context(closing(writer)))
+        return sinks
+
+    def _separate(self, block: np.ndarray) -> np.ndarray:
+        pair = block[:, self._pair]
+        self._likeness.hear(pair)
+        return self.separator.process(pair)
+
+    def _write(self, sinks: list[Sink], chosen: np.ndarray) -> None:
+        for sink in sinks:
+            try:
+                sink.write(chosen)
+            except BrokenPipeError:  # the others still get this block, so that all end together
+                self.reader_left = True
+
+    def _chosen(self, outputs: np.ndarray) -> np.ndarray:
+        talker = self.request.talker
+        chosen = outputs if talker is None else outputs[talker - 1 : talker]
+        return chosen.mean(axis=2, keepdims=True) if self.request.mono else chosen
+
+    def _aligned(self, separated: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        """Take the separator's delay off the start, and push its last samples out with silence."""
+        ahead = self.separator.delay
+        for outputs in chain(separated, map(self.separator.process, [np.zeros((ahead, 2))])):
+            if outputs.shape[1] > ahead:
+                yield outputs[:, ahead:]
+            ahead = max(0, ahead - outputs.shape[1])
+
+
+def _status(path: str | None) -> os.stat_result | None:
+    """Return what identifies the input's file. If there is none, opening it says why."""
+    try:
+        if path == STANDARD_INPUT:
+            return os.fstat(sys.stdin.fileno())
+        return None if path is None else Path(path).stat()
+    except (OSError, AttributeError):
+        return None
