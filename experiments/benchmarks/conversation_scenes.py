@@ -37,11 +37,13 @@ class Conversation(NamedTuple):
     turns: list[Turn]
 
 
-def conversation(corpus: Corpus, setting: str, draw: int, seconds: float | None = None) -> Conversation:
+def conversation(
+    corpus: Corpus, setting: str, draw: int, seconds: float | None = None, talkers: int | None = None
+) -> Conversation:
     """Return a conversation in one of `SETTINGS`. Lapels are worn by two people."""
     seed = 6 * suite.SEED + len(SETTINGS) * draw + SETTINGS.index(setting)
     rng, rate = np.random.default_rng(seed), corpus.rate
-    talkers = 2 if setting == "lapels" else TALKERS[draw % len(TALKERS)]
+    talkers = 2 if setting == "lapels" else talkers or TALKERS[draw % len(TALKERS)]
     seconds = seconds or rng.uniform(*SECONDS)
     bystanders = max(1, min(CROWD, len(find_talkers(corpus.speech)) - talkers)) if setting == "crowd" else 0
     voices = corpus.utterances(talkers + bystanders, talk.VOICE_SECONDS, seed).signals
