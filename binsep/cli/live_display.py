@@ -84,6 +84,11 @@ def describe_end(session: Session) -> Iterator[str]:
     why = ", until the output's reader closed the pipe" * session.reader_left
     yield f"Separated {seconds:.1f} s{why}{_dropouts(session)}"
     yield from (f"  talker {talker.source + 1}: {_place(talker)}" for talker in session.separator.talkers)
+    silent = [
+        str(n) for n, sounded in zip(session.request.numbers, session.has_sounded, strict=True) if not sounded
+    ]
+    if silent:
+        yield f"  silent throughout: {', '.join(silent)}"
     if files := [target.name for target in session.targets if target.path and target.path.is_file()]:
         yield f"Wrote {', '.join(files)}"
 

@@ -18,7 +18,7 @@ from binsep.errors import BinsepWarning
 from binsep.live.card import DEFAULT_DEVICE, Dropouts, Microphones, Speakers
 from binsep.live.likeness import Likeness
 from binsep.live.request import Request
-from binsep.live.sinks import Sink, Writer, check_targets, plan_targets
+from binsep.live.sinks import Sink, Writer, check_targets, leftovers, plan_targets
 from binsep.live.sources import Source, open_source
 from binsep.online.separator import MAX_RATE, OnlineSeparator
 from binsep.support.limits import MIN_RATE, check_range
@@ -30,11 +30,13 @@ class Session:
     Attributes:
         length: Samples that were written so far. They line up with the input's.
         dropouts: Those of the sound card.
+        has_sounded: For each output that is written, whether it has been anything but silent.
         reader_left: Whether the run ended because a pipe was closed at its other end.
     """
 
     def __init__(self, request: Request) -> None:
         self.request, self.length, self.dropouts, self.reader_left = request, 0, Dropouts(), False
+        self.has_sounded = np.zeros(len(request.numbers), bool)
         self.targets = plan_targets(request.outputs, request.numbers, request.format)
         check_targets(self.targets, _status(request.input), request.force)
         with ExitStack() as stack:
@@ -74,11 +76,16 @@ class Session:
             separated = stack.enter_context(closing(self.source.separated(self._separate, stop)))
             for outputs in self._aligned(separated):
                 outputs = outputs[:, : int(min(outputs.shape[1], most - self.length))]
-                self._write(sinks, self._chosen(outputs))
+                chosen = self._chosen(outputs)
+                self._write(sinks, chosen)
+                self.has_sounded |= chosen.any(axis=(1, 2))
                 self.length += outputs.shape[1]
                 watch(outputs)
                 if self.length >= most or self.reader_left:
                     break
+        if not self.has_sounded.any():
+            why = "nobody was heard" if self.request.talker is None else "nobody had that output"
+            warnings.warn(f"no sound came out: {why}", BinsepWarning, stacklevel=2)
 
     def _open_source(self, stack: ExitStack) -> Source:
         request = self.request
@@ -106,6 +113,8 @@ class Session:
         for target in self.targets:
             writer = Writer(target, request.format, rate, 1 if request.mono else 2, request.force)
             sinks.append(stack.enter_context(closing(writer)))
+        if others := ", ".join(map(str, leftovers(self.targets))):
+            warnings.warn(f"not from this run, and left in place: {others}", BinsepWarning, stacklevel=2)
         return sinks
 
     def _separate(self, block: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from binsep.live.pcm import RAW_ENCODINGS, WAV_ENCODINGS, Layout, encoding_named
 
 STANDARD_OUTPUT = "-"
 HEADER_SECONDS = 1  # of sound between a file's headers: the most that a kill can leave uncounted
+_TALKERS_FILES = "source_[0-9]*"
 _FIRST_WRITE = 256  # bytes: SoX loses a header that comes down a pipe with less
 
 
@@ -83,6 +84,12 @@ def check_targets(targets: Sequence[Target], source: os.stat_result | None, forc
             raise InputError(f"{target.name} is the input, which is never overwritten")
         elif target.path.is_file() and not force:
             raise InputError(f"{target.name} exists: give --force to overwrite it, or choose another output")
+
+
+def leftovers(targets: Sequence[Target]) -> list[Path]:
+    """Return the talkers' files that lie beside the targets, and could be taken for theirs."""
+    own = {target.path for target in targets if target.path and target.path.match(_TALKERS_FILES)}
+    return sorted({path for each in own for path in each.parent.glob(_TALKERS_FILES)} - own)
 
 
 class Writer:

@@ -77,6 +77,15 @@ def test_toward_keeps_the_talker_on_that_side(capsys):
     assert "°" in capsys.readouterr().err
 
 
+def test_files_of_an_earlier_run_and_a_silent_result_are_pointed_out(capsys):
+    live("talk.wav -o out -n 2")
+    with pytest.warns(binsep.BinsepWarning, match=r"left in place: out/source_2\.wav$"):
+        live("talk.wav -o out -n 1 --force")
+    with pytest.warns(binsep.BinsepWarning, match="nobody had that output"):
+        live("talk.wav -o fourth.wav --talker 4")
+    assert "silent throughout: 4" in capsys.readouterr().err
+
+
 def test_nothing_is_overwritten_without_force_and_the_input_never():
     Path("out").mkdir()
     Path("out/source_3.wav").write_text("mine")
