@@ -12,10 +12,10 @@ class Problem:
     """A mixture to separate, and what the experiment tells a method about it.
 
     Attributes:
-        mixture: `(samples, 2)`.
+        mixture: `(samples, channels)`.
         rate: Sample rate in Hz.
         n_sources: The true number of sources.
-        images: `(sources, samples, 2)` true images. Only an oracle may read them.
+        images: `(sources, samples, channels)` true images. Only an oracle may read them.
         anechoic: Whether the scene has no room. The paper turns its garbage source off there.
         max_delay: Seconds that sound needs between the microphones, if they are wider apart than ears.
         seed: For whatever a method draws at random.

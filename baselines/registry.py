@@ -24,6 +24,8 @@ METHODS: dict[str, Method] = {
     "ilrma": peers.ilrma,
     "fastmnmf2": peers.fastmnmf2,
     "online-auxiva": online_auxiva.online_auxiva,
+    "wpe-fastmnmf2": peers.wpe_fastmnmf2,
+    "wpe-overiva": peers.wpe_overiva,
     "oracle-binary": oracles.binary,
     "oracle-ratio": oracles.ratio,
     "oracle-wiener": oracles.wiener,
@@ -51,7 +53,7 @@ def find(name: str) -> Method:
 
 
 def separate(name: str, problem: Problem, **options: Any) -> np.ndarray:
-    """Return `(sources, samples, 2)` images estimated by one method, in any order.
+    """Return `(sources, samples, channels)` images estimated by one method, in any order.
 
     A method may return fewer than `problem.n_sources`: linear demixing of two channels finds two.
     """

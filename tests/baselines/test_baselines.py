@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 import baselines
 import binsep
 from baselines import Problem
+from baselines.wpe import wpe
 from binsep.errors import InputError
 from binsep.evaluation import snr
 from binsep.scenes import Panning
@@ -45,6 +46,24 @@ def score(name, problem, **options):
 def test_peers_return_stereo_images_at_the_true_scale(name, voices):
     quiet = panned(voices * 1e-6, (-40, 30))
     assert score(name, quiet, iterations=25) > 8
+
+
+@pytest.mark.parametrize("name", ["wpe-fastmnmf2", "wpe-overiva"])
+def test_array_peers_return_images_in_every_channel(name):
+    rng = np.random.default_rng(0)
+    bursts = rng.normal(size=(2, 40, 1200)) * rng.uniform(size=(2, 40, 1)) ** 3  # which WPE cannot predict
+    images = bursts.reshape(2, -1, 1) * np.array([[[1, 0.5, 0.2]], [[0.2, -0.6, 1]]])
+    problem = Problem(images.sum(axis=0) + rng.normal(0, 1e-3, images.shape[1:]), RATE, 2, images)
+    assert score(name, problem, iterations=10) > 6
+
+
+def test_wpe_undoes_a_late_echo():
+    rng = np.random.default_rng(0)
+    dry = rng.normal(size=(2, 3, 2000, 2)) @ [1, 1j] * rng.uniform(0.05, 1, 2000) ** 2
+    heard = dry.copy()
+    for frame in range(4, 2000):
+        heard[..., frame] += 0.7 * heard[::-1, :, frame - 4]
+    assert np.linalg.norm(wpe(heard) - dry) < 0.1 * np.linalg.norm(heard - dry)
 
 
 def test_linear_demixing_of_three_sources_returns_two(voices):
