@@ -22,6 +22,9 @@ PALE = "#d5dae0"
 SPECTROGRAM_COLOURS = "magma"
 WIDE, HALF = 11.0, 5.4  # inches
 
+Sides = tuple[str, str]
+STEREO = ("left", "right")
+
 
 def matplotlib(module: str) -> Any:
     """Return a module of Matplotlib, or say which extra brings it."""
@@ -41,6 +44,11 @@ def mask_shades(source: int) -> Any:
 def source_names(sources: int) -> list[str]:
     """Return what sources are called when the user gave no names."""
     return [f"Source {number}" for number in range(1, sources + 1)]
+
+
+def sides_of(pair: tuple[int, int], numbers: Sequence[int]) -> Sides:
+    """Return what the two channels that places compare are called, among channels with these numbers."""
+    return STEREO if len(numbers) <= 2 else (f"ch. {numbers[pair[0]]}", f"ch. {numbers[pair[1]]}")
 
 
 def place_cues(places: Places) -> list[tuple[str, str, np.ndarray, float]]:
@@ -99,7 +107,7 @@ def draw_activity(
     return figure
 
 
-def draw_places(places: Places, seconds: float, figure: "Figure | None") -> "Figure":
+def draw_places(places: Places, seconds: float, figure: "Figure | None", sides: Sides = STEREO) -> "Figure":
     """Draw each talker's delay and level difference through time, with the left at the top."""
     figure, lanes, span = _lanes(figure, 2, 1.6, seconds)
     places = summaries.thinned(places)
@@ -107,13 +115,18 @@ def draw_places(places: Places, seconds: float, figure: "Figure | None") -> "Fig
     for lane, (name, unit, values, reach) in zip(lanes, place_cues(places), strict=True):
         for source, label in enumerate(source_names(len(values))):
             lane.plot(times, values[source], ".-", color=colour(source), label=label, markersize=3)
-        lane.set(ylim=(-reach, reach), ylabel=f"{name} ({unit})\n← right    left →")
+        lane.set(ylim=(-reach, reach), ylabel=f"{name} ({unit})\n← {sides[1]}    {sides[0]} →")
     lanes[0].legend(frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 
 def draw_directions(
-    delays: np.ndarray, levels: np.ndarray, mixture: np.ndarray, rate: int, figure: "Figure | None"
+    delays: np.ndarray,
+    levels: np.ndarray,
+    mixture: np.ndarray,
+    rate: int,
+    figure: "Figure | None",
+    sides: Sides = STEREO,
 ) -> "Figure":
     """Draw each talker's delay and level difference, over the correlation of a `(samples, 2)` mixture."""
     figure = _figure(figure, HALF, 2.9)
@@ -129,7 +142,11 @@ def draw_directions(
         axes.text(*place, str(source + 1), color="white", weight="bold", ha="center", va="center_baseline")
     axes.set(xlim=(1000 * reach, -1000 * reach), ylim=(-height, height))
     axes.locator_params(nbins=5)
-    axes.set(xlabel="← left        Delay (ms)        right →", ylabel="Left over right (dB)")
+    first, second = sides
+    axes.set(
+        xlabel=f"← {first}        Delay (ms)        {second} →",
+        ylabel=f"{first.capitalize()} over {second} (dB)",
+    )
     return figure
 
 

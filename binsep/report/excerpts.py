@@ -64,6 +64,10 @@ class Excerpts:
         by_start = {excerpt.start: excerpt for excerpt in self._best.values()}
         return [by_start[start] for start in sorted(by_start)]
 
+    def joined(self) -> np.ndarray:
+        """Return `(tracks, samples, 2)` of the excerpts, end to end."""
+        return np.concatenate([excerpt.tracks for excerpt in self.chosen()], axis=1)
+
     def _consider(self, start: int, tracks: np.ndarray) -> None:
         sources = tracks[1:-1]
         loudness = np.sqrt(np.einsum("snc,snc->s", sources, sources, dtype=float))

@@ -1,32 +1,29 @@
 """One HTML page to listen to a separation and look at it, with or without the sound files beside it."""
 
-import base64
-import io
 import json
 import os
 from collections.abc import Sequence
-from importlib import resources
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
+from binsep.audio.channels import best_channels, in_stereo
 from binsep.audio.directions import describe_azimuth, describe_place
 from binsep.errors import InputError
 from binsep.report import advice, drawing, lanes, summaries
+from binsep.report.embedding import asset, data_url, figure_url, picture_url
 from binsep.report.excerpts import Excerpts, encode
 from binsep.results import Block, Places, Separation, Talkers, Turn
 from binsep.support.durable import write_atomically
 from binsep.support.extras import require
 from binsep.support.version import __version__
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-DPI = 220
 SCRIPTS = ("player.js", "files.js", "turns.js")
 MIXTURE_COLOUR = "#2b3440"
+SURROUND = 6  # channels, from which a browser may take one for an LFE
 
 
 class ReportBuilder:
@@ -44,6 +41,9 @@ class ReportBuilder:
         files: The names of the sound files beside the page: the mixture's, each source's and the residual's.
         start: Seconds of the input at which the separated sound begins.
         is_part: Whether the input may go on after the separated sound.
+        channels: What the recording's channels are called. More than two are played spread over stereo.
+        usable: The indices of the channels to play, if not all of them.
+        file_channels: How many channels the sources' `files` have.
 
     Attributes:
         holds_all: Whether the page holds all of the sound. If not, it plays the `files`.
@@ -63,6 +63,9 @@ class ReportBuilder:
         files: Sequence[str] | None = None,
         start: float = 0.0,
         is_part: bool = False,
+        channels: Sequence[int] = (1, 2),
+        usable: Sequence[int] | None = None,
+        file_channels: int = 2,
     ) -> None:
         self._jinja = require("jinja2", extra="report", purpose="A report")
         drawing.matplotlib("figure")
@@ -78,6 +81,9 @@ class ReportBuilder:
         if isinstance(settings.get("geometry"), str):  # a page is passed on, and paths should not be
             self._settings["geometry"] = Path(settings["geometry"]).name
         self._excerpts = Excerpts(rate, length, count)
+        self._channels, self._usable, self._file_channels = channels, usable, file_channels
+        self._sides = drawing.sides_of(talkers.pair, channels)
+        self._pair: Excerpts | None = None  # the two channels that places compare, if they are not played
         self.holds_all, self._is_part = self._excerpts.whole, is_part or start > 0
         self._names = drawing.source_names(count) if names is None else list(names)
         self._files, self._start, self._seconds = list(files or []), float(start), length / rate
@@ -90,6 +96,8 @@ class ReportBuilder:
         if block.start != self._added or block.start + len(block.mixture) > self._length:
             raise InputError(f"a report takes each block once, in order, up to sample {self._length}")
         self._added += len(block.mixture)
+        if block.mixture.shape[1] > 2:
+            block = self._for_playing(block)
         self._excerpts.add(block)
         self._masks.add(block.masks)
         self._activity.add_tracks([block.mixture, *block.sources, block.residual])
@@ -99,8 +107,21 @@ class ReportBuilder:
             steps = np.arange(max(map(len, fits)))
             self._log_likelihood = np.sum([fit.take(steps, mode="clip") for fit in fits], axis=0)
 
+    def _for_playing(self, block: Block) -> Block:
+        """Return a block in stereo, and keep what the plot of directions needs of it."""
+        self._pair = self._pair or Excerpts(self._rate, self._length, 0)
+        pair = block.mixture[:, list(self._talkers.pair)]
+        self._pair.add(replace(block, mixture=pair, sources=np.empty((0, *pair.shape))))
+        mixture, sources = (in_stereo(sound, self._usable) for sound in (block.mixture, block.sources))
+        return replace(block, mixture=mixture, sources=sources)
+
     def html(
-        self, *, turns: Sequence[Turn] = (), places: Places | None = None, warnings: Sequence[str] = ()
+        self,
+        *,
+        turns: Sequence[Turn] = (),
+        places: Places | None = None,
+        warnings: Sequence[str] = (),
+        best_channels: Sequence[int] | None = None,
     ) -> str:
         """Return the page, once every block has been added.
 
@@ -108,12 +129,13 @@ class ReportBuilder:
             turns: Who speaks when, in seconds from the first block, as the stream gives them.
             places: Where each talker is through time, on the same clock.
             warnings: What is doubtful about the result.
+            best_channels: The index of the channel in which each talker is heard best, of more than two.
         """
         if self._added != self._length:
             raise InputError(f"the report has {self._added} of the recording's {self._length} samples")
-        tracks = np.concatenate([excerpt.tracks for excerpt in self._excerpts.chosen()], axis=1)
+        tracks = self._excerpts.joined()
         environment = self._jinja.Environment(
-            autoescape=True, undefined=self._jinja.StrictUndefined, loader=self._jinja.FunctionLoader(_asset)
+            autoescape=True, undefined=self._jinja.StrictUndefined, loader=self._jinja.FunctionLoader(asset)
         )
         page = environment.get_template("page.html").render(
             name=self._name,
@@ -122,7 +144,10 @@ class ReportBuilder:
             is_counted=self._talkers.count_confidence is not None,
             pairs=advice.likely_pairs(self._talkers.same_person, turns),
             is_stored=bool(self._files),
-            tracks=self._tracks(tracks),
+            tracks=self._tracks(tracks, best_channels),
+            sides=self._sides,
+            is_multitrack=len(self._channels) > 2,
+            is_surround=self._file_channels >= SURROUND,
             talkers=self._talker_lanes(turns),
             turns=[
                 [int(source), round(float(start), 2), round(float(end), 2)] for source, start, end in turns
@@ -137,11 +162,11 @@ class ReportBuilder:
             masks=self._mask_pictures(),
             mask_ticks=summaries.frequency_ticks(self._frequencies.max(initial=1)),
             view=f"0 {-lanes.HEIGHT} {lanes.WIDTH} {2 * lanes.HEIGHT}",
-            plots=self._plots(tracks[0]),
+            plots=self._plots(self._pair.joined()[0] if self._pair else tracks[0]),
             settings={key: json.dumps(value) for key, value in self._settings.items()},
             version=__version__,
-            style=_asset("page.css"),
-            script="".join(map(_asset, SCRIPTS + ("revising.js",) * bool(self._files))),
+            style=asset("page.css"),
+            script="".join(map(asset, SCRIPTS + ("revising.js",) * bool(self._files))),
         )
         return page.encode(errors="backslashreplace").decode()  # a file name may not be UTF-8
 
@@ -152,14 +177,15 @@ class ReportBuilder:
             talkers += f" (counted with {self._talkers.count_confidence:.0%} confidence)"
         duration = _duration(self._seconds) + f" from {drawing.clock(self._start)}" * bool(self._start)
         method = [f"method {self._settings['method']}"] if "method" in self._settings else []
-        return [talkers, duration, f"{self._rate / 1000:g} kHz", *method]
+        channels = [f"{len(self._channels)} channels"] * (len(self._channels) > 2)
+        return [talkers, duration, f"{self._rate / 1000:g} kHz", *channels, *method]
 
     @property
     def _is_selection(self) -> bool:
         asked = (self._settings.get(option) is not None for option in ("delays", "toward"))
         return self._settings.get("method") == "auto" and any(asked)
 
-    def _tracks(self, tracks: np.ndarray) -> list[dict[str, str]]:
+    def _tracks(self, tracks: np.ndarray, best_channels: Sequence[int] | None) -> list[dict[str, str]]:
         talkers = self._talkers
         azimuths = np.full(len(talkers.delays), np.nan) if talkers.azimuths is None else talkers.azimuths
         notes = [
@@ -167,18 +193,23 @@ class ReportBuilder:
             + f"\n{1000 * delay:+z.2f} ms, {level:+z.1f} dB"
             for delay, level, azimuth in zip(talkers.delays, talkers.levels, azimuths, strict=True)
         ]
+        recorded = "As recorded"
+        if len(self._channels) > 2:
+            recorded = "The channels, spread over stereo"
+            if best_channels:
+                notes = [f"Best in channel {self._channels[best]}" for best in best_channels]
         spectrograms = summaries.spectrograms(list(tracks), self._excerpts.rate)
         columns = {
             "name": ["Mixture", *self._names, "Residual"],
             "note": [
-                "The tracks together, in mono" if _is_mono(tracks[0]) else "As recorded",
+                "The tracks together, in mono" if _is_mono(tracks[0]) else recorded,
                 *notes,
                 "Other talkers, room, noise" if self._is_selection else "Reverberation, noise",
             ],
             "colour": [MIXTURE_COLOUR, *map(drawing.colour, range(len(notes))), drawing.GREY],
-            "sound": [_data_url("audio/mpeg", sound) for sound in encode(tracks, self._excerpts.rate)],
+            "sound": [data_url("audio/mpeg", sound) for sound in encode(tracks, self._excerpts.rate)],
             "picture": [
-                _picture_url(each, drawing.SPECTROGRAM_COLOURS, -summaries.RANGE_DB, 0)
+                picture_url(each, drawing.SPECTROGRAM_COLOURS, -summaries.RANGE_DB, 0)
                 for each in spectrograms
             ],
             "envelope": lanes.envelopes(self._activity.means()),
@@ -206,7 +237,7 @@ class ReportBuilder:
         if not len(self._frequencies):
             return []
         masks = summaries.to_rows(self._masks.means(), self._frequencies)
-        return [_picture_url(mask, drawing.mask_shades(source), 0, 1) for source, mask in enumerate(masks)]
+        return [picture_url(mask, drawing.mask_shades(source), 0, 1) for source, mask in enumerate(masks)]
 
     def _linked_files(self) -> list[dict[str, str]]:
         files = [] if self.holds_all else self._files
@@ -231,14 +262,14 @@ class ReportBuilder:
         stereo = np.zeros_like(mixture) if _is_mono(mixture) else mixture  # mono would peak at no delay
         figures = {
             "directions": drawing.draw_directions(
-                talkers.delays, talkers.levels, stereo, rate, drawing.small_figure()
+                talkers.delays, talkers.levels, stereo, rate, drawing.small_figure(), self._sides
             )
         }
         if len(self._log_likelihood):
             figures["convergence"] = drawing.draw_convergence(
                 self._log_likelihood, self._settings, drawing.small_figure()
             )
-        return {name: _figure_url(figure) for name, figure in figures.items()}
+        return {name: figure_url(figure) for name, figure in figures.items()}
 
 
 def write_report(
@@ -249,7 +280,9 @@ def write_report(
     names: Sequence[str] | None = None,
 ) -> None:
     """Write the page for `result` to `path`, with `name` as its title and `names` for its talkers."""
-    talkers = Talkers(result.delays, result.levels, result.count_confidence, azimuths=result.azimuths)
+    talkers = Talkers(
+        result.delays, result.levels, result.count_confidence, azimuths=result.azimuths, pair=result.pair
+    )
     mixture = result.sources.sum(axis=0) + result.residual
     builder = ReportBuilder(
         name,
@@ -260,9 +293,12 @@ def write_report(
         result.frequencies,
         result.times,
         names=result.names if names is None else names,
+        channels=range(1, mixture.shape[1] + 1),
     )
     builder.add(Block(0, mixture, result.sources, result.masks, result.log_likelihood))
-    write_atomically(path, builder.html(turns=result.turns, places=result.places).encode())
+    energies = np.array([np.einsum("nc,nc->c", track, track) for track in (*result.sources, result.residual)])
+    page = builder.html(turns=result.turns, places=result.places, best_channels=best_channels(energies)[:-1])
+    write_atomically(path, page.encode())
 
 
 def _is_mono(mixture: np.ndarray) -> bool:
@@ -271,25 +307,3 @@ def _is_mono(mixture: np.ndarray) -> bool:
 
 def _duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 60 else drawing.clock(seconds)
-
-
-def _asset(name: str) -> str:
-    return resources.files("binsep.report").joinpath(name).read_text("utf-8")
-
-
-def _data_url(kind: str, content: bytes) -> str:
-    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
-
-
-def _figure_url(figure: "Figure") -> str:
-    file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=DPI)
-    return _data_url("image/png", file.getvalue())
-
-
-def _picture_url(values: np.ndarray, colours: Any, low: float, high: float) -> str:
-    file = io.BytesIO()
-    drawing.matplotlib("image").imsave(
-        file, values, low, high, colours, format="jpeg", origin="lower", pil_kwargs={"quality": 88}
-    )
-    return _data_url("image/jpeg", file.getvalue())

@@ -31,8 +31,8 @@ def plot_masks(result: Separation, *, figure: "Figure | None" = None) -> "Figure
 
 def plot_directions(result: Separation, *, figure: "Figure | None" = None) -> "Figure":
     """Plot each talker's delay in ms and level difference in dB, over the mixture's PHAT correlation."""
-    mixture = result.sources.sum(axis=0) + result.residual
-    return drawing.draw_directions(result.delays, result.levels, mixture, result.rate, figure)
+    mixture = (result.sources.sum(axis=0) + result.residual)[:, list(result.pair)]
+    return drawing.draw_directions(result.delays, result.levels, mixture, result.rate, figure, _sides(result))
 
 
 def plot_activity(result: Separation, *, figure: "Figure | None" = None) -> "Figure":
@@ -46,12 +46,16 @@ def plot_places(result: Separation, *, figure: "Figure | None" = None) -> "Figur
     """Plot each talker's delay in ms and level difference in dB through time, where they are heard."""
     if result.places is None:
         raise InputError("this separation holds no places")
-    return drawing.draw_places(result.places, _seconds(result), figure)
+    return drawing.draw_places(result.places, _seconds(result), figure, _sides(result))
 
 
 def plot_convergence(result: Separation, *, figure: "Figure | None" = None) -> "Figure":
     """Plot the log-likelihood at each iteration of the EM fit."""
     return drawing.draw_convergence(result.log_likelihood, result.settings, figure)
+
+
+def _sides(result: Separation) -> drawing.Sides:
+    return drawing.sides_of(result.pair, range(1, result.residual.shape[1] + 1))
 
 
 def _seconds(result: Separation) -> float:

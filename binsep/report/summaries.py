@@ -48,8 +48,10 @@ class Activity(Columns):
         super().__init__(length, round(length / rate / ACTIVITY_SECONDS))
 
     def add_tracks(self, tracks: Iterable[np.ndarray]) -> None:
-        """Take the next `(samples, 2)` of each track."""
-        self.add(np.array([np.einsum("nc,nc->n", track, track, dtype=float) for track in tracks]) / 2)
+        """Take the next `(samples, channels)` of each track."""
+        self.add(
+            np.array([np.einsum("nc,nc->n", track, track, dtype=float) / track.shape[1] for track in tracks])
+        )
 
 
 def full_scale(powers: np.ndarray) -> float:
@@ -91,7 +93,7 @@ def to_rows(values: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
 
 
 def spectrograms(tracks: Sequence[np.ndarray], rate: int) -> np.ndarray:
-    """Return `(tracks, ROWS, columns)` dB below the loudest point of all, for `(samples, 2)` tracks."""
+    """Return `(tracks, ROWS, columns)` dB below the loudest point of all, for `(samples, channels)`."""
     framing = Framing.for_rate(rate, SPECTROGRAM_SECONDS)
     powers = []
     for track in tracks:

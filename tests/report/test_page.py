@@ -14,7 +14,7 @@ import soundfile
 
 from binsep import BinsepError
 from binsep.report import write_report
-from binsep.report.page import DPI
+from binsep.report.embedding import DPI
 from binsep.results import Turn
 from tests.phone import PHONE, settle, swipe
 from tests.report.separations import LIKELIHOOD, block, blocks, builder, places, separation

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -6,10 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
+import binsep
 from binsep import BinsepError, report
 from binsep.audio.stft import Framing
 from binsep.report import summaries
 from binsep.results import Turn
+from tests.podcast import podcast
 from tests.report.separations import LIKELIHOOD, places, separation
 
 
@@ -94,3 +97,13 @@ def test_spectra_in_pieces_are_the_spectra_of_the_whole():
     track, framing = np.random.default_rng(0).standard_normal((4_097, 2)), Framing(4)
     pieces = np.concatenate(list(summaries._spectra(track, framing)), axis=2)
     np.testing.assert_allclose(pieces, framing.analyse((track - track.mean(axis=0)).T), atol=1e-12)
+
+
+def test_plots_and_page_of_many_channels_name_the_pair(tmp_path):
+    result = binsep.separate(podcast().mixture[: 4 * 16_000], 16_000, 2)
+    first, second = np.add(result.pair, 1)
+    assert report.plot_directions(result).axes[0].get_ylabel() == f"Ch. {first} over ch. {second} (dB)"
+    assert f"ch. {first} →" in report.plot_places(result).axes[0].get_ylabel()
+    assert len(report.plot_spectrograms(result).axes) > len(report.plot_activity(result).axes) > 0
+    report.write_report(result, tmp_path / "page.html")
+    assert re.findall(r"Best in channel (\d)", (tmp_path / "page.html").read_text())[:2] == ["1", "2"]

@@ -1,0 +1,47 @@
+"""From many channels to the one or two that are listened to."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+_CLEARLY_CLEANER = 10 ** (6 / 10)  # power ratios
+_TOO_FAINT = 10 ** (-20 / 10)
+
+
+def best_channels(energies: np.ndarray, usable: Sequence[int] | None = None) -> list[int]:
+    """Return the best of the `usable` channels for each track, from `(tracks, channels)` energies.
+
+    It is the loudest, unless the track stands out from the other tracks clearly more in another, as on its
+    own microphone when that was recorded at a lower gain.
+
+    >>> best_channels(np.array([[9.0, 1.0, 1.0], [2.0, 0.1, 8.0], [1.0, 0.0, 0.5]]))
+    [0, 2, 0]
+    """
+    columns = list(usable or range(energies.shape[1]))
+    energies = energies[:, columns]
+    return [columns[_best(own, energies.sum(axis=0) - own)] for own in energies]
+
+
+def _best(own: np.ndarray, rest: np.ndarray) -> int:
+    loudest = int(own.argmax())
+    is_cleaner = own * rest[loudest] > _CLEARLY_CLEANER * own[loudest] * rest
+    rivals = np.flatnonzero(is_cleaner & (own > _TOO_FAINT * own[loudest]))
+    return int(rivals[(rest[rivals] / own[rivals]).argmin()]) if len(rivals) else loudest
+
+
+def in_stereo(samples: np.ndarray, usable: Sequence[int] | None = None) -> np.ndarray:
+    """Return `(..., channels)` as `(..., 2)`. Of more than two, the `usable` ones are spread left to right.
+
+    >>> in_stereo(np.eye(3)).round(2)
+    array([[0.62, 0.26],
+           [0.47, 0.47],
+           [0.26, 0.62]])
+    """
+    channels = samples.shape[-1]
+    if channels <= 2:
+        return samples if channels == 2 else np.repeat(samples, 2, axis=-1)
+    columns = list(usable or range(channels))
+    angles = np.linspace(np.pi / 8, 3 * np.pi / 8, len(columns))  # half the width: nobody is in one ear
+    gains = np.zeros((channels, 2), samples.dtype)
+    gains[columns] = np.stack([np.cos(angles), np.sin(angles)], axis=1) * 2 / len(columns)
+    return samples @ gains
