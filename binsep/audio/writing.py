@@ -12,6 +12,7 @@ import numpy as np
 import soundfile
 
 from binsep.audio.decoders import decoder_for
+from binsep.audio.decoders.sndfile import FROM_VORBIS_ORDER
 from binsep.errors import BinsepError, InputError
 
 _LARGEST_RIFF = 2**32 - 2**15  # bytes of samples that leave room for a header and a slate in a 32-bit size
@@ -30,6 +31,7 @@ class AudioFormat:
         width: Bytes a sample, or 0 if compressed.
         ceiling: The highest peak that does not clip.
         rates: The only sample rates that it holds, if it is particular.
+        most_channels: In Ogg, one of six or more would be taken for an LFE, and lose all but its bass.
     """
 
     extension: str
@@ -38,9 +40,15 @@ class AudioFormat:
     width: int
     ceiling: float
     rates: tuple[int, ...] = ()
+    most_channels: int = 1024
 
     def check_holds(self, rate: int, length: int, channels: int) -> None:
         """Refuse a sound that the format cannot hold, before the work and not when it is written."""
+        if channels > self.most_channels:
+            raise InputError(
+                f"{self.extension} holds at most {self.most_channels} microphones, not {channels}; "
+                "choose wav, or add --best-channel"
+            )
         too_fast = self.subtype == "VORBIS" and rate > 192_000
         if too_fast or (self.rates and rate not in self.rates) or not self._encodes(rate, channels):
             raise InputError(
@@ -64,11 +72,11 @@ FORMATS = {
     "wav": FLOAT_WAV,
     "wav16": AudioFormat("wav", "WAV", "PCM_16", 2, _LOSSLESS_CEILING),
     "wav24": AudioFormat("wav", "WAV", "PCM_24", 3, _LOSSLESS_CEILING),
-    "flac": AudioFormat("flac", "FLAC", "PCM_24", 0, _LOSSLESS_CEILING),
+    "flac": AudioFormat("flac", "FLAC", "PCM_24", 0, _LOSSLESS_CEILING, most_channels=8),
     "aiff": AudioFormat("aiff", "AIFF", "PCM_24", 3, _LOSSLESS_CEILING),
-    "ogg": AudioFormat("ogg", "OGG", "VORBIS", 0, _LOSSY_CEILING),
-    "opus": AudioFormat("opus", "OGG", "OPUS", 0, _LOSSY_CEILING, (8000, 12000, 16000, 24000, 48000)),
-    "mp3": AudioFormat("mp3", "MP3", "MPEG_LAYER_III", 0, _LOSSY_CEILING, _MP3_RATES),
+    "ogg": AudioFormat("ogg", "OGG", "VORBIS", 0, _LOSSY_CEILING, most_channels=5),
+    "opus": AudioFormat("opus", "OGG", "OPUS", 0, _LOSSY_CEILING, (8000, 12000, 16000, 24000, 48000), 5),
+    "mp3": AudioFormat("mp3", "MP3", "MPEG_LAYER_III", 0, _LOSSY_CEILING, _MP3_RATES, 2),
 }
 
 
@@ -80,6 +88,8 @@ class AudioWriter:
         container = audio_format.container
         if container == "WAV" and length * channels * audio_format.width > _LARGEST_RIFF:
             container = "RF64"
+        order = FROM_VORBIS_ORDER.get(channels) if container == "OGG" else None
+        self._columns = slice(None) if order is None else np.argsort(order)  # which readers undo
         name = os.fspath(path) if os.name == "nt" else os.fsencode(path)
         with self._explained():
             self._sound = soundfile.SoundFile(
@@ -90,7 +100,7 @@ class AudioWriter:
         """Append `(samples, channels)` floats."""
         with self._explained():
             for start in range(0, len(samples), _BLOCK_SAMPLES):
-                self._sound.write(samples[start : start + _BLOCK_SAMPLES])
+                self._sound.write(samples[start : start + _BLOCK_SAMPLES, self._columns])
 
     def finish(self) -> None:
         """Close the file and check that it is whole: the encoders do not report a failed last write."""

@@ -7,6 +7,7 @@ import typer
 
 from binsep.errors import InputError
 
+_CHANNELS = re.compile(r"\s*\+?(\d{1,4})\s*(?:-\s*(\d{1,4})\s*)?")
 _CLOCK = re.compile(r"(?:(\d{1,6}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]\d(?:\.\d*)?)")
 
 
@@ -32,6 +33,24 @@ def numbers(flag: str, text: str | None, kind: type = float) -> Any:
     except ValueError:
         expected = "whole numbers" if kind is int else "numbers"
         raise InputError(f"{flag} takes {expected} with commas between them, not {text!r}") from None
+
+
+def channel_numbers(text: str | None) -> tuple[int, ...] | None:
+    """Return the numbers and ranges of `--channels`, or None if it was not given.
+
+    >>> channel_numbers("1-3,8,6-5")
+    (1, 2, 3, 8, 6, 5)
+    """
+    if text is None:
+        return None
+    chosen: list[int] = []
+    for part in text.split(","):
+        if not (found := _CHANNELS.fullmatch(part)):
+            raise InputError(f"--channels takes whole numbers and ranges, as in 3,4 or 1-4,7, not {text!r}")
+        first, last = int(found[1]), int(found[2] or found[1])
+        step = 1 if last >= first else -1
+        chosen += range(first, last + step, step)
+    return tuple(chosen)
 
 
 def words(text: str) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from binsep.cli.arguments import numbers, time_in_seconds, words
+from binsep.cli.arguments import channel_numbers, numbers, time_in_seconds, words
 from binsep.support.limits import MAX_DELAY, MAX_ITERATIONS, MAX_SOURCES
 
 
@@ -37,8 +37,7 @@ def command(
         list[str],
         typer.Argument(
             help="Sound or video files, or folders of them. Two mono files are left and right, "
-            "from one recorder or two. "
-            "- is standard input.",
+            "from one recorder or two; for more, see --one-recording. - is standard input.",
             metavar="FILE",
             show_default=False,
         ),
@@ -60,7 +59,10 @@ def command(
         str, _main("auto (the default), joint, unweighted, mandel or sawada.", "--method", metavar="NAME")
     ] = "auto",
     names: Annotated[
-        str | None, _main("What to call the talkers, left to right. Sets their number.", metavar="A,B,...")
+        str | None,
+        _main(
+            "What to call the talkers, left to right or by microphone. Sets their number.", metavar="A,B,..."
+        ),
     ] = None,
     turns: Annotated[
         Path | None,
@@ -79,8 +81,11 @@ def command(
     ] = None,
     channels: Annotated[
         str | None,
-        _input("The pair to take from several channels or mono tracks, counted from 1.", metavar="L,R"),
+        _input("The channels or mono tracks to take, such as 3,4 or 1-4,7. By default all.", metavar="N,N-N"),
     ] = None,
+    one_recording: Annotated[
+        bool, _input("The files hold the channels of one recording, and are no batch.", "--one-recording")
+    ] = False,
     track: Annotated[
         int | None, _input("The sound track to read, counted from 1, if not the default one.", metavar="N")
     ] = None,
@@ -90,7 +95,7 @@ def command(
     seconds: Annotated[
         float | None, _input("Separate only this much.", metavar="TIME", parser=time_in_seconds)
     ] = None,
-    no_align: Annotated[bool, _input("Never shift the second of two mono files.", "--no-align")] = False,
+    no_align: Annotated[bool, _input("Never shift a file against the first.", "--no-align")] = False,
     audio_format: Annotated[
         str,
         _output(
@@ -100,9 +105,9 @@ def command(
         ),
     ] = "wav",
     best_channel: Annotated[
-        bool, _output("Write mono, from each talker's better channel.", "--best-channel")
+        bool, _output("Write mono, from each talker's best channel.", "--best-channel")
     ] = False,
-    mono: Annotated[bool, _output("Write the average of the two channels.", "--mono")] = False,
+    mono: Annotated[bool, _output("Write the average of the channels.", "--mono")] = False,
     rate: Annotated[int | None, _output("Sample rate. By default the input's.", metavar="HZ")] = None,
     loudness: Annotated[
         float | None, _output("Bring every talker to this loudness, such as -23.", metavar="LUFS")
@@ -142,7 +147,7 @@ def command(
         str | None, _tuning("Of the mixing vectors: scaled, or rotation as in the paper.", metavar="MODE")
     ] = None,
 ) -> None:
-    """Write one file for each talker in a two-channel recording.
+    """Write one file for each talker in a recording of 2 to 8 channels.
 
     \b
     Examples:
@@ -151,6 +156,7 @@ def command(
       binsep separate take.mp4 --start 5:00 --seconds 60 -n 3 -o trial
       binsep separate talk.wav --turns talk.rttm
       binsep separate host.wav guest.wav --loudness -19
+      binsep separate ann.wav bob.wav cy.wav --one-recording --best-channel
       binsep separate recordings/ --asr --jobs 4 -o talkers
     """
     from binsep.cli.separate_run import Manner, separate_all
@@ -175,7 +181,7 @@ def command(
         n_sources=n_sources,
         method=method,
         options=options,
-        channels=numbers("--channels", channels, int),
+        channels=channel_numbers(channels),
         format=audio_format.lower(),
         mono=mono,
         save_masks=save_masks,
@@ -192,5 +198,7 @@ def command(
         turns=None if turns is None else checked_labels(turns),
     )
     request = request.for_transcriber() if asr else request
-    if not separate_all(inputs, output, request, Manner(force, skip_existing, jobs, scheduler)):
+    if not separate_all(
+        inputs, output, request, Manner(force, skip_existing, jobs, scheduler), one_recording=one_recording
+    ):
         raise typer.Exit(1)

@@ -13,6 +13,7 @@ from rich.table import Column, Table
 from binsep.audio.directions import describe_azimuth, describe_place
 from binsep.cli.terminal import console, printable, say
 from binsep.errors import BinsepError
+from binsep.files.multitrack import Multitrack
 from binsep.files.record import SavedSeparation
 
 _IGNORED_NAMES_SHOWN = 3
@@ -87,12 +88,22 @@ def show_separation(name: str, saved: SavedSeparation, *, skipped: bool) -> None
     _print(f"{name}: {extent} at {rate} Hz, {_talkers(saved, 's' * (count != 1))}")
     if saved.track:
         _print(f"Sound: {saved.track}")
-    if saved.alignment:
+    if saved.multitrack:
+        _show_channels(saved.multitrack, saved.inputs)
+    elif saved.alignment:
         _print(f"Aligned: the second file {saved.alignment}.")
     console().print(_talker_table(saved))
     if _is_unsure(saved):
         _print("The count is unsure. If you know how many people speak, give it with -n.")
     _show_files(saved, skipped=skipped)
+
+
+def _show_channels(multitrack: Multitrack, inputs: list[str]) -> None:
+    used = ", ".join(str(multitrack.numbers[channel]) for channel in multitrack.used)
+    _print(f"Channels used: {used}")
+    for path, alignment in zip(inputs[1:], multitrack.alignments, strict=False):
+        if alignment:
+            _print(f"Aligned: {Path(path).name} {alignment}.")
 
 
 def show_revision(saved: SavedSeparation) -> None:
@@ -118,11 +129,18 @@ def _talker_table(saved: SavedSeparation) -> Table:
     columns = {"File": [path.name for path in saved.sources]}
     if [path.stem for path in saved.sources] != saved.names:
         columns["Talker"] = saved.names
-    columns["Delay (ms)"] = [f"{1000 * delay:+z.2f}" for delay, _ in places]
-    columns["Level L/R (dB)"] = [f"{level:+z.1f}" for _, level in places]
+    multitrack, sides = saved.multitrack, "L/R"
+    if multitrack:
+        sides = "/".join(str(multitrack.numbers[channel]) for channel in saved.pair)
+        columns["Best channel"] = [str(multitrack.numbers[channel]) for channel in multitrack.best]
+    columns[f"Delay {sides} (ms)" if multitrack else "Delay (ms)"] = [
+        f"{1000 * delay:+z.2f}" for delay, _ in places
+    ]
+    columns[f"Level {sides} (dB)"] = [f"{level:+z.1f}" for _, level in places]
     if saved.azimuths is not None:
         columns["Azimuth"] = list(map(describe_azimuth, saved.azimuths))
-    columns["Place"] = [describe_place(*place) for place in places]
+    if not multitrack:  # nothing is known of where more than two microphones stand
+        columns["Place"] = [describe_place(*place) for place in places]
     if saved.speaking_times is not None:
         columns["Speaks"] = list(map(_duration, saved.speaking_times))
     words = ("File", "Talker", "Place")

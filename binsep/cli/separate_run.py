@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from binsep.audio.reading import STANDARD_INPUT
-from binsep.audio.stereo import recording_name
+from binsep.audio.recording import recording_name
 from binsep.cli.separate_display import Display, Row, describe, show_batch, show_separation
 from binsep.errors import InputError
 from binsep.files.batch import is_one_recording, plan
@@ -36,11 +36,18 @@ class Manner:
     scheduler: str | None
 
 
-def separate_all(names: Sequence[str], output: Path | None, request: Request, manner: Manner) -> bool:
+def separate_all(
+    names: Sequence[str],
+    output: Path | None,
+    request: Request,
+    manner: Manner,
+    *,
+    one_recording: bool = False,
+) -> bool:
     """Separate what the user named, show what was found, and return whether all went well."""
     return_large_arrays()
     with _unwinding_on_termination():
-        if is_one_recording(names):
+        if one_recording or is_one_recording(names):
             _separate_one(Job(tuple(names), output or default_folder(names[0]), request), manner)
             return True
         return _separate_many(names, output, request, manner)

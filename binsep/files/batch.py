@@ -14,9 +14,9 @@ from binsep.audio.decoders import decoder_for
 from binsep.audio.decoders.headers import container_name
 from binsep.audio.reading import STANDARD_INPUT
 from binsep.errors import BinsepError, InputError
+from binsep.files.fingerprints import fingerprint_of
 from binsep.files.names import default_folder, stem_of
 from binsep.files.record import SavedSeparation, find_separation
-from binsep.files.separating import fingerprint_of
 
 # In a folder, a file with one of these endings is tried even if it does not start like sound, so that a
 # broken recording is reported and not passed over.

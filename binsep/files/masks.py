@@ -20,7 +20,7 @@ class SavedMasks:
     """The content of a mask file.
 
     Attributes:
-        masks: `(sources, freqs, frames)` float32 in [0, 1], sources ordered left to right.
+        masks: `(sources, freqs, frames)` float32 in [0, 1], in the order of the tracks.
         frequencies: `(freqs,)` Hz.
         times: `(frames,)` seconds of the centres of the frames.
         delays: `(sources,)` seconds, positive when the sound reaches the left channel first.

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from binsep.audio.conditioning import extended
-from binsep.audio.stereo import StereoRecording
+from binsep.audio.recording import FileRecording
 from binsep.files.destination import Destination
 from binsep.files.labels import Conversation, write_labels
 from binsep.files.masks import writing_masks
@@ -39,17 +39,18 @@ class Outputs:
         self,
         destination: Destination,
         request: Request,
-        recording: StereoRecording,
+        recording: FileRecording,
         stream: "Stream",
         names: Sequence[str] | None,
+        usable: Sequence[int],
     ) -> None:
         self._destination, self._request = destination, request
         self._recording, self._stream, self._names = recording, stream, names
         self.talkers = list(names or numbered_talkers(len(stream.talkers.delays)))
-        self.tracks = Tracks(destination, request, recording, self.talkers)
-        self._report = self._report_builder() if request.report else None
+        self.tracks = Tracks(destination, request, recording, self.talkers, usable)
+        self._report = self._report_builder(usable) if request.report else None
         is_long = self._report is not None and not self._report.holds_all
-        self.mixture = MixtureFile(destination, request, recording) if is_long else None
+        self.mixture = MixtureFile(destination, request, recording, usable) if is_long else None
 
     @property
     def size(self) -> int:
@@ -87,17 +88,21 @@ class Outputs:
         for kind, file_name in self._request.label_files.items():
             write_labels(self._destination.draft(file_name), kind, conversation)
 
-    def write_report(self, turns: list[Turn], places: Places | None, warnings: list[str]) -> None:
+    def write_report(
+        self, turns: list[Turn], places: Places | None, warnings: list[str], best_channels: list[int]
+    ) -> None:
         """Draft the report, if it is wanted."""
         if self._report is not None:
             warnings = without_folders(warnings, self._recording.names)
-            page = self._report.html(turns=turns, places=places, warnings=warnings)
+            page = self._report.html(
+                turns=turns, places=places, warnings=warnings, best_channels=best_channels
+            )
             self._destination.draft(REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
 
     def _whole_masks(self, block: Block) -> np.ndarray:
         return extended(block.masks, len(self._stream.frequencies))
 
-    def _report_builder(self) -> "ReportBuilder":
+    def _report_builder(self, usable: Sequence[int]) -> "ReportBuilder":
         from binsep.report.page import ReportBuilder
 
         recording, stream = self._recording, self._stream
@@ -113,6 +118,9 @@ class Outputs:
             files=[mixture_name(self._request.audio_format.extension), *self.tracks.names],
             start=recording.start,
             is_part=recording.is_excerpt,
+            channels=recording.numbers,
+            usable=usable,
+            file_channels=self._request.output_channels(recording.channels),
         )
 
 

@@ -1,9 +1,7 @@
 """`separation.json`: what was separated, how, and what was found. Its presence marks finished results."""
 
-import hashlib
 import json
 import os
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -13,20 +11,18 @@ import numpy as np
 
 from binsep.audio.recorders import Alignment
 from binsep.errors import InputError
+from binsep.files.multitrack import Multitrack, decode_multitrack
 from binsep.files.names import RECORD, check_talkers, is_result_name, numbered_talkers, without_stem
 from binsep.results import Places, Turn
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # A reader of version 1 would misread the results of these options. Other results are still of that version.
 _NEED_VERSION_2 = {"names", "rate", "start", "seconds", "loudness", "best_channel", "turns"}
-
-_FINGERPRINT_PIECES = 16
-_PIECE_BYTES = 2**16
 
 
 @dataclass(frozen=True)
 class SavedSeparation:
-    """A separation on disk. Sources are ordered left to right.
+    """A separation on disk. Sources are ordered as in a `Separation`.
 
     Attributes:
         folder: The folder of results.
@@ -35,8 +31,8 @@ class SavedSeparation:
         masks: The mask file, if one was asked for.
         report: The HTML report, if one was asked for.
         gain: The one factor applied to all sound files so that none clips. 1 if none was needed.
-        delays: `(sources,)` seconds, positive when the sound reaches the left channel first.
-        levels: `(sources,)` dB of the left channel over the right.
+        delays: `(sources,)` seconds, positive when the sound reaches the first channel of `pair` first.
+        levels: `(sources,)` dB of that channel over the other.
         count_confidence: How sure the count is, 0 to 1. None when the count was not estimated.
         inputs: Absolute paths of the input, or `-` for standard input.
         fingerprint: A digest of the input's size and of pieces from all over it.
@@ -53,8 +49,8 @@ class SavedSeparation:
         start: The second of the input at which the sound files begin.
         input_rate, input_samples: Rate and length of the input, or of its excerpt, as it was read.
         track: Which of several sound tracks was read, in words.
-        alignment: The `offset` and `drift` of a second mono file, if it shares sound with the first.
-        best_channels: The channel, 0 or 1, of each talker and then of the residual, if only one was kept.
+        alignment: The `offset` and `drift` of a second file, if it shares sound with the first.
+        best_channels: The channel, from 0, of each talker and then of the residual, if only one was kept.
         loudness_gains: The further factor on each talker, if a loudness was asked for.
         recording_id: What RTTM labels call the recording or its excerpt. None in results that predate it.
         mixture: The recording as one sound file, if the report is of a long one and plays it from there.
@@ -62,6 +58,8 @@ class SavedSeparation:
         without: Files of the recording without some talkers, and the sources that each lacks, counted from 0.
         revisions: The options of each revision that the results have had, in order.
         azimuths: `(sources,)` degrees, negative to the left, and NaN if empty. None with no geometry.
+        pair: The two channels of the separation, from 0, that `delays`, `levels` and `places` compare.
+        multitrack: What is known of the channels, if there were more than two.
     """
 
     folder: Path
@@ -98,6 +96,8 @@ class SavedSeparation:
     without: dict[Path, list[int]] = field(default_factory=dict)
     revisions: list[dict[str, Any]] = field(default_factory=list)
     azimuths: np.ndarray | None = None
+    pair: tuple[int, int] = (0, 1)
+    multitrack: Multitrack | None = None
 
     @property
     def speaking_times(self) -> list[float] | None:
@@ -168,6 +168,8 @@ def encode(saved: SavedSeparation) -> bytes:
     ]:
         if value:
             section[key], record["format_version"] = value, 3
+    if saved.multitrack:  # an earlier reader would take the places for those of left and right
+        record |= {"format_version": 4, "pair": saved.pair, "multitrack": asdict(saved.multitrack)}
     # A file name's undecodable bytes become JSON escapes.
     return (_as_json(record) + "\n").encode(errors="backslashreplace")
 
@@ -239,6 +241,7 @@ def _decode(folder: Path, record: dict[str, Any]) -> SavedSeparation:
     names = list(check_talkers(record.get("names") or numbered_talkers(len(made["sources"]))))
     turns, places, alignment = record.get("turns"), record.get("places"), given.get("alignment")
     same_person, azimuths = record.get("same_person"), record.get("azimuths")
+    multitrack, pair = decode_multitrack(record, len(names))
     return SavedSeparation(
         folder=folder,
         sources=[located(name) for name in made["sources"]],
@@ -275,17 +278,6 @@ def _decode(folder: Path, record: dict[str, Any]) -> SavedSeparation:
         same_person=np.array(same_person, float).reshape(len(names), len(names)) if same_person else None,
         without={located_without(*each): list(each[1]) for each in made.get("without", {}).items()},
         revisions=[dict(revision) for revision in record.get("revisions", ())],
+        pair=pair,
+        multitrack=multitrack,
     )
-
-
-def fingerprint(files: Sequence[Path]) -> str:
-    """Return a digest that tells recordings apart wherever they are moved, without reading hours of sound."""
-    digest = hashlib.sha256()
-    for path in files:
-        with path.open("rb") as file:
-            size = file.seek(0, os.SEEK_END)
-            digest.update(size.to_bytes(8, "little"))
-            for piece in range(_FINGERPRINT_PIECES):
-                file.seek(max(0, size - _PIECE_BYTES) * piece // (_FINGERPRINT_PIECES - 1))
-                digest.update(file.read(_PIECE_BYTES))
-    return digest.hexdigest()

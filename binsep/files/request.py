@@ -12,7 +12,7 @@ import numpy as np
 
 from binsep.audio.checks import checked_rate
 from binsep.audio.reading import naming
-from binsep.audio.stereo import Selection, StereoRecording, check_channels
+from binsep.audio.recording import FileRecording, Selection, check_channels
 from binsep.audio.writing import FORMATS, AudioFormat
 from binsep.errors import InputError
 from binsep.files.names import LABELS, MASKS, RECORD, REPORT, REPORT_MIXTURE, check_talkers, mixture_name
@@ -32,7 +32,7 @@ class Request:
     n_sources: int | None = None
     method: str = "auto"
     options: dict[str, Any] = field(default_factory=dict)
-    channels: tuple[int, int] | None = None
+    channels: Sequence[int] | None = None
     format: str = "wav"
     mono: bool = False
     save_masks: bool = False
@@ -80,7 +80,7 @@ class Request:
                 "choose either the average of the channels (--mono) or the better (--best-channel)"
             )
         if self.rate is not None:
-            self.audio_format.check_holds(checked_rate(self.rate), 0, self.output_channels)
+            self.audio_format.check_holds(checked_rate(self.rate), 0, self.output_channels(2))
         if self.loudness is not None and not _lies_in(self.loudness, *_LOUDNESSES):
             low, high = _LOUDNESSES
             raise InputError(
@@ -104,7 +104,7 @@ class Request:
             labels=(*self.labels, "rttm"),
         )
 
-    def known_turns(self, recording: StereoRecording) -> KnownTurns:
+    def known_turns(self, recording: FileRecording) -> KnownTurns:
         """Return the turns that guide a recording's separation, if their names can be files' names."""
         if self.turns is None:
             return KnownTurns()
@@ -128,17 +128,18 @@ class Request:
     @property
     def selection(self) -> Selection:
         """What to take from the input."""
-        return Selection(self.channels, self.track, float(self.start), self.seconds, self.align)
+        return Selection(
+            self.channels, self.track, float(self.start), self.seconds, self.align, self.method != "auto"
+        )
 
     @property
     def audio_format(self) -> AudioFormat:
         """The format of the sources and the residual."""
         return FORMATS[self.format]
 
-    @property
-    def output_channels(self) -> int:
-        """The number of channels of the sources and the residual."""
-        return 1 if self.mono or self.best_channel else 2
+    def output_channels(self, recorded: int) -> int:
+        """Return the number of channels of the sources and the residual, for a recording of so many."""
+        return 1 if self.mono or self.best_channel else recorded
 
     @property
     def label_files(self) -> dict[str, str]:
@@ -157,7 +158,8 @@ class Request:
 
         Options that are not in use are left out, so that it equals the same request of an earlier release.
         """
-        values = vars(self) | {"labels": tuple(self.label_files), "turns": self.turns and self.turns.digest}
+        values = vars(self) | {"channels": self.channels if self.channels is None else list(self.channels)}
+        values |= {"labels": tuple(self.label_files), "turns": self.turns and self.turns.digest}
         unused = [
             f.name for f in fields(self) if f.name not in _ALWAYS_STORED and values[f.name] == f.default
         ]

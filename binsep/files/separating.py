@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from binsep.audio.reading import STANDARD_INPUT, naming
-from binsep.audio.stereo import StereoRecording, open_stereo
+from binsep.audio.recording import FileRecording, open_recording
 from binsep.errors import BinsepError, BinsepWarning, InputError
 from binsep.files.completeness import inspect
 from binsep.files.destination import Destination, claim
+from binsep.files.fingerprints import fingerprint, fingerprint_of
+from binsep.files.multitrack import Multitrack
 from binsep.files.names import (
     MASKS,
     RECORD,
@@ -25,7 +27,7 @@ from binsep.files.names import (
     stem_of,
 )
 from binsep.files.outputs import Outputs
-from binsep.files.record import SavedSeparation, encode, find_separation, fingerprint
+from binsep.files.record import SavedSeparation, encode, find_separation
 from binsep.files.request import Request
 from binsep.files.solo import WithoutSolo
 from binsep.files.timing import rounded_turns, thinned_places
@@ -40,12 +42,12 @@ PathLike = str | os.PathLike[str]
 
 
 def separate_file(
-    path: PathLike | tuple[PathLike, PathLike],
+    path: PathLike | tuple[PathLike, ...] | list[PathLike],
     output: PathLike | None = None,
     *,
     n_sources: int | None = None,
     method: str = "auto",
-    channels: tuple[int, int] | None = None,
+    channels: Sequence[int] | None = None,
     format: str = "wav",
     mono: bool = False,
     save_masks: bool = False,
@@ -72,12 +74,12 @@ def separate_file(
     shifted, and of a doubtful result.
 
     Args:
-        path: A sound or video file, a `(left, right)` pair of mono files, or `-` for standard input.
+        path: A sound or video file, `-` for standard input, or a tuple of files that are one recording.
         output: The folder for the results. By default `<name>_separated` in the working directory.
         n_sources: As in `binsep.separate`, and so are `method` and the further `options`.
-        channels: The left and right channel of a multitrack file, counted from 1.
+        channels: The channels to take, counted from 1 and on from file to file. By default all.
         format: "wav" (32-bit float), "wav16", "wav24", "flac", "aiff", "ogg", "opus" or "mp3".
-        mono: Write the average of the two channels.
+        mono: Write the average of the channels.
         save_masks: Also write `masks.npz`.
         report: Also write `report.html`. Needs the `report` extra.
         force: Replace earlier results. The input is never replaced.
@@ -86,13 +88,14 @@ def separate_file(
         track: Which of several sound tracks to read, counted from 1. By default the file's default one.
         start: Seconds of the input to pass over.
         seconds: The most to separate, in seconds. By default all that is left.
-        align: Move the second of two mono files onto the first's timeline, if it is from another recorder.
-        names: What to call the talkers, left to right, in files, labels and the report. Sets their number.
-        best_channel: Write each talker's better channel alone.
+        align: Move later files onto the first one's timeline, if they are from other recorders.
+        names: What to call the talkers, left to right or in the order of their own microphones, in files,
+            labels and the report. Sets their number.
+        best_channel: Write each talker's best channel alone.
         rate: Sample rate of the sound files in Hz. By default the input's.
         loudness: Bring every talker to this loudness in LUFS.
         labels: Also write who spoke when, as any of "rttm", "audacity", "textgrid" and "csv".
-        asr: For a transcriber: the better channel, 16 kHz, 16 bits and RTTM, unless other options differ.
+        asr: For a transcriber: the best channel, 16 kHz, 16 bits and RTTM, unless other options differ.
         turns: As in `binsep.separate`, in seconds of the input. Their talkers' names name the tracks.
     """
     try:
@@ -101,8 +104,8 @@ def separate_file(
         raise InputError(
             f"expected a path, not {type(path).__name__}; binsep.separate takes arrays"
         ) from None
-    if len(inputs) not in (1, 2):
-        raise InputError(f"give one file, or two mono files as left and right, not {len(inputs)} files")
+    if not inputs:
+        raise InputError("give one file, or several that hold the channels of one recording")
     request = Request(
         n_sources=n_sources,
         method=method,
@@ -184,7 +187,7 @@ def run(job: Job, progress: Progress | None = None) -> tuple[SavedSeparation, bo
             destination.reserve(names, force=job.force, inputs=inputs, redo=earlier is not None)
 
         reserve(request.names or ([] if request.turns else numbered_talkers()))
-        with open_stereo(job.inputs, request.selection, report) as recording:
+        with open_recording(job.inputs, request.selection, report) as recording:
             known = request.known_turns(recording)
             if known.turns and not request.names:  # who has a turn is known only now
                 reserve(known.track_names(request.count or MAX_SOURCES))
@@ -217,17 +220,8 @@ def _are_whole(earlier: SavedSeparation, *, force: bool) -> bool:
     return not damaged and not shortened
 
 
-def fingerprint_of(inputs: Sequence[str]) -> str | None:
-    """Return the fingerprint of inputs, or None unless they are files that can be read twice."""
-    files = [Path(name) for name in inputs]
-    try:
-        return fingerprint(files) if STANDARD_INPUT not in inputs and all(map(Path.is_file, files)) else None
-    except OSError:
-        return None
-
-
 def _separate(
-    job: Job, recording: StereoRecording, known: KnownTurns, destination: Destination, progress: Progress
+    job: Job, recording: FileRecording, known: KnownTurns, destination: Destination, progress: Progress
 ) -> SavedSeparation:
     from binsep.separation.passes import separate_blocks
 
@@ -237,24 +231,42 @@ def _separate(
     progress("locating", 0)
     with naming(recording.subject):
         digest = fingerprint(recording.files)
-        request.audio_format.check_holds(rate, length, request.output_channels)
+        request.audio_format.check_holds(rate, length, request.output_channels(recording.channels))
         stream = separate_blocks(
-            paired, request.count, request.method, progress=progress, turns=known.turns, **request.options
+            paired,
+            request.count,
+            request.method,
+            progress=progress,
+            turns=known.turns,
+            numbers=recording.numbers,
+            **request.options,
         )
     names = known.track_names(len(stream.talkers.delays)) if known.names else request.names
-    outputs = Outputs(destination, request, recording, stream, names)
+    usable = list(stream._usable.choice.kept)
+    outputs = Outputs(destination, request, recording, stream, names, usable)
     destination.check_room(outputs.size)
     progress("separating", 0)
-    sides = stream.talkers.levels
-    outputs.write(_named(recording.subject, map(partial(paired.restore, sides), stream)))
+    wearers = paired.find_wearers(stream.talkers, usable, in_order=not known.turns)
+    outputs.write(_named(recording.subject, map(partial(paired.restore, wearers), stream)))
     turns = rounded_turns(stream.turns, recording.length / recording.rate)
     finish = outputs.tracks.finish({turn.source for turn in turns}, progress)
     if outputs.mixture is not None:
         outputs.mixture.finish(finish.gain)
-    notices = [*known.warnings, *paired.warnings(sides, outputs.talkers), *stream.warnings, *finish.warnings]
+    notices = [
+        *known.warnings,
+        *paired.warnings(wearers, outputs.talkers),
+        *stream.warnings,
+        *finish.warnings,
+    ]
+    multitrack = Multitrack(list(recording.numbers), usable, finish.channels[:-1], recording.alignments)
     if request.names and stream.talkers.unclear:
         notices.append(
             "there are more names than clear talkers, so the names may have shifted: listen to check"
+        )
+    elif request.names and not known.turns and not multitrack.is_in_order:
+        notices.append(
+            "not everyone has a microphone of their own, so the names may be in another order: "
+            "listen to check, or name people with --turns"
         )
     doubts = [f"{recording.name}: {notice}" for notice in notices]
     recording_id = job.called
@@ -263,7 +275,7 @@ def _separate(
     outputs.write_labels(recording_id, turns)
     if request.report:
         progress("reporting", 0)
-        outputs.write_report(turns, stream.places, recording.warnings + doubts)
+        outputs.write_report(turns, stream.places, recording.warnings + doubts, finish.channels[:-1])
     *sources, residual = (folder / name for name in outputs.tracks.names)
     return SavedSeparation(
         folder=folder,
@@ -292,12 +304,14 @@ def _separate(
         input_rate=recording.rate,
         input_samples=recording.length,
         track=recording.track,
-        alignment=recording.alignment,
-        best_channels=finish.channels,
+        alignment=next(iter(recording.alignments), None),
+        best_channels=finish.channels if request.best_channel else None,
         loudness_gains=finish.loudness_gains,
         recording_id=recording_id,
         same_person=stream.talkers.same_person,
         mixture=folder / outputs.mixture.name if outputs.mixture else None,
+        pair=stream.talkers.pair,
+        multitrack=multitrack if recording.channels > 2 else None,
     )
 
 

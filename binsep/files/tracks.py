@@ -1,17 +1,18 @@
 """The sound files of a separation: drafted as floats, then given their channel, gain, format and slate."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from binsep.audio.channels import best_channels
 from binsep.audio.decoders import decoder_for
 from binsep.audio.loudness import gain_to
+from binsep.audio.recording import FileRecording
 from binsep.audio.resampling import Resampler
 from binsep.audio.slate import Slate, write_slate
-from binsep.audio.stereo import StereoRecording
 from binsep.audio.writing import FLOAT_WAV, AudioFormat, AudioWriter, convert
 from binsep.errors import InputError
 from binsep.files.destination import Destination
@@ -21,8 +22,6 @@ from binsep.results import Block, Progress
 
 _PIECE = 2**15  # samples worked on at a time, so that no copy of a whole block is made
 _LARGEST_FLOAT = float(np.finfo(np.float32).max)
-_CLEARLY_CLEANER = 10 ** (6 / 10)  # power ratios
-_TOO_FAINT = 10 ** (-20 / 10)
 _FAINTEST_TALKER = 10 ** (50 / 20)  # gains, over that of the loudest talker
 _FAINTEST_WITH_NO_TURN = 10 ** (20 / 20)
 
@@ -32,26 +31,14 @@ class Finish(NamedTuple):
 
     Attributes:
         gain: The factor on all of them that keeps them from clipping.
-        channels: The channel, 0 or 1, that each talker and the residual were taken from, if only one.
+        channels: The best channel of each talker and of the residual, counted from 0.
         loudness_gains: The further factor on each talker, if a loudness was asked for.
     """
 
     gain: float
-    channels: list[int] | None
+    channels: list[int]
     loudness_gains: list[float] | None
     warnings: list[str]
-
-
-def better_channel(own: np.ndarray, everything: np.ndarray) -> int:
-    """Return 0 or 1, from the `(2,)` energies of one track and of all tracks.
-
-    It is the louder, unless the track stands out clearly more in the other, as on its own microphone when
-    that was recorded at a lower gain.
-    """
-    louder = int(own[1] > own[0])
-    other, rest = 1 - louder, everything - own
-    is_cleaner = own[other] * rest[louder] > _CLEARLY_CLEANER * own[louder] * rest[other]
-    return other if is_cleaner and own[other] > _TOO_FAINT * own[louder] else louder
 
 
 class Draft:
@@ -97,7 +84,7 @@ class Draft:
 
 
 class Tracks:
-    """One file a talker, and the residual's.
+    """One file a talker, and the residual's. A single channel comes from the `usable` ones alone.
 
     Attributes:
         names: The names of the files.
@@ -105,12 +92,18 @@ class Tracks:
     """
 
     def __init__(
-        self, destination: Destination, request: Request, recording: StereoRecording, talkers: list[str]
+        self,
+        destination: Destination,
+        request: Request,
+        recording: FileRecording,
+        talkers: list[str],
+        usable: Sequence[int],
     ) -> None:
         self._request, self._recording, self._talkers = request, recording, talkers
         self.names = sound_names(request.audio_format.extension, talkers)
         self.rate, self._length = output_size(request, recording)
-        self._channels = 1 if request.mono else 2
+        self._usable, self._channels = list(usable), 1 if request.mono else recording.channels
+        self._energies = np.zeros((len(self.names), recording.channels))
         # Gains and the better channel are known only at the end, and then take a second pass.
         is_final = request.audio_format is FLOAT_WAV and not request.best_channel and request.loudness is None
         self._finals = [destination.draft(name) for name in self.names]
@@ -140,18 +133,20 @@ class Tracks:
         for start in range(0, len(block.mixture), _PIECE):
             sources = block.sources[:, start : start + _PIECE]
             residual = block.mixture[start : start + _PIECE] - sources.sum(axis=0)
-            for draft, image in zip(self._drafts, (*sources, residual), strict=True):
-                draft.add((image[:, :1] + image[:, 1:]) / 2 if self._request.mono else image)
+            for draft, energies, image in zip(
+                self._drafts, self._energies, (*sources, residual), strict=True
+            ):
+                if self._request.mono:
+                    energies += np.einsum("nc,nc->c", image, image)
+                    image = image[:, self._usable].mean(axis=1, keepdims=True)
+                draft.add(image)
 
     def finish(self, speaking: Collection[int], progress: Progress) -> Finish:
         """Bring the drafts into their final form. `speaking` holds the talkers who have a turn."""
-        request, energies = self._request, np.array([draft.energies for draft in self._drafts])
-        channels = (
-            [better_channel(own, energies.sum(axis=0)) for own in energies] if request.best_channel else None
-        )
-        columns = (
-            [[channel] for channel in channels] if channels else [[*range(self._channels)]] * len(energies)
-        )
+        request = self._request
+        energies = self._energies if request.mono else np.array([draft.energies for draft in self._drafts])
+        channels = best_channels(energies, self._usable)
+        columns = [[best] if request.best_channel else [*range(self._channels)] for best in channels]
         gains, warnings = self._loudness_gains(columns, speaking, progress)
         peak = max(
             gain * draft.peaks[kept].max()
@@ -195,8 +190,9 @@ class Tracks:
 
     def _add_slates(self) -> None:
         if self._request.audio_format.container == "WAV":
+            channels = self._request.output_channels(self._recording.channels)
             for path, name in zip(self._finals, (*self._talkers, RESIDUAL), strict=True):
-                add_slate(path, self._recording.slate, self.rate, name, self._request.output_channels)
+                add_slate(path, self._recording.slate, self.rate, name, channels)
 
 
 def add_slate(path: Path, slate: Slate, rate: int, name: str, channels: int) -> None:
@@ -206,7 +202,7 @@ def add_slate(path: Path, slate: Slate, rate: int, name: str, channels: int) -> 
         write_slate(path, slate, rate, [name + side for side in sides])
 
 
-def output_size(request: Request, recording: StereoRecording) -> tuple[int, int]:
+def output_size(request: Request, recording: FileRecording) -> tuple[int, int]:
     """Return the rate in Hz and the number of samples of every sound file."""
     rate = int(request.rate or recording.rate)
     return rate, round(recording.length * rate / recording.rate)

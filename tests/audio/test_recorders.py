@@ -7,8 +7,8 @@ import pytest
 import soundfile
 from scipy.signal import fftconvolve
 
+from binsep.audio.recording import Selection, open_recording
 from binsep.audio.resampling import resample
-from binsep.audio.stereo import Selection, open_stereo
 from tests.voices import RATE, voices
 
 SECONDS = 12
@@ -34,10 +34,10 @@ def microphones(seed, delays=(0.009, -0.006), turn=SECONDS / 2, bleed=0.1, sway=
 def opened(folder, first, second, second_rate=RATE, **selection):
     soundfile.write(folder / "host.wav", first, RATE, "FLOAT")
     soundfile.write(folder / "guest.wav", second, second_rate, "FLOAT")
-    with open_stereo(
+    with open_recording(
         [folder / "host.wav", folder / "guest.wav"], Selection(**selection), lambda *_: None
     ) as pair:
-        return pair.read(0, pair.length).T, pair.alignment, " ".join(pair.warnings)
+        return pair.read(0, pair.length).T, pair.alignments[0], " ".join(pair.warnings)
 
 
 @pytest.mark.parametrize(
@@ -105,3 +105,16 @@ def test_a_recorder_that_paused_is_reported(tmp_path):
     first, second = np.hstack([microphones(4, turn=2), microphones(5, turn=2)[:, ::-1]])
     warned = opened(tmp_path, first, np.delete(second, np.s_[12 * RATE : 13 * RATE]))[2]
     assert re.search(r"(0\.9.|1\.0.) s out of step", warned)
+
+
+def test_the_channels_of_a_later_recorder_move_together(tmp_path):
+    first, second = microphones(0)
+    later = np.c_[second, np.roll(second, 3) / 2][RATE:]
+    sounds = {"a.wav": first, "b.wav": later, "c.wav": later[:, 1] / 2}
+    for name, sound in sounds.items():
+        soundfile.write(tmp_path / name, sound, RATE, "DOUBLE")
+    paths = [tmp_path / name for name in sounds]
+    with open_recording(paths, Selection(channels=(4, 3, 1)), lambda *_: None) as recording:
+        fourth, third, own = recording.read(0, recording.length).T
+    assert recording.alignments[0].offset == pytest.approx(1, abs=0.003)
+    assert np.array_equal(own, first) and third.any() and np.allclose(2 * fourth, third)

@@ -14,8 +14,8 @@ from binsep import BinsepError, BinsepWarning
 from binsep.audio.decoders.base import Losses
 from binsep.audio.decoders.timeline import LONGEST_GAP, Frame, Timeline
 from binsep.audio.reading import read_audio
+from binsep.audio.recording import Selection, open_recording
 from binsep.audio.resampling import resample
-from binsep.audio.stereo import Selection, open_stereo
 from tests.audio.ffmpeg import PICTURE, ffmpeg, needs_ffmpeg, played
 from tests.audio.forms import encoded
 
@@ -272,7 +272,7 @@ def test_a_slow_clock_is_followed_to_within_a_picture_and_an_overlap_is_trimmed(
 
 
 def pair_of(path, **selection):
-    with open_stereo([path], Selection(**selection), lambda *_: None) as recording:
+    with open_recording([path], Selection(**selection), lambda *_: None) as recording:
         return recording.read(0, recording.length), recording
 
 
@@ -282,7 +282,8 @@ def test_mono_tracks_are_channels(folder):
     four = make(folder, f"{common} {split} -map [c] -map [d] -f mxf")
     assert np.array_equal(pair_of(four, channels=(4, 1))[0], np.c_[C[:, 1], A[:, 0]])
     with pytest.raises(BinsepError, match="4 channels; choose a pair"):
-        pair_of(four)
+        pair_of(four, needs_pair=True)
+    assert np.array_equal(pair_of(four)[0], np.c_[A, C])
 
     late_right = "-i a.wav -itsoffset 0.25 -i c.wav -map 0 -map 1 -af pan=mono|c0=c0 -c:a flac -f matroska"
     samples, recording = pair_of(make(folder, late_right))

@@ -3,6 +3,7 @@ import pytest
 import soundfile
 
 from binsep import BinsepError
+from binsep.audio.reading import read_audio
 from binsep.audio.writing import FLOAT_WAV, FORMATS, AudioWriter, convert
 from tests.files.material import disk_of, record
 
@@ -53,3 +54,14 @@ def test_a_disk_that_fills_on_the_last_bytes(tmp_path, name):
     convert(source, tmp_path / "whole", FORMATS[name], 1, [0, 1])
     with pytest.raises(OSError, match="File too large"), disk_of((tmp_path / "whole").stat().st_size - 10):
         convert(source, tmp_path / "cut", FORMATS[name], 1, [0, 1])
+
+
+@pytest.mark.parametrize("name", ["wav24", "flac", "ogg", "opus"])
+@pytest.mark.parametrize("channels", [3, 5])
+def test_many_channels_read_back_in_their_order(tmp_path, name, channels):
+    tones = 0.3 * np.sin(np.arange(8000)[:, None] * np.arange(1, channels + 1) * 0.2)
+    writer = AudioWriter(tmp_path / "sound", FORMATS[name], 16_000, *tones.shape)
+    writer.write(tones)
+    writer.finish()
+    likeness = read_audio(tmp_path / "sound")[0].T @ tones / np.square(tones).sum(axis=0)
+    assert likeness == pytest.approx(np.eye(channels), abs=0.1)

@@ -124,8 +124,8 @@ def test_options_may_be_arrays():
     ("path", "options", "cause"),
     [
         (MIXTURE, {}, "binsep.separate takes arrays"),
-        (("a.wav",) * 3, {}, "not 3 files"),
-        (("a.wav", "a.wav"), {}, "two mono files"),
+        ((), {}, "give one file"),
+        (("a.wav", "a.wav"), {"method": "joint"}, "4 channels; choose a pair"),
         ("a.wav", {"channels": "12"}, "two whole numbers"),
         ("a.wav", {"itterations": 3}, "itterations"),
     ],

@@ -1,4 +1,4 @@
-"""`version_1/` to `version_3/` hold files as those versions were first written. They never change."""
+"""`version_1/` to `version_4/` hold files as those versions were first written. They never change."""
 
 import json
 from pathlib import Path
@@ -48,6 +48,15 @@ def test_a_version_3_record_opens_and_lists_only_files_that_are_results(tmp_path
             load_separation(tmp_path)
 
 
+def test_a_version_4_record_opens_and_is_written_back_the_same():
+    path = SAMPLE.with_name("version_4") / "separation.json"
+    saved = load_separation(path.parent)
+    assert saved.multitrack.numbers == [1, 2, 3, 4]
+    assert (saved.multitrack.best, saved.pair) == ([0, 1, 2, 3], (0, 2))
+    assert [one.offset for one in saved.multitrack.alignments] == pytest.approx([1.5, -3.125, 0], abs=1e-3)
+    assert json.loads(encode(saved)) == json.loads(path.read_text())
+
+
 def test_a_version_1_mask_file_opens():
     saved = load_masks(SAMPLE / "masks.npz")
     assert np.array_equal(saved.masks, np.arange(24).reshape(2, 3, 4) / 32)
@@ -56,9 +65,9 @@ def test_a_version_1_mask_file_opens():
 
 
 def test_newer_versions_are_refused(tmp_path):
-    (tmp_path / "separation.json").write_text(json.dumps({"format_version": 4}))
+    (tmp_path / "separation.json").write_text(json.dumps({"format_version": 5}))
     np.savez(tmp_path / "masks.npz", format_version=2)
-    with pytest.raises(BinsepError, match=r"separation\.json: has format version 4.*upgrade"):
+    with pytest.raises(BinsepError, match=r"separation\.json: has format version 5.*upgrade"):
         load_separation(tmp_path)
     with pytest.raises(BinsepError, match=r"masks\.npz: has format version 2.*upgrade"):
         load_masks(tmp_path / "masks.npz")

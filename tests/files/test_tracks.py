@@ -11,11 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import binsep
+from binsep.audio.channels import best_channels
 from binsep.audio.resampling import resample
 from binsep.files import load_separation
 from binsep.files.names import check_talkers, is_result_name, sound_names
 from binsep.files.outputs import _hand_over
-from binsep.files.tracks import better_channel
 from binsep.separation.passes import Stream
 from tests.files.material import MIXTURE, QUICK, RATE, contents, record
 
@@ -51,7 +51,7 @@ def test_the_best_channel_is_each_talkers_near_ear():
 )
 def test_which_channel_is_better(decibels, channels):
     energies = 10 ** (np.array(decibels) / 10)
-    assert [better_channel(own, energies.sum(axis=0)) for own in energies] == channels
+    assert best_channels(energies) == channels
 
 
 @pytest.mark.parametrize("rate", [8000, 44_100])

@@ -19,7 +19,7 @@ from binsep.audio.decoders.plain import WIDTHS, PlainDecoder
 from binsep.errors import BinsepError, InputError
 
 _UNKNOWN_LENGTH = 2**63 - 1
-_FROM_VORBIS_ORDER = {  # to WAV's: front left, front right, centre, low frequencies, back, side
+FROM_VORBIS_ORDER = {  # to WAV's: front left, front right, centre, low frequencies, back, side
     3: [0, 2, 1],
     5: [0, 2, 1, 3, 4],
     6: [0, 2, 1, 5, 3, 4],
@@ -96,7 +96,7 @@ class SoundFileDecoder(Decoder):
                 self.slack, self.skips_damage = 0.05, True
                 self.fault = None if headers.ogg_is_whole(path) else CUT_OFF
                 if headers.ogg_has_vorbis_order(path):
-                    self._order = _FROM_VORBIS_ORDER.get(self.channels)
+                    self._order = FROM_VORBIS_ORDER.get(self.channels)
             elif self.subtype.startswith("ALAC"):
                 self._order = _FROM_ALAC_ORDER.get(self.channels)
             elif self.subtype in WIDTHS:

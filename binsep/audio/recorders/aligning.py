@@ -87,9 +87,12 @@ def _is_one_recorder(fit: Fit, first: Mono, second: Mono) -> bool:
     return bool(is_one_echo and first.seconds == second.seconds)
 
 
-def aligned_blocks(blocks: Blocks, own_rate: int, alignment: Alignment, rate: int, length: int) -> Blocks:
-    """Yield the second file's `(samples, 1)` blocks on the first's timeline: `length` or more, at `rate`."""
+def aligned_blocks(
+    blocks: Blocks, own_rate: int, alignment: Alignment, rate: int, length: int, channels: int = 1
+) -> Blocks:
+    """Yield a later file's blocks on the first's timeline: `length` samples or more, at `rate`."""
     lead = round(alignment.offset * rate)
     with closing(blocks):
         on_clock = resampled(blocks, own_rate * (1 + alignment.drift), rate)
-        yield from chain(silence(lead, 1), without_first(max(0, -lead), on_clock), silence(length, 1))
+        own = without_first(max(0, -lead), on_clock)
+        yield from chain(silence(lead, channels), own, silence(length, channels))

@@ -26,7 +26,7 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Mono:
-    """One recorder's file. Reading forwards is fast."""
+    """One recorder's file, as the mean of its channels. Reading forwards is fast."""
 
     reader: RangeReader
     rate: int
@@ -44,7 +44,8 @@ class Mono:
         first, count = round(start * self.rate), int(samples * self.rate / rate) + 2
         own = np.zeros(count, np.float32)
         if first + count > 0 and first < self.reader.length:
-            there = np.nan_to_num(self.reader.read(max(0, first), first + count)[:, 0], posinf=0, neginf=0)
+            there = np.nan_to_num(self.reader.read(max(0, first), first + count), posinf=0, neginf=0)
+            there = there.mean(axis=1)
             own[max(0, -first) :][: len(there)] = there / (np.abs(there).max(initial=0) or 1)
         return fitted(soxr.resample(own, self.rate, rate, "MQ"), samples), first / self.rate
 

@@ -112,8 +112,8 @@ def _sum_of(paths: list[Path]) -> _File:
 
 
 def _with_channels(sounds: list[_File], channels: list[int]) -> list[_File]:
-    """Keep the channels that were separated, of sounds that have others too."""
-    wide = [sound.channels > max(len(channels), *channels) for sound in sounds]
+    """Keep the channels that were separated, of sounds that have others too or have them in another order."""
+    wide = [sound.channels > max(channels) and channels != [*range(sound.channels)] for sound in sounds]
     if any(wide):
         notice(
             f"took channels {','.join(str(channel + 1) for channel in channels)} of "

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from binsep.audio.channels import in_stereo
 from binsep.errors import InputError
 from binsep.files.destination import Destination
 from binsep.files.masks import SavedMasks, reading_masks, writing_masks
@@ -58,21 +59,26 @@ def draft_masks(
             append(np.minimum([masks[group].sum(axis=0) for group in plan.groups], 1))
 
 
-def draft_report(revised: SavedSeparation, pieces: Iterator[np.ndarray], destination: Destination) -> bool:
+def draft_report(
+    revised: SavedSeparation, pieces: Iterator[np.ndarray], channels: int, destination: Destination
+) -> bool:
     """Draft the report from `(tracks, samples, channels)` pieces. Return whether it plays files."""
     with _drafted_masks(revised, destination) as (axes, take):
-        builder = _builder(revised, axes)
+        builder = _builder(revised, axes, channels)
         start = frame = 0
         for piece in pieces:
-            stereo = piece[..., [0, min(1, piece.shape[2] - 1)]]
+            heard = in_stereo(piece) if piece.shape[2] == 1 else piece
             frames = len(axes.times) * (start + piece.shape[1]) // revised.samples - frame
-            builder.add(Block(start, stereo.sum(axis=0), stereo[:-1], take(frames), np.zeros(0)))
+            builder.add(Block(start, heard.sum(axis=0), heard[:-1], take(frames), np.zeros(0)))
             start, frame = start + piece.shape[1], frame + frames
     # A warning begins with the input as it was typed, which the record holds only in full.
     typed = (part for each in revised.warnings for part in each.partition(": ")[0].split(" + "))
     warnings = without_folders(revised.warnings, [*revised.inputs, *typed])
     page = builder.html(
-        turns=revised.turns or [], places=revised.places, warnings=warnings + [_OLD_WARNINGS] * bool(warnings)
+        turns=revised.turns or [],
+        places=revised.places,
+        warnings=warnings + [_OLD_WARNINGS] * bool(warnings),
+        best_channels=revised.multitrack and revised.multitrack.best,
     )
     destination.draft(REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
     return not builder.holds_all
@@ -90,16 +96,22 @@ def _drafted_masks(
             yield reading
 
 
-def _builder(revised: SavedSeparation, axes: SavedMasks) -> "ReportBuilder":
+def _builder(revised: SavedSeparation, axes: SavedMasks, channels: int) -> "ReportBuilder":
     from binsep.report.page import ReportBuilder
 
+    multitrack = revised.multitrack
     seconds = (revised.input_samples or revised.samples) / (revised.input_rate or revised.rate)
     return ReportBuilder(
         " + ".join(Path(part).name for part in revised.inputs),
         revised.rate,
         revised.samples,
         Talkers(
-            revised.delays, revised.levels, revised.count_confidence, revised.same_person, revised.azimuths
+            revised.delays,
+            revised.levels,
+            revised.count_confidence,
+            revised.same_person,
+            revised.azimuths,
+            pair=revised.pair,
         ),
         revised.settings,
         axes.frequencies,
@@ -111,4 +123,7 @@ def _builder(revised: SavedSeparation, axes: SavedMasks) -> "ReportBuilder":
         ],
         start=revised.start,
         is_part=revised.request.get("seconds", np.inf) < seconds + 1e-3,
+        channels=multitrack.numbers if multitrack else (1, 2),
+        usable=multitrack and multitrack.used,
+        file_channels=channels,
     )

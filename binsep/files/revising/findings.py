@@ -14,7 +14,7 @@ from binsep.results import Places, Turn
 def regrouped(saved: SavedSeparation, plan: Plan) -> SavedSeparation:
     """Return the record with all that it says of each talker for the new tracks, but not yet their files."""
     same_count, leaders = len(plan.groups) == len(saved.names), plan.leaders
-    channels = saved.best_channels
+    channels, multitrack = saved.best_channels, saved.multitrack
     return replace(
         saved,
         names=plan.names,
@@ -26,6 +26,7 @@ def regrouped(saved: SavedSeparation, plan: Plan) -> SavedSeparation:
         azimuths=None if saved.azimuths is None else saved.azimuths[leaders],
         same_person=None if saved.same_person is None else _likeliest(saved.same_person, plan),
         best_channels=channels and [channels[track] for track in (*leaders, -1)],
+        multitrack=multitrack and replace(multitrack, best=[multitrack.best[track] for track in leaders]),
     )
 
 

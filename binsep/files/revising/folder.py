@@ -134,7 +134,8 @@ def _draft(
         documents.draft_masks(saved.masks, plan, revised.delays, destination, progress)
     mixture = revised.mixture
     if mixture is not None:
-        is_long = documents.draft_report(revised, stored.pieces(sounds.weights, "reporting"), destination)
+        pieces = stored.pieces(sounds.weights, "reporting")
+        is_long = documents.draft_report(revised, pieces, stored.channels, destination)
         if not is_long:
             mixture = None
         elif saved.mixture and saved.mixture.is_file():

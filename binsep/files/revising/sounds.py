@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from binsep.audio.channels import in_stereo
 from binsep.audio.loudness import gain_to
 from binsep.audio.slate import read_slate
 from binsep.audio.writing import FLOAT_WAV, FORMATS, AudioWriter
@@ -92,8 +93,11 @@ class Sounds:
         return None
 
     def draft_mixture(self, name: str) -> None:
-        """Draft the sum of all tracks."""
-        self._draft_mix(name, self._stored.pieces(self.weights.sum(axis=0), "writing"))
+        """Draft the sum of all tracks, in at most two channels."""
+        pieces, multitrack = self._stored.pieces(self.weights.sum(axis=0), "writing"), self._saved.multitrack
+        if self._stored.channels > 2:
+            pieces = (in_stereo(piece, multitrack and multitrack.used) for piece in pieces)
+        self._draft_mix(name, pieces, min(self._stored.channels, 2))
 
     def draft_without(self, name: str, absent: list[int], progress: Progress) -> None:
         """Draft the recording without some of the new tracks, and without their reverberation."""
@@ -108,15 +112,16 @@ class Sounds:
 
         with ExitStack() as stack:
             person, rest, residual = (stack.enter_context(stored.mixing(each)).read for each in parts)
-            self._draft_mix(name, told(removal.without(person, rest, residual, stored.length, stored.rate)))
+            pieces = removal.without(person, rest, residual, stored.length, stored.rate)
+            self._draft_mix(name, told(pieces), stored.channels)
 
-    def _draft_mix(self, name: str, pieces: Iterable[np.ndarray]) -> None:
+    def _draft_mix(self, name: str, pieces: Iterable[np.ndarray], channels: int) -> None:
         """Draft a file of several talkers, at the tracks' gain or at less if it would clip."""
         stored, final = self._stored, self._destination.draft(name)
         floats = final if self._format is FLOAT_WAV else self._destination.draft(f"{name}.float")
-        with closing(Draft(floats, stored.rate, stored.rate, stored.length, stored.channels)) as draft:
+        with closing(Draft(floats, stored.rate, stored.rate, stored.length, channels)) as draft:
             for piece in pieces:
                 draft.add(piece)
             draft.finish()
         draft.settle(final, self._format, self.gain)
-        add_slate(final, self._slate, stored.rate, Path(name).stem, stored.channels)
+        add_slate(final, self._slate, stored.rate, Path(name).stem, channels)
