@@ -48,7 +48,7 @@ def conversation(
     bystanders = max(1, min(CROWD, len(find_talkers(corpus.speech)) - talkers)) if setting == "crowd" else 0
     voices = corpus.utterances(talkers + bystanders, talk.VOICE_SECONDS, seed).signals
 
-    dry = _in_turns(voices[:talkers], rate, seconds, rng)
+    dry = in_turns(voices[:talkers], rate, seconds, rng)
     turns = [turn for talker, speech in enumerate(dry) for turn in true_turns(talker, speech, rate)]
 
     if setting in AT_THE_HEAD:
@@ -73,12 +73,12 @@ def conversation(
     return Conversation(scene, turns)
 
 
-def _in_turns(voices: np.ndarray, rate: int, seconds: float, rng: np.random.Generator) -> np.ndarray:
+def in_turns(voices: np.ndarray, rate: int, seconds: float, rng: np.random.Generator) -> np.ndarray:
     """Return `(talkers, samples)` dry speech, drawn again if long remarks left someone no time to speak."""
     dry = np.zeros((len(voices), round(seconds * rate)))
     for talker, start, speech in talk.remarks(voices, rate, seconds, rng):
         dry[talker, start : start + len(speech)] += speech
-    return dry if dry.any(axis=1).all() else _in_turns(voices, rate, seconds, rng)
+    return dry if dry.any(axis=1).all() else in_turns(voices, rate, seconds, rng)
 
 
 def _places(

@@ -92,12 +92,12 @@ def write_conversation(path: Path, meeting: Meeting, room: scenes.Room) -> list[
 
         def write_up_to(sample: int, sound: np.ndarray) -> np.ndarray:
             count = sample - file.frames
-            sound = _at_least(sound, count)
+            sound = at_least(sound, count)
             file.write(gain * sound[:count] + rng.normal(0, NOISE_FLOOR, (count, 2)))
             return sound[count:]
 
         for index, (remark, scene) in enumerate(meeting.heard(room)):
-            pending = _at_least(write_up_to(remark.start, pending), len(scene.mixture))
+            pending = at_least(write_up_to(remark.start, pending), len(scene.mixture))
             pending[: len(scene.mixture)] += scene.mixture
             early = path.with_name(f"early_{index}.npy")
             np.save(early, scene.early_images[0, : len(remark.speech)].astype(np.float32))
@@ -107,7 +107,8 @@ def write_conversation(path: Path, meeting: Meeting, room: scenes.Room) -> list[
     return spoken
 
 
-def _at_least(sound: np.ndarray, length: int) -> np.ndarray:
+def at_least(sound: np.ndarray, length: int) -> np.ndarray:
+    """Return `(samples, channels)` with silence added up to that length."""
     return np.pad(sound, ((0, max(0, length - len(sound))), (0, 0)))
 
 

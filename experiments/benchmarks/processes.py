@@ -33,6 +33,6 @@ def run_python(arguments: Sequence[object], **environment: str) -> Run:
     return Run(time.perf_counter() - start, megabytes, printed)
 
 
-def run_command(recording: Path, output: Path) -> Run:
-    """Run `binsep separate` with its defaults."""
-    return run_python(["-m", "binsep", "separate", recording, "-o", output])
+def run_command(recording: Path, output: Path, *flags: str) -> Run:
+    """Run `binsep separate` with its defaults, but for `flags`."""
+    return run_python(["-m", "binsep", "separate", recording, "-o", output, *flags])

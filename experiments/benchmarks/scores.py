@@ -8,7 +8,7 @@ from experiments.measures.target import match
 
 
 def one_each(scene: Scene, estimates: np.ndarray) -> np.ndarray:
-    """Return the `(talkers, samples, 2)` estimates that give the best total SI-SDR, in the scene's order."""
+    """Return the `(talkers, samples, channels)` estimates of the best total SI-SDR, in the scene's order."""
     return _matched(scene.early_images, scene.mixture, estimates)
 
 
@@ -19,12 +19,12 @@ def _matched(references: np.ndarray, mixture: np.ndarray, estimates: np.ndarray)
 
 
 def matched_si_sdr(references: np.ndarray, mixture: np.ndarray, estimates: np.ndarray) -> float:
-    """Return the mean SI-SDR of `(talkers, samples, 2)` references, each against its best estimate."""
+    """Return the mean SI-SDR of `(talkers, samples, channels)` references, each with its best estimate."""
     return mean_si_sdr(references, _matched(references, mixture, estimates))
 
 
 def mean_si_sdr(references: np.ndarray, estimates: np.ndarray) -> float:
-    """Return the mean SI-SDR of `(talkers, samples, 2)` estimates, each against its own reference."""
+    """Return the mean SI-SDR of `(talkers, samples, channels)` estimates, each against its own reference."""
     return float(np.mean([evaluation.si_sdr(*pair) for pair in zip(references, estimates, strict=True)]))
 
 

@@ -12,8 +12,11 @@ from binsep.results import Turn
 from data_scripts.corpus import Corpus
 from experiments.benchmarks import (
     arithmetic,
+    array_scenes,
+    arrays,
     fullband,
     long_conversation,
+    long_multitrack,
     noises,
     point_noise,
     recordings,
@@ -138,6 +141,25 @@ def test_speech_lands_in_its_own_file_only_if_the_files_are_right(tmp_path):
     assert shares(third, first, second, nothing).min() > 0.98
     assert shares(first, second, third)[2] == 0
     assert shares(first + second, third, nothing)[:2].min() == 0
+
+
+@pytest.mark.parametrize("group", array_scenes.GROUPS, ids=str)
+def test_opposite_pairs_take_in_every_microphone(group):
+    pairs = arrays.opposite_pairs(group)
+    assert set(np.ravel(pairs)) == set(range(group.microphones))
+    assert len(set(map(frozenset, pairs))) == len(pairs)
+
+
+def test_round_a_table_everyone_is_loudest_in_their_own_microphone():
+    scene = array_scenes.draw(CORPUS, array_scenes.Group("each", 3, 3), 0, [], seconds=10)
+    assert np.square(scene.images).sum(axis=1).argmax(axis=1).tolist() == [0, 1, 2]
+
+
+def test_the_long_podcast_has_its_length_and_does_not_clip(tmp_path):
+    long_multitrack.write_podcast(tmp_path / "podcast.wav", CORPUS, 3, seed=0)
+    sound, rate = soundfile.read(tmp_path / "podcast.wav")
+    assert (sound.shape, rate) == ((3 * 48_000, 4), 48_000)
+    assert 0.01 < np.abs(sound).max() < 0.99
 
 
 def test_the_clipped_case_is_clipped():
