@@ -17,6 +17,7 @@ import pytest
 import soundfile
 
 from binsep.cli import app
+from tests.podcast import podcast, with_extra_tracks
 
 ROOT = Path(__file__).parents[1]
 RUN = [ROOT / "README.md", ROOT / "docs" / "library.md", *sorted((ROOT / "docs" / "guides").glob("*.md"))]
@@ -47,6 +48,14 @@ def write_interview(path):
         file.mux([*sound.encode(frame), *sound.encode(), *picture.encode()])
 
 
+def write_podcast(folder):
+    """One take as a multitrack file, and as a file for each microphone."""
+    scene = podcast()
+    soundfile.write(folder / "episode.wav", with_extra_tracks(scene.mixture), scene.rate, "PCM_24")
+    for name, microphone in zip(("ann", "bob", "cy"), scene.mixture.T, strict=True):
+        soundfile.write(folder / f"{name}.wav", microphone, scene.rate)
+
+
 def stand_in_recogniser(speech, **_options):
     """Whisper is no dependency, so a recipe is held to what it hands over: one channel of speech."""
     assert (speech.ndim, speech.dtype) == (1, np.float32)
@@ -73,6 +82,7 @@ def run_shell(block):
 def test_the_commands_and_the_python_run_in_order(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     write_interview(tmp_path / "interview.mp4")
+    write_podcast(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "transformers", SimpleNamespace(pipeline=lambda *_: stand_in_recogniser))
     names, ran = {"__name__": "__main__"}, 0
