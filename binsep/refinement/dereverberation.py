@@ -1,6 +1,6 @@
 """Weighted prediction error (WPE) dereverberation, after Nakatani, Yoshioka and others.
 
-In each bin, late reverberation is what earlier frames of both channels predict of the present one.
+In each bin, late reverberation is what earlier frames of all channels predict of the present one.
 Errors are weighted by the inverse power of the result, so that pauses and decays count most.
 
 With two channels, one filter can predict one talker's reverberation, but not that of several. Where talkers
@@ -23,9 +23,9 @@ MEMORY = 0.8  # decay per frame of the average that says whose reverberation a f
 POOLING, LEAST_POOLING = 1.5, 0.03
 
 
-def taps_for(frames: int) -> int:
-    """Return the filter's taps for so many frames. A longer filter would predict speech too."""
-    return int(np.clip(round(0.75 * frames**0.5), 1, MAX_TAPS))
+def taps_for(frames: int, channels: int = 2) -> int:
+    """Return the filter's taps in each channel for so many frames. More would predict speech too."""
+    return max(1, round(min(round(0.75 * frames**0.5), MAX_TAPS) * 2 / channels))
 
 
 class RoomTurns(NamedTuple):
@@ -82,7 +82,7 @@ def dereverberate(
     amount: float = 1.0,
     roomy: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Return `(2, freqs, frames)` complex64 spectra, whose level is near 1, less their late reverberation.
+    """Return `(M, freqs, frames)` complex64 spectra, whose level is near 1, less their late reverberation.
 
     One filter of `taps` frames predicts the reverberation, and `amount` is the share that is subtracted.
     Given `(frames,)` flags, only the `roomy` frames shape the filter or pass through it.
@@ -92,10 +92,9 @@ def dereverberate(
         RoomTurns(np.array([[0, 0, frames]]), np.ones(1)),
         np.full((1, 1, frames), amount, np.float32),
     )
+    taps = taps or taps_for(frames, len(spectra))
     for _ in range(passes):
-        result = _predicted_away(
-            spectra, total_power(result), POWER_FLOOR, turns, blend, taps or taps_for(frames), roomy
-        )
+        result = _predicted_away(spectra, total_power(result), POWER_FLOOR, turns, blend, taps, roomy)
     return result
 
 

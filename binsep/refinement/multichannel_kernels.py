@@ -97,6 +97,34 @@ def refine_step(
 
 
 @kernel
+def transform(left: np.ndarray, right: np.ndarray, matrices: np.ndarray) -> None:
+    """Replace the planes of H by those of G H Gᴴ, where G = I + `left` `right`."""
+    size, count = round(len(matrices) ** 0.5), matrices.shape[1]
+    columns, before = np.empty((size, 2 * size, count), f32), np.empty((size, 2 * size, count), f32)
+    half, change = np.empty((2 * size, count), f32), np.empty((2 * size, count), f32)
+    for i in range(size):
+        for j in range(size):
+            low, high = min(i, j), max(i, j)
+            for t in range(count):
+                before[j, 2 * i, t] = matrices[low * size + high, t]
+                before[j, 2 * i + 1, t] = matrices[high * size + low, t] * f32((i < j) - (i > j))
+    for _ in range(2):  # each pass leaves (G X)ᴴ
+        for j in range(size):
+            multiply(right, before[j], half)
+            multiply(left, half, change)
+            for i in range(size):
+                for t in range(count):
+                    columns[i, 2 * j, t] = before[j, 2 * i, t] + change[2 * i, t]
+                    columns[i, 2 * j + 1, t] = -before[j, 2 * i + 1, t] - change[2 * i + 1, t]
+        before, columns = columns, before
+    for i in range(size):
+        for j in range(i, size):
+            for t in range(count):
+                matrices[j * size + i, t] = f32(0.5) * (before[j, 2 * i + 1, t] - before[i, 2 * j + 1, t])
+                matrices[i * size + j, t] = f32(0.5) * (before[j, 2 * i, t] + before[i, 2 * j, t])
+
+
+@kernel
 def wiener_filter(
     first: int,
     stop: int,

@@ -6,7 +6,7 @@ shape: late reverberation follows the mixture's recent past, and noise is steady
 then its multichannel Wiener estimate, which reduces to linear demixing for two anechoic talkers.
 """
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -50,9 +50,12 @@ class FilterConfig:
 ROOM = FilterConfig(
     iterations=10, smoothing=0.28, majorisation=0.5, loading=0.3, late=0.22, noise=7.0, masking=1.0
 )
+# More channels say more about each unit, so it borrows less from its neighbours and needs less masking.
+ARRAY_ROOM = replace(ROOM, iterations=6, smoothing=0.15, majorisation=0.8, loading=0.1, masking=0.6)
 DRY = FilterConfig(
     iterations=40, smoothing=0.15, majorisation=0.3, loading=0.0, late=0.001, noise=0.1, masking=0.3
 )
+ARRAY_DRY = replace(DRY, iterations=12)
 
 
 def filter_spatially(

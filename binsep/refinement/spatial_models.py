@@ -8,10 +8,11 @@ import numpy as np
 from binsep.audio.envelopes import total_power
 from binsep.audio.levels import power
 from binsep.engine.hermitian import IDENTITY
-from binsep.engine.multichannel import matrices
+from binsep.engine.multichannel import matrices, planes
 from binsep.refinement import kernels, multichannel_kernels
 from binsep.support.compiled import over_rows
 
+_LEAST_LOADING = 1e-6  # of a covariance's trace: more than rounding takes away
 _IDENTITY = np.array(IDENTITY)[:, None]
 
 
@@ -105,19 +106,8 @@ class ManyChannels:
             *new,
             sums,
         )
-        scatter, precision, before = (matrices.unpacked(m).astype(complex) for m in (*sums, self.spatial))
-        eye = np.eye(len(self.spectra))
-
-        def loaded(m: np.ndarray) -> np.ndarray:
-            return m + (1e-5 * np.trace(m, axis1=-1, axis2=-2).real[..., None, None] + 1e-20) * eye
-
-        lower = np.linalg.cholesky(loaded(precision))
-        values, vectors = np.linalg.eigh(lower.conj().mT @ before @ loaded(scatter) @ before @ lower)
-        half = np.linalg.solve(lower.conj().mT, vectors)
-        after = matrices.packed(
-            half * np.sqrt(np.maximum(values, 1e-12 * values[..., -1:]))[..., None, :] @ half.conj().mT
-        )
-        levels = matrices.powers_of(after[:, :sources]).sum(axis=2).astype(np.float32)
+        after = _stepped(self.spatial, *sums)
+        levels = matrices.powers_of(after[:, :sources]).sum(axis=2)
         after[:, :sources] /= levels[..., None]
         new.powers[:sources] *= levels.T[..., None]
         self.spatial[:] = after
@@ -138,3 +128,19 @@ class ManyChannels:
 
     def _doubled(self, values: np.ndarray) -> np.ndarray:
         return np.multiply(values, 2 - matrices.identity(len(self.spectra)), order="C", dtype=np.float32)
+
+
+def _stepped(spatial: np.ndarray, found: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Return G R Gᴴ for packed R, where G = I + (A + B)⁻¹ (A - B), A is `found` and B `expected`.
+
+    A - B is the likelihood's gradient, so this has the fixed points of EM. To first order it goes twice as
+    far as the majorisation step, with no matrix square root, and it can turn a covariance of low rank.
+    """
+    size = matrices.channels_of(spatial)
+    inverse, gradient = matrices.as_planes(found + expected), matrices.as_planes(found - expected)
+    planes.invert(inverse, np.empty_like(inverse[:size]), multichannel_kernels.LOADING)
+    result = matrices.as_planes(spatial)
+    multichannel_kernels.transform(inverse, gradient, result)
+    after = result[:, : spatial[..., 0].size].T.reshape(spatial.shape)
+    trace = matrices.powers_of(after).sum(axis=-1, keepdims=True)
+    return after + (_LEAST_LOADING * trace + 1e-20) * matrices.identity(size)

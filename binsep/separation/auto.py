@@ -16,12 +16,13 @@ from binsep.audio.faults import one_microphone
 from binsep.audio.faults.inspection import Faults
 from binsep.audio.faults.mending import MendedRecording
 from binsep.diarisation.diariser import Diariser, Finding, Search
-from binsep.diarisation.result import Diarisation, Room
+from binsep.diarisation.result import Diarisation
 from binsep.diarisation.selection import select_by_delay, select_toward
 from binsep.separation.enhancement import Enhancement, Enhancer
 from binsep.separation.methods import Method
 
 ROOM_WINDOW, DRY_WINDOW = 0.080, 0.048  # seconds: a long one holds the early reflections
+ARRAY_WINDOW = 0.112  # in a room, with more than two channels: WPE would predict those reflections away
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Auto:
             diarisation = allowing_for_faults(diarisation, self.mended)
         if self.method.dereverb and not diarisation.room.roominess:  # the user hears a room
             diarisation = replace(diarisation, room=replace(diarisation.room, roominess=1.0))
-        return Enhancement(suited(self.method, diarisation.room), diarisation, self.enhancer)
+        return Enhancement(suited(self.method, diarisation), diarisation, self.enhancer)
 
     def wanted(self, faults: Faults) -> Faults:
         """Return the faults less those that the options ask to keep."""
@@ -86,12 +87,13 @@ def allowing_for_faults(diarisation: Diarisation, mended: MendedRecording) -> Di
     )
 
 
-def suited(method: Method, room: Room) -> Method:
-    """Return a method with the options that were not given chosen to suit a room."""
+def suited(method: Method, diarisation: Diarisation) -> Method:
+    """Return a method with the options that were not given chosen to suit the room and the microphones."""
+    room, longest = diarisation.room, ROOM_WINDOW if diarisation.channels == 2 else ARRAY_WINDOW
     garbage = method.engine.garbage if "garbage" in method.given else room.roominess > 0
     return replace(
         method,
         engine=replace(method.engine, garbage=garbage),
         dereverb=method.dereverb if "dereverb" in method.given else room.roominess > 0 or bool(room.echoes),
-        window=DRY_WINDOW + room.roominess * (ROOM_WINDOW - DRY_WINDOW),
+        window=DRY_WINDOW + room.roominess * (longest - DRY_WINDOW),
     )

@@ -27,7 +27,15 @@ from binsep.refinement.echo import cancel_echoes, return_echoes
 from binsep.refinement.harmonics import favour_harmonics
 from binsep.refinement.room import return_room
 from binsep.refinement.smoothing import smooth_cepstra
-from binsep.refinement.spatial_filter import DRY, ROOM, FilterConfig, filter_spatially, shares_of
+from binsep.refinement.spatial_filter import (
+    ARRAY_DRY,
+    ARRAY_ROOM,
+    DRY,
+    ROOM,
+    FilterConfig,
+    filter_spatially,
+    shares_of,
+)
 from binsep.results import Talkers
 from binsep.separation.mask_estimation import MaskEstimator, Masks, classes_of
 from binsep.separation.methods import Method
@@ -52,6 +60,7 @@ class Enhancer:
         switching_wpe: Dereverberates with a filter for each talker.
         spatial_filter: The multichannel Wiener filter.
         dry, roomy: Its settings with no room, and in one.
+        array_dry, array_roomy: The same for more than two channels.
     """
 
     wpe: Callable[..., np.ndarray] = dereverberate
@@ -62,6 +71,13 @@ class Enhancer:
     spatial_filter: Callable[..., np.ndarray] = filter_spatially
     dry: FilterConfig = DRY
     roomy: FilterConfig = ROOM
+    array_dry: FilterConfig = ARRAY_DRY
+    array_roomy: FilterConfig = ARRAY_ROOM
+
+    def filter_config(self, channels: int, roominess: float) -> FilterConfig:
+        """Return the spatial filter's settings for a recording."""
+        dry, roomy = (self.dry, self.roomy) if channels == 2 else (self.array_dry, self.array_roomy)
+        return dry.towards(roomy, roominess)
 
 
 class _Start(NamedTuple):
@@ -126,7 +142,7 @@ class Enhancement:
         stages, room, speech = self.stages, self.diarisation.room, bins_up_to(frequencies, SPEECH_BAND)
         lower, frequencies = np.ascontiguousarray(spectra[:, :speech]), frequencies[:speech]
         roomy = room.heard_at(times)
-        taps, ring = FIRST_TAPS * taps_for(int(roomy.sum())), room.roominess * room.ringing
+        taps, ring = FIRST_TAPS * taps_for(int(roomy.sum()), len(spectra)), room.roominess * room.ringing
         drier = stages.wpe(lower, passes=1, taps=taps, amount=ring, roomy=roomy) if ring else lower
         found = self._masks(chunk, drier, total_power(lower), frequencies, times)
         masks = found.masks / found.masks.sum(axis=0)
@@ -141,7 +157,7 @@ class Enhancement:
 
     def _filtered(self, spectra: np.ndarray, frequencies: np.ndarray, prepared: _Start) -> Separated:
         method, stages, outputs = self.method, self.stages, self.diarisation.outputs
-        room, taps = self.diarisation.room.roominess, taps_for(int(prepared.roomy.sum()))
+        room, taps = self.diarisation.room.roominess, taps_for(int(prepared.roomy.sum()), len(spectra))
         ring = room * self.diarisation.room.ringing
         speech, modelled = (bins_up_to(frequencies, limit) for limit in (SPEECH_BAND, MODELLED_BAND))
         found, dry_level, turns, roomy = prepared
@@ -150,7 +166,7 @@ class Enhancement:
         shares = np.empty((outputs, *spectra.shape[1:]), np.float32)
 
         def refine(bins: slice) -> None:
-            mixture, config = np.ascontiguousarray(spectra[:, bins]), stages.dry.towards(stages.roomy, room)
+            mixture, config = np.ascontiguousarray(spectra[:, bins]), stages.filter_config(len(spectra), room)
             drier = mixture
             if bins.start < speech:
                 start = masks[:, bins]

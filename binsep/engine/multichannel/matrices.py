@@ -62,17 +62,24 @@ def as_covariances(scatter: np.ndarray, loading: float = LOADING) -> np.ndarray:
     return loaded.astype(np.float32, order="C", copy=False)
 
 
+def as_planes(matrices: np.ndarray) -> np.ndarray:
+    """Return `(..., M²)` as the float32 planes of `planes`, padded with identities."""
+    flat = matrices.reshape(-1, matrices.shape[-1])
+    planes = np.empty((flat.shape[1], padded(len(flat))), np.float32)
+    planes[:, : len(flat)], planes[:, len(flat) :] = flat.T, identity(channels_of(flat))[:, None]
+    return planes
+
+
 def precisions_of(covariances: np.ndarray) -> np.ndarray:
     """Return the inverses of `(..., M²)` covariances at a determinant of 1, as factors.
 
     Their entries off the diagonal are doubled, so that a dot product with a packed H is tr(B⁻¹ H).
     """
-    size, flat = channels_of(covariances), covariances.reshape(-1, covariances.shape[-1])
-    planes, pivots = (np.ones((rows, padded(len(flat))), np.float32) for rows in (size * size, size))
-    planes[:, : len(flat)], planes[:, len(flat) :] = flat.T, identity(size)[:, None]
+    size, count, planes = channels_of(covariances), covariances[..., 0].size, as_planes(covariances)
+    pivots = np.empty_like(planes[:size])
     invert(planes, pivots, LOADING)
     planes *= np.exp(np.log(pivots).mean(axis=0))
-    return np.multiply(planes[:, : len(flat)].T, 2 - identity(size), order="C").reshape(covariances.shape)
+    return np.multiply(planes[:, :count].T, 2 - identity(size), order="C").reshape(covariances.shape)
 
 
 def of_pair(matrices: np.ndarray, pair: Pair) -> np.ndarray:
