@@ -1,6 +1,8 @@
 """Read option values that Typer has no type for."""
 
+import os
 import re
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -51,6 +53,16 @@ def channel_numbers(text: str | None) -> tuple[int, ...] | None:
         step = 1 if last >= first else -1
         chosen += range(first, last + step, step)
     return tuple(chosen)
+
+
+def geometry_from(text: str | None) -> str | float | None:
+    """Return a spacing as a number, and a file's path as a cluster's workers can find it."""
+    if text is None:
+        return None
+    try:
+        return float(text)
+    except ValueError:
+        return text if text == "head" or not os.path.lexists(text) else str(Path(text).absolute())
 
 
 def words(text: str) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from binsep.cli.arguments import numbers, time_in_seconds
+from binsep.cli.arguments import channel_numbers, geometry_from, time_in_seconds
 from binsep.cli.help import examples, option_in
 
 EXAMPLES = examples(
@@ -14,13 +14,6 @@ EXAMPLES = examples(
 )
 _main, _input, _output = option_in("Options"), option_in("Input"), option_in("Output")
 _choice, _card = option_in("One talker"), option_in("Sound card")
-
-
-def _number_or_text(text: str | None) -> str | float | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
 
 
 def command(
@@ -103,7 +96,7 @@ def command(
         input_device=input_device,
         raw=raw and raw.lower(),
         rate=rate,
-        channels=numbers("--channels", channels, int),
+        channels=channel_numbers(channels),
         seconds=seconds,
         outputs=tuple(outputs or ()),
         output_device=output_device,
@@ -114,7 +107,7 @@ def command(
         force=force,
         n_sources=n_sources,
         latency=latency,
-        geometry=_number_or_text(geometry),
+        geometry=geometry_from(geometry),
         toward=toward,
         dereverb=dereverb,
     )

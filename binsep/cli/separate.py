@@ -1,35 +1,18 @@
 """`binsep separate`: its options."""
 
-import os
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from binsep.cli.arguments import channel_numbers, numbers, time_in_seconds, words
+from binsep.cli.arguments import channel_numbers, geometry_from, numbers, time_in_seconds, words
+from binsep.cli.help import option_in
 from binsep.support.limits import MAX_DELAY, MAX_ITERATIONS, MAX_SOURCES
 
-
-def _option(panel: str) -> Callable[..., Any]:
-    def declare(text: str, *flags: str, **settings: Any) -> Any:
-        return typer.Option(*flags, help=text, rich_help_panel=panel, show_default=False, **settings)
-
-    return declare
-
-
-_main, _input, _output = _option("Options"), _option("Input"), _option("Output")
-_direction = _option("Direction")
-_many, _tuning = _option("Many files"), _option("Changes to the method")
+_main, _input, _output = option_in("Options"), option_in("Input"), option_in("Output")
+_direction = option_in("Direction")
+_many, _tuning = option_in("Many files"), option_in("Changes to the method")
 _MODES = "fixed, independent (of frequency) or dependent."
-
-
-def _geometry(text: str) -> str | float:
-    """Return a spacing as a number, and a file's path as a cluster's workers can find it."""
-    try:
-        return float(text)
-    except ValueError:
-        return text if text == "head" or not os.path.lexists(text) else str(Path(text).absolute())
 
 
 def command(
@@ -174,7 +157,7 @@ def command(
         "ipd_mode": ipd_mode,
         "whitening": whitening,
         "any_sound": any_sound or None,
-        "geometry": None if geometry is None else _geometry(geometry),
+        "geometry": geometry_from(geometry),
         "toward": toward,
     }
     request = Request(
