@@ -19,7 +19,7 @@ from experiments.benchmarks import suite
 from experiments.benchmarks.conversation_scenes import SETTINGS, conversation
 from experiments.benchmarks.online_scores import best_peer, peers, score, separate_online
 
-LATENCIES, WINDOWS = (4, 10, 32, 64), (4, 10, 32, 64, 128, 256)  # ms
+LATENCIES, WINDOWS = (4, 10, 32, 128), (4, 10, 32, 128, 512)  # ms
 PLACES = [setting for setting in SETTINGS if setting != "lapels"]
 OURS, PEER, UNPROCESSED = "binsep", "online AuxIVA", "unprocessed"
 STYLES = dict(

@@ -4,8 +4,8 @@ It is fed 10 ms at a time. SI-SDR is against the early image, with a missed talk
 first figure is of the second half and of those who speak there, and the second is of the whole.
 
 With --peer every scene has two talkers, which is all that online AuxIVA can take. Each setting shows it with
-the best of 24 tunings, chosen on those very scenes: a window of 32 to 256 ms, which is also its latency, a
-memory of 0.5, 2 or 8 s, and either contrast. Otherwise the offline `auto`, with no count, stands beside it.
+the best of 24 tunings, chosen on those very scenes: a window of 128 to 1024 ms, which is also its latency, a
+memory of 1, 4 or 16 s, and either contrast. Otherwise the offline `auto`, with no count, stands beside it.
 """
 
 from collections.abc import Iterator

@@ -16,8 +16,8 @@ from experiments.benchmarks.scores import matched_si_sdr
 
 BLOCK_SECONDS = 0.010
 SPEAKING = 0.1  # of the talkers' RMS: one who is weaker in the second half is not scored there
-PEER_WINDOWS = (32, 64, 128, 256)  # ms
-PEER_MEMORIES = (0.5, 2, 8)  # seconds
+PEER_WINDOWS = (128, 256, 512, 1024)  # ms
+PEER_MEMORIES = (1, 4, 16)  # seconds
 
 
 class Scores(NamedTuple):
