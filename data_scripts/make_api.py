@@ -90,7 +90,8 @@ class _Page:
         for base in reversed([base for base in value.__mro__ if self._is_ours(base)]):
             for item in _definition(base).body:
                 if isinstance(item, ast.FunctionDef):
-                    members[item.name] = (item, base)
+                    if not any(ast.unparse(each).endswith(".setter") for each in item.decorator_list):
+                        members[item.name] = (item, base)
                 elif isinstance(item, ast.AnnAssign) and not ast.unparse(item.target).startswith("_"):
                     fields[ast.unparse(item.target)] = item
                     self._follow(item.annotation, base)

@@ -25,6 +25,9 @@ class Result:
     def peak(self) -> float:
         """The peak in dB."""
 
+    @peak.setter
+    def peak(self, value: float) -> None: ...
+
 def measure(signal: list, /, rate: int = 8, *, taps: int = TAPS, **options: str) -> Result:
     """Return a*b for `a*b`.
 
