@@ -29,11 +29,11 @@ SAME_PLACE = 0.15  # the step to which places are rounded when hypotheses are me
 NOBODY = -1
 
 # A track's options at a segment: to continue, to continue with an outlier, or to start here with each motion.
-_STRAYING, _STARTING = 1, 2
-OPTIONS = _STARTING + len(MOTIONS)
+_STRAYING, STARTING = 1, 2
+OPTIONS = STARTING + len(MOTIONS)
 
-_TURN_STATES, _TRACK_STATES = 2, 3  # angle and speed; then each track's seat, offset and speed
-_STATES = _TURN_STATES + _TRACK_STATES * MAX_SOURCES
+TURN_STATES, TRACK_STATES = 2, 3  # angle and speed; then each track's seat, offset and speed
+_STATES = TURN_STATES + TRACK_STATES * MAX_SOURCES
 _FEATURES = len(TRUST)
 
 Hypothesis: TypeAlias = Any  # one record of `HYPOTHESIS`
@@ -84,9 +84,9 @@ def motion_steps(seconds: np.ndarray, *, turning: bool) -> np.ndarray:
 def advance(hypothesis: Hypothesis, steps: np.ndarray) -> None:
     """Run the Kalman filter's prediction, for one row of `motion_steps`."""
     means, covariances = hypothesis.means, hypothesis.covariances
-    states = _TURN_STATES + _TRACK_STATES * hypothesis.tracks
-    for i in range(0, states, _TRACK_STATES):  # the index of an angle or an offset; the next is its speed
-        j, motion = i + 1, hypothesis.motions[i // _TRACK_STATES - 1] if i else len(MOTIONS)
+    states = TURN_STATES + TRACK_STATES * hypothesis.tracks
+    for i in range(0, states, TRACK_STATES):  # the index of an angle or an offset; the next is its speed
+        j, motion = i + 1, hypothesis.motions[i // TRACK_STATES - 1] if i else len(MOTIONS)
         a, b, c, d = (
             steps[motion, 0, 0, 0],
             steps[motion, 0, 0, 1],
@@ -107,14 +107,14 @@ def advance(hypothesis: Hypothesis, steps: np.ndarray) -> None:
 @subroutine
 def _place(states: np.ndarray, track: int) -> float:
     """Return the sum of the turn, and of a track's seat and offset."""
-    seat = _TURN_STATES + _TRACK_STATES * track
+    seat = TURN_STATES + TRACK_STATES * track
     return states[0] + states[seat] + states[seat + 1]
 
 
 @subroutine
 def _spread(hypothesis: Hypothesis, track: int, covariances: np.ndarray) -> float:
     """Write each state's covariance with a track's place, and return the variance of that place."""
-    for i in range(_TURN_STATES + _TRACK_STATES * hypothesis.tracks):
+    for i in range(TURN_STATES + TRACK_STATES * hypothesis.tracks):
         covariances[i] = _place(hypothesis.covariances[i], track)
     return _place(covariances, track)
 
@@ -152,21 +152,21 @@ def score_options(hypothesis: Hypothesis, segment: Segment, options: np.ndarray,
         options[OPTIONS * track + _STRAYING] = (
             voice + np.log(STRAY_SHARE) + _log_normal(deviation, uncertainty + variance * STRAY**2)
         )
-        options[OPTIONS * track + _STARTING] = voice - JUMP - own_room
+        options[OPTIONS * track + STARTING] = voice - JUMP - own_room
     starting = room + _log_normal(segment.place - hypothesis.means[0], FIELD**2)
     for track in range(min(hypothesis.tracks + 1, len(options) // OPTIONS)):
-        own = options[OPTIONS * track + _STARTING] if track < hypothesis.tracks else -BIRTH
+        own = options[OPTIONS * track + STARTING] if track < hypothesis.tracks else -BIRTH
         for motion in range(len(MOTIONS)):
-            options[OPTIONS * track + _STARTING + motion] = starting + own - MOTIONS[motion, 2]
+            options[OPTIONS * track + STARTING + motion] = starting + own - MOTIONS[motion, 2]
 
 
 @subroutine
 def outlook(hypothesis: Hypothesis, segment: Segment, chosen: int, option: int) -> int:
     """Return a hash of the tracks' places and motions after an option. Only the best with each is kept."""
-    key = int(option >= _STARTING or segment.number - hypothesis.start < FRESH)
+    key = int(option >= STARTING or segment.number - hypothesis.start < FRESH)
     for track in range(max(hypothesis.tracks, chosen + 1)):
         place = segment.place if track == chosen else _place(hypothesis.means, track)
-        motion = option - _STARTING if track == chosen and option >= _STARTING else hypothesis.motions[track]
+        motion = option - STARTING if track == chosen and option >= STARTING else hypothesis.motions[track]
         key = key * 1_000_003 + (int(np.rint(place / SAME_PLACE)) + 1000) * len(MOTIONS) + motion
     return key
 
@@ -176,11 +176,11 @@ def take(hypothesis: Hypothesis, segment: Segment, track: int, option: int, work
     """Assign a segment to a track: run the Kalman filter's update, and update the track's voice."""
     hypothesis.tracks = max(hypothesis.tracks, track + 1)
     means, covariances = hypothesis.means, hypothesis.covariances
-    states, seat = _TURN_STATES + _TRACK_STATES * hypothesis.tracks, _TURN_STATES + _TRACK_STATES * track
-    if option >= _STARTING:  # reset the track's states to their prior
-        hypothesis.start, hypothesis.motions[track] = segment.number, option - _STARTING
-        reach, seconds = MOTIONS[option - _STARTING, 0], MOTIONS[option - _STARTING, 1]
-        for i in range(seat, seat + _TRACK_STATES):
+    states, seat = TURN_STATES + TRACK_STATES * hypothesis.tracks, TURN_STATES + TRACK_STATES * track
+    if option >= STARTING:  # reset the track's states to their prior
+        hypothesis.start, hypothesis.motions[track] = segment.number, option - STARTING
+        reach, seconds = MOTIONS[option - STARTING, 0], MOTIONS[option - STARTING, 1]
+        for i in range(seat, seat + TRACK_STATES):
             for k in range(states):
                 means[i] = covariances[i, k] = covariances[k, i] = 0.0
         covariances[seat, seat], covariances[seat + 1, seat + 1] = FIELD**2, reach * reach

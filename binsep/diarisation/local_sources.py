@@ -169,7 +169,7 @@ def described(chunk: int, seen: Observation, model: ChunkModel, outputs: Outputs
             resampled(covariances[:, k], frequencies, COARSE_BINS),
             np.interp(COARSE_BINS, frequencies, occupancy[:, k], right=0),
             float(model.delays[k]),
-            _level(covariances[:, k], occupancy[:, k]),
+            level_difference(covariances[:, k], occupancy[:, k]),
             shared | {name: float(values[k]) for name, values in features.items()},
             outputs.relations[k],
             outputs.pitches[k],
@@ -180,7 +180,7 @@ def described(chunk: int, seen: Observation, model: ChunkModel, outputs: Outputs
     ]
 
 
-def _level(covariances: np.ndarray, occupancy: np.ndarray) -> float:
+def level_difference(covariances: np.ndarray, occupancy: np.ndarray) -> float:
     """Return the mean dB between the channels of `(freqs, 4)` covariances' principal directions."""
     lengths = np.linalg.norm(covariances[:, 1:], axis=1) + 1e-12
     levels = 10 * np.log10((lengths + covariances[:, 1] + 1e-12) / (lengths - covariances[:, 1] + 1e-12))

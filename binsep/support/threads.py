@@ -37,6 +37,11 @@ def free_threads() -> int:
     return 1 if getattr(_this_thread, "sharing", False) else thread_count()
 
 
+def work_alone() -> None:
+    """Keep the calling thread from ever sharing its work, so that it takes one core at most."""
+    _this_thread.sharing = True
+
+
 @cache
 def _pool(_process: int, workers: int) -> ThreadPoolExecutor:
     """Return this process's pool: a forked child inherits its parent's, but none of the threads."""
