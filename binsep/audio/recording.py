@@ -233,7 +233,7 @@ def _join(
     files: list[Measured], names: list[str], excerpt: tuple[int, int], align: bool, progress: Progress
 ) -> tuple[list[Alignment | None], tuple[int, int], list[str]]:
     """Return each later file's alignment, the range of samples in which all have sound, and the warnings."""
-    rate, warnings = files[0].decoder.rate, []
+    rate, warnings = files[0].decoder.rate, list[str]()
     alignments: list[Alignment | None] = [None] * (len(files) - 1)
     with ExitStack() as stack:
         monos = [Mono(_reader(file, _every_column(file.decoder)), file.decoder.rate) for file in files]

@@ -20,6 +20,7 @@ def find_alignments(
 
     for done, (file, name) in enumerate(zip(files[1:], names[1:], strict=True)):
         both, told, previous = f"{names[0]} + {name}", partial(tell, done), files[done]
+        alignment: Alignment | None
         # Tracks of one recorder move together, so that their own delays stay exact.
         if done and alignments[-1] and _share_a_clock(previous, file, told):
             alignment, doubt = alignments[-1], None

@@ -78,7 +78,7 @@ def draft_report(
         turns=revised.turns or [],
         places=revised.places,
         warnings=warnings + [_OLD_WARNINGS] * bool(warnings),
-        best_channels=revised.multitrack and revised.multitrack.best,
+        best_channels=revised.multitrack.best if revised.multitrack else None,
     )
     destination.draft(REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
     return not builder.holds_all
@@ -124,6 +124,6 @@ def _builder(revised: SavedSeparation, axes: SavedMasks, channels: int) -> "Repo
         start=revised.start,
         is_part=revised.request.get("seconds", np.inf) < seconds + 1e-3,
         channels=multitrack.numbers if multitrack else (1, 2),
-        usable=multitrack and multitrack.used,
+        usable=multitrack.used if multitrack else None,
         file_channels=channels,
     )

@@ -96,7 +96,7 @@ class Sounds:
         """Draft the sum of all tracks, in at most two channels."""
         pieces, multitrack = self._stored.pieces(self.weights.sum(axis=0), "writing"), self._saved.multitrack
         if self._stored.channels > 2:
-            pieces = (in_stereo(piece, multitrack and multitrack.used) for piece in pieces)
+            pieces = (in_stereo(piece, multitrack.used if multitrack else None) for piece in pieces)
         self._draft_mix(name, pieces, min(self._stored.channels, 2))
 
     def draft_without(self, name: str, absent: list[int], progress: Progress) -> None:
