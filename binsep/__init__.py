@@ -1,4 +1,4 @@
-"""Separate the talkers in a two-channel recording, with no neural network."""
+"""Separate the talkers in a recording of 2 to 8 channels, with no neural network."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
