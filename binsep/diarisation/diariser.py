@@ -143,6 +143,7 @@ class Diariser:
             found.unclear,
             search.turns,
             found.view,
+            found.spoken,
         )
 
     def room(self, findings: list[Finding]) -> Room:

@@ -22,6 +22,7 @@ BY_DELAY = {"peaks": 0.9, "unlikeness": 1.7, "gain": 0.6, "relative_gain": 0.5, 
 FOCUSED = 0.3  # a squared length of the mean direction that chance stays under
 VAGUENESS = 12.0  # the factor on any shortfall
 OVERLAPS = 1.0  # with no room, the units in which two talkers meet can pass for a third
+UNSHARED = 0.02  # the coherence of a bleed that is 40 dB down
 NEAR_DELAY = 0.001  # seconds
 SECOND = 25  # frames
 
@@ -54,13 +55,26 @@ def weigh_views(seen: Observation, views: Sequence[View]) -> tuple[np.ndarray, d
     fit, occupancy = views[0].fit, views[0].fit.sums[:, :-1, 4] + 1e-9
     scores = [sum(own) / len(own) ** 0.5 for own in zip(*(_own_scores(*view) for view in views), strict=True)]
     points = [whitened(view.fit.covariances[:, :-1], view.seen.diffuse) for view in views]
-    alike = _likeness_to_better(views, scores, np.concatenate(points, axis=2))
+    shown = [own * live[:, None] for own, live in zip(points, _live(views), strict=True)]
+    alike = _likeness_to_better(views, scores, np.concatenate(shown, axis=2))
     features = _spatial_features(
         seen, fit, np.abs([view.delays for view in views]).max(axis=0), scores, alike
     )
     focus = np.max([np.einsum("fkp,fkp,fk->k", own, own, occupancy) for own in points], axis=0)
     features["focus"] = focus / occupancy.sum(axis=0)
     return alike, features | {"distinct": _distinctness(features, roominess([seen.incoherence]))}
+
+
+def _live(views: Sequence[View]) -> np.ndarray:
+    """Return `(views, sources)` flags, false at a pair with a muted microphone, where all look alike."""
+    if len(views) == 1:
+        return np.ones((1, views[0].delays.size), bool)
+    live = np.median([_coherence(view.fit.covariances[:, :-1]) for view in views], axis=1) > UNSHARED
+    return live | ~live.any(axis=0)
+
+
+def _coherence(covariances: np.ndarray) -> np.ndarray:
+    return np.hypot(covariances[..., 2], covariances[..., 3]) / covariances[..., 0]
 
 
 def _likeness_to_better(views: Sequence[View], scores: list[np.ndarray], points: np.ndarray) -> np.ndarray:
@@ -71,7 +85,7 @@ def _likeness_to_better(views: Sequence[View], scores: list[np.ndarray], points:
     direct = np.max([np.maximum(own - DELAY_CHANCE, 0).sum(axis=0) for own in scores], axis=0)
     covariances = np.array([view.fit.covariances[:, :-1] for view in views])
     occupancy = views[0].fit.sums[:, :-1, 4]
-    coherence = (np.hypot(covariances[..., 2], covariances[..., 3]) / covariances[..., 0]).mean(axis=0)
+    coherence = _coherence(covariances).mean(axis=0)
     direct *= (coherence * occupancy).sum(axis=0)
     direct /= occupancy.sum(axis=0) + 1e-9  # a class in one channel alone has little claim to any delay
     ranks = np.argsort(np.argsort(occupancy.sum(axis=0) * (direct + 0.1 * direct.max() + 1) ** 2))

@@ -34,6 +34,7 @@ class Identities(NamedTuple):
     unclear: int
     warnings: list[str]
     view: int = 0
+    spoken: bool = False
 
 
 def speech_evidence(
@@ -104,7 +105,9 @@ def identify(
     (right,) = probability(scorer.right_count([count_features(evidence, clustering, *ranking)]))
     confidence = min(right, SUSPECT_CONFIDENCE if doubts.suspect else BEST_CONFIDENCE)
     talkers = [track_of[cluster] if cluster else Track.of() for cluster in outputs]
-    return Identities(talkers, noises, float(confidence), same_person, doubts.unclear, doubts.warnings, view)
+    return Identities(
+        talkers, noises, float(confidence), same_person, doubts.unclear, doubts.warnings, view, bool(spoken)
+    )
 
 
 def _with_names(cast: Cast, named: list[Cluster], most: int) -> Cast:

@@ -8,7 +8,7 @@ import numpy as np
 
 from binsep.audio.conditioning import SPEECH_BAND
 from binsep.audio.levels import windowed_sum
-from binsep.diarisation.features import harmonic_shares, leading
+from binsep.diarisation.features import UNSHARED, harmonic_shares, leading
 from binsep.diarisation.observation import Observation
 from binsep.diarisation.outputs import Outputs, measure_outputs
 from binsep.diarisation.pruning import ChunkModel
@@ -23,7 +23,7 @@ COARSE_BINS = np.arange(0, SPEECH_BAND + 1, 100.0)  # Hz at which a covariance i
 SEGMENT_FRAMES, SEGMENT_SECONDS = 8, 0.32
 HEARD = 0.1  # a source's share of a segment's onsets, above which it is heard then
 LEAST_WEIGHT = 40.0  # units' worth of onsets that place a segment
-UNSHARED, ONE_SIDED = 0.02, 20.0  # the coherence of a bleed that is 40 dB down, and dB
+ONE_SIDED = 20.0  # dB
 NEARBY = 0.0004  # seconds either side of a source's delay in which a segment's is sought
 
 

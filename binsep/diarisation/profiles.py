@@ -117,9 +117,10 @@ class Profile:
     def compared(self, larger: "Profile") -> Features:
         """Return the features of this track and a larger one, at the pair that tells them apart best."""
         if self._views:
-            mine, theirs = min(
-                zip(self._views, larger._views, strict=True), key=lambda two: two[0]._likeness(two[1])
-            )
+            views = list(zip(self._views, larger._views, strict=True))
+            # A pair at which a microphone was muted would tell anybody from themselves.
+            live = [two for two in views if not any(view.track.one_sided for view in two)]
+            mine, theirs = min(live or views, key=lambda two: two[0]._likeness(two[1]))
             return mine.compared(theirs)
         around = sum(self._evidence.speech_by_chunk[chunk] for chunk in self._by_chunk | larger._by_chunk)
         return {

@@ -120,6 +120,7 @@ class Diarisation:
         unclear: How many of the outputs have no clear talker.
         turns: When the first of the talkers are known to speak.
         view: Which of the `pairs_of` the channels gives the delays and level differences.
+        spoken: Whether any speech was found. If not, the talkers are whatever sounds could be told apart.
     """
 
     talkers: tuple[Track, ...]
@@ -132,6 +133,7 @@ class Diarisation:
     unclear: int = 0
     turns: tuple[Turn, ...] = ()
     view: int = 0
+    spoken: bool = True
 
     @property
     def channels(self) -> int:

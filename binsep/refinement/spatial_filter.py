@@ -55,7 +55,7 @@ ARRAY_ROOM = replace(ROOM, iterations=6, smoothing=0.15, majorisation=0.8, loadi
 DRY = FilterConfig(
     iterations=40, smoothing=0.15, majorisation=0.3, loading=0.0, late=0.001, noise=0.1, masking=0.3
 )
-ARRAY_DRY = replace(DRY, iterations=12)
+ARRAY_DRY = replace(DRY, iterations=12, smoothing=0.05, majorisation=1.0)
 
 
 def filter_spatially(

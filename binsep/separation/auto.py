@@ -22,7 +22,7 @@ from binsep.separation.enhancement import Enhancement, Enhancer
 from binsep.separation.methods import Method
 
 ROOM_WINDOW, DRY_WINDOW = 0.080, 0.048  # seconds: a long one holds the early reflections
-ARRAY_WINDOW = 0.112  # in a room, with more than two channels: WPE would predict those reflections away
+ARRAY_WINDOWS = (0.080, 0.112)  # dry and in a room: WPE of many channels would predict those reflections away
 
 
 @dataclass(frozen=True)
@@ -89,11 +89,12 @@ def allowing_for_faults(diarisation: Diarisation, mended: MendedRecording) -> Di
 
 def suited(method: Method, diarisation: Diarisation) -> Method:
     """Return a method with the options that were not given chosen to suit the room and the microphones."""
-    room, longest = diarisation.room, ROOM_WINDOW if diarisation.channels == 2 else ARRAY_WINDOW
+    room = diarisation.room
+    dry, roomy = (DRY_WINDOW, ROOM_WINDOW) if diarisation.channels == 2 else ARRAY_WINDOWS
     garbage = method.engine.garbage if "garbage" in method.given else room.roominess > 0
     return replace(
         method,
         engine=replace(method.engine, garbage=garbage),
         dereverb=method.dereverb if "dereverb" in method.given else room.roominess > 0 or bool(room.echoes),
-        window=DRY_WINDOW + room.roominess * (longest - DRY_WINDOW),
+        window=dry + room.roominess * (roomy - dry),
     )

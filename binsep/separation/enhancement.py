@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import ClassVar, NamedTuple
 
@@ -101,7 +102,7 @@ class Enhancement:
     stages: Enhancer
     leakage: ClassVar[float] = FILTERED
 
-    @property
+    @cached_property
     def talkers(self) -> Talkers:
         """Who was found."""
         return self.diarisation.summary()
@@ -203,7 +204,10 @@ class Enhancement:
     def fit_masks(
         self, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, prior: np.ndarray | None
     ) -> EngineFit:
-        """Return the masks alone. Noises are part of the garbage source."""
+        """Return the masks alone, of the talkers and then any garbage source, which holds the noises.
+
+        `prior` is `(classes, freqs, frames)` factors on their likelihoods.
+        """
         outputs = self.diarisation.outputs
         found = self._masks(0, spectra, total_power(spectra), frequencies, times, prior)
         masks = np.full((outputs + 1, *spectra.shape[1:]), 1e-12, np.float32)

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from binsep.audio.conditioning import bins_up_to, centred, normalised, sounding, top_octave
+from binsep.audio.bleed import groups_sharing_sound
+from binsep.audio.conditioning import bins_up_to, centred, normalised, top_octave
 from binsep.audio.declipping import declip
 from binsep.audio.faults.mending import Mended, MendedRecording
 from binsep.audio.faults.spans import within
@@ -20,12 +21,13 @@ from binsep.results import Block, Places, Progress, Turn
 from binsep.separation.asked import asked_for
 from binsep.separation.auto import Auto
 from binsep.separation.chunks import Chunk, Recording, join, plan_chunks
+from binsep.separation.groups import GroupedAuto
 from binsep.separation.methods import Method, configure, with_turns
 from binsep.separation.one_channel import VoiceShares
 from binsep.separation.output_levels import OutputLevels
 from binsep.separation.published import PhatSurvey
 from binsep.separation.screening import Screened, screened
-from binsep.separation.separator import Separated, Separator, Surveyor
+from binsep.separation.separator import Separated, Separator, Surveyor, prepare_sounding
 from binsep.separation.surveying import batches, survey_and_mend
 from binsep.support.blas import one_blas_thread
 from binsep.support.compiled import announcing_compilation
@@ -36,7 +38,7 @@ PRIMING_CHUNKS = 3  # that teach the voices, when a recording starts with only o
 PREPARED_RATE = 200_000  # Hz, summed over the channels of the chunks that are prepared at once, and then wait
 
 
-def surveyor_for(method: Method) -> Surveyor:
+def surveyor_for(method: Method) -> Auto | PhatSurvey:
     """Return the code that runs a method."""
     return Auto(method) if method.name == "auto" else PhatSurvey(method)
 
@@ -68,6 +70,10 @@ def run_passes(
     """Do as `separate_blocks` does, with a method that is put together already."""
     with _working(progress, 0.0):
         usable = screened(recording, surveyor.method, numbers)
+        if usable.channels > 2 and isinstance(surveyor, Auto):
+            groups = groups_sharing_sound(usable.read, usable.length, usable.rate, usable.channels)
+            kept = tuple(usable.choice.numbers[channel] for channel in usable.choice.kept)
+            surveyor = GroupedAuto(surveyor, groups, kept) if len(groups) > 1 else surveyor
         findings, mended = survey_and_mend(usable, surveyor, progress)
         if isinstance(surveyor, Auto):
             surveyor = replace(surveyor, mended=mended)
@@ -80,6 +86,15 @@ def _working(progress: Progress | None, done: float) -> Iterator[None]:
     announcing = announcing_compilation(lambda: progress("compiling", done)) if progress else nullcontext()
     with announcing, one_blas_thread():
         yield
+
+
+def _keep_own_tracks(sources: np.ndarray, mixture: np.ndarray, own_channels: np.ndarray) -> None:
+    """Copy each channel that is one talker's alone to their image, and keep a muted channel silent in all."""
+    muted = mixture == 0
+    muted[1:-1] &= muted[:-2] & muted[2:]  # or it is only a zero crossing
+    sources[:, muted] = 0
+    for source, channel in np.argwhere(own_channels):
+        sources[source, :, channel] = mixture[:, channel]
 
 
 class _Prepared(NamedTuple):
@@ -210,7 +225,9 @@ class Stream:
 
         in_parallel(widen, range(len(masks)))
         sources = self._recording.as_recorded(sources, chunk.first)
-        if self._own_channels.any():
+        if self._recording.channels > 2:
+            _keep_own_tracks(sources, mixture.take(self._usable.choice.kept, axis=1), self._own_channels)
+        elif self._own_channels.any():
             sources += (self._own_channels * mixture.mean(axis=0).take(self._usable.choice.kept))[:, None]
         sources = self._usable.choice.restore(sources)
         if progress:
@@ -249,23 +266,7 @@ class Stream:
         return dict(zip(places, in_parallel(call, jobs)[1:], strict=True)), masks, log_likelihood
 
     def _prepare_spectra(self, index: int, spectra: np.ndarray, times: np.ndarray) -> Callable[[], Separated]:
-        """Show the method what can be heard: no model of a room should learn from digital silence."""
-        sources, audible = len(self._everyone), bins_up_to(self.frequencies, AUDIBLE_BAND)
-        frames, count = sounding(spectra), spectra.shape[2]
-        band, frequencies = spectra[:, :audible], self.frequencies[:audible]
-        if len(frames) == count:
-            return self._separator.prepare(index, np.ascontiguousarray(band), frequencies, times[frames])
-        finish = (
-            self._separator.prepare(index, band.take(frames, axis=2), frequencies, times[frames])
-            if len(frames)
-            else None
+        audible = bins_up_to(self.frequencies, AUDIBLE_BAND)
+        return prepare_sounding(
+            self._separator, index, spectra[:, :audible], self.frequencies[:audible], times
         )
-
-        def with_silence() -> Separated:
-            images = np.zeros((sources, len(spectra), audible, count), np.complex64)
-            masks, log_likelihood = np.zeros((sources, audible, count), np.float32), np.empty(0)
-            if finish:
-                images[..., frames], masks[..., frames], log_likelihood = finish()
-            return Separated(images, masks, log_likelihood)
-
-        return with_silence

@@ -60,7 +60,7 @@ class Published:
     def fit_masks(
         self, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, prior: np.ndarray | None
     ) -> EngineFit:
-        """Run Algorithm 1 as far as its posteriors."""
+        """Run Algorithm 1 as far as its posteriors, with any `(classes, freqs, frames)` factors on them."""
         config, delays = self.method.engine, self.talkers.delays
 
         # The phase difference, the level difference and the whitened mixing vector of every unit.

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from binsep.engine.em import EngineFit
+from binsep.audio.conditioning import sounding
 from binsep.results import Talkers
 from binsep.separation.methods import Method
 
@@ -67,14 +67,6 @@ class Separator(Protocol):
     def warnings(self) -> tuple[str, ...]:
         """What is doubtful about the result."""
 
-    def fit_masks(
-        self, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, prior: np.ndarray | None
-    ) -> EngineFit:
-        """Run the engine alone. Its classes are the talkers in order, and then any garbage source.
-
-        `prior` is `(classes, freqs, frames)` factors on their likelihoods.
-        """
-
     def prepare(
         self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
     ) -> Callable[[], Separated]:
@@ -82,3 +74,24 @@ class Separator(Protocol):
 
         Several may come at once, so this takes the steps that threads share badly, and that keep little.
         """
+
+
+def prepare_sounding(
+    separator: Separator, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+) -> Callable[[], Separated]:
+    """Show a separator what can be heard: no model of a room should learn from digital silence."""
+    frames, shape = sounding(spectra), (len(separator.talkers.delays), *spectra.shape)
+    if len(frames) == spectra.shape[2]:
+        return separator.prepare(chunk, np.ascontiguousarray(spectra), frequencies, times[frames])
+    finish = None
+    if len(frames):
+        finish = separator.prepare(chunk, spectra.take(frames, axis=2), frequencies, times[frames])
+
+    def with_silence() -> Separated:
+        images, masks = np.zeros(shape, np.complex64), np.zeros((shape[0], *shape[2:]), np.float32)
+        log_likelihood = np.empty(0)
+        if finish:
+            images[..., frames], masks[..., frames], log_likelihood = finish()
+        return Separated(images, masks, log_likelihood)
+
+    return with_silence
