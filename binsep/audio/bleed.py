@@ -1,7 +1,7 @@
 """Which channels hear the same sound. A remote guest's track shares none with the microphones in the room."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from binsep.audio.track_statistics import Read
 
@@ -40,4 +40,4 @@ def _peaks(spectra: np.ndarray) -> np.ndarray:
     cross = phasors @ phasors.conj().mT
     # A steady tone adds up from frame to frame, so the deviation is measured, not counted.
     deviations = np.linalg.norm(cross, axis=0) + 1e-9
-    return np.abs(fft.fft(cross, fft.next_fast_len(2 * len(cross)), axis=0)).max(axis=0) / deviations
+    return np.abs(fft.fft(cross, 1 << (2 * len(cross)).bit_length(), axis=0)).max(axis=0) / deviations

@@ -22,7 +22,7 @@ from binsep.diarisation.observation import DRY_LOADING, STRIDE, Observation, dif
 from binsep.diarisation.outputs import measure_outputs
 from binsep.diarisation.pairs import at_pair, pairs_of
 from binsep.diarisation.pruning import ChunkModel, prune
-from binsep.diarisation.room import FOREIGN, roominess
+from binsep.diarisation.room import roominess
 from binsep.diarisation.voices import analyse_voicing
 from binsep.engine.cacgmm import Expectation, Trainer, Units, maximise
 from binsep.engine.multichannel import matrices
@@ -32,19 +32,17 @@ from binsep.engine.tdoa import class_delays
 def observe_all(spectra: np.ndarray, pairs: Sequence[Observation]) -> Observation:
     """Return what `(M, freqs, frames)` spectra show, given what each of their `pairs_of` does.
 
-    The room is the median pair's, among those that do not seem far drier because a channel is muted.
+    The room is judged by the least coherent pair, since one with a muted channel would seem dry.
     """
-    ranked = sorted(pairs, key=lambda pair: pair.incoherence)
-    live = [pair for pair in ranked if pair.incoherence >= ranked[-1].incoherence - FOREIGN]
-    usual = live[len(live) // 2]
-    level, frequencies = total_power(spectra), usual.units.frequencies
+    roomiest = max(pairs, key=lambda pair: pair.incoherence)
+    level, frequencies = total_power(spectra), roomiest.units.frequencies
     onsets = np.ascontiguousarray(find_onsets(level, frequencies)[:, ::STRIDE])
     units = Units.observe(spectra[..., ::STRIDE], frequencies, onsets * onsets * onsets)
     diffuse = matrices.as_covariances(
-        diffuse_of(units, onsets), DRY_LOADING * (1 - roominess([usual.incoherence]))
+        diffuse_of(units, onsets), DRY_LOADING * (1 - roominess([roomiest.incoherence]))
     )
     return replace(
-        usual,
+        roomiest,
         units=units,
         onsets=onsets,
         diffuse=diffuse,

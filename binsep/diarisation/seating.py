@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from binsep.diarisation.result import Track
 from binsep.engine.multichannel.matrices import powers_of
@@ -37,6 +36,8 @@ def seats(tracks: Sequence[Track], diffuse: np.ndarray, view: int) -> list[tuple
         if np.median(leads) > OWN_MICROPHONE:
             microphones = levels.argmax(axis=1)
             if len(tracks) == levels.shape[1]:  # then no channel's gain or noise can change the order
+                from scipy.optimize import linear_sum_assignment  # slow to import
+
                 microphones = linear_sum_assignment(levels, maximize=True)[1]
     return [(int(own), -side(track.at(view))) for own, track in zip(microphones, tracks, strict=True)]
 
@@ -46,4 +47,6 @@ def _levels(track: Track, diffuse: np.ndarray) -> np.ndarray:
     arrays = [(source.array.covariance, source.occupancy) for source in track.sources if source.array]
     covariances, occupancy = (np.array(values) for values in zip(*arrays, strict=True))
     powers = np.einsum("sfc,sf->fc", powers_of(covariances), occupancy + 1e-9)
-    return np.average(10 * np.log10(powers / powers_of(diffuse)), axis=0, weights=occupancy.sum(axis=0) + 1e-9)
+    return np.average(
+        10 * np.log10(powers / powers_of(diffuse)), axis=0, weights=occupancy.sum(axis=0) + 1e-9
+    )

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from binsep.audio.bleed import Groups
 from binsep.diarisation.diariser import Finding
@@ -78,6 +77,8 @@ class GroupedAuto:
 
     def _named(self, blind: Sequence[Diarisation]) -> list[list[int]]:
         """Return the talkers of the known turns whom each group holds. A lone channel has room for one."""
+        from scipy.optimize import linear_sum_assignment  # slow to import
+
         talkers = len({turn.source for turn in self.method.turns})
         seats = [
             index for index, group in enumerate(self.groups) for _ in range(1 if len(group) == 1 else talkers)

@@ -15,6 +15,7 @@ from binsep.audio.conditioning import bins_up_to, centred, normalised, top_octav
 from binsep.audio.declipping import declip
 from binsep.audio.faults.mending import Mended, MendedRecording
 from binsep.audio.faults.spans import within
+from binsep.audio.muting import Mutes, muted_samples
 from binsep.audio.stft import Framing
 from binsep.diarisation.timeline import Timeline
 from binsep.results import Block, Places, Progress, Turn
@@ -90,9 +91,7 @@ def _working(progress: Progress | None, done: float) -> Iterator[None]:
 
 def _keep_own_tracks(sources: np.ndarray, mixture: np.ndarray, own_channels: np.ndarray) -> None:
     """Copy each channel that is one talker's alone to their image, and keep a muted channel silent in all."""
-    muted = mixture == 0
-    muted[1:-1] &= muted[:-2] & muted[2:]  # or it is only a zero crossing
-    sources[:, muted] = 0
+    sources[:, muted_samples(mixture)] = 0
     for source, channel in np.argwhere(own_channels):
         sources[source, :, channel] = mixture[:, channel]
 
@@ -155,7 +154,13 @@ class Stream:
                 self._prepare((index, chunks[index], self._mend(chunks[index]))), chunks[index], None
             )
         levels = OutputLevels(self._count, self.talkers.pair)
-        yield from map(levels.add, join(chunks, self._wide_blocks(chunks, timeline), framing))
+        choice, mutes = self._usable.choice, Mutes(~self._own_channels.any(axis=0), recording.rate)
+        for block in join(chunks, self._wide_blocks(chunks, timeline), framing):
+            if recording.channels > 2:  # two have been inspected for every kind of fault
+                mutes.add(block.mixture.take(choice.kept, axis=1), block.start)
+            yield levels.add(block)
+            del block  # or it would stay while the next one is made
+        self.warnings += mutes.warnings([choice.numbers[channel] for channel in choice.kept])
         self.turns = [turn for turn in timeline.turns(self._separator.leakage) if turn.source < self._count]
         if method.name == "auto":  # the published methods keep their PHAT histogram's
             self.talkers = replace(self.talkers, levels=levels.decibels())
