@@ -242,7 +242,7 @@ def _separate(
             **request.options,
         )
     names = known.track_names(len(stream.talkers.delays)) if known.names else request.names
-    usable = list(stream._usable.choice.kept)
+    usable = list(stream.channels)
     outputs = Outputs(destination, request, recording, stream, names, usable)
     destination.check_room(outputs.size)
     progress("separating", 0)

@@ -113,6 +113,7 @@ class Stream:
 
     Attributes:
         talkers: Who was found and asked for. After the last block, `auto`'s levels are its outputs'.
+        channels: The indices of those that are separated. The others are silent, or made of these.
         settings: The method and every option in force, as JSON values.
         frequencies: `(freqs,)` Hz of the masks' rows, once a block's are `extended` beyond `AUDIBLE_BAND`.
         times: `(frames,)` seconds of the masks' columns, over all blocks.
@@ -124,7 +125,7 @@ class Stream:
     def __init__(
         self, usable: Screened, recording: MendedRecording, separator: Separator, progress: Progress | None
     ) -> None:
-        self._usable = usable
+        self._usable, self.channels = usable, usable.choice.kept
         self._recording, self._separator, self._progress = recording, separator, progress
         self.talkers, self.warnings = asked_for(separator)
         self._count, self._everyone = len(self.talkers.delays), separator.talkers.delays
@@ -154,7 +155,7 @@ class Stream:
                 self._prepare((index, chunks[index], self._mend(chunks[index]))), chunks[index], None
             )
         levels = OutputLevels(self._count, self.talkers.pair)
-        choice, mutes = self._usable.choice, Mutes(~self._own_channels.any(axis=0), recording.rate)
+        choice, mutes = self._usable.choice, Mutes(self._own_channels.sum(axis=0) == 0, recording.rate)
         for block in join(chunks, self._wide_blocks(chunks, timeline), framing):
             if recording.channels > 2:  # two have been inspected for every kind of fault
                 mutes.add(block.mixture.take(choice.kept, axis=1), block.start)

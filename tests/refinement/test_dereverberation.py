@@ -11,16 +11,18 @@ FRAMES = 70
 
 
 def predicted(now, weights, taps, delay):
-    """What the past predicts of one bin's `(2, frames)`, by weighted least squares."""
+    """What the past predicts of one bin's `(channels, frames)`, by weighted least squares."""
     past = np.vstack([np.pad(now, ((0, 0), (lag, 0)))[:, :FRAMES] for lag in range(delay, delay + taps)])
     covariance = past * weights @ past.conj().T
     covariance += RIDGE * np.diag(np.diag(covariance))
     return np.linalg.solve(covariance, past * weights @ now.conj().T).conj().T @ past
 
 
-@pytest.mark.parametrize(("taps", "delay"), [(1, 1), (4, 2), (7, 3)])
-def test_prediction_is_weighted_least_squares(taps, delay):
-    spectra, weights = gaussian(0, 2, 3, FRAMES), np.abs(gaussian(1, 3, FRAMES))
+@pytest.mark.parametrize(
+    ("channels", "taps", "delay"), [(2, 1, 1), (2, 4, 2), (2, 7, 3), (3, 4, 2), (8, 2, 2)]
+)
+def test_prediction_is_weighted_least_squares(channels, taps, delay):
+    spectra, weights = gaussian(0, channels, 3, FRAMES), np.abs(gaussian(1, 3, FRAMES))
     one_filter = np.array([[0, 0, FRAMES]]), np.ones(1), np.ones((1, 1, FRAMES), np.float32)
     result = np.empty_like(spectra)
     subtract_prediction(0, 3, spectra, weights, *one_filter, taps, delay, result)
