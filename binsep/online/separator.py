@@ -1,21 +1,28 @@
 """`OnlineSeparator`: separate two channels as they are heard."""
 
 import warnings
+from collections.abc import Callable
+from functools import lru_cache, partial
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from binsep.audio.checks import checked_audio, checked_rate
+from binsep.diarisation.geometry import Geometry
 from binsep.errors import BinsepWarning, InputError
+from binsep.online.grid import Grid
+from binsep.online.places import Position
+from binsep.online.steering import Steering
 from binsep.online.stream import Stream
+from binsep.online.tuning import Tuning
 from binsep.separation.methods import configure
 from binsep.support.limits import check_range
 
 MAX_RATE = 48_000
 LATENCIES = (0.004, 1.0)  # seconds
 LOUDEST = 1e10  # a sample beyond this is no sound, even on the scale of 32-bit integers
-FADE_SECONDS = 0.05
+SPEAKING = 0.4  # seconds after someone was last heard in which they still count as speaking
 
 
 class OnlineTalker(NamedTuple):
@@ -34,6 +41,12 @@ class OnlineTalker(NamedTuple):
     delay: float
     level: float
     azimuth: float | None
+
+
+def _azimuth(geometry: Geometry | None, position: Position) -> float | None:
+    if geometry is None:
+        return None
+    return float(geometry.locate(np.array([position.delay]), np.array([position.level]))[0][0])
 
 
 class OnlineSeparator:
@@ -75,15 +88,23 @@ class OnlineSeparator:
         if n_sources is None:
             raise InputError("n_sources must be a whole number: how many outputs there are")
         method = configure("auto", n_sources=n_sources, geometry=geometry, toward=toward, dereverb=dereverb)
-        self._geometry, self._toward = method.geometry, method.toward
-        self._stream = Stream(rate, int(n_sources), float(latency), bool(dereverb))
-        self._gains, self._fade = np.zeros(n_sources), 1 / (FADE_SECONDS * rate)
-        self._warned = self._closed = False
+        grid, outputs = Grid.of(rate, float(latency)), int(n_sources)
+        self._geometry: Geometry | None = method.geometry
+        self._toward: float | None = method.toward
+        self._stream: Stream = Stream(grid, outputs, Tuning(), dereverb=bool(dereverb))
+        self._steering: Steering = Steering(outputs, rate)
+        self._ready: np.ndarray = np.zeros((outputs if toward is None else 1, grid.hop - 1, 2), np.float32)
+        self._delay: int = grid.span - 1
+        self._azimuth: Callable[[Position], float | None] = lru_cache(2 * outputs)(
+            partial(_azimuth, method.geometry)
+        )
+        self._warned: bool = False
+        self._closed: bool = False
 
     @property
     def delay(self) -> int:
         """Samples by which the output lags the input: at most `latency * rate`."""
-        return self._stream.delay
+        return self._delay
 
     @property
     def toward(self) -> float | None:
@@ -101,12 +122,12 @@ class OnlineSeparator:
     @property
     def talkers(self) -> tuple[OnlineTalker, ...]:
         """Who has an output, in the order of the outputs. Any thread may read it."""
-        sources, speaking, delays, levels = self._stream.talkers()
-        azimuths = (
-            self._geometry.locate(delays, levels)[0].tolist() if self._geometry else [None] * len(delays)
-        )
+        now, people = self._stream.now, self._stream.roster.people
         return tuple(
-            map(OnlineTalker, sources.tolist(), speaking.tolist(), delays.tolist(), levels.tolist(), azimuths)
+            OnlineTalker(
+                output, now - heard < SPEAKING, position.delay, position.level, self._azimuth(position)
+            )
+            for output, (position, heard) in sorted(people.items())
         )
 
     def process(self, block: np.ndarray) -> np.ndarray:
@@ -118,6 +139,8 @@ class OnlineSeparator:
         if self._closed:
             raise InputError("the separator is closed")
         samples = checked_audio(block)
+        if samples.shape[1] != 2:
+            raise InputError(f"live separation takes two channels, not {samples.shape[1]}")
         usable = np.abs(samples) <= np.float64(LOUDEST)
         if not usable.all():
             samples = np.where(usable, samples, 0)
@@ -128,20 +151,21 @@ class OnlineSeparator:
                     BinsepWarning,
                     stacklevel=2,
                 )
-        sources = self._stream.process(np.ascontiguousarray(samples, np.float32))
-        if self._toward is None:
-            return sources
-        wanted, toward = np.zeros(len(sources)), self._toward
-        talkers = self.talkers
-        wanted[min(talkers, key=lambda t: abs((t.azimuth or 0) - toward)).source if talkers else 0] = 1
-        steps = self._fade * np.arange(len(samples) + 1)
-        gains = self._gains[:, None] + np.clip((wanted - self._gains)[:, None], -steps, steps)
-        self._gains = gains[:, -1]
-        return (gains[:, 1:, None] * sources).sum(axis=0, keepdims=True, dtype=np.float32)
+        pieces = map(self._steered, self._stream.process(samples))
+        ready = np.concatenate([self._ready, *pieces], axis=1)
+        self._ready = ready[:, len(samples) :].copy()
+        return ready[:, : len(samples)]
+
+    def _steered(self, outputs: np.ndarray) -> np.ndarray:
+        if (toward := self._toward) is None:
+            return outputs
+        self._steering.choose({talker.source: talker.azimuth or 0.0 for talker in self.talkers}, toward)
+        return self._steering.mix(outputs)
 
     def close(self) -> None:
         """End the thread that decides who is there. No block can be processed after this."""
         self._closed = True
+        self._stream.close()
 
     def __enter__(self) -> Self:
         return self

@@ -1,78 +1,97 @@
-"""The frame loop: cACGMM masks, with the covariances that a survey of the last seconds found."""
+"""Run the frame loop, the roster and the surveys in an order that the count of samples alone decides."""
+
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import typeof
 
-from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, normalised
-from binsep.audio.stft import Framing
-from binsep.diarisation.diariser import Diariser, Search
-from binsep.diarisation.local_sources import covariances_of
-from binsep.engine.cues import stokes
-from binsep.support.limits import MAX_DELAY
+from binsep.diarisation.seeds import at_delays
+from binsep.online.frames import Loop, advance
+from binsep.online.grid import Grid
+from binsep.online.roster import Roster
+from binsep.online.sources import Source
+from binsep.online.survey import SURVEYED, Verdict, survey
+from binsep.online.tracking import Measurement, Tracker
+from binsep.online.tuning import Tuning
+from binsep.support.threads import work_alone
 
-WINDOW, SURVEYED, EVERY = 0.064, 12, 2  # seconds
+LESSONS = 2  # in a tick
+SURVEY_WAIT = 0.5  # seconds from the start of a survey until it takes effect, finished or not
+LEAST_SURVEYED = 0.75  # seconds
+
+
+class _Survey(NamedTuple):
+    due: float
+    sources: list[Source]
+    verdicts: Future[list[Verdict]]
 
 
 class Stream:
-    """Separates float32 samples."""
+    """Separates float32 samples.
 
-    def __init__(self, rate: int, outputs: int, latency: float, dereverb: bool) -> None:
-        self._rate, self._outputs, self._size = rate, outputs, round(WINDOW * rate)
-        hop = self._hop = min(int(latency * rate / 2), self._size // 4)
-        self.delay = 2 * hop - 1
-        hann, rise = np.sin(np.pi * np.arange(2 * hop) / (2 * hop)) ** 2, self._size - hop
-        self._analysis = np.append(np.sin(np.pi / 2 * np.arange(rise) / rise), np.sqrt(hann[hop:]))
-        self._synthesis = (hann / self._analysis[-2 * hop :])[:, None]
-        self._heard, self._waiting = np.zeros((SURVEYED * rate, 2)), np.zeros((0, 2))
-        self._ready, self._tail = np.zeros((outputs, hop - 1, 2)), np.zeros((outputs, hop, 2))
-        self._frequencies, self._count = np.fft.rfftfreq(self._size, 1 / rate), 0
-        self._covariances, self._priors = np.tile([1.0, 0, 0, 0], (len(self._frequencies), 1, 1)), np.ones(1)
-        self._delays, self._levels = np.zeros((2, 0))
+    Attributes:
+        now: The seconds of sound up to the last tick.
+    """
 
-    def talkers(self) -> tuple[np.ndarray, ...]:
-        """Return each talker's output, whether they speak, their delay and their level."""
-        count = len(self._delays)
-        return np.arange(count), self._priors[:count] > 0.4, self._delays, self._levels
+    def __init__(self, grid: Grid, outputs: int, tuning: Tuning, *, dereverb: bool) -> None:
+        self._grid, self._outputs = grid, outputs
+        self._loop = Loop.start(grid, outputs, tuning, dereverb=dereverb)
+        self.roster, self.now = Roster(grid, self._loop, tuning), 0.0
+        self._tick = np.empty((LESSONS * grid.stride * grid.hop, 2), np.float32)
+        self._filled = self._ticks = 0
+        self._heard: deque[np.ndarray] = deque(maxlen=round(SURVEYED * grid.rate / len(self._tick)))
+        self._thread = ThreadPoolExecutor(1, "binsep-survey", work_alone)
+        self._survey: _Survey | None = None
+        # Calling the compiled code itself saves Numba from working out the state's type for every block.
+        dispatcher: Any = advance
+        self._advance = dispatcher.compile(tuple(map(typeof, (self._loop, self._tick, self._tick[None]))))
+        _warm_up(grid)
 
-    def process(self, samples: np.ndarray) -> np.ndarray:
-        """Return the `(outputs, samples, 2)` for `(samples, 2)`."""
-        waiting, parts = np.concatenate([self._waiting, samples]), [self._ready]
-        whole = len(waiting) // self._hop * self._hop
-        parts += [self._frame(hop) for hop in waiting[:whole].reshape(-1, self._hop, 2)]
-        ready = np.concatenate(parts, axis=1)
-        self._waiting, self._ready = waiting[whole:], ready[:, len(samples) :]
-        return ready[:, : len(samples)].astype(np.float32)
+    def process(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+        """Take `(samples, 2)`, and yield `(outputs, samples, 2)` for the hops that they complete.
 
-    def _frame(self, hop: np.ndarray) -> np.ndarray:
-        self._heard.put(np.arange(2 * self._count, 2 * self._count + hop.size), hop, mode="wrap")
-        self._count += len(hop)
-        if self._count % (EVERY * self._rate) < len(hop):
-            self._survey()
-        x = np.fft.rfft(self._last(self._size) * self._analysis[:, None], axis=0)
-        points = stokes(x[:, :1], x[:, 1:])
-        forms = self._covariances[..., 0] - (self._covariances[..., 1:] @ points)[..., 0]
-        masks = self._priors**2 / forms**2
-        masks /= masks.sum(axis=1, keepdims=True)
-        self._priors = 0.9 * masks.mean(axis=0) + 0.1 / masks.shape[1]
-        frames = np.zeros((self._outputs, 2 * len(hop), 2))
-        frames[: masks.shape[1]] = np.fft.irfft(masks.T[..., None] * x, self._size, 1)[:, -2 * len(hop) :]
-        frames *= self._synthesis
-        done, self._tail = self._tail + frames[:, : len(hop)], frames[:, len(hop) :]
-        return done
+        No piece spans a tick, and the roster is as it was when that piece was made.
+        """
+        while len(samples):
+            hop, first = self._grid.hop, self._filled
+            stop = self._filled = min(first + len(samples), len(self._tick))
+            self._tick[first:stop], samples = samples[: stop - first], samples[stop - first :]
+            if len(hops := self._tick[first - first % hop : stop - stop % hop]):
+                piece = np.empty((self._outputs, *hops.shape), np.float32)
+                self._advance(self._loop, hops, piece)
+                yield piece
+            if stop == len(self._tick):
+                self._end_tick()
 
-    def _last(self, count: int) -> np.ndarray:
-        return self._heard.take(np.arange(self._count - count, self._count), axis=0, mode="wrap")
+    def close(self) -> None:
+        """End the surveys' thread."""
+        self._thread.shutdown(cancel_futures=True)
 
-    def _survey(self) -> None:
-        signal, scale = normalised(self._last(min(self._count, len(self._heard))).T)
-        if not signal.any(axis=1).all():
-            return
-        framing, diariser = Framing.for_rate(self._rate, 0.080), Diariser()
-        search, frequencies = Search(None, MAX_DELAY, None, False), framing.frequencies(self._rate)
-        spectra = framing.analyse(signal, bins_up_to(frequencies, SPEECH_BAND))
-        times = np.arange(spectra.shape[2]) * framing.hop / self._rate
-        finding = diariser.survey(search, 0, spectra, frequencies[: spectra.shape[1]], times, scale)
-        talkers = diariser.diarise(search, [finding]).talkers[: self._outputs]
-        if talkers:
-            self._covariances = covariances_of([talker.main_source for talker in talkers], self._frequencies)
-            self._priors = np.ones(len(talkers))
-            self._delays, self._levels = np.transpose([(talker.delay, talker.level) for talker in talkers])
+    def _end_tick(self) -> None:
+        self._heard.append(self._tick)
+        self._tick, self._filled, self._ticks = np.empty_like(self._tick), 0, self._ticks + 1
+        self.now = self._ticks * len(self._tick) / self._grid.rate
+        self.roster.tick(self.now)
+        if self._survey:
+            if self.now >= self._survey.due:
+                (_, sources, verdicts), self._survey = self._survey, None
+                self.roster.judge(sources, verdicts.result())
+        elif self.now >= LEAST_SURVEYED and (sources := self.roster.to_survey(self.now - SURVEYED)):
+            classes, slots = self._loop.classes, [source.slot for source in sources]
+            model = classes.estimates[slots, :, 0].swapaxes(0, 1), classes.facts["delay"][slots]
+            verdicts = self._thread.submit(
+                survey, self._grid, [*self._heard], *model, self.roster.usual_level
+            )
+            self._survey = _Survey(self.now + SURVEY_WAIT, sources, verdicts)
+
+
+@cache
+def _warm_up(grid: Grid) -> None:
+    """Load or compile the kernels that the tracker and a survey will need."""
+    Tracker(1, 1, Tuning()).add(Measurement(0.0, 0, 0.0, 1.0, 0.5))
+    noise, delays = np.random.default_rng(0).standard_normal((grid.rate, 2), np.float32), np.zeros(1)
+    survey(grid, [noise], at_delays(delays, grid.frequencies), delays, 0.0)

@@ -3,12 +3,14 @@
 import numpy as np
 
 import binsep
-from tests.voices import RATE, scene
+from tests.voices import RATE, scene, si_sdrs
 
 
-def test_the_outputs_start_as_the_delayed_input():
-    audio = scene("X", [-40, 40], 2.5).mixture
+def test_two_talkers_get_an_output_each():
+    truth = scene("X", [-40, 40], 5)
     with binsep.OnlineSeparator(RATE, geometry="head") as separator:
-        sources = separator.process(audio)
-    assert np.allclose(sources.sum(0)[separator.delay :], audio[: -separator.delay], atol=1e-4)
-    assert len(separator.talkers) == 2
+        sources = separator.process(truth.mixture)[:, 3 * RATE + separator.delay :]
+    talkers = sorted(separator.talkers, key=lambda talker: talker.azimuth)
+    assert np.allclose([talker.azimuth for talker in talkers], [-40, 40], atol=8)
+    images = truth.images[:, 3 * RATE : -separator.delay]
+    assert si_sdrs(images, sources[[talker.source for talker in talkers]]).min() > 8

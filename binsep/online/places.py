@@ -1,0 +1,97 @@
+"""Where a class is, on the tracker's scale from about -1 to 1.
+
+`binsep.diarisation.measurements.places_of` chooses between delays and pans for a whole recording. Here the
+microphones become known by degrees, so the choice is graded and the scale can change.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from binsep.diarisation.local_sources import UNSHARED, level_difference
+from binsep.diarisation.measurements import COINCIDENT, WIDEST_ANGLE
+from binsep.diarisation.room import aperture
+from binsep.online.classes import GARBAGE, Classes
+
+SAMPLED = slice(
+    4, None, 5
+)  # bins: few enough that NumPy keeps the GIL, which another thread might hold on to
+SIDEWAYS = (0.85, 0.95)  # pans between which a delay loses its meaning
+MOST_COMMON = 0.75  # of the diffuse sound's coherence: with no room, the decays are the talkers' own
+HEAD = 0.0007  # seconds from ear to ear: the aperture that is assumed until a larger delay is heard
+SCALE_MEMORY = 30  # segments
+
+
+class Position(NamedTuple):
+    """What a class's covariance says of its place.
+
+    Attributes:
+        delay: Seconds, positive when the sound reaches channel 0 first.
+        level: dB of channel 0 over channel 1.
+        across, along: The channels' difference in power, and their coherent product, over their sum.
+    """
+
+    delay: float
+    level: float
+    across: float
+    along: float
+
+    @classmethod
+    def of(cls, classes: Classes, index: int) -> Self:
+        """Return a class's position."""
+        u, occupancy = classes.estimates[index, SAMPLED, 0], classes.sums[index, SAMPLED, 0, 4]
+        weights = (occupancy + 1e-9) / (occupancy + 3)
+        weights /= weights.sum() * u[:, 0]
+        across, along = (weights * u[:, 1]).sum(), (weights * np.hypot(u[:, 2], u[:, 3])).sum()
+        return cls(
+            float(classes.facts["delay"][index]), level_difference(u, occupancy), float(across), float(along)
+        )
+
+    @property
+    def sideways(self) -> float:
+        """From 0 to 1: how far it is in one channel only."""
+        return min(max((abs(self.across) - SIDEWAYS[0]) / (SIDEWAYS[1] - SIDEWAYS[0]), 0), 1)
+
+    @property
+    def one_sided(self) -> bool:
+        """Whether one channel has nothing of it."""
+        return self.along < 2 * UNSHARED and self.sideways == 1
+
+
+class Scale(NamedTuple):
+    """What is known of the microphones.
+
+    Attributes:
+        updates: How many there have been.
+        aperture: Seconds that sound takes between them, by the diffuse sound.
+        common: That sound's coherence.
+        widest: The largest delay of a person.
+    """
+
+    updates: int = 0
+    aperture: float = HEAD
+    common: float = 0.0
+    widest: float = 0.0
+
+    def updated(self, classes: Classes, people: Sequence[Position]) -> Self:
+        """Return the scale after another look at the garbage class, and at where people are."""
+        diffuse, step = classes.estimates[GARBAGE, ::2, 0], 1 / min(self.updates / 2 + 1, SCALE_MEMORY)
+        seconds = aperture(diffuse, 2 * classes.spacing)
+        common = min(abs(float((diffuse[:, 2] / diffuse[:, 0]).mean())), MOST_COMMON)
+        return type(self)(
+            self.updates + 1,
+            self.aperture * (seconds / self.aperture) ** step,
+            self.common + step * (common - self.common),
+            max([(1 - step) * self.widest, *(abs(each.delay) * (1 - each.sideways) for each in people)]),
+        )
+
+    def place(self, position: Position) -> float:
+        """Return a position's place."""
+        by_pan = min(max(1.75 - 2.5 * self.widest / COINCIDENT / 2, 0), 1)
+        reach = max(min(self.aperture, max(HEAD, 1.5 * self.widest)), 1.15 * self.widest, 2 * COINCIDENT)
+        angle = np.arctan2(position.across * np.sqrt(1 - self.common**2), position.along - self.common)
+        spaced = (1 - position.sideways) * min(max(position.delay / reach, -1.5), 1.5)
+        return float(
+            spaced + (1 - by_pan) * position.sideways * np.sign(angle) + by_pan * angle / WIDEST_ANGLE
+        )
