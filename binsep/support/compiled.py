@@ -34,7 +34,7 @@ _troubles_told: set[str] = set()
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` on first use, and cache the code if there is anywhere to write it."""
-    return _cached(function, _OPTIONS)
+    return _cached(function, _OPTIONS | {"_nrt": True})  # or it would inherit a `bare_kernel`'s setting
 
 
 def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
