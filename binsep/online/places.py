@@ -20,7 +20,7 @@ SAMPLED = slice(
 SIDEWAYS = (0.85, 0.95)  # pans between which a delay loses its meaning
 MOST_COMMON = 0.75  # of the diffuse sound's coherence: with no room, the decays are the talkers' own
 HEAD = 0.0007  # seconds from ear to ear: the aperture that is assumed until a larger delay is heard
-SCALE_MEMORY = 30  # segments
+SCALE_MEMORY, WIDEST_MEMORY = 30, 300  # segments
 
 
 class Position(NamedTuple):
@@ -83,12 +83,13 @@ class Scale(NamedTuple):
             self.updates + 1,
             self.aperture * (seconds / self.aperture) ** step,
             self.common + step * (common - self.common),
-            max([(1 - step) * self.widest, *(abs(each.delay) * (1 - each.sideways) for each in people)]),
+            max([(1 - 1 / WIDEST_MEMORY) * self.widest, *(abs(each.delay) * (1 - each.sideways) for each in people)]),
         )
 
     def place(self, position: Position) -> float:
         """Return a position's place."""
-        by_pan = min(max(1.75 - 2.5 * self.widest / COINCIDENT / 2, 0), 1)
+        widest = max(self.widest, abs(position.delay) * (1 - position.sideways))
+        by_pan = min(max(1.75 - 2.5 * widest / COINCIDENT / 2, 0), 1)
         reach = max(min(self.aperture, max(HEAD, 1.5 * self.widest)), 1.15 * self.widest, 2 * COINCIDENT)
         angle = np.arctan2(position.across * np.sqrt(1 - self.common**2), position.along - self.common)
         spaced = (1 - position.sideways) * min(max(position.delay / reach, -1.5), 1.5)

@@ -109,8 +109,7 @@ class Roster:
         source.position, source.measured = Position.of(self._loop.classes, slot), self._now
         if source.is_noise or self._is_faulty(source):
             return
-        if is_whole:
-            self._rescale()
+        self._rescale()
         clearness = min(share / 0.5, 1)
         is_clear = is_whole and clearness > 0.5 and tuning.voice
         voice = (
@@ -128,8 +127,9 @@ class Roster:
 
     def _rescale(self) -> None:
         old = np.array([self._place(source) for source in self._sources])
+        voices = [s.position for s in self._sources if s.speech >= 0 and s.spoken > YOUNG]
         self._scale = self._scale.updated(
-            self._loop.classes, [each.position for each in self.people.values()]
+            self._loop.classes, voices + [each.position for each in self.people.values()]
         )
         self._tracker.remap(old, np.array([self._place(source) for source in self._sources]))
 

@@ -1,4 +1,4 @@
-"""The numbers of the live separator that `python -m experiments.live_tuning` fits. Times are in seconds."""
+"""The numbers of the live separator that `python -m experiments.fitting.live` fits. Times are in seconds."""
 
 from typing import Any, NamedTuple, TypeAlias
 

@@ -70,14 +70,19 @@ def separate_online(mixture: np.ndarray, rate: int, latency: float = 0.010) -> n
 
 
 def score(scene: Scene, estimates: np.ndarray) -> Scores:
-    """Score `(outputs, samples, 2)` against the early images. A silent output is no estimate."""
+    """Score `(outputs, samples, 2)` against the scene's early images."""
+    return score_against(scene.early_images, scene.mixture, estimates)
+
+
+def score_against(early: np.ndarray, mixture: np.ndarray, estimates: np.ndarray) -> Scores:
+    """Score `(outputs, samples, 2)` against `(talkers, samples, 2)`. A silent output is no estimate."""
 
     def from_sample(start: int, weakest: float) -> float:
-        references, offered = scene.early_images[:, start:], estimates[:, start:]
+        references, offered = early[:, start:], estimates[:, start:]
         speaking = references.std(axis=(1, 2)) > weakest * references.std()
-        return matched_si_sdr(references[speaking], scene.mixture[start:], offered[offered.any(axis=(1, 2))])
+        return matched_si_sdr(references[speaking], mixture[start:], offered[offered.any(axis=(1, 2))])
 
-    return Scores(from_sample(len(scene.mixture) // 2, SPEAKING), from_sample(0, 0))
+    return Scores(from_sample(len(mixture) // 2, SPEAKING), from_sample(0, 0))
 
 
 def best_peer(group: Sequence[Scene], tried: Sequence[Peer]) -> tuple[Peer, np.ndarray]:

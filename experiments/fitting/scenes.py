@@ -76,6 +76,13 @@ def draw_scene(data: Path, seed: int, *, held_out: bool = False) -> FittingScene
     return _record(_through_a_matrix(parts, tags, np.random.default_rng([seed, held_out, 2])), tags, rng)
 
 
+def talk_of(data: Path, seed: int, *, held_out: bool = False) -> Tags:
+    """Return those tags of a scene that describe its talk, with no rendering."""
+    tags: Tags = {}
+    _draw_talk(find_material(data, held_out), tags, np.random.default_rng([seed, held_out]))
+    return tags
+
+
 def _draw_talk(material: Material, tags: Tags, rng: np.random.Generator) -> tuple[list[Voice], list[Remark]]:
     extent = tags["extent"] = weighted(EXTENTS, rng)
     count, talk, long = weighted(COUNTS, rng), weighted(TALKS, rng), extent == "long"
