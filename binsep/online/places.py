@@ -83,7 +83,12 @@ class Scale(NamedTuple):
             self.updates + 1,
             self.aperture * (seconds / self.aperture) ** step,
             self.common + step * (common - self.common),
-            max([(1 - 1 / WIDEST_MEMORY) * self.widest, *(abs(each.delay) * (1 - each.sideways) for each in people)]),
+            max(
+                [
+                    (1 - 1 / WIDEST_MEMORY) * self.widest,
+                    *(abs(each.delay) * (1 - each.sideways) for each in people),
+                ]
+            ),
         )
 
     def place(self, position: Position) -> float:

@@ -83,8 +83,27 @@ class Roster:
             source.speech = float(np.clip(source.speech + weight * verdict.speech, -2 * PLAIN, 2 * PLAIN))
             if verdict.speech > 0 and weight > 0.5:
                 self.usual_level = max(verdict.level, self.usual_level - 3)
+            for other, theirs, odds in zip(sources, verdicts, verdict.same, strict=True):
+                if other in self._sources and other.spoken > source.spoken and source not in other.kinship:
+                    least = min(verdict.activity, theirs.activity)
+                    total = source.kinship.get(other, 0) + odds * least / (least + FULL_ACTIVITY)
+                    source.kinship[other] = float(np.clip(total, -2 * PLAIN, 2 * PLAIN))
+            if self._leader(source):
+                self._disown(source)
             self._route(source)
         self._tidy()
+
+    def _leader(self, source: Source) -> Source | None:
+        """Return the source whose output this one shares, since they are surely one person."""
+        kin = [other for other, odds in source.kinship.items() if odds > self._tuning.kinship]
+        return next((other for other in kin if self._tracker.track_of(other.slot) != NOBODY), None)
+
+    def _disown(self, source: Source) -> None:
+        """Take a source from its track. If it was the only one there, that was no person."""
+        track = self._tracker.track_of(source.slot)
+        self._tracker.release(source.slot)
+        if all(self._tracker.track_of(other.slot) != track for other in self._sources):
+            self.people = {output: person for output, person in self.people.items() if output != track}
 
     def _listen(self, source: Source, seconds: float, led: float, onsets: float, spoken: float) -> None:
         """Note that a source was heard, close its segment if that is due, or end it if it came to nothing."""
@@ -107,11 +126,11 @@ class Roster:
         """Give the tracker a source's segment, in which it led that share of the onsets."""
         tuning, tallies, slot = self._tuning, self._loop.tallies, source.slot
         source.position, source.measured = Position.of(self._loop.classes, slot), self._now
-        if source.is_noise or self._is_faulty(source):
+        if source.is_noise or self._is_faulty(source) or self._leader(source):
             return
         self._rescale()
         clearness = min(share / 0.5, 1)
-        is_clear = is_whole and clearness > 0.5 and tuning.voice
+        is_clear = is_whole and clearness > 0.5
         voice = (
             voice_of(tallies.spectra[slot], tallies.leads[slot], self._frequencies) if is_clear else NO_VOICE
         )
@@ -182,6 +201,8 @@ class Roster:
 
     def _end(self, source: Source) -> None:
         self._sources.remove(source)
+        for other in self._sources:
+            other.kinship.pop(source, None)
         self._tracker.release(source.slot)
         self._loop.classes.facts["used"][source.slot] = False
 
@@ -199,6 +220,9 @@ class Roster:
                 track = min(places, key=lambda each: abs(places[each] - place) - 0.05 * (each == track))
             if track != NOBODY:
                 facts["output"][source.slot] = track
+        for source in self._sources:
+            if (leader := self._leader(source)) and not source.is_noise:
+                facts["output"][source.slot] = facts["output"][leader.slot]
         facts["used"][ANYONE] = all(source.is_noise for source in self._sources)
 
     def _update_people(self) -> None:

@@ -1,6 +1,6 @@
 """The life of a class: started from the scout, joined with another, or ended."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Source:
         spoken, surveyed: For how long it has led in all, and how much of that came before its last survey.
         speech: The log-odds that it is speech.
         tallied: The part of `spoken` that is in its open segment.
+        kinship: The log-odds that it is a part of each source that has spoken more, as a reflection is.
     """
 
     slot: int
@@ -36,6 +37,7 @@ class Source:
     surveyed: float = 0.0
     speech: float = 0.0
     tallied: float = 0.0
+    kinship: dict["Source", float] = field(default_factory=dict)
 
     @property
     def is_noise(self) -> bool:

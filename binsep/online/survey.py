@@ -1,17 +1,24 @@
-"""Ask the offline method's fitted scorer which classes are speech. This is slow, so it has a thread."""
+"""Ask the offline method's fitted scorer which classes are speech, and which are one person.
+
+This is slow, so it has a thread.
+"""
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, normalised
 from binsep.audio.stft import Framing
+from binsep.diarisation.clustering import Clustering
 from binsep.diarisation.evidence import speech_features
 from binsep.diarisation.features import weigh_classes
-from binsep.diarisation.local_sources import local_sources_of, resampled
+from binsep.diarisation.identity import same_odds, speech_evidence
+from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, local_sources_of, resampled
 from binsep.diarisation.observation import observe
 from binsep.diarisation.pruning import EXPONENT, GARBAGE_LOADING, ChunkModel
+from binsep.diarisation.result import Track
 from binsep.diarisation.scorer import fitted_scorer
 from binsep.engine.cacgmm import expect
 from binsep.engine.hermitian import as_covariances, delayed
@@ -29,15 +36,15 @@ class Verdict(NamedTuple):
 
     Attributes:
         speech: The log-odds that it is the speech of someone who is present.
-        distinct: The log-odds that no other class accounts for it.
         activity: The frames that those rest on.
         level: Its dB.
+        same: For each class, the log-odds that it and this one are one person. 0 if either is no speech.
     """
 
     speech: float
-    distinct: float
     activity: float
     level: float
+    same: list[float]
 
 
 @one_blas_thread()
@@ -75,7 +82,21 @@ def survey(
 
     quieter = min(max(source.features["level"] for source in sources) - usual, 0)
     cases = [{**case, "level": case["level"] + quieter} for case in speech_features(sources)]
+    speech = fitted_scorer().speech(cases)
+    same = _same_person(sources, speech, resampled(seen.diffuse, frequencies, COARSE_BINS))
     return [
-        Verdict(odds, *(source.features[name] for name in Verdict._fields[1:]))
-        for odds, source in zip(fitted_scorer().speech(cases).tolist(), sources, strict=True)
+        Verdict(odds, source.features["activity"], source.features["level"], own)
+        for odds, source, own in zip(speech.tolist(), sources, same.tolist(), strict=True)
     ]
+
+
+def _same_person(sources: list[LocalSource], speech: np.ndarray, diffuse: np.ndarray) -> np.ndarray:
+    """Return the `(sources, sources)` log-odds that two are one person."""
+    odds = np.zeros((len(sources), len(sources)))
+    if np.count_nonzero(speech > 0) > 1:
+        evidence = speech_evidence(sources, speech, diffuse, None)
+        clustering = Clustering(evidence, lambda pairs: same_odds(pairs, fitted_scorer().same))
+        clusters = {k: clustering.of(Track.of(s)) for k, s in enumerate(sources) if s in evidence.sources}
+        if pairs := list(combinations(clusters, 2)):
+            odds[tuple(np.transpose(pairs))] = clustering.odds([(clusters[a], clusters[b]) for a, b in pairs])
+    return odds + odds.T

@@ -70,7 +70,7 @@ class Tuning(NamedTuple):
     kept: float = 0.3
     switch: float = 3.0
     clutter: float = 0.01
-    voice: float = 1.0
+    kinship: float = 2.0
 
     def record(self) -> Numbers:
         """Return these numbers for the kernels."""

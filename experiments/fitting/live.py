@@ -22,13 +22,14 @@ from binsep.online.stream import Stream
 from binsep.online.tuning import Tuning
 from binsep.support.threads import thread_count
 from experiments.benchmarks import suite
-from experiments.benchmarks.online_scores import Scores, score_against
+from experiments.benchmarks.online_scores import score_against
 from experiments.fitting.scenes import FittingScene, draw_scene, talk_of
 
 OUTPUTS, LATENCY = 4, 0.010
 BATCH = 8  # scenes in a step
 NUDGE, STEP = 0.2, 0.06  # in the logarithm of each number
 SATURATION = 0.7  # dB: a talker who is lost by chance must not outweigh many small differences
+LOST = -20.0  # dB: the least that a scene scores, since an output can be silent while its talker speaks
 LARGEST = {"smoothing": 1 / 3, "learning_share": 0.5, "decay_quantile": 0.5} | dict.fromkeys(
     ("pooling", "majorisation", "masking", "loading", "kept"), 1.0
 )
@@ -66,9 +67,10 @@ def separate(mixture: np.ndarray, rate: int, numbers: Tuning) -> np.ndarray:
     return np.concatenate(pieces, axis=1)[:, grid.span - grid.hop :][:, : len(mixture)]
 
 
-def _score(scenes: Callable[[int], FittingScene], trial: Trial) -> Scores:
+def _score(scenes: Callable[[int], FittingScene], trial: Trial) -> np.ndarray:
     scene = scenes(trial[0])
-    return score_against(scene.early, scene.mixture, separate(scene.mixture, scene.rate, trial[1]))
+    scores = score_against(scene.early, scene.mixture, separate(scene.mixture, scene.rate, trial[1]))
+    return np.maximum(scores, LOST)
 
 
 def _numbers(logarithms: np.ndarray) -> Tuning:
@@ -90,7 +92,9 @@ def climb(measure: Measure, scenes: Sequence[int], start: Tuning, steps: int) ->
 
 def with_numbers(source: str, numbers: Tuning) -> str:
     """Return the text of `tuning.py` with other defaults."""
-    return re.sub(r"(\w+): float = \S+", lambda each: f"{each[1]}: float = {getattr(numbers, each[1])}", source)
+    return re.sub(
+        r"(\w+): float = \S+", lambda each: f"{each[1]}: float = {getattr(numbers, each[1])}", source
+    )
 
 
 def _print_check(scenes: Sequence[FittingScene], scores: np.ndarray) -> None:
@@ -101,7 +105,11 @@ def _print_check(scenes: Sequence[FittingScene], scores: np.ndarray) -> None:
         suite.print_table(
             [tag, "Scenes", "Unprocessed", "Live"],
             (
-                [name, own.sum(), *("{:z.1f} / {:z.1f}".format(*s[own].mean(0)) for s in (unprocessed, scores))]
+                [
+                    name,
+                    own.sum(),
+                    *("{:z.1f} / {:z.1f}".format(*s[own].mean(0)) for s in (unprocessed, scores)),
+                ]
                 for name, own in groups.items()
             ),
         )
