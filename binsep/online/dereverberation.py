@@ -147,7 +147,7 @@ def weigh_frame(state: Dereverberator, tuning: Numbers) -> None:
     blur(power, f32(0.2), weights)
     state.clock[2] += 1
     step, floor = f32(max(1 / state.clock[2], STRIDE * HOP / LEVEL_MEMORY)), tuning.power_floor
-    most = f32(1e3 if state.clock[2] > 10 else 1e30)  # so that one click does not set the level for minutes
+    most = f32(1e2 if state.clock[2] > 10 else 1e30)  # so that one click does not set the level for minutes
     for f in range(len(dry)):
         level[f] += step * (min(power[f], most * (level[f] + TINY)) - level[f])
         weights[f] = f32(1) / (weights[f] + floor * level[f] + DEEPEST_FALL * peak[f])

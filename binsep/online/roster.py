@@ -136,7 +136,8 @@ class Roster:
         )
         error = tuning.place_error / clearness * (1 if is_whole else 1.5)
         clutter = min(tuning.clutter / clearness**4, 0.5)
-        self._tracker.add(Measurement(self._now, slot, self._place(source), error, clutter, voice))
+        affinities = {other.slot: tuning.affinity * odds for other, odds in source.kinship.items()}
+        self._tracker.add(Measurement(self._now, slot, self._place(source), error, clutter, voice), affinities)
         self._route(source)
         self._join(source)
         self._tidy()
@@ -231,7 +232,8 @@ class Roster:
             track = self._tracker.track_of(source.slot)
             if track in people:
                 if source.heard >= people[track].heard and self._output(source) == track:
-                    people[track] = Person(source.position, source.heard)
+                    position = source.position if source.spoken > YOUNG else people[track].position
+                    people[track] = Person(position, source.heard)
             elif track != NOBODY and source.speech > 0:
                 people[track] = Person(source.position, source.heard)
         self.people = people

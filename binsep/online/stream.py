@@ -92,6 +92,6 @@ class Stream:
 @cache
 def _warm_up(grid: Grid) -> None:
     """Load or compile the kernels that the tracker and a survey will need."""
-    Tracker(1, 1, Tuning()).add(Measurement(0.0, 0, 0.0, 1.0, 0.5))
+    Tracker(1, 1, Tuning()).add(Measurement(0.0, 0, 0.0, 1.0, 0.5), {})
     noise, delays = np.random.default_rng(0).standard_normal((grid.rate, 2), np.float32), np.zeros(1)
     survey(grid, [noise], at_delays(delays, grid.frequencies), delays, 0.0)

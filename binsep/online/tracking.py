@@ -124,8 +124,8 @@ class Tracker:
         scores[0, :, STARTING:] += self._tuning.welcome * free[0, :, None]
         return int(scores[0].max(axis=1).argmax())
 
-    def add(self, heard: Measurement) -> None:
-        """Continue the hypotheses with a measurement."""
+    def add(self, heard: Measurement, affinities: dict[int, float]) -> None:
+        """Continue the hypotheses with a measurement, given the nats for sharing a track with each class."""
         rows, tracks = np.append(np.arange(len(self._scores)), 0), len(self._heard)
         self._hypotheses[len(rows) - 1] = self._hypotheses[0]
         turning, before, owners = (
@@ -136,6 +136,8 @@ class Tracker:
         turning[-1], before[-1] = 1 - turning[0], before[0] - self._tuning.change
         options = self._options(self._hypotheses, turning, heard)[0]
         options -= self._tuning.switch * ((owners != NOBODY) & (owners != np.arange(tracks)))[..., None]
+        for slot, nats in affinities.items():
+            options += nats * (self._owners[rows, slot, None] == np.arange(tracks))[..., None]
         clutter = np.full(len(rows), np.log(heard.clutter / 2))
         scores = np.column_stack([options.reshape(len(rows), -1), clutter]) + before[:, None]
 

@@ -71,6 +71,7 @@ class Tuning(NamedTuple):
     switch: float = 3.0
     clutter: float = 0.01
     kinship: float = 2.0
+    affinity: float = 0.5
 
     def record(self) -> Numbers:
         """Return these numbers for the kernels."""
