@@ -29,7 +29,7 @@ PAIRS = (ORDER + 2) * (ORDER + 3) // 2
 TILE = 64  # bins whose filters are solved together, after each frame that is learnt from
 TRUST_BAND = 16  # bins
 LEVEL_MEMORY = 5.0  # seconds
-DEEPEST_FALL = f32(1e-5)  # of a frame's power against its taps': no room decays further, but a click does
+DEEPEST_FALL = f32(1e-4)  # of a frame's power against its taps': no room decays further, but a click does
 
 
 class Dereverberator(NamedTuple):
@@ -47,7 +47,7 @@ class Dereverberator(NamedTuple):
         filters: `(talkers, 2, ORDER, 2, freqs)`.
         record: `(talkers, 2, freqs)` recent sums of prediction times frame, and of prediction squared.
         trust: `(talkers, freqs)` from 0 to 1.
-        levels: `(2, freqs)` mean power, and the fading peak of the power.
+        level: `(freqs,)` mean power.
         factor, scratch: Working memory.
     """
 
@@ -63,7 +63,7 @@ class Dereverberator(NamedTuple):
     filters: np.ndarray
     record: np.ndarray
     trust: np.ndarray
-    levels: np.ndarray
+    level: np.ndarray
     factor: np.ndarray
     scratch: np.ndarray
 
@@ -86,7 +86,7 @@ class Dereverberator(NamedTuple):
             filters=zeros(talkers, 2, ORDER, 2, freqs),
             record=zeros(talkers, 2, freqs),
             trust=zeros(talkers, freqs),
-            levels=zeros(2, freqs),
+            level=zeros(freqs),
             factor=zeros(PAIRS, 2, TILE),
             scratch=zeros(4, freqs),
         )
@@ -132,7 +132,7 @@ def take_samples(state: Dereverberator, samples: np.ndarray, dry: np.ndarray, do
 @subroutine
 def weigh_frame(state: Dereverberator, tuning: Numbers) -> None:
     """Write the newest frame's weights, the inverse of its dry power, in the first row of `scratch`."""
-    now, level, peak = state.clock[1], state.levels[0], state.levels[1]
+    now, level, taps = state.clock[1], state.level, state.scratch[3]
     frame, slot = state.frames[now % len(state.frames)], now % (DELAY + 1)
     weights, power, dry = state.scratch[0], state.scratch[1], state.scratch[2]
     clear(power)
@@ -145,12 +145,17 @@ def weigh_frame(state: Dereverberator, tuning: Numbers) -> None:
         for f in range(len(dry)):
             power[f] += dry[f] * dry[f] + TINY
     blur(power, f32(0.2), weights)
+    clear(taps)
+    for index in range(ORDER):
+        past = state.frames[_tap(state.frames, now - DELAY, index)]
+        for f in range(len(taps)):
+            taps[f] += past[0, f] * past[0, f] + past[1, f] * past[1, f]
     state.clock[2] += 1
     step, floor = f32(max(1 / state.clock[2], STRIDE * HOP / LEVEL_MEMORY)), tuning.power_floor
     most = f32(1e2 if state.clock[2] > 10 else 1e30)  # so that one click does not set the level for minutes
     for f in range(len(dry)):
         level[f] += step * (min(power[f], most * (level[f] + TINY)) - level[f])
-        weights[f] = f32(1) / (weights[f] + floor * level[f] + DEEPEST_FALL * peak[f])
+        weights[f] = f32(1) / (weights[f] + floor * level[f] + DEEPEST_FALL * taps[f])
 
 
 @subroutine
@@ -235,14 +240,6 @@ def solve_tile(state: Dereverberator, talker: int, tuning: Numbers) -> None:
 
 
 @subroutine
-def note_peak(state: Dereverberator) -> None:
-    """Note the newest frame's power, for as long as it is among the taps."""
-    x, peak = state.frames[state.clock[1] % len(state.frames)], state.levels[1]
-    for f in range(len(peak)):
-        peak[f] = max(f32(0.8) * peak[f], x[0, f] ** 2 + x[1, f] ** 2 + x[2, f] ** 2 + x[3, f] ** 2 + TINY)
-
-
-@subroutine
 def predict(state: Dereverberator, blend: np.ndarray) -> None:
     """Write the reverberation of the frame that is `DELAY` hops on, in `scratch`.
 
@@ -278,7 +275,6 @@ def dereverberate(
     state.clock[1] += 1
     analyse(transform, state.heard, state.analysis, state.frames[state.clock[1] % len(state.frames)])
     shift(state.heard, hop)
-    note_peak(state)
     if talker >= 0 and state.clock[1] % STRIDE == 0:
         weigh_frame(state, tuning)
         judge_filter(state, talker, tuning)

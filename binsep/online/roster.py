@@ -10,8 +10,8 @@ from binsep.online.classes import ANYONE, NO_OUTPUT
 from binsep.online.frames import Loop
 from binsep.online.grid import Grid
 from binsep.online.places import Position, Scale
-from binsep.online.sources import Source, absorb, start_class
-from binsep.online.survey import Verdict
+from binsep.online.sources import FULL_ACTIVITY, PLAIN, Source, absorb, start_class
+from binsep.online.survey import Answer, Portrait
 from binsep.online.tracking import NO_VOICE, Measurement, Tracker
 from binsep.online.tuning import Tuning
 from binsep.online.voices import voice_of
@@ -20,8 +20,6 @@ PAUSE = 1.0  # seconds without a segment, after which a class may be someone els
 LEADING = 0.3  # the share of a tick that a class must lead to be heard in it
 YOUNG = 0.3  # seconds of leading, before which a class's place is rough
 FIRST_SURVEY, NEXT_SURVEY, LATE_SURVEY = 0.3, 0.5, 8.0  # seconds of leading before each
-PLAIN = 5.0  # log-odds that settle whether a class is speech
-FULL_ACTIVITY = 10.0  # frames of a survey from which its verdict counts by half
 ROOMY = 0.97  # the length of a class's mean point, under which it is heard in a room
 
 
@@ -61,7 +59,7 @@ class Roster:
         self._update_people()
 
     def to_survey(self, since: float) -> list[Source]:
-        """Return the sources that were heard since a time, if any of them is due for a verdict."""
+        """Return the sources that were heard since a time, if any of them is due for a survey."""
 
         def is_due(source: Source) -> bool:
             wait = LATE_SURVEY if source.speech > PLAIN else NEXT_SURVEY if source.surveyed else FIRST_SURVEY
@@ -74,20 +72,22 @@ class Roster:
             source.surveyed = source.spoken
         return heard
 
-    def judge(self, sources: list[Source], verdicts: list[Verdict]) -> None:
-        """Take a survey's verdicts."""
-        for source, verdict in zip(sources, verdicts, strict=True):
+    def absent(self, present: list[Source]) -> dict[Source, Portrait]:
+        """Return the other sources that have a portrait."""
+        return {each: each.portrait for each in self._sources if each.portrait and each not in present}
+
+    def judge(self, present: list[Source], absent: dict[Source, Portrait], answer: Answer) -> None:
+        """Take a survey's answer."""
+        portraits = dict(zip(present, answer.portraits, strict=True)) | absent
+        for source, same in zip(present, answer.same.tolist(), strict=True):
             if source not in self._sources:
                 continue
-            weight = verdict.activity / (verdict.activity + FULL_ACTIVITY)
-            source.speech = float(np.clip(source.speech + weight * verdict.speech, -2 * PLAIN, 2 * PLAIN))
-            if verdict.speech > 0 and weight > 0.5:
-                self.usual_level = max(verdict.level, self.usual_level - 3)
-            for other, theirs, odds in zip(sources, verdicts, verdict.same, strict=True):
-                if other in self._sources and other.spoken > source.spoken and source not in other.kinship:
-                    least = min(verdict.activity, theirs.activity)
-                    total = source.kinship.get(other, 0) + odds * least / (least + FULL_ACTIVITY)
-                    source.kinship[other] = float(np.clip(total, -2 * PLAIN, 2 * PLAIN))
+            source.note(own := portraits[source])
+            if own.speech > 0 and own.activity > FULL_ACTIVITY:
+                self.usual_level = max(own.local.features["level"], self.usual_level - 3)
+            for (other, theirs), odds in zip(portraits.items(), same, strict=True):
+                if other in self._sources:
+                    source.compare(other, odds, min(own.activity, theirs.activity))
             if self._leader(source):
                 self._disown(source)
             self._route(source)
@@ -137,7 +137,9 @@ class Roster:
         error = tuning.place_error / clearness * (1 if is_whole else 1.5)
         clutter = min(tuning.clutter / clearness**4, 0.5)
         affinities = {other.slot: tuning.affinity * odds for other, odds in source.kinship.items()}
-        self._tracker.add(Measurement(self._now, slot, self._place(source), error, clutter, voice), affinities)
+        self._tracker.add(
+            Measurement(self._now, slot, self._place(source), error, clutter, voice), affinities
+        )
         self._route(source)
         self._join(source)
         self._tidy()

@@ -8,8 +8,11 @@ from binsep.engine.hermitian import delayed
 from binsep.online.classes import SCOUT
 from binsep.online.frames import Loop
 from binsep.online.places import Position
+from binsep.online.survey import Portrait
 from binsep.online.tuning import Tuning
 
+PLAIN = 5.0  # log-odds that settle a question
+FULL_ACTIVITY = 10.0  # frames of a survey from which its answer counts by half
 NOISE = -3.0  # log-odds of speech below which a class gets no output
 SAME_DELAY = 30e-6  # seconds: across such a move, a class keeps much of what it knew
 
@@ -26,6 +29,7 @@ class Source:
         speech: The log-odds that it is speech.
         tallied: The part of `spoken` that is in its open segment.
         kinship: The log-odds that it is a part of each source that has spoken more, as a reflection is.
+        portrait: From its latest survey that heard much speech of it.
     """
 
     slot: int
@@ -38,11 +42,28 @@ class Source:
     speech: float = 0.0
     tallied: float = 0.0
     kinship: dict["Source", float] = field(default_factory=dict)
+    portrait: Portrait | None = None
 
     @property
     def is_noise(self) -> bool:
         """Whether it is clearly no speech."""
         return self.speech < NOISE
+
+    def note(self, portrait: Portrait) -> None:
+        """Take what a survey heard of it."""
+        self.speech = _added(self.speech, portrait.speech, portrait.activity)
+        if portrait.speech > 0 and (not self.portrait or portrait.activity > self.portrait.activity / 2):
+            self.portrait = portrait
+
+    def compare(self, other: "Source", odds: float, activity: float) -> None:
+        """Take a survey's log-odds that it and another are one person, which rest on so many frames."""
+        if other.spoken > self.spoken and self not in other.kinship:
+            self.kinship[other] = _added(self.kinship.get(other, 0), odds, activity)
+
+
+def _added(total: float, odds: float, activity: float) -> float:
+    """Return log-odds with more added. They are bounded, so that later surveys can overturn them."""
+    return min(max(total + odds * activity / (activity + FULL_ACTIVITY), -2 * PLAIN), 2 * PLAIN)
 
 
 def start_class(loop: Loop, slot: int, now: float, tuning: Tuning) -> Source:
@@ -70,6 +91,7 @@ def absorb(loop: Loop, kept: Source, gone: Source, tuning: Tuning) -> None:
     facts["delay"][kept.slot], facts["changed"][kept.slot] = facts["delay"][newer.slot], True
     masks.turns[kept.slot] += masks.turns[gone.slot]
     masks.past[kept.slot] += masks.past[gone.slot]
-    kept.position, kept.heard, kept.measured = newer.position, newer.heard, max(kept.measured, gone.measured)
+    kept.position = newer.position._replace(level=kept.position.level)  # a young class's level is rough
+    kept.heard, kept.measured = newer.heard, max(kept.measured, gone.measured)
     kept.spoken, kept.surveyed = kept.spoken + gone.spoken, kept.surveyed + gone.surveyed
     kept.speech = max(kept.speech, gone.speech)

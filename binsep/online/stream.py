@@ -14,7 +14,7 @@ from binsep.online.frames import Loop, advance
 from binsep.online.grid import Grid
 from binsep.online.roster import Roster
 from binsep.online.sources import Source
-from binsep.online.survey import SURVEYED, Verdict, survey
+from binsep.online.survey import SURVEYED, Answer, Portrait, Question, survey
 from binsep.online.tracking import Measurement, Tracker
 from binsep.online.tuning import Tuning
 from binsep.support.threads import work_alone
@@ -26,8 +26,9 @@ LEAST_SURVEYED = 0.75  # seconds
 
 class _Survey(NamedTuple):
     due: float
-    sources: list[Source]
-    verdicts: Future[list[Verdict]]
+    present: list[Source]
+    absent: dict[Source, Portrait]
+    answer: Future[Answer]
 
 
 class Stream:
@@ -78,15 +79,22 @@ class Stream:
         self.roster.tick(self.now)
         if self._survey:
             if self.now >= self._survey.due:
-                (_, sources, verdicts), self._survey = self._survey, None
-                self.roster.judge(sources, verdicts.result())
-        elif self.now >= LEAST_SURVEYED and (sources := self.roster.to_survey(self.now - SURVEYED)):
-            classes, slots = self._loop.classes, [source.slot for source in sources]
-            model = classes.estimates[slots, :, 0].swapaxes(0, 1), classes.facts["delay"][slots]
-            verdicts = self._thread.submit(
-                survey, self._grid, [*self._heard], *model, self.roster.usual_level
+                (_, present, absent, answer), self._survey = self._survey, None
+                self.roster.judge(present, absent, answer.result())
+        elif self.now >= LEAST_SURVEYED and (present := self.roster.to_survey(self.now - SURVEYED)):
+            classes, slots = self._loop.classes, [source.slot for source in present]
+            absent = self.roster.absent(present)
+            question = Question(
+                number=self._ticks,
+                start=self.now * (1 - len(self._heard) / self._ticks),
+                pieces=[*self._heard],
+                covariances=classes.estimates[slots, :, 0].swapaxes(0, 1),
+                delays=classes.facts["delay"][slots],
+                absent=[*absent.values()],
+                usual=self.roster.usual_level,
             )
-            self._survey = _Survey(self.now + SURVEY_WAIT, sources, verdicts)
+            answer = self._thread.submit(survey, self._grid, question)
+            self._survey = _Survey(self.now + SURVEY_WAIT, present, absent, answer)
 
 
 @cache
@@ -94,4 +102,4 @@ def _warm_up(grid: Grid) -> None:
     """Load or compile the kernels that the tracker and a survey will need."""
     Tracker(1, 1, Tuning()).add(Measurement(0.0, 0, 0.0, 1.0, 0.5), {})
     noise, delays = np.random.default_rng(0).standard_normal((grid.rate, 2), np.float32), np.zeros(1)
-    survey(grid, [noise], at_delays(delays, grid.frequencies), delays, 0.0)
+    survey(grid, Question(0, 0.0, [noise], at_delays(delays, grid.frequencies), delays))

@@ -4,6 +4,7 @@ This is slow, so it has a thread.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -12,9 +13,9 @@ import numpy as np
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, normalised
 from binsep.audio.stft import Framing
 from binsep.diarisation.clustering import Clustering
-from binsep.diarisation.evidence import speech_features
+from binsep.diarisation.evidence import gather_evidence, speech_features
 from binsep.diarisation.features import weigh_classes
-from binsep.diarisation.identity import same_odds, speech_evidence
+from binsep.diarisation.identity import same_odds
 from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, local_sources_of, resampled
 from binsep.diarisation.observation import observe
 from binsep.diarisation.pruning import EXPONENT, GARBAGE_LOADING, ChunkModel
@@ -31,34 +32,49 @@ SURVEYED = 2.5  # seconds: the shortest clips that the scorer was fitted on
 ITERATIONS = 3
 
 
-class Verdict(NamedTuple):
-    """What a survey makes of one class.
+class Portrait(NamedTuple):
+    """A class as one survey heard it, and the log-odds that it is the speech of someone who is present."""
+
+    local: LocalSource
+    speech: float
+
+    @property
+    def activity(self) -> float:
+        """The frames that it rests on."""
+        return self.local.features["activity"]
+
+
+class Question(NamedTuple):
+    """What a survey is given.
 
     Attributes:
-        speech: The log-odds that it is the speech of someone who is present.
-        activity: The frames that those rest on.
-        level: Its dB.
-        same: For each class, the log-odds that it and this one are one person. 0 if either is no speech.
+        number, start: Of the survey, and the second at which its sound starts.
+        pieces: That sound, as `(samples, 2)` each.
+        covariances, delays: `(freqs, classes, 4)` in the grid's bins, and `(classes,)` seconds.
+        absent: Classes that were heard only before.
+        usual: The dB at which people have lately spoken.
     """
 
-    speech: float
-    activity: float
-    level: float
-    same: list[float]
+    number: int
+    start: float
+    pieces: Sequence[np.ndarray]
+    covariances: np.ndarray
+    delays: np.ndarray
+    absent: Sequence[Portrait] = ()
+    usual: float = 0.0
+
+
+class Answer(NamedTuple):
+    """A portrait of each class, and the log-odds that each is one person with each of them and the absent."""
+
+    portraits: list[Portrait]
+    same: np.ndarray
 
 
 @one_blas_thread()
-def survey(
-    grid: Grid, pieces: Sequence[np.ndarray], covariances: np.ndarray, delays: np.ndarray, usual: float
-) -> list[Verdict]:
-    """Return a verdict on each class.
-
-    Args:
-        grid: The frame loop's.
-        pieces: The last seconds, as `(samples, 2)` each.
-        covariances, delays: `(freqs, classes, 4)` in the grid's bins, and `(classes,)` seconds.
-        usual: The dB at which people have lately spoken.
-    """
+def survey(grid: Grid, question: Question) -> Answer:
+    """Describe the classes as local sources of the last seconds, and ask the scorer about them."""
+    number, start, pieces, covariances, delays, absent, usual = question
     signal, scale = normalised(np.concatenate(pieces).T)
     framing = Framing.for_rate(grid.rate, ROOM_WINDOW)
     frequencies = framing.frequencies(grid.rate)
@@ -82,21 +98,27 @@ def survey(
 
     quieter = min(max(source.features["level"] for source in sources) - usual, 0)
     cases = [{**case, "level": case["level"] + quieter} for case in speech_features(sources)]
-    speech = fitted_scorer().speech(cases)
-    same = _same_person(sources, speech, resampled(seen.diffuse, frequencies, COARSE_BINS))
-    return [
-        Verdict(odds, source.features["activity"], source.features["level"], own)
-        for odds, source, own in zip(speech.tolist(), sources, same.tolist(), strict=True)
+    portraits = [
+        Portrait(
+            replace(own, chunk=number, segments=replace(own.segments, times=own.segments.times + start)), odds
+        )
+        for own, odds in zip(sources, fitted_scorer().speech(cases).tolist(), strict=True)
     ]
+    return Answer(
+        portraits, _same_person(portraits, absent, resampled(seen.diffuse, frequencies, COARSE_BINS))
+    )
 
 
-def _same_person(sources: list[LocalSource], speech: np.ndarray, diffuse: np.ndarray) -> np.ndarray:
-    """Return the `(sources, sources)` log-odds that two are one person."""
-    odds = np.zeros((len(sources), len(sources)))
-    if np.count_nonzero(speech > 0) > 1:
-        evidence = speech_evidence(sources, speech, diffuse, None)
-        clustering = Clustering(evidence, lambda pairs: same_odds(pairs, fitted_scorer().same))
-        clusters = {k: clustering.of(Track.of(s)) for k, s in enumerate(sources) if s in evidence.sources}
-        if pairs := list(combinations(clusters, 2)):
-            odds[tuple(np.transpose(pairs))] = clustering.odds([(clusters[a], clusters[b]) for a, b in pairs])
-    return odds + odds.T
+def _same_person(present: list[Portrait], absent: Sequence[Portrait], diffuse: np.ndarray) -> np.ndarray:
+    """Return `(present, present + absent)` log-odds. They are 0 where either is no speech."""
+    everyone = [*present, *absent]
+    odds = np.zeros((len(everyone), len(everyone)))
+    speaking = {k: portrait.local for k, portrait in enumerate(everyone) if portrait.speech > 0}
+    if pairs := [pair for pair in combinations(speaking, 2) if pair[0] < len(present)]:
+        ordered = sorted((everyone[k] for k in speaking), key=lambda portrait: portrait.local.chunk)
+        sources, speech = zip(*ordered, strict=True)
+        evidence = gather_evidence(list(sources), np.array(speech), diffuse, None)
+        clustering = Clustering(evidence, lambda asked: same_odds(asked, fitted_scorer().same))
+        clusters = {k: clustering.of(Track.of(local)) for k, local in speaking.items()}
+        odds[tuple(np.transpose(pairs))] = clustering.odds([(clusters[a], clusters[b]) for a, b in pairs])
+    return (odds + odds.T)[: len(present)]

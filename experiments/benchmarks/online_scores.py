@@ -82,7 +82,8 @@ def score_against(early: np.ndarray, mixture: np.ndarray, estimates: np.ndarray)
         speaking = references.std(axis=(1, 2)) > weakest * references.std()
         return matched_si_sdr(references[speaking], mixture[start:], offered[offered.any(axis=(1, 2))])
 
-    return Scores(from_sample(len(mixture) // 2, SPEAKING), from_sample(0, 0))
+    half = len(mixture) // 2
+    return Scores(from_sample(half if early[:, half:].any() else 0, SPEAKING), from_sample(0, 0))
 
 
 def best_peer(group: Sequence[Scene], tried: Sequence[Peer]) -> tuple[Peer, np.ndarray]:

@@ -63,15 +63,17 @@ def test_a_slow_thread_changes_nothing(monkeypatch):
 @given(st.sampled_from([8_000, 11_025, 16_000, 44_100, 48_000]), st.floats(0.004, 0.1))
 @settings(max_examples=8)
 def test_the_delay_is_true_and_within_the_latency(rate, latency):
-    audio = resample(voices(1, 1).T * [1, 0.5], RATE, rate)
+    audio = resample(voices(1, 2).T * [1, 0.5], RATE, rate)
     with binsep.OnlineSeparator(rate, 1, latency, dereverb=False) as separator:
         (output,) = separator.process(audio)
     lag = correlate(output[:, 0], audio[:, 0]).argmax() - (len(audio) - 1)
     assert lag == separator.delay <= latency * rate
-    assert si_sdr(audio[:-lag], output[lag:]) > 12
+    assert si_sdr(audio[rate:-lag], output[rate + lag :]) > 15
 
 
-@pytest.mark.parametrize(("rate", "latency"), [(8_000, 0.01), (16_000, 0.004), (44_100, 0.01), (48_000, 0.05)])
+@pytest.mark.parametrize(
+    ("rate", "latency"), [(8_000, 0.01), (16_000, 0.004), (44_100, 0.01), (48_000, 0.05)]
+)
 def test_two_talkers_get_an_output_each_with_their_azimuths(rate, latency):
     truth = scene("X", [-40, 40], 5)
     images = np.array([resample(image, RATE, rate) for image in truth.images])

@@ -82,7 +82,9 @@ def test_a_reflection_in_other_bands_is_no_second_talker():
 
 def test_it_takes_out_the_room_unless_told_not_to():
     truth = scene("D", [30], 8, snr=50)
-    early, whole, mixture = (between(x, 4, 8) for x in (truth.early_images[0], truth.images[0], truth.mixture))
+    early, whole, mixture = (
+        between(x, 4, 8) for x in (truth.early_images[0], truth.images[0], truth.mixture)
+    )
     dry, wet = (between(heard(truth.mixture, dereverb=on)[0].sum(axis=0), 4, 8) for on in (True, False))
     assert si_sdr(early, dry) > si_sdr(early, mixture) + 3
     assert si_sdr(whole, wet) > max(si_sdr(whole, dry) + 3, 10)
@@ -92,7 +94,9 @@ def test_each_talker_keeps_their_place_in_the_stereo_image():
     truth, outputs, _ = four()
     for who, start, end in TURNS[4:]:
         own = between(outputs, start, end)
-        errors = interaural_errors(between(truth.early_images[who], start, end), own[powers(own).argmax()], RATE)
+        errors = interaural_errors(
+            between(truth.early_images[who], start, end), own[powers(own).argmax()], RATE
+        )
         assert errors.itd < 30e-6
         assert errors.ild < 1.5
 
