@@ -9,6 +9,7 @@ from scipy.signal import butter, sosfilt
 import binsep
 from binsep import scenes
 from binsep.evaluation import interaural_errors
+from binsep.online import survey
 from tests.online.hearing import between, heard, powers
 from tests.voices import RATE, conversation, placed, room, scene, si_sdr, voices
 
@@ -70,14 +71,19 @@ def test_a_fan_gets_no_output_and_is_turned_down():
     assert powers(between(outputs.sum(axis=0), 10, 12)) < powers(between(truth.mixture, 10, 12)) - 8
 
 
-def test_a_reflection_in_other_bands_is_no_second_talker():
+def test_a_strong_reflection_is_no_second_talker():
     dry = voices(1, 8)
-    low = sosfilt(butter(8, 2500, fs=RATE, output="sos"), dry)
-    high = sosfilt(butter(8, 2500, "highpass", fs=RATE, output="sos"), dry)
-    audio = placed([7, -3], [0, 0], np.concatenate([low, 3 * high])).sum(axis=0)
-    outputs, _ = heard(audio + 0.003 * np.random.default_rng(0).standard_normal(audio.shape))
-    second, first = np.sort(powers(between(outputs, 5, 8)))[-2:]
-    assert first > second + 20
+    audio = placed([7, -5], [0, 0], np.concatenate([dry, 0.8 * np.roll(dry, 100)])).sum(axis=0)
+    outputs, talkers = heard(audio + 0.003 * np.random.default_rng(0).standard_normal(audio.shape))
+    assert np.count_nonzero(between(outputs, 5, 8).any(axis=(1, 2))) == len(talkers) == 1
+
+
+def test_two_places_that_the_scorer_takes_for_one_person_share_an_output(monkeypatch):
+    audio = scene("A", [-40, 40], 6, snr=40).mixture
+    assert len(heard(audio)[1]) == 2
+    monkeypatch.setattr(survey, "same_odds", lambda pairs, _question: np.full(len(pairs), 8.0))
+    outputs, talkers = heard(audio)
+    assert np.count_nonzero(between(outputs, 5, 6).any(axis=(1, 2))) == len(talkers) == 1
 
 
 def test_it_takes_out_the_room_unless_told_not_to():
