@@ -50,12 +50,12 @@ class Clustering:
     """Joins the tracks of one recording."""
 
     def __init__(self, evidence: Evidence, judge: Judge) -> None:
-        self._evidence, self._judge = evidence, judge
+        self.evidence, self._judge = evidence, judge
         self._known: dict[Pair, float] = {}
 
     def of(self, track: Track) -> Cluster:
         """Return the cluster of one track."""
-        return Cluster(Profile(track, self._evidence), track)
+        return Cluster(Profile(track, self.evidence), track)
 
     def odds(self, pairs: Sequence[Sequence[Cluster]]) -> np.ndarray:
         """Return the `(pairs,)` log-odds that each pair is one person."""
@@ -71,7 +71,7 @@ class Clustering:
             smaller.track, smaller.profile.size, float(self.odds([(first, second)])[0]), smaller.joins
         )
         return Cluster(
-            Profile(first.track | second.track, self._evidence), larger.core, (*larger.joins, join)
+            Profile(first.track | second.track, self.evidence), larger.core, (*larger.joins, join)
         )
 
     def agglomerate(self, clusters: Sequence[Cluster]) -> list[Cluster]:

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.diarisation.clustering import Cluster, Clustering
+from binsep.diarisation.clustering import SURE, Cluster, Clustering
 from binsep.diarisation.result import Track
 from binsep.diarisation.scorer import Features, Question
 from binsep.diarisation.standing import by_size, talker_odds
 from binsep.support.limits import MAX_SOURCES
 
-# Log-odds of the scorer's that a given count overrules: for one more talker, and for two tracks being one.
-PROMOTION, UNION = -4.0, -5.0
+# Log-odds of the scorer's that a given count overrules: for one more talker in so many seconds of speech,
+# since a short clip hides people more easily, and for two tracks being one.
+PROMOTIONS, PROMOTION_SECONDS, UNION = (-4.0, -2.0), (3.0, 15.0), -5.0
 LEFT_OUT = 1.5  # log-odds of being a talker from which one too many is more likely real than the count is
 FAINT = 0.5  # of the activity of a talker's best local source in a chunk
 STRAY = -1.0  # log-odds of being one person from which speech that is nobody's own goes to a talker
@@ -50,6 +51,11 @@ class Counter:
     clustering: Clustering
     talker: Question
 
+    @property
+    def _promotion(self) -> float:
+        seconds = self.clustering.evidence.features["seconds"]
+        return float(np.interp(seconds, PROMOTION_SECONDS, PROMOTIONS))
+
     def rank(self, clusters: Sequence[Cluster]) -> Ranking:
         """Return the clusters in order of their odds."""
         clusters = by_size(clusters)
@@ -66,7 +72,7 @@ class Counter:
                 ranking = fewer
             while ranking.clear < wanted and (more := self._with_one_split(ranking, wanted)):
                 ranking = more
-            count = min(max(int(np.count_nonzero(ranking.odds > PROMOTION)), 1), wanted)
+            count = min(max(int(np.count_nonzero(ranking.odds > self._promotion)), 1), wanted)
         pairs = list(zip(ranking.clusters, ranking.odds.tolist(), strict=True))
         return Cast(dict(pairs[:count]), dict(pairs[count:]), overruled)
 
@@ -84,15 +90,16 @@ class Counter:
         )
 
     def _with_one_split(self, ranking: Ranking, wanted: int) -> Ranking | None:
-        """Undo the join that gives the best `wanted` talkers, if those are better than the present ones."""
+        """Undo the unsure join that gives the best `wanted` talkers, if those are better than now."""
 
         def merit(candidate: Ranking) -> float:
-            return float(np.clip(candidate.odds[:wanted] - PROMOTION, 0, -PROMOTION).sum())
+            return float(np.clip(candidate.odds[:wanted] - self._promotion, 0, -self._promotion).sum())
 
         candidates = [
             self.rank([*(each for each in ranking.clusters if each is not cluster), *split])
             for cluster in ranking.clusters[:wanted]
             for split in self.clustering.splits(cluster)
+            if self.clustering.odds([split])[0] < SURE
         ]
         best = max(candidates, key=merit, default=ranking)
         return best if merit(best) > merit(ranking) else None

@@ -94,3 +94,13 @@ def test_a_short_clip_is_not_split_either(place, azimuths):
     with pytest.warns(BinsepWarning, match="signs of 2 of the 3 talkers"):
         result = binsep.separate(mixed.mixture, RATE, 3, dereverb=False)
     assert np.linalg.norm(result.sources[2]) < 1e-3 * np.linalg.norm(mixed.mixture)
+
+
+@pytest.mark.parametrize(("place", "sway"), [("A", 6), ("D", 15)])
+def test_a_source_too_many_does_not_split_someone_who_sways_in_a_conversation(place, sway):
+    dry = conversation([(turn % 2, 2.5 * turn, 2.5 * turn + 3) for turn in range(7)], 18)
+    swaying = scenes.Movement([0, 5, 10, 18], [30 - sway, 30 + sway] * 2)
+    mixture = scenes.mix(dry, room(place), [-40, swaying], snr=40).mixture
+    with pytest.warns(BinsepWarning, match="signs of 2 of the 3 talkers"):
+        sources = binsep.separate(mixture, RATE, 3).sources
+    assert np.linalg.norm(sources[2]) < 1e-3 * np.linalg.norm(mixture)
