@@ -11,67 +11,67 @@ class Tuning(NamedTuple):
     """Every fitted number, stage by stage. All are positive."""
 
     # Dereverberation
-    tap_loading: float = 3.0
-    tap_growth: float = 1.3
-    room_memory: float = 30.0
-    power_floor: float = 0.003
-    pooling: float = 0.03
-    trust_memory: float = 1.0
-    trust_prior: float = 0.02
+    tap_loading: float = 3.4
+    tap_growth: float = 2.0
+    room_memory: float = 41.0
+    power_floor: float = 0.0034
+    pooling: float = 0.05
+    trust_memory: float = 1.2
+    trust_prior: float = 0.038
     blend_memory: float = 0.07
     # Background
-    onset_memory: float = 0.06
-    onset_noise: float = 15.0
-    noise_rise: float = 1.0
+    onset_memory: float = 0.042
+    onset_noise: float = 6.8
+    noise_rise: float = 0.53
     noise: float = 2.0
-    late_memory: float = 0.03
-    late: float = 1.0
-    decay_quantile: float = 0.1
-    half_room: float = 0.03
+    late_memory: float = 0.019
+    late: float = 0.49
+    decay_quantile: float = 0.074
+    half_room: float = 0.068
     # Masks
-    share_memory: float = 0.03
-    turn_memory: float = 0.15
-    band_exponent: float = 0.6
-    frame_exponent: float = 0.3
-    turn_exponent: float = 0.3
+    share_memory: float = 0.016
+    turn_memory: float = 0.11
+    band_exponent: float = 0.46
+    frame_exponent: float = 0.24
+    turn_exponent: float = 0.31
     least_share: float = 0.003
-    garbage: float = 1.0
-    present: float = 0.15
-    gate: float = 0.3
+    garbage: float = 0.97
+    present: float = 0.35
+    gate: float = 0.14
     # Wiener filter
-    carry: float = 0.004
-    smoothing: float = 0.25
-    majorisation: float = 0.5
-    masking: float = 0.6
-    loading: float = 0.12
+    carry: float = 0.0014
+    smoothing: float = 0.29
+    majorisation: float = 0.52
+    masking: float = 0.51
+    loading: float = 0.043
     # Classes
-    prior_strength: float = 60.0
-    bandwidth: float = 700.0
-    memory: float = 150.0
-    agility: float = 0.1
-    inertia: float = 10.0
-    staleness: float = 3000.0
-    learning_share: float = 0.1
+    prior_strength: float = 110.0
+    bandwidth: float = 950.0
+    memory: float = 170.0
+    agility: float = 0.16
+    inertia: float = 9.5
+    staleness: float = 2000.0
+    learning_share: float = 0.087
     # Scout
-    scout_memory: float = 0.12
-    scout_bandwidth: float = 1200.0
-    evidence_memory: float = 0.2
-    evidence_cost: float = 1.0
-    evidence_needed: float = 40.0
+    scout_memory: float = 0.11
+    scout_bandwidth: float = 1500.0
+    evidence_memory: float = 0.18
+    evidence_cost: float = 0.8
+    evidence_needed: float = 26.0
     # People
-    place_error: float = 0.035
-    audible: float = 0.03
-    first_mass: float = 0.003
-    least_mass: float = 0.003
-    welcome: float = 4.0
-    birth: float = 4.0
-    change: float = 7.0
-    same_place: float = 0.15
-    kept: float = 0.3
-    switch: float = 3.0
-    clutter: float = 0.01
-    kinship: float = 2.0
-    affinity: float = 0.5
+    place_error: float = 0.021
+    audible: float = 0.027
+    first_mass: float = 0.0041
+    least_mass: float = 0.0021
+    welcome: float = 3.1
+    birth: float = 8.1
+    change: float = 2.7
+    same_place: float = 0.14
+    kept: float = 0.31
+    switch: float = 3.7
+    clutter: float = 0.011
+    kinship: float = 1.7
+    affinity: float = 1.1
 
     def record(self) -> Numbers:
         """Return these numbers for the kernels."""
