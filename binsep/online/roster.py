@@ -20,6 +20,7 @@ PAUSE = 1.0  # seconds without a segment, after which a class may be someone els
 LEADING = 0.3  # the share of a tick that a class must lead to be heard in it
 YOUNG = 0.3  # seconds of leading, before which a class's place is rough
 FIRST_SURVEY, NEXT_SURVEY, LATE_SURVEY = 0.3, 0.5, 8.0  # seconds of leading before each
+BESIDE = 0.25  # of a place: about 15 degrees at a head
 ROOMY = 0.97  # the length of a class's mean point, under which it is heard in a room
 
 
@@ -91,7 +92,19 @@ class Roster:
             if self._leader(source):
                 self._disown(source)
             self._route(source)
+        for source in present:
+            if source in self._sources and self._is_double(source):
+                self._disown(source)
+                self._end(source)
         self._tidy()
+
+    def _is_double(self, source: Source) -> bool:
+        """Return whether a source has never been distinct, and lies beside one that is and has said more."""
+        bar, place = self._tuning.distinct, self._place(source)
+        return source.distinct < bar and any(
+            other.distinct > bar and other.spoken > source.spoken and abs(self._place(other) - place) < BESIDE
+            for other in self._sources
+        )
 
     def _leader(self, source: Source) -> Source | None:
         """Return the source whose output this one shares, since they are surely one person."""

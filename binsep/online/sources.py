@@ -27,6 +27,7 @@ class Source:
         heard, opened, measured: When it last led, when its open segment began, and when it last had one.
         spoken, surveyed: For how long it has led in all, and how much of that came before its last survey.
         speech: The log-odds that it is speech.
+        distinct: The best log-odds in any survey that no other class accounts for it.
         tallied: The part of `spoken` that is in its open segment.
         kinship: The log-odds that it is a part of each source that has spoken more, as a reflection is.
         portrait: From its latest survey that heard much speech of it.
@@ -40,6 +41,7 @@ class Source:
     spoken: float = 0.0
     surveyed: float = 0.0
     speech: float = 0.0
+    distinct: float = -np.inf
     tallied: float = 0.0
     kinship: dict["Source", float] = field(default_factory=dict)
     portrait: Portrait | None = None
@@ -52,6 +54,7 @@ class Source:
     def note(self, portrait: Portrait) -> None:
         """Take what a survey heard of it."""
         self.speech = _added(self.speech, portrait.speech, portrait.activity)
+        self.distinct = max(self.distinct, portrait.local.features["distinct"])
         if portrait.speech > 0 and (not self.portrait or portrait.activity > self.portrait.activity / 2):
             self.portrait = portrait
 
@@ -94,4 +97,4 @@ def absorb(loop: Loop, kept: Source, gone: Source, tuning: Tuning) -> None:
     kept.position = newer.position._replace(level=kept.position.level)  # a young class's level is rough
     kept.heard, kept.measured = newer.heard, max(kept.measured, gone.measured)
     kept.spoken, kept.surveyed = kept.spoken + gone.spoken, kept.surveyed + gone.surveyed
-    kept.speech = max(kept.speech, gone.speech)
+    kept.speech, kept.distinct = max(kept.speech, gone.speech), max(kept.distinct, gone.distinct)

@@ -70,6 +70,7 @@ class Tuning(NamedTuple):
     kept: float = 0.31
     switch: float = 3.7
     clutter: float = 0.011
+    distinct: float = 2.0
     kinship: float = 1.7
     affinity: float = 1.1
 
