@@ -70,9 +70,7 @@ class Clustering:
         join = Join(
             smaller.track, smaller.profile.size, float(self.odds([(first, second)])[0]), smaller.joins
         )
-        return Cluster(
-            Profile(first.track | second.track, self.evidence), larger.core, (*larger.joins, join)
-        )
+        return Cluster(Profile(first.track | second.track, self.evidence), larger.core, (*larger.joins, join))
 
     def agglomerate(self, clusters: Sequence[Cluster]) -> list[Cluster]:
         """Join the likeliest two, for as long as they are surely one person."""

@@ -119,7 +119,7 @@ def main() -> None:
     """Refit unless told not to, and print the SI-SDR of the second half / the whole."""
     parser = suite.argument_parser(__doc__)
     parser.add_argument("--scenes", type=int, default=300, help="to fit on; a third as many are held out")
-    parser.add_argument("--steps", type=int, default=200, help="0 leaves the stored numbers as they are")
+    parser.add_argument("--steps", type=int, default=150, help="0 leaves the stored numbers as they are")
     parser.add_argument("--cache", type=Path, help="keeps the scenes, at about 25 MB each")
     arguments = parser.parse_args()
     if not (data := arguments.data):
