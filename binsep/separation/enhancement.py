@@ -26,6 +26,7 @@ from binsep.refinement.dereverberation import (
 )
 from binsep.refinement.echo import cancel_echoes, return_echoes
 from binsep.refinement.harmonics import favour_harmonics
+from binsep.refinement.post_filter import post_filter
 from binsep.refinement.room import return_room
 from binsep.refinement.smoothing import smooth_cepstra
 from binsep.refinement.spatial_filter import (
@@ -60,7 +61,8 @@ class Enhancer:
         smoothing, harmonics: Apply what is known of speech to the masks.
         switching_wpe: Dereverberates with a filter for each talker.
         spatial_filter: The multichannel Wiener filter.
-        dry, roomy: Its settings with no room, and in one.
+        post_filter: Corrects its images in a room, for two channels.
+        dry, roomy: The Wiener filter's settings with no room, and in one.
         array_dry, array_roomy: The same for more than two channels.
     """
 
@@ -70,6 +72,7 @@ class Enhancer:
     harmonics: Callable[..., object] = favour_harmonics
     switching_wpe: Callable[..., np.ndarray] = dereverberate_each
     spatial_filter: Callable[..., np.ndarray] = filter_spatially
+    post_filter: Callable[..., None] = post_filter
     dry: FilterConfig = DRY
     roomy: FilterConfig = ROOM
     array_dry: FilterConfig = ARRAY_DRY
@@ -163,6 +166,9 @@ class Enhancement:
         speech, modelled = (bins_up_to(frequencies, limit) for limit in (SPEECH_BAND, MODELLED_BAND))
         found, dry_level, turns, roomy = prepared
         masks, above = found.masks, top_octave(found.masks)
+        by_output = masks[:outputs]
+        if not np.array_equal(found.owners[:outputs], range(outputs)):
+            by_output = np.tensordot(found.owners == np.arange(outputs)[:, None], masks, 1)
         images = np.empty((outputs, *spectra.shape), np.complex64)
         shares = np.empty((outputs, *spectra.shape[1:]), np.float32)
 
@@ -190,6 +196,8 @@ class Enhancement:
                 noise=method.engine.garbage,
                 reverberant=total_power(mixture) if room else None,
             )
+            if room and len(spectra) == 2 and bins.start < speech:
+                stages.post_filter(mixture, drier, own, by_output[:, bins], frequencies[bins], amount=room)
             if room and not method.dereverb:
                 return_room(mixture, own, noise=method.engine.garbage)
             own[len(self.diarisation.talkers) :] = EMPTY * mixture

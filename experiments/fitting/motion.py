@@ -11,6 +11,7 @@ from experiments.fitting.chance import log_uniform
 MOVEMENTS = {"still": 14, "fidget": 50, "sway": 10, "lean": 10, "reseat": 7, "walk": 5, "walk-fast": 4}
 LEAST_SEPARATION = 10  # degrees
 WIDEST = 80  # degrees to either side
+FACING_AWAY = 0.25  # of the talkers address somebody else, so that little of their sound is direct
 MOUTH_RADIUS = 0.09  # metres from the axis of the neck
 
 
@@ -90,7 +91,7 @@ def draw_track(
         speed = rng.uniform(0.7, 1.3) if movement == "walk-fast" else rng.uniform(0.15, 0.6)
         bearing, radius = _walk(times, bearing[0], max(distance, 0.9), speed, rng)
     body = radius[:, None] * heading(bearing) + [0, 0, rng.uniform(-0.1, 0.45) * min(distance, 1)]
-    facing = bearing + np.pi + rng.normal(0, 0.5)
+    facing = bearing + np.pi + rng.normal(0, 1.5 if rng.random() < FACING_AWAY else 0.5)
     if movement == "still":
         return Track(body + MOUTH_RADIUS * heading(facing), body, facing)
 

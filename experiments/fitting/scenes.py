@@ -25,7 +25,7 @@ EXTENTS = {"clip": 64, "talk": 34, "long": 2}  # a clip is quick to render, and 
 SECONDS = {"clip": (2.5, 9), "talk": (9, 45), "long": (80, 130)}
 RATES = {16_000: 88, 8_000: 5, 22_050: 2, 44_100: 2, 48_000: 3}
 MATRICES = 0.07  # of the scenes
-OUTBURSTS = 0.25  # of the talks
+OUTBURSTS = 0.5  # of the talks
 MIXTURE_STD = 0.05
 SHORT_VOICE_SECONDS = 18  # what a talker of the short corpora can fill, with pauses
 SEAT_CHANGE_SECONDS = 0.8
@@ -154,7 +154,8 @@ def _with_outburst(
     if tags["outburst"] == "no":
         return remarks, None
     change, is_later = own[1 + rng.binomial(len(own) - 2, 0.5)], rng.random() < 0.5
-    level, semitones, tilt = rng.uniform(0, [10, 5, 6])
+    # Vocal effort raises the level, the pitch and the treble together.
+    level, semitones, tilt = rng.uniform(0.2, 1) * rng.uniform(0.6, 1.2, 3) * [11, 5.5, 6]
 
     def raised(remark: Remark) -> Remark:
         if remark.talker != talker or (remark.start >= change.start) != is_later:
