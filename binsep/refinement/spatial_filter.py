@@ -77,7 +77,7 @@ def filter_spatially(
         config: The settings.
         talkers: How many there are in the recording.
         gates: `(sources, frames)` from 0 to 1: at every update, a source's power is scaled by this.
-        owners: `(sources,)` index of each source's image. One beyond the talkers is a noise.
+        owners: `(sources,)` index of each source's image, in rising order. One beyond the talkers is a noise.
         noise: Model steady noise, and leave it out of the images.
         reverberant: `(freqs, frames)` power before WPE, to model the reverberation that WPE leaves.
     """
@@ -114,11 +114,18 @@ def filter_spatially(
     reals = own.view(np.float32)
     unstable = ~(np.einsum("scft,scft->f", reals, reals) <= MAX_GAIN * level.sum(axis=1))
     own[:, :, unstable] = masks[: len(own), None, unstable] * spectra[:, unstable]
-    if len(own) == talkers:
-        return own
-    images = np.zeros((talkers, *spectra.shape), np.complex64)
-    images[owners[: len(own)]] = own
-    return images
+    return sum_by_owner(own, owners, talkers)
+
+
+def sum_by_owner(values: np.ndarray, owners: np.ndarray, talkers: int) -> np.ndarray:
+    """Return the `(talkers, ...)` sums of `(sources, ...)` values. The noises come last, and are left out."""
+    owners = owners[owners < talkers]
+    if np.array_equal(owners, range(talkers)):
+        return values[:talkers]
+    sums = np.zeros((talkers, *values.shape[1:]), values.dtype)
+    for owner, own in zip(owners, values, strict=False):
+        sums[owner] += own
+    return sums
 
 
 def shares_of(mixture: np.ndarray, images: np.ndarray) -> np.ndarray:

@@ -37,6 +37,7 @@ from binsep.refinement.spatial_filter import (
     FilterConfig,
     filter_spatially,
     shares_of,
+    sum_by_owner,
 )
 from binsep.results import Talkers
 from binsep.separation.mask_estimation import MaskEstimator, Masks, classes_of
@@ -157,7 +158,8 @@ class Enhancement:
             masks = masks + room.roominess * (stages.smoothing(masks, frequencies[-1]) - masks)
         voices = int(np.count_nonzero(found.owners < self.diarisation.outputs))
         stages.harmonics(masks, heard, level, frequencies, voices)
-        return _Start(replace(found, masks=masks), level, room_turns(level, masks), roomy)
+        found = replace(found, masks=masks).by_place()
+        return _Start(found, level, room_turns(level, found.masks), roomy)
 
     def _filtered(self, spectra: np.ndarray, frequencies: np.ndarray, prepared: _Start) -> Separated:
         method, stages, outputs = self.method, self.stages, self.diarisation.outputs
@@ -166,9 +168,6 @@ class Enhancement:
         speech, modelled = (bins_up_to(frequencies, limit) for limit in (SPEECH_BAND, MODELLED_BAND))
         found, dry_level, turns, roomy = prepared
         masks, above = found.masks, top_octave(found.masks)
-        by_output = masks[:outputs]
-        if not np.array_equal(found.owners[:outputs], range(outputs)):
-            by_output = np.tensordot(found.owners == np.arange(outputs)[:, None], masks, 1)
         images = np.empty((outputs, *spectra.shape), np.complex64)
         shares = np.empty((outputs, *spectra.shape[1:]), np.float32)
 
@@ -197,7 +196,8 @@ class Enhancement:
                 reverberant=total_power(mixture) if room else None,
             )
             if room and len(spectra) == 2 and bins.start < speech:
-                stages.post_filter(mixture, drier, own, by_output[:, bins], frequencies[bins], amount=room)
+                first = sum_by_owner(start, found.owners, outputs)
+                stages.post_filter(mixture, drier, own, first, frequencies[bins], amount=room)
             if room and not method.dereverb:
                 return_room(mixture, own, noise=method.engine.garbage)
             own[len(self.diarisation.talkers) :] = EMPTY * mixture

@@ -1,6 +1,7 @@
 """Mask estimation: the cACGMM classes with which one chunk is separated, and their posteriors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -52,6 +53,7 @@ class Masks:
         garbage: `(freqs, frames)` posterior of the garbage class.
         gates: `(sources, frames)` 1 where a source is present, and less where it is not.
         log_likelihood: `(iterations,)`.
+        places: For each source that has several classes, their `(classes, freqs, frames)` shares of it.
     """
 
     owners: np.ndarray
@@ -60,6 +62,20 @@ class Masks:
     garbage: np.ndarray
     gates: np.ndarray
     log_likelihood: np.ndarray
+    places: dict[int, np.ndarray]
+
+    def by_place(self) -> Self:
+        """Return a source for each class. One covariance, or one WPE filter, fits a mover badly."""
+        if not self.places:
+            return self
+        masks = [mask[None] * self.places.get(source, 1) for source, mask in enumerate(self.masks)]
+        owners, delays, gates = (
+            np.repeat(values, list(map(len, masks)), axis=0)
+            for values in (self.owners, self.delays, self.gates)
+        )
+        return replace(
+            self, owners=owners, delays=delays, masks=np.concatenate(masks), gates=gates, places={}
+        )
 
 
 def classes_of(
@@ -149,12 +165,26 @@ class MaskEstimator:
             delays=classes.delays,
             posteriors=True,
         )
-        present = _presence(members @ fit.shares.sum(axis=0)[:-1, : units.frames], classes.hop)
+        shares = fit.shares.sum(axis=0)[:-1, : units.frames]
+        present = _presence(members @ shares, classes.hop)
         heard = (present.max(axis=1) > ABSENT) | ~classes.borrowed[firsts]
         masks = np.stack([fit.posteriors[:-1][own].sum(axis=0) + np.float32(1e-20) for own in members[heard]])
         gates = np.minimum(present[heard] / PRESENT, 1) ** self.gate
         delays = classes.delays[firsts[heard]]
-        return Masks(owners[heard], delays, masks, fit.posteriors[-1], gates, log_likelihood)
+        places = {
+            source: _shares_of_places(fit.posteriors[:-1][own], shares[own], classes.hop)
+            for source, own in enumerate(members[heard])
+            if own.sum() > 1
+        }
+        return Masks(owners[heard], delays, masks, fit.posteriors[-1], gates, log_likelihood, places)
+
+
+def _shares_of_places(posteriors: np.ndarray, shares: np.ndarray, hop: float) -> np.ndarray:
+    """Divide each unit among one source's classes. It is in one place at a time, so nearby frames vote."""
+    reach = round(PRESENCE_SECONDS / 2 / hop)
+    lately = windowed_sum(windowed_sum(shares.T, reach), reach).T + np.float32(1e-3)
+    posteriors = (posteriors + np.float32(1e-6)) * lately[:, None]
+    return posteriors / posteriors.sum(axis=0)
 
 
 def _band_priors(
