@@ -94,6 +94,7 @@ VARIANTS = {
     "No spatial filter": _enhancer(spatial_filter=_masks_only),
     "No background classes in it": _enhancer(spatial_filter=_filter_with(noise=False, reverberant=None)),
     "No mask after it": _enhancer(dry=replace(DRY, masking=0.0), roomy=replace(ROOM, masking=0.0)),
+    "No fitted post-filter": _enhancer(post_filter=_unchanged),
     "With the paper's IPD and ILD cues": Variant(options=(("weights", PAPER_WEIGHTS),)),
 }
 

@@ -1,8 +1,8 @@
 """Fit the weights of `auto`'s post-filter, and check them on held-out scenes.
 
-The output is linear in the weights. So each weight's effect is turned into samples, and those are regressed on
-what the output lacks of the talker's early sound. A fit to the spectra would chase errors that synthesis
-removes anyway.
+The output is linear in the weights. So each weight's effect is turned into samples, and what the output
+lacks of the talker's early sound is regressed on those. A fit to the spectra would chase errors that
+synthesis removes anyway.
 """
 
 import json
@@ -46,15 +46,13 @@ def terms_of(tile: Tile, talker: int, frames: np.ndarray) -> tuple[np.ndarray, n
     for row in range(freqs):
         post_filter_kernels.row_cues(tile, talker, row, cues[row], parts[row, 0])
         for part, alone in zip(parts[row], np.eye(len(PARTS), dtype="f4"), strict=True):
-            post_filter_kernels.row_correction(
-                tile, talker, row, alone[:, None].repeat(length, 1), part
-            )
+            post_filter_kernels.row_correction(tile, talker, row, alone[:, None].repeat(length, 1), part)
     parts = parts[..., frames].transpose(1, 2, 0, 3)
     return cues[..., frames].swapaxes(0, 1), parts[:, ::2] + 1j * parts[:, 1::2]
 
 
 def _separated(mixture: np.ndarray, talkers: int) -> tuple[np.ndarray, np.ndarray, list[Tile]] | None:
-    """Return the spectra and the images of one chunk in a room, and the tiles that the post-filter is given."""
+    """Return the spectra, the images and the post-filter's tiles of one chunk, if it is in a room."""
     seen: dict[float, tuple[np.ndarray, np.ndarray, Tile]] = {}
 
     def look(spectra: np.ndarray, drier: np.ndarray, *others: np.ndarray, amount: float) -> None:
@@ -113,7 +111,7 @@ def products_of(scene: FittingScene) -> list[np.ndarray]:
 
 
 def fit_weights(products: np.ndarray) -> np.ndarray:
-    """Return the `(PARTS, CUES)` weights. Each talker's squared error counts in proportion to its present one."""
+    """Return the `(PARTS, CUES)` weights. Each talker's squared error counts relative to its present one."""
     errors = products[:, -2, -2] - 2 * products[:, -2, -1] + products[:, -1, -1]
     total = np.tensordot(1 / errors.astype(float), products, 1)
     gram = total[:-2, :-2]
