@@ -22,9 +22,12 @@ ACTIVE = (
 )  # an output's share of a frame's loudness at which it starts to count, and counts in full
 VOICED = (0.3, 0.5)  # the same for the salience of its pitch
 SAME_PITCH, NEXT_PITCH = 0.04, 0.1  # natural logarithms of ratios: within a frame, and two frames on
+LEAP = 0.15  # the same from one frame to the next, which one voice seldom makes
 PITCH_BINS = 20
+FORMANT_BANDS = (slice(2, 8), slice(10, 20))  # of the `BANDS`: the first formant's, and the higher ones'
 SYLLABLE, PHRASE = 3, 12  # frames
 
+CROWDING = ("second_pitch", "pitch_leaps", "lulls", "comodulation")
 RELATIONS = (
     "onsets",
     "envelopes",
@@ -81,7 +84,10 @@ def measure_outputs(seen: Observation, fit: Expectation, scale: float) -> Output
     frames = _frames(powers, frequencies)
     by_mask = mask_pitches(masks[:-1], seen.onsets, frequencies)
     spectra = _mean(frames.logs, frames.active[:, None])
-    features = _speech_features(frames) | {
+    attacks = varying * np.square(np.square(seen.onsets))
+    whole = _crowding(_frames(np.stack([attacks, 0 * attacks]), frequencies), frequencies)
+    features = _speech_features(frames) | _crowding(frames, frequencies)
+    features |= {f"mixture_{name}": value.repeat(len(spectra)) for name, value in whole.items()} | {
         "harmonicity": by_mask.harmonicity,
         "steadiness": 1 - _mean((varying / (level + 1e-20)).ravel() ** 0.5, _rows(masks[:-1] ** 2)),
         "sharpness": _mean(_mean(seen.onsets.T, seen.units.weights[:, : seen.units.frames].T), frames.active),
@@ -168,6 +174,26 @@ def _speech_features(frames: _Frames) -> dict[str, np.ndarray]:
         "centroid_spread": _mean(np.abs(centroids - _mean(centroids, active)[:, None]), active),
         "bass": _mean(spread[:, :2].sum(axis=1), active),
         "treble": _mean(spread[:, -BANDS // 3 :].sum(axis=1), active),
+    }
+
+
+def _crowding(frames: _Frames, frequencies: np.ndarray) -> dict[str, np.ndarray]:
+    """Return signs that an output holds two voices: they vie for the pitch, and fill each other's lulls."""
+    logs, loudness, _, _, pitch, combs, salience, voiced = frames
+    templates, best = combs_for(frequencies).templates, combs.argmax(axis=1)
+    unexplained = combs - (templates @ templates.T)[best].mT * salience[:, None]
+    unrelated = _near_octave(np.log(PITCHES[:, None] / PITCHES)) > NEXT_PITCH
+    second = (unexplained * unrelated[best].mT).max(axis=1) / np.sqrt(np.maximum(1 - salience**2, 1e-3))
+    leaps, phrases = _near_octave(np.diff(pitch)) > LEAP, _around(loudness, PHRASE)
+    bands = np.exp(0.5 * logs).reshape(-1, logs.shape[2])
+    swings = np.log(bands / (_around(bands, PHRASE // 2) + 1e-20) + 0.05).reshape(logs.shape)
+    swings = (swings - _mean(swings, phrases[:, None])[..., None]) * np.sqrt(phrases[:, None])
+    swings /= np.sqrt(np.vecdot(swings, swings))[..., None] + 1e-20
+    return {
+        "second_pitch": _mean(second, voiced),
+        "pitch_leaps": _mean(leaps, np.minimum(voiced[:, 1:], voiced[:, :-1])),
+        "lulls": _mean(loudness < 0.5 * phrases, phrases),
+        "comodulation": np.vecdot(*(swings[:, own].mean(axis=1) for own in FORMANT_BANDS)),
     }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from binsep.diarisation.evidence import Evidence
 from binsep.diarisation.features import likeness
 from binsep.diarisation.local_sources import SEGMENT_SECONDS, LocalSource, weighted_medians
-from binsep.diarisation.outputs import RELATIONS
+from binsep.diarisation.outputs import CROWDING, RELATIONS
 from binsep.diarisation.result import Track
 from binsep.diarisation.scorer import Features, probability
 from binsep.diarisation.tracking import NOBODY
@@ -19,7 +19,9 @@ FORMANT_BANDS = slice(2, 21)  # of an output's spectrum: see `FORMANT_BAND`
 SAMPLED = 48  # segments of a track whose neighbours in time are looked at
 MEMORY = 1.5  # seconds over which a neighbour in time counts
 SPATIAL = ("distinct", "peaks", "unlikeness", "hold", "gain", "relative_gain", "focus", "dominance")
-VOICING = ("salience", "modulation", "pitch_glides")  # lower where a source holds two voices at once
+VOICING = ("salience", "modulation", "pitch_glides", *CROWDING)  # differ where two voices sound at once
+MIXTURE = tuple(f"mixture_{name}" for name in CROWDING)
+EFFORT = (8.0, 0.25)  # dB of level, and natural logarithm of pitch, by which a voice is clearly raised
 
 
 class Timed(NamedTuple):
@@ -79,6 +81,8 @@ class Profile:
         self._occupancy = np.column_stack([source.occupancy for source in sources])
         self._seat = np.einsum("fkp,k->fp", self._points, activity / activity.sum()), self._occupancy @ parts
         self._pitches = parts @ [source.pitches for source in sources]
+        voiced = parts * [source.pitches.sum() for source in sources] + 1e-6
+        self._pitch = voiced @ [source.features["pitch"] for source in sources] / voiced.sum()
         self._spectrum = activity @ [source.spectrum for source in sources] / activity.sum()
 
         speech = np.array([each.speech for each in heard])
@@ -101,7 +105,10 @@ class Profile:
             ),
             "tracked": self._labels.sum(),
             **{name: max(source.features[name] for source in sources) for name in SPATIAL},
-            **{name: np.average([s.features[name] for s in sources], weights=activity) for name in VOICING},
+            **{
+                name: np.average([s.features[name] for s in sources], weights=activity)
+                for name in (*VOICING, *MIXTURE)
+            },
         }
 
     def _relations(self, other: "Profile", chunk: int) -> np.ndarray:
@@ -198,7 +205,12 @@ class Profile:
         ratios = same_voice(self._voice * counts, counts, other._voice, other._voice_counts, VARIETY)
         first, second = ((each._pitches + 0.01) / (each._pitches + 0.01).sum() for each in (self, other))
         tilt = (self._spectrum - other._spectrum)[FORMANT_BANDS]
+        louder = self.features["level"] - other.features["level"]
+        rise = np.sign(louder) * (self._pitch - other._pitch)
         return {
+            "level_gap": abs(louder),
+            "pitch_rise": rise,  # of the louder over the other
+            "effort": min(abs(louder) / EFFORT[0], rise / EFFORT[1]),
             "pitch_ratio": ratios[0],
             "mfcc_ratio": ratios[1:].sum(),
             "formant_ratio": ratios[3:10].sum(),

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from binsep.diarisation.clustering import Cluster, Clustering
 from binsep.diarisation.evidence import Evidence
-from binsep.diarisation.profiles import VOICING
+from binsep.diarisation.profiles import MIXTURE, VOICING
 from binsep.diarisation.result import Track
 from binsep.diarisation.scorer import Features, Question
 
@@ -77,10 +77,16 @@ def count_features(
         "weakest_join": min(joins),
         "likest_talkers": clustering.odds([*combinations(talkers, 2)]).max(initial=-CERTAIN),
         "talkers": len(talkers),
+        "left_over": 1
+        - sum(talker.profile.size for talker in talkers) / (1e-9 + sum(c.profile.size for c in clusters)),
+        **{name: np.mean([each[name] for each in own]) for name in MIXTURE},
         "pitch_levels": max(pitch_levels(talker.track) for talker in talkers),
         **{
             f"least_{name}": min(each[name] for each in own)
-            for name in ("speech", "distinct", "focus", "dominance", *VOICING)
+            for name in ("speech", "distinct", "focus", "dominance", "hold", "activity", *VOICING)
         },
-        **{f"most_{name}": max(each[name] for each in own) for name in ("spread", "pitch_spread")},
+        **{
+            f"most_{name}": max(each[name] for each in own)
+            for name in ("spread", "pitch_spread", "second_pitch", "pitch_leaps")
+        },
     }

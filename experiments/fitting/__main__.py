@@ -26,21 +26,20 @@ STORED = Path(scorer.__file__).with_name("scorer.json")
 CONFIDENCES = (0, 0.5, 0.7, 0.8, 0.9, 0.95, 1)
 
 
-def _surveys(data: Path, count: int, cache: Path | None, *, held_out: bool) -> list[Surveyed]:
-    """Return the surveys of the first so many scenes, from the cache as far as it has them."""
-    files = [cache and cache / f"{'held' if held_out else 'fit'}_{seed:04}.pickle" for seed in range(count)]
-    found = {
-        seed: pickle.loads(file.read_bytes()) for seed, file in enumerate(files) if file and file.exists()
-    }
-    seeds = [seed for seed in range(count) if seed not in found]
-    for index, scene in run_jobs(partial(survey_seed, data, held_out=held_out), seeds, jobs=thread_count()):
+def _surveys(data: Path, seeds: range, cache: Path | None, kind: str) -> list[Surveyed]:
+    """Return the surveys of scenes of the kind "fit", "hard" or "held", from the cache if it has them."""
+    files = {seed: cache / f"{kind}_{seed:04}.pickle" for seed in seeds} if cache else {}
+    found = {seed: pickle.loads(file.read_bytes()) for seed, file in files.items() if file.exists()}
+    missing = [seed for seed in seeds if seed not in found]
+    survey = partial(survey_seed, data, held_out=kind == "held", hard=kind == "hard")
+    for index, scene in run_jobs(survey, missing, jobs=thread_count()):
         if isinstance(scene, Exception):
             raise scene
-        found[seeds[index]] = scene
-        if file := files[seeds[index]]:
+        found[missing[index]] = scene
+        if file := files.get(missing[index]):
             file.parent.mkdir(parents=True, exist_ok=True)
             file.write_bytes(pickle.dumps(scene))
-    return [found[seed] for seed in range(count)]
+    return [found[seed] for seed in seeds]
 
 
 def as_json(stored: dict[str, dict[str, list]]) -> str:
@@ -76,7 +75,12 @@ def _check(scenes: list[Surveyed]) -> None:
 def main() -> None:
     """Refit `scorer.json` unless told not to, and print the tables."""
     parser = suite.argument_parser(__doc__)
-    parser.add_argument("--scenes", type=int, default=2400, help="to fit on; a sixth as many are held out")
+    parser.add_argument(
+        "--scenes",
+        type=int,
+        default=3600,
+        help="to fit on; 2/5 as many hard ones are added, and 1/6 held out",
+    )
     parser.add_argument(
         "--cache", type=Path, help="keeps the surveys; empty it when they or the scenes change"
     )
@@ -84,10 +88,12 @@ def main() -> None:
     arguments = parser.parse_args()
     if not arguments.data:
         parser.error("--data is needed: see docs/data.md")
+    data, count, cache = arguments.data, arguments.scenes, arguments.cache
     if not arguments.check_only:
-        stored = fit_scorer(_surveys(arguments.data, arguments.scenes, arguments.cache, held_out=False))
-        STORED.write_text(as_json(stored))
-    _check(_surveys(arguments.data, arguments.scenes // 6, arguments.cache, held_out=True))
+        scenes = _surveys(data, range(count), cache, "fit")
+        scenes += _surveys(data, range(count, count + 2 * count // 5), cache, "hard")
+        STORED.write_text(as_json(fit_scorer(scenes)))
+    _check(_surveys(data, range(count // 6), cache, "held"))
 
 
 if __name__ == "__main__":

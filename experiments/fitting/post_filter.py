@@ -159,7 +159,7 @@ def as_json(weights: np.ndarray) -> str:
 def main() -> None:
     """Refit `post_filter.json`, and print what it gains."""
     parser = suite.argument_parser(__doc__)
-    parser.add_argument("--scenes", type=int, default=1000, help="to fit on; a fifth as many are held out")
+    parser.add_argument("--scenes", type=int, default=600, help="to fit on; a fifth as many are held out")
     arguments = parser.parse_args()
     if not arguments.data:
         parser.error("--data is needed: see docs/data.md")

@@ -24,6 +24,10 @@ def _signed(rising: str = "", falling: str = "", free: str = "") -> dict[str, in
     return {name: sign for sign, names in ((1, rising), (-1, falling), (0, free)) for name in names.split()}
 
 
+# Signs that the mixture holds one voice at a time
+ONE_VOICE = _signed(
+    rising="mixture_lulls mixture_comodulation", falling="mixture_second_pitch mixture_pitch_leaps"
+)
 SPEECH = Design(
     _signed(
         rising="harmonicity salience voicing sharpness modulation pitch_glides spectral_change "
@@ -46,11 +50,12 @@ SAME = Design(
     )
     # Voice
     | _signed(
-        rising="pitch_ratio pitch_overlap mfcc_ratio formant_ratio speech larger_speech",
+        rising="pitch_ratio pitch_overlap mfcc_ratio formant_ratio speech larger_speech effort",
         falling="pitch_step pitch_gap spectrum_gap fine_spectrum_gap",
-        free="pitch_spread larger_pitch_spread level_difference salience modulation pitch_glides "
-        "larger_salience larger_modulation larger_pitch_glides",
+        free="pitch_spread larger_pitch_spread level_difference pitch_rise salience modulation pitch_glides "
+        "larger_salience larger_modulation larger_pitch_glides larger_pitch_leaps larger_lulls",
     )
+    | ONE_VOICE
     # Overlap of the outputs
     | _signed(
         rising="onsets_correlation envelopes_correlation mask_unison_correlation alike_in_overlap "
@@ -72,10 +77,12 @@ TALKER = Design(
         "relative_gain focus dominance hold two_pitches pitch_gap place_gap nearest_visit "
         "travel speed fine_spectrum_gap",
         falling="same next_same rank unlikeness seat_likeness onsets_correlation envelopes_correlation "
-        "unison_balance mask_unison_correlation borrowed_pitch mfcc_ratio",
+        "unison_balance mask_unison_correlation borrowed_pitch mfcc_ratio effort",
         free="seconds incoherence speckle confusion overlap pitch_spread larger_dominance moving band_gap "
-        "larger_salience larger_modulation larger_pitch_glides company alternation_rate",
-    ),
+        "larger_salience larger_modulation larger_pitch_glides company alternation_rate alternations "
+        "delay_gap larger_pitch_leaps larger_lulls pitch_leaps lulls",
+    )
+    | {name: -sign for name, sign in ONE_VOICE.items()},
     trees=250,
     depth=3,
     rate=0.07,
@@ -83,13 +90,15 @@ TALKER = Design(
 RIGHT_COUNT = Design(
     _signed(
         rising="weakest_talker weakest_join least_speech least_distinct least_focus least_dominance "
-        "least_salience least_modulation least_pitch_glides",
-        falling="doubt joining_doubt runner_up likest_talkers pitch_levels most_spread most_pitch_spread "
-        "turning moving",
+        "least_salience least_modulation least_pitch_glides least_hold least_lulls least_comodulation",
+        falling="doubt joining_doubt runner_up likest_talkers left_over pitch_levels most_spread "
+        "most_pitch_spread most_second_pitch most_pitch_leaps incoherence turning moving",
         free="talkers seconds",
-    ),
-    trees=80,
-    depth=2,
+    )
+    | ONE_VOICE,
+    trees=120,
+    depth=3,
+    rate=0.05,
 )
 
 

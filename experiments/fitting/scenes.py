@@ -29,6 +29,15 @@ OUTBURSTS = 0.5  # of the talks
 MIXTURE_STD = 0.05
 SHORT_VOICE_SECONDS = 18  # what a talker of the short corpora can fill, with pauses
 SEAT_CHANGE_SECONDS = 0.8
+NEIGHBOURS = (10, 35)  # degrees apart
+# Where one person is most like two, and two like one. Chance alone draws too few of these to learn from.
+HARD_KINDS: tuple[Tags, ...] = (
+    *[{"count": "1", "extent": "talk", "outburst": "yes"}] * 3,
+    {"count": "1", "extent": "clip"},
+    *[{"count": "2", "extent": "clip", "talk": "at-once", "seats": "near"}] * 3,
+    {"count": "2", "extent": "talk", "talk": "at-once", "seats": "near"},
+    {"count": "2", "extent": "talk", "seats": "near"},
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +59,13 @@ class FittingScene:
     tags: dict[str, str]
 
 
-def draw_scene(data: Path, seed: int, *, held_out: bool = False) -> FittingScene:
-    """Return the scene of a seed. Held-out scenes share no talker, room, ambience or song with the others."""
+def draw_scene(data: Path, seed: int, *, held_out: bool = False, hard: bool = False) -> FittingScene:
+    """Return the scene of a seed, which is of one of the `HARD_KINDS` if `hard`.
+
+    Held-out scenes share no talker, room, ambience or song with the others.
+    """
     rng, material = np.random.default_rng([seed, held_out]), find_material(data, held_out)
-    tags: Tags = {}
+    tags = dict(HARD_KINDS[seed % len(HARD_KINDS)] if hard else {})
     voices, remarks = _draw_talk(material, tags, rng)
     remarks, length, music_span = _lay_out(remarks, tags, rng)
     remarks, outburst = _with_outburst(remarks, tags, np.random.default_rng([seed, held_out, 1]))
@@ -84,11 +96,12 @@ def talk_of(data: Path, seed: int, *, held_out: bool = False) -> Tags:
 
 
 def _draw_talk(material: Material, tags: Tags, rng: np.random.Generator) -> tuple[list[Voice], list[Remark]]:
-    extent = tags["extent"] = weighted(EXTENTS, rng)
+    extent = tags.setdefault("extent", weighted(EXTENTS, rng))
     count, talk, long = weighted(COUNTS, rng), weighted(TALKS, rng), extent == "long"
     seconds = log_uniform(*SECONDS[extent], rng)
     if extent == "clip" and rng.random() < 0.5:
         count, talk = min(count, 4), "at-once"
+    count, talk = int(tags.get("count", count)), tags.get("talk", talk)
     if long and talk == "at-once":
         talk = "turns"
     if talk != "at-once":
@@ -150,7 +163,7 @@ def _with_outburst(
     """Now and then, raise one talker's voice from some remark on, or up to it. Return that remark too."""
     is_drawn, talker = rng.random() < OUTBURSTS and tags["extent"] == "talk", one_of(remarks, rng).talker
     own = [remark for remark in remarks if remark.talker == talker]
-    tags["outburst"] = "yes" if is_drawn and len(own) > 1 else "no"
+    tags["outburst"] = "yes" if (is_drawn or "outburst" in tags) and len(own) > 1 else "no"
     if tags["outburst"] == "no":
         return remarks, None
     change, is_later = own[1 + rng.binomial(len(own) - 2, 0.5)], rng.random() < 0.5
@@ -182,6 +195,8 @@ def _draw_stage(
     yaw = turns * np.radians(rng.uniform(5, 25)) * motion.postures(times, log_uniform(1.5, 10, rng), 1, rng)
     measured = rigs.measured_rig(kind, material, yaw, rng) if kind in rigs.MEASURED else None
     seats = motion.draw_seats(count, measured[0].azimuths if measured else None, rng)
+    if tags.setdefault("seats", "any") == "near":
+        seats[1] = seats[0] + np.sign(seats[1] - seats[0]) * rng.uniform(*NEIGHBOURS)
     taken, usual = seats.tolist(), 1.5 if measured else log_uniform(0.35, 3, rng)
     if kind == "own":
         usual = rng.uniform(0.9, 2)
