@@ -23,15 +23,19 @@ from experiments.fitting.surveys import Surveyed, survey_seed
 from experiments.fitting.training import fit_scorer
 
 STORED = Path(scorer.__file__).with_name("scorer.json")
+SHARES = {"any": 1, "one-or-two": 0.4, "crowded": 0.15}  # of --scenes
 CONFIDENCES = (0, 0.5, 0.7, 0.8, 0.9, 0.95, 1)
 
 
-def _surveys(data: Path, seeds: range, cache: Path | None, kind: str) -> list[Surveyed]:
-    """Return the surveys of scenes of the kind "fit", "hard" or "held", from the cache if it has them."""
-    files = {seed: cache / f"{kind}_{seed:04}.pickle" for seed in seeds} if cache else {}
+def _surveys(
+    data: Path, seeds: range, cache: Path | None, kind: str, *, held_out: bool = False
+) -> list[Surveyed]:
+    """Return the surveys of scenes of one kind, from the cache as far as it has them."""
+    name = "held" if held_out else kind
+    files = {seed: cache / f"{name}_{seed:04}.pickle" for seed in seeds} if cache else {}
     found = {seed: pickle.loads(file.read_bytes()) for seed, file in files.items() if file.exists()}
     missing = [seed for seed in seeds if seed not in found]
-    survey = partial(survey_seed, data, held_out=kind == "held", hard=kind == "hard")
+    survey = partial(survey_seed, data, held_out=held_out, kind=kind)
     for index, scene in run_jobs(survey, missing, jobs=thread_count()):
         if isinstance(scene, Exception):
             raise scene
@@ -79,7 +83,7 @@ def main() -> None:
         "--scenes",
         type=int,
         default=3600,
-        help="to fit on; 2/5 as many hard ones are added, and 1/6 held out",
+        help="to fit on, besides the hard ones; a sixth as many are held out",
     )
     parser.add_argument(
         "--cache", type=Path, help="keeps the surveys; empty it when they or the scenes change"
@@ -90,10 +94,11 @@ def main() -> None:
         parser.error("--data is needed: see docs/data.md")
     data, count, cache = arguments.data, arguments.scenes, arguments.cache
     if not arguments.check_only:
-        scenes = _surveys(data, range(count), cache, "fit")
-        scenes += _surveys(data, range(count, count + 2 * count // 5), cache, "hard")
+        scenes: list[Surveyed] = []
+        for kind, share in SHARES.items():
+            scenes += _surveys(data, range(len(scenes), len(scenes) + round(share * count)), cache, kind)
         STORED.write_text(as_json(fit_scorer(scenes)))
-    _check(_surveys(data, range(count // 6), cache, "held"))
+    _check(_surveys(data, range(count // 6), cache, "any", held_out=True))
 
 
 if __name__ == "__main__":

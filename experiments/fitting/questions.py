@@ -16,7 +16,6 @@ from binsep.diarisation.tracking import follow
 from experiments.fitting.surveys import SHARPNESS, Surveyed
 from experiments.fitting.trees import Case, Design
 
-LOST_TALKER = 1.5  # the cost of missing a person, against a spare track, which `binsep revise` can merge
 USUAL_CASES = 10  # a scene with more counts for less than their number, since they are alike
 
 
@@ -167,8 +166,7 @@ class Rehearsal:
         answers = [
             owner < self._scene.talkers and owner not in owners[:rank] for rank, owner in enumerate(owners)
         ]
-        weights = np.where(answers[1:], LOST_TALKER, 1)
-        return list(map(Case, talker_features(self._clustering, clusters), answers[1:], weights))
+        return list(map(Case, talker_features(self._clustering, clusters), answers[1:]))
 
     def count_case(self, talker: Question) -> Case:
         """Return whether the count is right."""

@@ -30,14 +30,19 @@ MIXTURE_STD = 0.05
 SHORT_VOICE_SECONDS = 18  # what a talker of the short corpora can fill, with pauses
 SEAT_CHANGE_SECONDS = 0.8
 NEIGHBOURS = (10, 35)  # degrees apart
-# Where one person is most like two, and two like one. Chance alone draws too few of these to learn from.
-HARD_KINDS: tuple[Tags, ...] = (
-    *[{"count": "1", "extent": "talk", "outburst": "yes"}] * 3,
-    {"count": "1", "extent": "clip"},
-    *[{"count": "2", "extent": "clip", "talk": "at-once", "seats": "near"}] * 3,
-    {"count": "2", "extent": "talk", "talk": "at-once", "seats": "near"},
-    {"count": "2", "extent": "talk", "seats": "near"},
-)
+# What is fixed in each set of scenes, in turn. Chance alone draws too few of the hard kinds to learn from:
+# those in which one person is most like two or two like one, and those in which a further one hides.
+SETS: dict[str, list[Tags]] = {
+    "any": [{}],
+    "one-or-two": [
+        *[{"count": "1", "extent": "talk", "outburst": "yes"}] * 3,
+        {"count": "1", "extent": "clip"},
+        *[{"count": "2", "extent": "clip", "talk": "at-once", "seats": "near"}] * 3,
+        {"count": "2", "extent": "talk", "talk": "at-once", "seats": "near"},
+        {"count": "2", "extent": "talk", "seats": "near"},
+    ],
+    "crowded": [{"count": count, "extent": extent} for count in "34" for extent in ("clip", "clip", "talk")],
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +64,13 @@ class FittingScene:
     tags: dict[str, str]
 
 
-def draw_scene(data: Path, seed: int, *, held_out: bool = False, hard: bool = False) -> FittingScene:
-    """Return the scene of a seed, which is of one of the `HARD_KINDS` if `hard`.
+def draw_scene(data: Path, seed: int, *, held_out: bool = False, kind: str = "any") -> FittingScene:
+    """Return the scene of a seed, in one of the `SETS`.
 
     Held-out scenes share no talker, room, ambience or song with the others.
     """
     rng, material = np.random.default_rng([seed, held_out]), find_material(data, held_out)
-    tags = dict(HARD_KINDS[seed % len(HARD_KINDS)] if hard else {})
+    tags = dict(SETS[kind][seed % len(SETS[kind])])
     voices, remarks = _draw_talk(material, tags, rng)
     remarks, length, music_span = _lay_out(remarks, tags, rng)
     remarks, outburst = _with_outburst(remarks, tags, np.random.default_rng([seed, held_out, 1]))

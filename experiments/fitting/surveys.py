@@ -80,6 +80,6 @@ def surveyed(scene: FittingScene) -> Surveyed:
     return Surveyed(findings, labeller.truth, len(scene.images), scene.tags)
 
 
-def survey_seed(data: Path, seed: int, *, held_out: bool, hard: bool) -> Surveyed:
+def survey_seed(data: Path, seed: int, *, held_out: bool, kind: str) -> Surveyed:
     """Draw the scene of a seed, and survey it."""
-    return surveyed(draw_scene(data, seed, held_out=held_out, hard=hard))
+    return surveyed(draw_scene(data, seed, held_out=held_out, kind=kind))
