@@ -57,10 +57,10 @@ class Counter:
         return float(np.interp(seconds, PROMOTION_SECONDS, PROMOTIONS))
 
     def rank(self, clusters: Sequence[Cluster]) -> Ranking:
-        """Return the clusters in order of their odds."""
+        """Return the clusters in order of their odds, and those that are surely talkers by their size."""
         clusters = by_size(clusters)
         odds = talker_odds(self.clustering, clusters, self.talker)
-        order = np.argsort(-odds, kind="stable")
+        order = np.argsort(-np.minimum(odds, LEFT_OUT), kind="stable")
         return Ranking([clusters[index] for index in order], odds[order])
 
     def cast(self, ranking: Ranking, wanted: int | None) -> Cast:

@@ -18,6 +18,7 @@ TRUSTED_SECONDS = (2.0, 10.0)  # chunk lengths over which sharpening sets in: sh
 PRESENCE_SECONDS = 0.18
 PRESENT = 0.15  # of the leading source's share: with less, a source is taken to be falling silent
 ABSENT = 0.35  # of the leading source's share: a borrowed talker who never reaches it is left out
+AT_ONCE = 0.5  # cosine between two classes' courses through time, above which they do not take turns
 _SHUT = 1e-4
 
 
@@ -53,7 +54,7 @@ class Masks:
         garbage: `(freqs, frames)` posterior of the garbage class.
         gates: `(sources, frames)` 1 where a source is present, and less where it is not.
         log_likelihood: `(iterations,)`.
-        places: For each source that has several classes, their `(classes, freqs, frames)` shares of it.
+        places: For each source, `(places, frames)` shares. One who moves has several.
     """
 
     owners: np.ndarray
@@ -62,20 +63,19 @@ class Masks:
     garbage: np.ndarray
     gates: np.ndarray
     log_likelihood: np.ndarray
-    places: dict[int, np.ndarray]
+    places: tuple[np.ndarray, ...]
 
     def by_place(self) -> Self:
-        """Return a source for each class. One covariance, or one WPE filter, fits a mover badly."""
-        if not self.places:
+        """Return a source for each place. One covariance, or one WPE filter, fits a mover badly."""
+        counts = [len(own) for own in self.places]
+        if max(counts) == 1:
             return self
-        masks = [mask[None] * self.places.get(source, 1) for source, mask in enumerate(self.masks)]
-        owners, delays, gates = (
-            np.repeat(values, list(map(len, masks)), axis=0)
-            for values in (self.owners, self.delays, self.gates)
+        owners, delays, masks, gates = (
+            np.repeat(values, counts, axis=0) for values in (self.owners, self.delays, self.masks, self.gates)
         )
-        return replace(
-            self, owners=owners, delays=delays, masks=np.concatenate(masks), gates=gates, places={}
-        )
+        masks *= np.concatenate(self.places)[:, None]
+        places = tuple(np.ones_like(gates[:, None]))
+        return replace(self, owners=owners, delays=delays, masks=masks, gates=gates, places=places)
 
 
 def classes_of(
@@ -171,20 +171,22 @@ class MaskEstimator:
         masks = np.stack([fit.posteriors[:-1][own].sum(axis=0) + np.float32(1e-20) for own in members[heard]])
         gates = np.minimum(present[heard] / PRESENT, 1) ** self.gate
         delays = classes.delays[firsts[heard]]
-        places = {
-            source: _shares_of_places(fit.posteriors[:-1][own], shares[own], classes.hop)
-            for source, own in enumerate(members[heard])
-            if own.sum() > 1
-        }
+        places = tuple(shares_of_places(shares[own], classes.hop) for own in members[heard])
         return Masks(owners[heard], delays, masks, fit.posteriors[-1], gates, log_likelihood, places)
 
 
-def _shares_of_places(posteriors: np.ndarray, shares: np.ndarray, hop: float) -> np.ndarray:
-    """Divide each unit among one source's classes. It is in one place at a time, so nearby frames vote."""
+def shares_of_places(occupancy: np.ndarray, hop: float) -> np.ndarray:
+    """Return how far a source is in each of its `(places, frames)`, given its classes' `(classes, frames)`.
+
+    Classes that sound at once are one place. They are a talker's bands, or the reflections.
+    """
     reach = round(PRESENCE_SECONDS / 2 / hop)
-    lately = windowed_sum(windowed_sum(shares.T, reach), reach).T + np.float32(1e-3)
-    posteriors = (posteriors + np.float32(1e-6)) * lately[:, None]
-    return posteriors / posteriors.sum(axis=0)
+    lately = windowed_sum(windowed_sum(occupancy.T, reach), reach).T + np.float32(1e-3)
+    courses = lately / np.linalg.norm(lately, axis=1, keepdims=True)
+    together = np.linalg.matrix_power(courses @ courses.T > AT_ONCE, len(courses))
+    lately = np.unique(together, axis=0) @ lately
+    sharpened = (lately / lately.max(axis=0)) ** 2 + np.float32(1e-6)
+    return sharpened / sharpened.sum(axis=0)
 
 
 def _band_priors(

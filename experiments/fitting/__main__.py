@@ -23,7 +23,7 @@ from experiments.fitting.surveys import Surveyed, survey_seed
 from experiments.fitting.training import fit_scorer
 
 STORED = Path(scorer.__file__).with_name("scorer.json")
-SHARES = {"any": 1, "one-or-two": 0.4, "crowded": 0.15}  # of --scenes
+SHARES = {"any": 1, "one-or-two": 0.4, "crowded": 0.15, "shifting": 0.1}  # of --scenes
 CONFIDENCES = (0, 0.5, 0.7, 0.8, 0.9, 0.95, 1)
 
 

@@ -42,6 +42,7 @@ SETS: dict[str, list[Tags]] = {
         {"count": "2", "extent": "talk", "seats": "near"},
     ],
     "crowded": [{"count": count, "extent": extent} for count in "34" for extent in ("clip", "clip", "talk")],
+    "shifting": [{"count": count, "extent": "talk", "outburst": "posture"} for count in "112"],
 }
 
 
@@ -167,11 +168,14 @@ def _with_outburst(
 ) -> tuple[list[Remark], Remark | None]:
     """Now and then, raise one talker's voice from some remark on, or up to it. Return that remark too."""
     is_drawn, talker = rng.random() < OUTBURSTS and tags["extent"] == "talk", one_of(remarks, rng).talker
+    kind = tags.get("outburst", "yes" if is_drawn else "no")
     own = [remark for remark in remarks if remark.talker == talker]
-    tags["outburst"] = "yes" if (is_drawn or "outburst" in tags) and len(own) > 1 else "no"
+    tags["outburst"] = kind if len(own) > 1 else "no"
     if tags["outburst"] == "no":
         return remarks, None
     change, is_later = own[1 + rng.binomial(len(own) - 2, 0.5)], rng.random() < 0.5
+    if kind == "posture":  # they only shift in their seat
+        return remarks, change
     # Vocal effort raises the level, the pitch and the treble together.
     level, semitones, tilt = rng.uniform(0.2, 1) * rng.uniform(0.6, 1.2, 3) * [11, 5.5, 6]
 

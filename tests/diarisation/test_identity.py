@@ -6,7 +6,7 @@ import pytest
 from binsep.diarisation.identity import identify
 from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, Segments
 from binsep.diarisation.outputs import BANDS, PITCH_BINS, RELATIONS
-from binsep.diarisation.profiles import SPATIAL, VOICING
+from binsep.diarisation.profiles import MIXTURE, SPATIAL, VOICING
 from binsep.diarisation.scorer import Scorer
 from binsep.diarisation.tracking import follow
 from binsep.diarisation.voices import CEPSTRA
@@ -50,8 +50,8 @@ def source(chunk, samples, span=(0.0, 1.0), *, segments=24, pitch=120, distinct=
         pitches=rng.normal(np.log(pitch), 0.08, segments),
         mfccs=rng.normal(size=(segments, CEPSTRA)),
     )
-    features = dict.fromkeys([*SPATIAL, *VOICING, "level", "incoherence"], 0.0)
-    features |= {"distinct": distinct, "voice": voice, "activity": 8.0 * segments}
+    features = dict.fromkeys([*SPATIAL, *VOICING, *MIXTURE, "level", "incoherence"], 0.0)
+    features |= {"distinct": distinct, "voice": voice, "activity": 8.0 * segments, "pitch": np.log(pitch)}
     covariance = as_covariances(np.outer(FLAT, [1, 0, 0.9, 0]))
     outputs = np.zeros((1, len(RELATIONS))), np.ones(PITCH_BINS), np.zeros(BANDS)
     return LocalSource(chunk, 0, covariance, segments * FLAT, samples / RATE, 0.0, features, *outputs, heard)
