@@ -163,6 +163,10 @@ def test_a_signal_leaves_all_that_came_in_whole_files(number):
 
 
 def test_a_closed_pipe_ends_the_program_quietly_with_whole_files():
+    # Code that was just compiled rounds a last bit otherwise than cached code, so both runs load theirs.
+    live("talk.wav -o compiled")
+    subprocess.run([sys.executable, "-m", "binsep", "live", "talk.wav", "-o", "whole"], check=True)
+    whole = tracks("whole").astype(np.float32)
     command = [sys.executable, "-m", "binsep", "live", "-", "-o", "-", "-o", "out"]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     with subprocess.Popen(command, **pipes) as process:
@@ -173,9 +177,9 @@ def test_a_closed_pipe_ends_the_program_quietly_with_whole_files():
         assert process.wait(60) == 0
         said = process.stderr.read().decode()
     assert "closed the pipe" in said and "rror" not in said
-    assert start[len(HEADER) :] == np.hstack(expected()[:, :1000]).tobytes()
+    assert start[len(HEADER) :] == np.hstack(whole[:, :1000]).tobytes()
     written = tracks("out")
-    assert written.shape[1] >= 1000 and np.array_equal(written, expected()[:, : written.shape[1]])
+    assert written.shape[1] >= 1000 and np.array_equal(written, whole[:, : written.shape[1]])
 
 
 def test_other_commands_load_none_of_it():

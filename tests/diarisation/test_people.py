@@ -20,13 +20,14 @@ def test_a_whisperer_gets_a_file():
     assert si_sdrs(mixed.images, binsep.separate(mixed.mixture, RATE, dereverb=False).sources).min() > 10
 
 
-@pytest.mark.filterwarnings("ignore::binsep.BinsepWarning")
-def test_told_of_one_talker_it_keeps_all_of_one_who_leans_aside_and_raises_their_voice():
+@pytest.mark.parametrize("count", [None, 1])
+def test_one_who_leans_aside_and_raises_their_voice_keeps_one_file(count):
     (dry,) = voices(1, 14)
     dry = np.r_[dry[: 7 * RATE], 2 * pitched(dry[7 * RATE :], 3)]
     path = scenes.Movement([0, 6.7, 7.1], [-20, -20, -8])
     mixed = scenes.mix([dry], room("A"), [path])
-    assert si_sdrs(mixed.images, binsep.separate(mixed.mixture, RATE, 1, dereverb=False).sources).min() > 20
+    sources = binsep.separate(mixed.mixture, RATE, count, dereverb=False).sources
+    assert len(sources) == 1 and si_sdrs(mixed.images, sources).min() > 20
 
 
 @pytest.mark.parametrize(("make", "level"), [(tune, 0), (calls, -12)], ids=["music", "birds"])
