@@ -62,7 +62,7 @@ class Enhancer:
         smoothing, harmonics: Apply what is known of speech to the masks.
         switching_wpe: Dereverberates with a filter for each talker.
         spatial_filter: The multichannel Wiener filter.
-        post_filter: Corrects its images in a room, for two channels.
+        post_filter: Corrects its images, where two channels are dereverberated.
         dry, roomy: The Wiener filter's settings with no room, and in one.
         array_dry, array_roomy: The same for more than two channels.
     """
@@ -195,11 +195,11 @@ class Enhancement:
                 noise=method.engine.garbage,
                 reverberant=total_power(mixture) if room else None,
             )
-            if room and len(spectra) == 2 and bins.start < speech:
-                first = sum_by_owner(start, found.owners, outputs)
-                stages.post_filter(mixture, drier, own, first, frequencies[bins], amount=room)
             if room and not method.dereverb:
                 return_room(mixture, own, noise=method.engine.garbage)
+            elif room and len(spectra) == 2 and bins.start < speech:
+                first = sum_by_owner(start, found.owners, outputs)
+                stages.post_filter(mixture, drier, own, first, frequencies[bins], amount=room)
             own[len(self.diarisation.talkers) :] = EMPTY * mixture
             images[:, :, bins], shares[:, bins] = own, shares_of(mixture, own)
 

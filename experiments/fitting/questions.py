@@ -73,18 +73,20 @@ SAME = Design(
 TALKER = Design(
     _signed(
         rising="speech best_speech level share activity voiced clear_segments distinct peaks gain "
-        "relative_gain focus dominance hold two_pitches pitch_gap place_gap nearest_visit "
-        "travel speed fine_spectrum_gap",
+        "relative_gain focus dominance hold two_pitches pitch_gap place_gap place_gap_in_spreads place_step "
+        "least_place_step pan_step delay_step ild_gap nearest_visit tracked_apart travel speed "
+        "fine_spectrum_gap",
         falling="same next_same rank unlikeness seat_likeness onsets_correlation envelopes_correlation "
-        "unison_balance mask_unison_correlation borrowed_pitch mfcc_ratio effort",
+        "unison_balance mask_unison_correlation borrowed_pitch pitch_overlap mfcc_ratio formant_ratio effort",
         free="seconds incoherence speckle confusion overlap pitch_spread larger_dominance moving band_gap "
         "larger_salience larger_modulation larger_pitch_glides company alternation_rate alternations "
-        "delay_gap larger_pitch_leaps larger_lulls pitch_leaps lulls",
+        "delay_gap larger_pitch_leaps larger_lulls pitch_leaps lulls salience comodulation size_ratio "
+        "shared_activity segments larger_mixture_lulls",
     )
     | {name: -sign for name, sign in ONE_VOICE.items()},
-    trees=250,
-    depth=3,
-    rate=0.07,
+    trees=400,
+    depth=4,
+    rate=0.035,
 )
 RIGHT_COUNT = Design(
     _signed(
