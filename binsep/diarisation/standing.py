@@ -14,6 +14,7 @@ from binsep.diarisation.scorer import Features, Question
 
 PHRASE = 7  # segments
 SMALL = 50.0  # frames of activity: a smaller part is seldom a person, however unsure its join
+LOST_TALKER = 1.5  # from 0.5 to 2, all gain about a point of right counts in cross-validation
 CERTAIN = 12.0  # log-odds that stand for no doubt
 
 
@@ -38,10 +39,13 @@ def talker_features(clustering: Clustering, clusters: Sequence[Cluster]) -> list
 
 
 def talker_odds(clustering: Clustering, clusters: Sequence[Cluster], talker: Question) -> np.ndarray:
-    """Return the log-odds that each of clusters `by_size` is a talker. The first need only be speech."""
-    return np.append(
-        clusters[0].profile.features["best_speech"], talker(talker_features(clustering, clusters))
-    )
+    """Return the log-odds for counting each of clusters `by_size` as a talker. The first need only be speech.
+
+    Missing someone costs more than a spare track, as far as their speech would run all through another's.
+    """
+    cases = talker_features(clustering, clusters)
+    costs = [1 + LOST_TALKER * case["share"] * min(case["alternation_rate"], 1) for case in cases]
+    return np.append(clusters[0].profile.features["best_speech"], talker(cases) + np.log(costs))
 
 
 def pitch_levels(track: Track) -> float:
