@@ -95,7 +95,7 @@ def _neighbours() -> np.ndarray:
     """Return `(bin % OVERLAP, bin step, frame step)` factors, with which a unit's neighbours predict it.
 
     Frames overlap, so the spectra of a real signal are redundant. Synthesis and a second analysis would
-    restore that consistency (Le Roux, Ono and Sagayama, 2008), and these nine terms are 91% of it.
+    restore that consistency, and these nine terms come near to doing so.
     """
     phases, steps = np.arange(256) / 256, np.arange(-1, 2)
     earlier = phases - steps[:, None] / OVERLAP

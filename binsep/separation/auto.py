@@ -1,6 +1,6 @@
 """binsep's own method: diarise, then separate. Nothing is assumed of the microphones.
 
-    spectra → local sources → tracks → Diarisation → WPE → cACGMM masks → Wiener filter → images
+    spectra → local sources → tracks → Diarisation → WPE → cACGMM → Wiener and post-filter → images
               `Diariser`                             `Enhancer`
 
 Every stage is a field of those two, so an ablation swaps one with `dataclasses.replace`.
