@@ -3,6 +3,9 @@
 The output is linear in the weights. So each weight's effect is turned into samples, and what the output
 lacks of the talker's early sound is regressed on those. A fit to the spectra would chase errors that
 synthesis removes anyway.
+
+There are two truths: the early sound, as for SI-SDR, and the same through any fixed filter, as for SDR. With
+the first alone, the post-filter undoes WPE's steady colouring by gains that vary, and so distorts.
 """
 
 import json
@@ -37,6 +40,8 @@ EXCERPTS, EXCERPT_FRAMES = 5, 16  # of each talker
 WHITENING = 0.25  # exponent on the talker's spectrum: unweighted errors would all lie below 1 kHz
 FOUND = 0.3  # of a talker's early sound, in an output that stands for them
 RIDGE = 3e-3
+RECOLOURED = 0.35  # the weight of the second truth, at which both gain about equally
+_OUTPUT, _RECOLOURED, _EARLY = -3, -2, -1  # the last rows of the products
 
 
 def terms_of(tile: Tile, talker: int, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -74,8 +79,16 @@ def _samples(spectra: np.ndarray) -> np.ndarray:
     return samples[..., FRAMING.hop :].reshape(len(spectra), -1)
 
 
+def _nearest_colouring(early: np.ndarray, image: np.ndarray) -> np.ndarray:
+    """Return `(2, freqs, frames)` early sound through the fixed filter that brings it nearest an image."""
+    early, image = early.swapaxes(0, 1).astype(complex), image.swapaxes(0, 1)
+    gram = early @ early.conj().mT
+    gram += (1e-4 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-20) * np.eye(2)
+    return (image @ early.conj().mT @ np.linalg.solve(gram, early)).swapaxes(0, 1).astype(np.complex64)
+
+
 def products_of(scene: FittingScene) -> list[np.ndarray]:
-    """Return, for each talker, the inner products of each weight's effect, the output and the truth."""
+    """Return, for each talker, the inner products of each weight's effect, the output and the two truths."""
     length, rng = int(CHUNK_SECONDS * RATE), np.random.default_rng(0)
     if scene.rate != RATE or not (found := _separated(scene.mixture[:length], len(scene.early))):
         return []
@@ -102,7 +115,8 @@ def products_of(scene: FittingScene) -> list[np.ndarray]:
         cues, parts = (np.concatenate(each, axis=-2) for each in zip(*terms, strict=True))
         spectrum = windowed_sum(windowed_sum(level.mean(axis=1), 10), 10)
         emphasis = (spectrum + 1e-3 * spectrum.mean())[:, None] ** -WHITENING
-        ends = np.stack([images[output], early[talker]])[..., frames]
+        recoloured = _nearest_colouring(early[talker], images[output])
+        ends = np.stack([images[output], recoloured, early[talker]])[..., frames]
         signals = np.concatenate(
             [*(_samples(cues[:, None] * (emphasis * p)) for p in parts), _samples(emphasis * ends)]
         )
@@ -110,21 +124,22 @@ def products_of(scene: FittingScene) -> list[np.ndarray]:
     return products
 
 
-def fit_weights(products: np.ndarray) -> np.ndarray:
-    """Return the `(PARTS, CUES)` weights. Each talker's squared error counts relative to its present one."""
-    errors = products[:, -2, -2] - 2 * products[:, -2, -1] + products[:, -1, -1]
-    total = np.tensordot(1 / errors.astype(float), products, 1)
-    gram = total[:-2, :-2]
-    weights = np.linalg.solve(gram + RIDGE * np.diag(np.diag(gram)), total[:-2, -1] - total[:-2, -2])
-    return weights.reshape(len(PARTS), len(CUES))
+def fit_weights(products: np.ndarray, recoloured: float = RECOLOURED) -> np.ndarray:
+    """Return the `(PARTS, CUES)` weights. Each talker's squared errors count relative to its present ones."""
+    gram, wanted = np.zeros((_OUTPUT + len(products[0]),) * 2), 0
+    for truth, share in ((_RECOLOURED, recoloured), (_EARLY, 1 - recoloured)):
+        errors = products[:, _OUTPUT, _OUTPUT] - 2 * products[:, _OUTPUT, truth] + products[:, truth, truth]
+        total = np.tensordot(share / errors.astype(float), products, 1)[:_OUTPUT]
+        gram, wanted = gram + total[:, :_OUTPUT], wanted + total[:, truth] - total[:, _OUTPUT]
+    return np.linalg.solve(gram + RIDGE * np.diag(np.diag(gram)), wanted).reshape(len(PARTS), len(CUES))
 
 
 def si_sdr_with(weights: np.ndarray, products: np.ndarray) -> np.ndarray:
-    """Return each talker's SI-SDR in dB, in the weighted excerpts."""
-    mix = np.append(weights, [1, 0])
+    """Return `(talkers, 2)` dB in the weighted excerpts, against the recoloured and the true early sound."""
+    mix = np.append(weights, [1, 0, 0])
     with_output = products @ mix
-    target = with_output[:, -1] ** 2 / products[:, -1, -1]
-    return 10 * np.log10(target / (with_output @ mix - target))
+    target = with_output[:, _RECOLOURED:] ** 2 / products.diagonal(0, 1, 2)[:, _RECOLOURED:]
+    return 10 * np.log10(target / ((with_output @ mix)[:, None] - target))
 
 
 def _products_of_seed(data: Path, seed: int, *, held_out: bool) -> list[np.ndarray]:
@@ -159,7 +174,7 @@ def as_json(weights: np.ndarray) -> str:
 def main() -> None:
     """Refit `post_filter.json`, and print what it gains."""
     parser = suite.argument_parser(__doc__)
-    parser.add_argument("--scenes", type=int, default=600, help="to fit on; a fifth as many are held out")
+    parser.add_argument("--scenes", type=int, default=400, help="to fit on; a fifth as many are held out")
     arguments = parser.parse_args()
     if not arguments.data:
         parser.error("--data is needed: see docs/data.md")
@@ -172,8 +187,8 @@ def main() -> None:
         ("Held out", _gather(arguments.data, arguments.scenes // 5, held_out=True)),
     ):
         gains = si_sdr_with(weights, products) - si_sdr_with(0 * weights, products)
-        rows.append([name, len(gains), f"{gains.mean():.2f}", f"{(gains > 0).mean():.0%}"])
-    suite.print_table(["Scenes", "Talkers", "Gain in weighted SI-SDR, dB", "Talkers who gain"], rows)
+        rows.append([name, len(gains), *(f"{gain:.2f}" for gain in gains.mean(axis=0))])
+    suite.print_table(["Scenes", "Talkers", "Gain against recoloured sound, dB", "Against early sound"], rows)
 
 
 if __name__ == "__main__":

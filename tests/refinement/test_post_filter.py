@@ -137,7 +137,7 @@ def test_the_fit_finds_the_weights_that_made_the_truth():
         rng.normal(size=(len(PARTS), len(CUES))),
         rng.normal(size=(3, fitted_weights().size + 1, 900)),
     )
-    signals = np.concatenate([effects, (np.append(weights, 1) @ effects)[:, None]], axis=1)
+    signals = np.concatenate([effects, *[(np.append(weights, 1) @ effects)[:, None]] * 2], axis=1)
     products = signals @ signals.mT
     assert fit_weights(products) == pytest.approx(weights, abs=0.02)
     assert si_sdr_with(fit_weights(products), products).min() > 40
