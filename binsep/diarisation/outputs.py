@@ -24,7 +24,7 @@ VOICED = (0.3, 0.5)  # the same for the salience of its pitch
 SAME_PITCH, NEXT_PITCH = 0.04, 0.1  # natural logarithms of ratios: within a frame, and two frames on
 LEAP = 0.15  # the same from one frame to the next, which one voice seldom makes
 PITCH_BINS = 20
-FORMANT_BANDS = (slice(2, 8), slice(10, 20))  # of the `BANDS`: the first formant's, and the higher ones'
+LOW_AND_HIGH = (slice(2, 8), slice(10, 20))  # of the `BANDS`: the first formant's, and the higher ones'
 SYLLABLE, PHRASE = 3, 12  # frames
 
 CROWDING = ("second_pitch", "pitch_leaps", "lulls", "comodulation")
@@ -193,7 +193,7 @@ def _crowding(frames: _Frames, frequencies: np.ndarray) -> dict[str, np.ndarray]
         "second_pitch": _mean(second, voiced),
         "pitch_leaps": _mean(leaps, np.minimum(voiced[:, 1:], voiced[:, :-1])),
         "lulls": _mean(loudness < 0.5 * phrases, phrases),
-        "comodulation": np.vecdot(*(swings[:, own].mean(axis=1) for own in FORMANT_BANDS)),
+        "comodulation": np.vecdot(*(swings[:, own].mean(axis=1) for own in LOW_AND_HIGH)),
     }
 
 

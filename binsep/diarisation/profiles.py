@@ -208,7 +208,6 @@ class Profile:
         louder = self.features["level"] - other.features["level"]
         rise = np.sign(louder) * (self._pitch - other._pitch)
         return {
-            "level_gap": abs(louder),
             "pitch_rise": rise,  # of the louder over the other
             "effort": min(abs(louder) / EFFORT[0], rise / EFFORT[1]),
             "pitch_ratio": ratios[0],

@@ -87,7 +87,7 @@ def count_features(
         "pitch_levels": max(pitch_levels(talker.track) for talker in talkers),
         **{
             f"least_{name}": min(each[name] for each in own)
-            for name in ("speech", "distinct", "focus", "dominance", "hold", "activity", *VOICING)
+            for name in ("speech", "distinct", "focus", "dominance", "hold", *VOICING)
         },
         **{
             f"most_{name}": max(each[name] for each in own)

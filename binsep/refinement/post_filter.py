@@ -122,7 +122,6 @@ def post_filter(
     frequencies: np.ndarray,
     *,
     amount: float = 1.0,
-    weights: np.ndarray | None = None,
 ) -> None:
     """Correct `(talkers, 2, freqs, frames)` images in place.
 
@@ -132,7 +131,6 @@ def post_filter(
         masks: `(talkers, freqs, frames)` that it started from.
         frequencies: `(freqs,)` Hz of at least two neighbouring bins.
         amount: Share of the correction that is made.
-        weights: `(PARTS, CUES)`, if not the fitted ones.
     """
-    weights = np.float32(amount) * (fitted_weights() if weights is None else weights)
+    weights = np.float32(amount) * fitted_weights()
     kernels.correct(Tile.of(mixture, drier, images, masks, frequencies), weights, images)

@@ -124,10 +124,10 @@ def products_of(scene: FittingScene) -> list[np.ndarray]:
     return products
 
 
-def fit_weights(products: np.ndarray, recoloured: float = RECOLOURED) -> np.ndarray:
+def fit_weights(products: np.ndarray) -> np.ndarray:
     """Return the `(PARTS, CUES)` weights. Each talker's squared errors count relative to its present ones."""
     gram, wanted = np.zeros((_OUTPUT + len(products[0]),) * 2), 0
-    for truth, share in ((_RECOLOURED, recoloured), (_EARLY, 1 - recoloured)):
+    for truth, share in ((_RECOLOURED, RECOLOURED), (_EARLY, 1 - RECOLOURED)):
         errors = products[:, _OUTPUT, _OUTPUT] - 2 * products[:, _OUTPUT, truth] + products[:, truth, truth]
         total = np.tensordot(share / errors.astype(float), products, 1)[:_OUTPUT]
         gram, wanted = gram + total[:, :_OUTPUT], wanted + total[:, truth] - total[:, _OUTPUT]
