@@ -158,12 +158,14 @@ def test_every_fader_is_in_sight_on_a_phone(page):
 
 
 def point_on(page, sound, score):
-    """Bring a fader that lies on its side into view, and return where a score is on it."""
+    """Bring a fader into view, and return where a score is on it."""
     slider = page.get_by_label(f"Score of sound {sound}")
     slider.evaluate("slider => slider.scrollIntoView({block: 'center'})")
     settle(page)
-    box = slider.bounding_box()
-    return np.array([box["x"] + 8 + (box["width"] - 16) * score / 100, box["y"] + box["height"] / 2])
+    x, y, width, height = (slider.bounding_box()[key] for key in ("x", "y", "width", "height"))
+    if width > height:
+        return np.array([x + 8 + (width - 16) * score / 100, y + height / 2])
+    return np.array([x + width / 2, y + 8 + (height - 16) * (100 - score) / 100])
 
 
 @pytest.mark.parametrize("page", [PHONE], indirect=True)
@@ -185,6 +187,8 @@ def test_a_finger_scores_by_tap_or_drag_and_never_by_scrolling(page, prepared):
             assert page.evaluate("scrollY") < scrolled
             start = point_on(page, sound, 18)  # a thumb's arc, which sets off sideways
             swipe(page, start, start + np.array([30, -5]), start + np.array([45, -150]))
+            start = point_on(page, sound, 18)  # and one that goes further sideways than up
+            swipe(page, start, start + np.array([70, -5]), start + np.array([80, -40]))
             expect(scores).to_have_text(expected)
 
     page.set_viewport_size(PHONE["viewport"])
@@ -205,6 +209,89 @@ def test_a_finger_scores_by_tap_or_drag_and_never_by_scrolling(page, prepared):
     assert sorted(rating.score for rating in read_ratings(prepared)) == [20, 50, 75, 100, 100, 100]
 
 
+@pytest.mark.parametrize("page", [PHONE], indirect=True)
+def test_a_second_tap_on_a_button_scores_nothing(page):
+    begin(page)
+    page.get_by_text("Start rating").tap()
+    page.set_viewport_size({"width": 390, "height": 420})  # so that the first fader is out of sight
+    page.touchscreen.tap(*point_on(page, 3, 34))
+    page.locator("#next").scroll_into_view_if_needed()
+    settle(page)
+    box = page.locator("#next").bounding_box()
+    for _ in range(3):
+        page.touchscreen.tap(box["x"] + 20, box["y"] + box["height"] / 2)
+        page.wait_for_timeout(350)
+    expect(page.get_by_role("alert")).to_contain_text("Score sounds 1, 2, 4, 5 and 6")
+    expect(page.locator("output")).to_have_text([*"\N{EN DASH}" * 2, "34", *"\N{EN DASH}" * 3])
+
+
+@pytest.mark.parametrize("page", [PHONE, {"viewport": PHONE["viewport"]}], indirect=True)
+def test_a_second_press_scores_nothing_on_the_next_screen(page):
+    by_touch = page.evaluate("navigator.maxTouchPoints")
+    press_at = page.touchscreen.tap if by_touch else page.mouse.click
+    begin(page)
+    box = page.locator("#start-rating").bounding_box()
+    point = [box["x"] + 20, box["y"] + box["height"] / 2]
+    press_at(*point)
+    page.wait_for_selector(".fader")
+    press_at(*point)
+    assert page.evaluate("([x, y]) => document.elementFromPoint(x, y).type", point) == "range"
+    expect(page.locator("#remaining")).to_have_text("6 of 6 still to score")
+    page.wait_for_timeout(1200)
+    press_at(*point)
+    expect(page.locator("#remaining")).to_have_text("5 of 6 still to score")
+
+
+def draw_with_pen(page, start, end):
+    session = page.context.new_cdp_session(page)
+    steps = [("mousePressed", start), *(("mouseMoved", point) for point in np.linspace(start, end, 6))]
+    for kind, (x, y) in [*steps, ("mouseReleased", end)]:
+        pen = {
+            "pointerType": "pen",
+            "button": "left",
+            "buttons": int(kind != "mouseReleased"),
+            "clickCount": 1,
+        }
+        session.send("Input.dispatchMouseEvent", {"type": kind, "x": x, "y": y, **pen})
+
+
+@pytest.mark.parametrize("page", [{"viewport": {"width": 1000, "height": 480}}], indirect=True)
+def test_a_pen_a_finger_and_a_mouse_drag_upright_faders(page):
+    begin(page)
+    page.get_by_text("Start rating").click()
+    draw_with_pen(page, point_on(page, 1, 30), point_on(page, 1, 80))
+    swipe(page, point_on(page, 2, 50), point_on(page, 2, 20))
+    page.mouse.move(*point_on(page, 3, 50))
+    page.mouse.down()
+    page.mouse.move(*point_on(page, 3, 100), steps=3)
+    page.mouse.up()
+    swipe(page, point_on(page, 1, 10), point_on(page, 1, 60))  # not by the knob: an attempt to scroll
+    expect(page.locator("output")).to_have_text(["80", "20", "100", *"\N{EN DASH}" * 3])
+
+
+def test_two_tabs_share_their_unsent_scores(page, prepared):
+    begin(page)
+    page.get_by_text("Start rating").click()
+    expect(page.locator("#position")).to_contain_text("Trial 1")
+    other = page.context.new_page()
+    other.goto(page.url)
+    expect(other.locator("#position")).to_contain_text("Trial 1")
+    press(page, "1", "End")
+    expect(other.locator("output").first).to_have_text("100")
+    other.get_by_label("Comment").fill("thin")
+    other.get_by_label("Comment").blur()
+    press(other, *(key for digit in "2345" for key in (digit, "Home")))
+    expect(page.locator("#remaining")).to_have_text("1 of 6 still to score")
+    press(page, "6", "ArrowUp")
+    expect(other.locator("output").last).to_have_text("51")
+    other.reload()
+    expect(other.locator("output")).to_have_text(["100", "0", "0", "0", "0", "51"])
+    press(other, "Enter")
+    expect(other.locator("#position")).to_contain_text("Trial 2")
+    saved = sorted((rating.score, rating.comment) for rating in read_ratings(prepared))
+    assert saved == [(score, "thin") for score in (0, 0, 0, 0, 51, 100)]
+
+
 def test_no_key_saves_skips_or_changes_what_it_should_not(page, prepared):
     alert, held = page.get_by_role("alert"), []
     begin(page)
@@ -222,6 +309,8 @@ def test_no_key_saves_skips_or_changes_what_it_should_not(page, prepared):
     press(page, "Enter", "Enter")
     expect(page.locator("#next")).to_have_text("Saving…")
     expect(page.get_by_label("Score of sound 1")).to_be_disabled()
+    while not held:  # the request reaches the test a little after the page has sent it
+        settle(page)
     (saving,) = held
     saving.continue_()
     expect(alert).to_contain_text("This trial is saved, but the next did not load")

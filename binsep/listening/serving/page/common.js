@@ -4,11 +4,15 @@ export const REFERENCE = 0;
 export const MIXTURE = 1;
 export const FIRST_ITEM = 2;
 const PATIENCE = 30_000; // ms for an answer that holds no sound
+const SECOND_PRESS = { ms: 1200, pixels: 40 };
+
+let pressed = null; // where a button that leads on was last pressed, and when that or its new screen was
 
 export const element = (id) => document.getElementById(id);
 
 export function show(...ids) {
   for (const screen of document.querySelectorAll("main > section, #keys")) screen.hidden = !ids.includes(screen.id);
+  if (pressed) pressed.at = performance.now();
 }
 
 // Shows an error or a text, or with null takes the last one away.
@@ -19,7 +23,16 @@ export function complain(problem) {
 
 // The second half of a double click would land on the next screen's button.
 export function onPress(id, action) {
-  element(id).onclick = (event) => void (event.detail < 2 && action());
+  element(id).onclick = (event) => {
+    pressed = event.detail ? { x: event.clientX, y: event.clientY, at: performance.now() } : null;
+    if (event.detail < 2) action();
+  };
+}
+
+// Whether a press was meant for such a button, which a new screen or a closing keyboard has since moved away.
+export function isSecondPress({ clientX, clientY, timeStamp }) {
+  if (!pressed || timeStamp - pressed.at > SECOND_PRESS.ms) return false;
+  return Math.hypot(clientX - pressed.x, clientY - pressed.y) < SECOND_PRESS.pixels;
 }
 
 async function request(url, options = {}) {
@@ -66,7 +79,9 @@ export function remember(key, value) {
   try {
     if (value === null) localStorage.removeItem(key);
     else localStorage.setItem(key, JSON.stringify(value));
-  } catch {}
+  } catch {
+    if (value !== null) remember(key, null); // or a full storage would keep giving the old value
+  }
 }
 
 export function recall(key) {

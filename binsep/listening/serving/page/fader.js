@@ -1,10 +1,13 @@
-// One sound's fader. A finger scores by a tap or by a drag along it, and never by a swipe that scrolls the page.
+// One sound's fader. A finger or a pen scores as it lifts from a tap or from a drag along the fader,
+// and never by a swipe that scrolls the page.
 
-import { element } from "./common.js";
+import { element, isSecondPress } from "./common.js";
 
 export const UNRATED_POSITION = 50;
 const TAP = 10; // pixels that a finger may slip in a tap
-const OFF_THE_FADER = 48; // pixels up or down at which a drag turns out to be a swipe
+const GRIP = 28; // pixels from the knob's middle at which a finger holds it
+const HOOK = 20; // pixels straight across the fader at which a drag turns out to be a swipe
+const OFF_THE_FADER = 48; // the same, for a slow drift
 const STILL_SCROLLING = 100; // ms: a touch so soon after the page moved is there to stop it
 
 let scrolledAt = -Infinity;
@@ -15,7 +18,6 @@ export class Fader {
   #finger = null;
   #byMouse = false;
 
-  // `change` takes the new score, which is null again if a swipe began on an unrated fader.
   constructor(number, button, play, change) {
     Object.assign(this, { play, change });
     this.element = element("fader").content.firstElementChild.cloneNode(true);
@@ -29,54 +31,66 @@ export class Fader {
     slider.onpointercancel = () => this.#abandon();
     for (const type of ["touchend", "touchcancel"]) slider.addEventListener(type, () => (this.#finger = null));
     // The browser's slider jumps to a finger as it lands, before a swipe can be told from a tap.
-    slider.oninput = () => (this.#finger ? this.#place() : change(slider.valueAsNumber));
+    slider.oninput = () => (this.#finger ? this.#draw() : change(slider.valueAsNumber));
     slider.onmousedown = (event) => void (this.#byMouse || event.preventDefault());
     slider.onclick = () => void (this.#byMouse && change(slider.valueAsNumber));
   }
 
   render(score, locked) {
     this.#score = score;
+    this.slider.disabled = locked;
+    this.#draw();
+  }
+
+  #draw() {
+    const score = this.#finger?.dragged ?? this.#score;
     this.element.classList.toggle("unrated", score === null);
     this.element.querySelector("output").textContent = score ?? "–";
     this.slider.ariaValueText = score ?? "not scored";
-    this.slider.disabled = locked;
-    this.#place();
-  }
-
-  #place() {
-    this.slider.value = this.#score ?? UNRATED_POSITION;
+    this.slider.value = score ?? UNRATED_POSITION;
   }
 
   #land(event) {
     this.#abandon(); // a second finger zooms
-    this.#byMouse = event.pointerType === "mouse";
-    const gesture = event.isPrimary && event.timeStamp - scrolledAt > STILL_SCROLLING ? "tap" : "none";
-    this.#finger = this.#byMouse ? null : { gesture, x: event.clientX, y: event.clientY, before: this.#score };
-    if (this.#byMouse) this.play();
+    const isMouse = event.pointerType === "mouse";
+    this.#byMouse = isMouse && !isSecondPress(event);
+    this.#finger = null;
+    if (this.#byMouse) return this.play();
+    const isMeant = event.isPrimary && !isSecondPress(event) && event.timeStamp - scrolledAt > STILL_SCROLLING;
+    // Where a finger's drag could be an attempt to scroll, it must hold the knob.
+    const { scrollHeight, clientHeight } = document.documentElement;
+    const couldScroll = this.#upright && event.pointerType === "touch" && scrollHeight > clientHeight;
+    const mayDrag = isMeant && (!couldScroll || this.#fromKnob(event) <= GRIP);
+    const start = this.#pointOf(event);
+    this.#finger = { mayTap: isMeant, mayDrag, dragged: null, start, bend: start };
+    this.slider.setPointerCapture(event.pointerId);
   }
 
   #move(event) {
     const finger = this.#finger;
-    if (!finger) return;
-    const [across, down] = [Math.abs(event.clientX - finger.x), Math.abs(event.clientY - finger.y)];
-    if (finger.gesture === "tap" && Math.hypot(across, down) > TAP) {
-      finger.gesture = !this.#upright && across > down ? "drag" : "none";
-    }
-    if (down > Math.max(across, OFF_THE_FADER)) this.#abandon();
-    if (finger.gesture === "drag") this.change(this.#scoreAt(event));
+    if (!finger?.mayTap && !finger?.mayDrag) return;
+    const point = this.#pointOf(event);
+    const since = (earlier) => point.map((pixel, axis) => Math.abs(pixel - earlier[axis]));
+    const [along, across] = since(finger.bend); // the last point to which it went along the fader
+    if (Math.hypot(along, across) <= TAP && finger.mayTap) return;
+    const turnedOff = across > along && (finger.mayTap || across > HOOK);
+    if (!finger.mayDrag || turnedOff || since(finger.start)[1] > OFF_THE_FADER) return this.#abandon();
+    if (along > Math.max(across, TAP)) finger.bend = point;
+    if (finger.mayTap) this.play();
+    Object.assign(finger, { mayTap: false, dragged: this.#scoreAt(event) });
+    this.#draw();
   }
 
   #lift(event) {
-    if (this.#finger?.gesture === "tap") {
-      const [knob, tapped] = [this.#score ?? UNRATED_POSITION, this.#scoreAt(event)];
-      this.change(Math.abs(tapped - knob) <= (100 * TAP) / this.#travel ? knob : tapped);
-    }
+    const { mayTap, dragged = null } = this.#finger ?? {};
     this.#finger = null;
+    if (mayTap) this.change(this.#fromKnob(event) <= TAP ? (this.#score ?? UNRATED_POSITION) : this.#scoreAt(event));
+    else if (dragged !== null) this.change(dragged);
   }
 
   #abandon() {
-    if (this.#finger?.gesture === "drag") this.change(this.#finger.before);
-    if (this.#finger) this.#finger.gesture = "none";
+    if (this.#finger) this.#finger = { mayTap: false, mayDrag: false, dragged: null };
+    this.#draw();
   }
 
   get #upright() {
@@ -89,9 +103,18 @@ export class Fader {
     return (this.#upright ? this.slider.clientHeight : this.slider.clientWidth) - thumb;
   }
 
-  #scoreAt({ clientX, clientY }) {
+  // Pixels from the fader's middle: along it toward 100, and across it.
+  #pointOf({ clientX, clientY }) {
     const { left, right, top, bottom } = this.slider.getBoundingClientRect();
-    const fromMiddle = this.#upright ? (top + bottom) / 2 - clientY : clientX - (left + right) / 2;
-    return Math.min(100, Math.max(0, Math.round(50 + (100 * fromMiddle) / this.#travel)));
+    const [x, y] = [clientX - (left + right) / 2, (top + bottom) / 2 - clientY];
+    return this.#upright ? [y, x] : [x, y];
+  }
+
+  #scoreAt(event) {
+    return Math.min(100, Math.max(0, Math.round(50 + (100 * this.#pointOf(event)[0]) / this.#travel)));
+  }
+
+  #fromKnob(event) {
+    return (Math.abs(this.#scoreAt(event) - (this.#score ?? UNRATED_POSITION)) * this.#travel) / 100;
   }
 }

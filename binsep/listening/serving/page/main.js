@@ -121,6 +121,7 @@ async function start() {
 }
 
 addEventListener("hashchange", () => location.reload());
+addEventListener("storage", () => screen?.catchUp?.());
 addEventListener("keydown", press);
 addEventListener("pointerdown", () => (tabbing = false));
 start().catch(complain);

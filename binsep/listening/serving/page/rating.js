@@ -1,4 +1,5 @@
-// One trial: a fader for each sound. Unsent scores are kept in the browser, so a reload loses none.
+// One trial: a fader for each sound. Unsent scores are kept in the browser, so a reload loses none,
+// and every tab that shows the trial shares them.
 
 import { complain, element, FIRST_ITEM, onPress, recall, remember, show, slotForKey, soundButtons } from "./common.js";
 import { Fader, UNRATED_POSITION } from "./fader.js";
@@ -13,8 +14,7 @@ export class Rating {
   // `save` takes the answer, and gives a function that opens the next screen.
   constructor(player, draftKey, items, save) {
     Object.assign(this, { player, draftKey, save });
-    const draft = recall(draftKey);
-    this.scores = draft?.scores.length === items ? draft.scores : Array(items).fill(null);
+    this.scores = Array(items).fill(null);
     this.buttons = soundButtons(items, (slot) => player.select(slot));
     this.faders = this.scores.map((_, item) => {
       const slot = FIRST_ITEM + item;
@@ -22,35 +22,55 @@ export class Rating {
     });
     element("known").replaceChildren(...this.buttons.slice(0, FIRST_ITEM));
     element("faders").replaceChildren(...this.faders.map((fader) => fader.element));
-    element("comment").value = draft?.comment ?? "";
-    element("comment").oninput = () => this.#keepDraft();
+    element("comment").value = "";
+    element("comment").oninput = () => this.#edit({ comment: element("comment").value });
     element("play").onclick = () => player.toggle();
     element("loop").onchange = (event) => player.setLooping(event.target.checked);
     element("whole").onclick = () => player.setPassage(0, player.duration);
     onPress("next", () => this.proceed());
-    this.#keepDraft();
+    this.#edit({});
     show("question", "rating", "keys");
   }
 
   // Scoring a sound plays it, so nobody scores one sound while hearing another.
   #score(item, score) {
     if (this.#state !== "open") return this.render();
-    this.scores[item] = score;
-    this.#keepDraft();
+    this.#edit({ scores: this.#draft.scores.map((old, index) => (index === item ? score : old)) });
     this.player.select(FIRST_ITEM + item);
     if (this.#reminded) this.#remind();
   }
 
-  #keepDraft() {
-    remember(this.draftKey, { scores: this.scores, comment: element("comment").value });
+  // Read anew for each use, since another tab may have changed it.
+  get #draft() {
+    const draft = recall(this.draftKey);
+    if (draft?.scores.length === this.scores.length) return draft;
+    return { scores: this.scores, comment: element("comment").value };
+  }
+
+  #edit(change) {
+    const draft = { ...this.#draft, ...change };
+    remember(this.draftKey, draft);
+    this.#take(draft);
+  }
+
+  #take({ scores, comment }) {
+    this.scores = scores;
+    if (element("comment").value !== comment) element("comment").value = comment;
+  }
+
+  // Shows what another tab has entered.
+  catchUp() {
+    if (this.#state !== "open") return;
+    this.#take(this.#draft);
+    if (this.#reminded) this.#remind();
+    else this.render();
   }
 
   async proceed() {
     if (this.#state === "saving" || this.#state === "loading") return;
-    if (this.scores.includes(null)) {
-      this.#remind();
-      return this.faders[this.scores.indexOf(null)].element.scrollIntoView({ block: "center" });
-    }
+    this.catchUp();
+    // The page stays where it is: a second tap would land on whatever a scroll brought under the finger.
+    if (this.scores.includes(null)) return this.#remind();
     complain(null);
     try {
       if (!this.#goOn) {
