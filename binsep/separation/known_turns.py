@@ -6,19 +6,24 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from numbers import Real
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple, Self, cast
 
 from binsep.errors import InputError
 from binsep.results import Turn
-from binsep.separation.label_files import Label, read_labels
-from binsep.support.limits import MAX_SOURCES
+from binsep.separation.label_files import read_labels
+from binsep.separation.label_files.label import NOBODY, Label
+from binsep.support.limits import MAX_SOURCES, MAX_TURNS
 from binsep.support.tables import folded, usual_spellings
 
 GivenTurns = str | os.PathLike[str] | Iterable[tuple[int | str, float, float]]
 
 ROUGH_EDGE = 0.5  # seconds by which a turn may pass an end of the recording with no remark
+_LONG_TURN = 100  # seconds that few turns last, and milliseconds that most do
+_LONG_INPUT = 10_000  # seconds that stand for the length of an input of which only an excerpt is known
 _EXCERPT = re.compile(r"(.*)_(\d+)-\d+ms")  # as binsep calls an excerpt in the RTTM that it writes
 _SOUND_ENDING = re.compile(r"\.(aiff?|flac|m4a|mkv|mov|mp[34]|ogg|opus|wav|webm)$")
 _ANONYMOUS = ("", "<na>", "waveform")
@@ -101,7 +106,12 @@ class Labels:
                 "to choose by; use separate_file, or give this recording's turns alone"
             )
         [given] = self.recordings.values()
-        lasting = [label for label in given if label.end > label.start]
+        lasting = [label for label in given if label.end > label.start and label.talker != NOBODY]
+        if _seem_milliseconds(lasting, start + seconds, is_excerpt):
+            raise InputError(
+                f"the times of {self._name} seem to be milliseconds, since its turns last minutes and lie "
+                "past the recording's end; give seconds, or columns called start_ms and end_ms"
+            )
         labels, respelt = _spelt_alike(lasting)
         inside = [label for label in labels if label.start < start + seconds and label.end > start]
         span = f"the excerpt, from {start:g} to {start + seconds:g} s of the input"
@@ -115,6 +125,10 @@ class Labels:
         doubts = [*self.warnings, *respelt]
         if points := [label for label in given if label.end == label.start]:
             doubts.append(f"left out {len(points)} label(s) of no duration, the first at {points[0].where}")
+        if blank := [label for label in given if label.end > label.start and label.talker == NOBODY]:
+            doubts.append(
+                f"{len(blank)} label(s) name no talker and are left out, the first at {blank[0].where}"
+            )
         if not is_excerpt and (late := [label for label in labels if label.end > seconds + ROUGH_EDGE]):
             doubts.append(f"{len(late)} turn(s) end after {span}, the first at {late[0].where}")
         if absent:
@@ -145,13 +159,18 @@ def checked_labels(turns: GivenTurns) -> Labels:
     """Return what a user gave as `turns`, or say what is wrong and where."""
     if isinstance(turns, str | bytes | os.PathLike):
         path = Path(os.fsdecode(turns))
-        labels = read_labels(path)
+        given = read_labels(path)
     elif isinstance(turns, Iterable):
-        path, labels = None, [_as_label(f"turns[{index}]", turn) for index, turn in enumerate(turns)]
+        path, given = None, (_as_label(f"turns[{index}]", turn) for index, turn in enumerate(turns))
     else:
         raise InputError(f"turns must be a path or a list of (talker, start, end), not {turns!r:.60}")
+    labels, name = list(islice(given, MAX_TURNS + 1)), path or "the list of turns"
     if not labels:
-        raise InputError(f"{path or 'the list of turns'} holds no turns")
+        raise InputError(f"{name} holds no turns")
+    if len(labels) > MAX_TURNS:
+        raise InputError(f"{name} holds more than {MAX_TURNS:,} turns, which is the most")
+    if all(label.talker == NOBODY for label in labels):
+        raise InputError(f"{name} names no talker: each turn needs the name of the one who speaks")
     recordings: dict[str, list[Label]] = {}
     for label in labels:
         where, talker, start, end, recording = label
@@ -176,6 +195,16 @@ def _as_label(where: str, turn: object) -> Label:
                 f"{where}: the talker must be a name, or 0 to {MAX_SOURCES - 1}, not {talker!r:.40}"
             )
     raise InputError(f"{where} must be (talker, start, end) with times in seconds, not {turn!r:.60}")
+
+
+def _seem_milliseconds(labels: Sequence[Label], end: float, is_excerpt: bool) -> bool:
+    """Whether turns are very long and some begin after the input, whose sound is taken up to `end`."""
+    if len(labels) < 2 or median(label.end - label.start for label in labels) < _LONG_TURN:
+        return False
+    last = max(label.start for label in labels)
+    if is_excerpt:
+        return last >= max(end, _LONG_INPUT) and all(label.start.is_integer() for label in labels)
+    return last > end + ROUGH_EDGE
 
 
 def _key(name: str) -> str:

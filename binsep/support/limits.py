@@ -9,6 +9,8 @@ MAX_SOURCES = 16
 MAX_ITERATIONS = 1_000
 MAX_DELAY = 0.016  # seconds: a quarter of the window, or microphones 5.5 m apart
 MAX_WEIGHT = 100
+MAX_TURNS = 200_000  # known turns: a week of lively talk
+MAX_TEXT_BYTES = 50_000_000  # of a table or a file of labels
 
 SPEED_OF_SOUND = 343.0  # m/s
 HEAD_RADIUS = 0.0875  # metres, of an average adult

@@ -1,6 +1,5 @@
 """Read a table as a spreadsheet saves it: any common encoding and separator, with a title above it."""
 
-import codecs
 import csv
 import io
 import unicodedata
@@ -13,21 +12,11 @@ from pathlib import Path
 
 from binsep.errors import BinsepWarning, InputError
 from binsep.support.spreadsheet import as_text
+from binsep.support.text import read_text
 
 _SEPARATORS = ",;\t|"
 _HEADER_SEARCH = 30  # rows
 _END = "\0"  # put on a last line of its own, which an unclosed quote swallows
-_MARKS = {  # UTF-32's mark begins like UTF-16's, so it comes first
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_STRAY_BYTES = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
-}
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060"))
 
 Row = tuple[int, list[str]]
@@ -121,31 +110,6 @@ def _body(path: Path, header: list[str], rows: Iterator[Row]) -> list[Row]:
         raise InputError(f"{path}, line {line}: a quote is never closed")
     # Tables that were joined end to end repeat their header.
     return [row for row in body if _as_header(row[1]) != header]
-
-
-def read_text(path: Path, encoding: str | None = None, remedy: str = "save it as UTF-8") -> str:
-    """Return a file's text, in any encoding that its first bytes or its content show."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    if content.startswith(_WORKBOOKS):
-        raise InputError(f"{path} is a workbook: save the sheet as CSV")
-    known = next((name for mark, name in _MARKS.items() if content.startswith(mark)), encoding)
-    try:
-        text = content.decode(known or "utf-8")
-    except LookupError as error:
-        raise InputError(f"{encoding!r} is not a text encoding") from error
-    except UnicodeError as error:
-        if known:
-            raise InputError(f"{path} is not {known} text: {error}") from error
-        # A guess is safe here, since only the spelling of labels is at stake.
-        message = f"{path} is not UTF-8 and is read as Windows-1252: if names look wrong, {remedy}"
-        warnings.warn(message, BinsepWarning, stacklevel=2)
-        text = content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
-    if "\0" in text:
-        raise InputError(f"{path} is not text, or is UTF-16 with no byte-order mark: {remedy}")
-    return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 def _rows(path: Path, text: str, separator: str) -> Iterator[Row]:

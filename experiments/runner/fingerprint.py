@@ -16,7 +16,7 @@ import binsep
 _NO_NUMBERS = (
     *("cli", "files", "listening", "report", "evaluation/auditory", "evaluation/scoring"),
     *("__main__.py", "support/durable.py", "support/jobs.py", "support/spreadsheet.py", "support/tables.py"),
-    *("support/extras.py", "support/version.py"),
+    *("support/extras.py", "support/text.py", "support/version.py"),
 )
 _LIBRARIES = ("numba", "numpy", "pesq", "pyroomacoustics", "scipy", "soxr")
 

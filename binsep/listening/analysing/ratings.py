@@ -39,7 +39,7 @@ def read_ratings(path: str | os.PathLike[str], *, encoding: str | None = None) -
     """Read a test's folder, webMUSHRA's `mushra.csv`, or a table of listener, trial, item and score.
 
     A table may be wide, with a column for each item, listener, trial or question. `encoding` is for one that
-    is not UTF-8 and has no byte-order mark.
+    is neither UTF-8 nor Windows-1252, and has no byte-order mark.
     """
     path = Path(path)
     if path.is_dir():

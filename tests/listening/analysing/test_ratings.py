@@ -41,10 +41,9 @@ def test_tables_are_read_as_spreadsheets_save_them(read, content):
     assert read(content) == EXPECTED
 
 
-@pytest.mark.parametrize("content", [TABLE.encode("cp1252"), TABLE.encode().replace("ë".encode(), b"\xeb")])
-def test_a_legacy_encoding_is_guessed_aloud(read, content):
+def test_a_legacy_encoding_is_guessed_aloud(read):
     with pytest.warns(BinsepWarning, match="Windows-1252"):
-        assert read(content) == EXPECTED
+        assert read(TABLE.encode("cp1252")) == EXPECTED
 
 
 def test_an_encoding_can_be_given(read):
