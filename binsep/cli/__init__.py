@@ -10,13 +10,12 @@ from typing import Any
 import typer
 
 from binsep.cli import evaluate, listen, live, mix, revise, separate
-from binsep.cli.help import PlainHelpGroup, examples
+from binsep.cli.help import examples
 from binsep.cli.terminal import say
 from binsep.errors import BinsepError, BinsepWarning
 from binsep.support.version import __version__
 
 app = typer.Typer(
-    cls=PlainHelpGroup,
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog=examples(
         "binsep separate interview.wav --report",

@@ -24,11 +24,10 @@ def show(*words):
 
 
 @pytest.mark.parametrize("words", COMMANDS, ids=" ".join)
-def test_help_is_plain_and_answers_to_h(words):
+def test_help_answers_to_h(words):
     text = show(*words, "-h")
     assert text == show(*words, "--help")
     assert f"Usage: {' '.join(['binsep', *words])} " in text
-    assert not re.findall(r"<[a-z][^<>\n]*>|\{\w+\.*\}|list\[", text)
 
 
 @pytest.mark.parametrize("words", [words for words in COMMANDS if COMMANDS[words].epilog], ids=" ".join)
