@@ -1,12 +1,52 @@
-"""Put a talker's place between the two channels into words."""
+"""Where talkers are between the two channels: the one measure that orders them, and its words."""
 
 import math
 
-# The differences at which a listener hears a stereo image from one loudspeaker alone, roughly.
-_FULL_DELAY = 0.001  # seconds
-_FULL_LEVEL = 15.0  # dB
-_OWN_MICROPHONE = 9.0  # dB beyond which the level tells the side, whatever the delay says
-_CENTRE, _SIDE = 0.15, 0.6
+import numpy as np
+from numpy.typing import ArrayLike
+
+_DELAY, _LEVEL = 0.0004, 15.0  # seconds and dB that say as much about the side
+_CENTRE, _SIDE = 0.15, 2 / 3
+_OWN_MICROPHONE = 9.0  # dB beyond which a level tells the side, whatever the delay says
+_APART = 3.0  # dB between two talkers that no accident of the room explains
+_CLEAR_DELAY, _CLEAR_LEVEL = 0.0001, 1.0  # seconds and dB from which a sign means something
+_WIDE = 0.001  # seconds: more than a head or a handheld recorder gives
+
+
+def leftness(delays: ArrayLike, levels: ArrayLike) -> np.ndarray:
+    """Return `(talkers,)` how far to the left each talker is: 0 in the centre, and about ±1 at the sides.
+
+    Delay and level add up, as they do for the ear, so either may be zero (a coincident or a spaced pair).
+    Wireless microphones add delays of their own, so delays that contradict clear levels do not count.
+
+    Args:
+        delays: `(talkers,)` seconds, positive when the sound reaches the left channel first. NaN counts as 0.
+        levels: `(talkers,)` dB of the left channel over the right. NaN counts as 0.
+    """
+    delay, level = (np.nan_to_num(np.asarray(values, float)) for values in (delays, levels))
+    opposed = (delay * level < 0) & (np.abs(delay) >= _CLEAR_DELAY) & (np.abs(level) >= _CLEAR_LEVEL)
+    left, right = level.argmax(), level.argmin()
+    are_reversed = delay[left] < delay[right] and np.abs(delay[[left, right]]).max() > _WIDE
+    if level[left] - level[right] >= _APART and (opposed[left] or opposed[right] or are_reversed):
+        return level / _LEVEL
+    return np.where(opposed & (np.abs(level) >= _OWN_MICROPHONE), 0, delay) / _DELAY + level / _LEVEL
+
+
+def describe_places(delays: ArrayLike, levels: ArrayLike) -> list[str]:
+    """Return "left", "centre left", "centre", "centre right" or "right" for each talker's `leftness`.
+
+    >>> describe_places([0.0005, 0.0, 0.0], [6.0, 1.0, -4.0])
+    ['left', 'centre', 'centre right']
+    """
+    return [
+        "centre" if abs(side) < _CENTRE else "centre " * (abs(side) < _SIDE) + ("right", "left")[side > 0]
+        for side in leftness(delays, levels).tolist()
+    ]
+
+
+def describe_place(delay: float, level: float) -> str:
+    """Return the words for a talker who is alone."""
+    return describe_places([delay], [level])[0]
 
 
 def describe_azimuth(azimuth: float) -> str:
@@ -16,26 +56,3 @@ def describe_azimuth(azimuth: float) -> str:
     ('-30°', '+0°', '')
     """
     return "" if math.isnan(azimuth) else f"{azimuth:+z.0f}°"
-
-
-def describe_place(delay: float, level: float) -> str:
-    """Return "left", "centre left", "centre", "centre right" or "right": where a listener hears a talker.
-
-    Delay and level add up, as they do for the ear, so either may be zero (a coincident or a spaced pair) and
-    they may disagree. One that is NaN counts as zero.
-
-    Args:
-        delay: Seconds, positive when the sound reaches the left channel first.
-        level: dB of the left channel over the right.
-
-    >>> describe_place(0.0005, 6.0), describe_place(0.0, -4.0), describe_place(0.0002, -3.0)
-    ('left', 'centre right', 'centre')
-    """
-    delay, level = (0.0 if math.isnan(value) else value for value in (delay, level))
-    if abs(level) >= _OWN_MICROPHONE:
-        return "left" if level > 0 else "right"
-    leftness = max(-1.0, min(1.0, delay / _FULL_DELAY)) + level / _FULL_LEVEL
-    if abs(leftness) < _CENTRE:
-        return "centre"
-    side = "left" if leftness > 0 else "right"
-    return side if abs(leftness) >= _SIDE else f"centre {side}"

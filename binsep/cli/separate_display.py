@@ -10,7 +10,7 @@ from rich import box
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Column, Table
 
-from binsep.audio.directions import describe_azimuth, describe_place
+from binsep.audio.directions import describe_azimuth, describe_places
 from binsep.cli.terminal import console, printable, say
 from binsep.errors import BinsepError
 from binsep.files.multitrack import Multitrack
@@ -125,7 +125,6 @@ def _show_files(saved: SavedSeparation, *, skipped: bool) -> None:
 
 
 def _talker_table(saved: SavedSeparation) -> Table:
-    places = list(zip(saved.delays, saved.levels, strict=True))
     columns = {"File": [path.name for path in saved.sources]}
     if [path.stem for path in saved.sources] != saved.names:
         columns["Talker"] = saved.names
@@ -134,13 +133,13 @@ def _talker_table(saved: SavedSeparation) -> Table:
         sides = "/".join(str(multitrack.numbers[channel]) for channel in saved.pair)
         columns["Best channel"] = [str(multitrack.numbers[channel]) for channel in multitrack.best]
     columns[f"Delay {sides} (ms)" if multitrack else "Delay (ms)"] = [
-        f"{1000 * delay:+z.2f}" for delay, _ in places
+        f"{1000 * delay:+z.2f}" for delay in saved.delays
     ]
-    columns[f"Level {sides} (dB)"] = [f"{level:+z.1f}" for _, level in places]
+    columns[f"Level {sides} (dB)"] = [f"{level:+z.1f}" for level in saved.levels]
     if saved.azimuths is not None:
         columns["Azimuth"] = list(map(describe_azimuth, saved.azimuths))
     if not multitrack:  # nothing is known of where more than two microphones stand
-        columns["Place"] = [describe_place(*place) for place in places]
+        columns["Place"] = describe_places(saved.delays, saved.levels)
     if saved.speaking_times is not None:
         columns["Speaks"] = list(map(_duration, saved.speaking_times))
     words = ("File", "Talker", "Place")

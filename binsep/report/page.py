@@ -11,7 +11,7 @@ from urllib.parse import quote
 import numpy as np
 
 from binsep.audio.channels import best_channels, in_stereo
-from binsep.audio.directions import describe_azimuth, describe_place
+from binsep.audio.directions import describe_azimuth, describe_places
 from binsep.errors import InputError
 from binsep.report import advice, drawing, lanes, summaries
 from binsep.report.embedding import asset, data_url, figure_url, picture_url
@@ -188,10 +188,11 @@ class ReportBuilder:
     def _tracks(self, tracks: np.ndarray, best_channels: Sequence[int] | None) -> list[dict[str, str]]:
         talkers = self._talkers
         azimuths = np.full(len(talkers.delays), np.nan) if talkers.azimuths is None else talkers.azimuths
+        delays, levels = talkers.delays, talkers.levels
+        words = describe_places(delays, levels)
         notes = [
-            f"{describe_place(delay, level)} {describe_azimuth(azimuth)}".strip()
-            + f"\n{1000 * delay:+z.2f} ms, {level:+z.1f} dB"
-            for delay, level, azimuth in zip(talkers.delays, talkers.levels, azimuths, strict=True)
+            f"{place} {describe_azimuth(azimuth)}".strip() + f"\n{1000 * delay:+z.2f} ms, {level:+z.1f} dB"
+            for place, delay, level, azimuth in zip(words, delays, levels, azimuths, strict=True)
         ]
         recorded = "As recorded"
         if len(self._channels) > 2:
