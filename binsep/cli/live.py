@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
-from binsep.cli.arguments import channel_numbers, geometry_from, time_in_seconds
+from binsep.cli.arguments import channel_numbers, geometry_from, time_in_seconds, words
 from binsep.cli.help import examples, option_in
 
 EXAMPLES = examples(
-    "arecord -f S16_LE -r 16000 -c 2 | binsep live - -o talkers",
+    "arecord -t raw -f S16_LE -r 16000 -c 2 | binsep live - --raw s16 --rate 16000 -o talkers",
     "binsep live talk.wav --geometry head --toward 0 -o ahead.wav",
     "binsep live --input-device default --output-device default --geometry 0.17 --toward -30",
 )
@@ -70,6 +70,9 @@ def command(
         ),
     ] = "wav",
     mono: Annotated[bool, _output("Write the average of each talker's two channels.", "--mono")] = False,
+    labels: Annotated[
+        str | None, _output("Also write who spoke when: rttm, audacity, textgrid or csv.", metavar="KIND,...")
+    ] = None,
     force: Annotated[bool, _output("Overwrite earlier results.", "--force")] = False,
     devices: Annotated[bool, _card("List the devices, and do nothing else.", "--devices")] = False,
     input_device: Annotated[
@@ -104,6 +107,7 @@ def command(
         format=audio_format.lower(),
         talker=talker,
         mono=mono,
+        labels=() if labels is None else words(labels.lower()),
         force=force,
         n_sources=n_sources,
         latency=latency,

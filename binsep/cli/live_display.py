@@ -89,7 +89,8 @@ def describe_end(session: Session) -> Iterator[str]:
     ]
     if silent:
         yield f"  silent throughout: {', '.join(silent)}"
-    if files := [target.name for target in session.targets if target.path and target.path.is_file()]:
+    paths = [*(target.path for target in session.targets), *session.label_files]
+    if session.length and (files := [str(path) for path in paths if path and path.is_file()]):
         yield f"Wrote {', '.join(files)}"
 
 

@@ -1,5 +1,6 @@
 """Sound cards, through sounddevice and PortAudio."""
 
+import math
 import threading
 import time
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ CALLBACK_SECONDS = 0.005
 LISTENING_BUFFER, RECORDING_BUFFER = 0.02, 0.1  # seconds: only a listener minds the delay
 _PATIENCE = 5  # seconds without a block, after which a device counts as gone
 _STALL = 0.25  # seconds between two blocks, beyond the buffers, after which the speakers have surely run dry
+_CLOCK_JITTER = 0.1  # seconds by which a sound server's times of capture may jump, with nothing lost
 
 
 class Device(NamedTuple):
@@ -32,10 +34,14 @@ class Device(NamedTuple):
 
 
 class Dropouts:
-    """Counts the times that sound was lost. Blocks in a row that lose some are one dropout."""
+    """Counts the times that sound was lost. Blocks in a row that lose some are one dropout.
+
+    Attributes:
+        filled: Samples of silence that stand for what the input lost.
+    """
 
     def __init__(self) -> None:
-        self.count = 0
+        self.count = self.filled = 0
         self.first: float | None = None  # seconds into the sound
         self._seconds, self._is_losing = 0.0, False
 
@@ -69,11 +75,14 @@ class Microphones:
     ) -> None:
         found = _find(device, "input", channels)
         self.name, self.rate, self.channels = found.name, rate or min(found.rate, MAX_RATE), channels
-        self._dropouts = dropouts
-        self._results: Queue[np.ndarray | Exception] = Queue(round(READ_AHEAD_SECONDS / CALLBACK_SECONDS))
+        self.seconds, self._dropouts = math.inf, dropouts
+        self._results: Queue[tuple[int, np.ndarray] | Exception] = Queue(
+            round(READ_AHEAD_SECONDS / CALLBACK_SECONDS)
+        )
         self._separate: Separate
         self._to_play = speakers and speakers[1]
-        self._last_block = np.inf
+        self._last_block = self._next_capture = math.inf
+        self._owed = 0  # samples that were lost since the last block in the queue
         settings = {
             "samplerate": self.rate,
             "blocksize": round(CALLBACK_SECONDS * self.rate),
@@ -100,14 +109,14 @@ class Microphones:
         self.buffered = float(np.sum(self._stream.latency))  # seconds, by PortAudio's account
 
     def separated(self, separate: Separate, stop: threading.Event) -> Separated:
-        """Yield `separate` of each block that is heard, until `stop` is set."""
+        """Yield `separate` of each block that is heard, and silence for lost time, until `stop` is set."""
         self._separate, waited = separate, 0.0
         with _explained(self.name):
             self._stream.start()
         try:
             while not stop.is_set():
                 try:
-                    yield self._next(BLOCK_SECONDS)
+                    yield from self._next(BLOCK_SECONDS)
                     waited = 0.0
                 except Empty:
                     waited += BLOCK_SECONDS
@@ -116,38 +125,57 @@ class Microphones:
         finally:
             self._stream.abort()
         while not self._results.empty():
-            yield self._next(0)
+            yield from self._next(0)
 
     def close(self) -> None:
         """Give the device back."""
         self._stream.close()
 
-    def _next(self, timeout: float) -> np.ndarray:
+    def _next(self, timeout: float) -> Iterator[np.ndarray]:
         result = self._results.get(timeout=timeout)
         if isinstance(result, Exception):
             raise result
-        return result
+        (lost, outputs), step = result, round(BLOCK_SECONDS * self.rate)
+        for start in range(0, lost, step):
+            yield np.zeros((len(outputs), min(step, lost - start), 2), outputs.dtype)
+        yield outputs
 
-    def _take(self, heard: np.ndarray, played: np.ndarray | None, count: int, _time: Any, flags: Any) -> None:
-        is_losing = bool(flags.input_overflow or flags.output_underflow)
+    def _lost_before(self, count: int, captured: float, has_overflowed: bool) -> int:
+        """Return the samples that are missing before a block, from the time of its capture.
+
+        Its time of arrival serves only if the card gives no other, since a late block may have lost nothing.
+        """
+        now = captured or self._last_block
+        gap, self._next_capture = now - self._next_capture, now + count / self.rate
+        is_lost = has_overflowed or (captured and gap > max(_CLOCK_JITTER, self.buffered))
+        return round(gap * self.rate) if is_lost and gap > 0 else 0
+
+    def _take(self, heard: np.ndarray, played: np.ndarray | None, count: int, times: Any, flags: Any) -> None:
+        is_losing = any(
+            (flags.input_overflow, flags.input_underflow, flags.output_underflow, flags.output_overflow)
+        )
         now = time.monotonic()
         if played is not None and now - self._last_block > self.buffered + _STALL:
             is_losing = True  # a sound server does not always flag that
         self._last_block = now
-        result: np.ndarray | Exception
+        lost = self._lost_before(count, times.inputBufferAdcTime, flags.input_overflow)
+        self._owed += lost
+        self._dropouts.filled += lost
+        result: tuple[int, np.ndarray] | Exception
         try:
-            result = self._separate(heard)
+            result = self._owed, (outputs := self._separate(heard))
             if played is not None and self._to_play:
-                played[:] = _mixed(self._to_play(result))
+                played[:] = _mixed(self._to_play(outputs))
         except Exception as error:  # PortAudio's thread has nobody to raise it to
             result = error
             if played is not None:
                 played[:] = 0
         try:
             self._results.put_nowait(result)
+            self._owed = 0
         except Full:
-            is_losing = True
-        self._dropouts.note(count / self.rate, is_losing)
+            self._owed, is_losing = self._owed + count, True
+        self._dropouts.note((lost + count) / self.rate, is_losing or lost > 0)
 
 
 class Speakers:

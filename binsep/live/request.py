@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from binsep.errors import InputError
+from binsep.files.names import LABELS
 from binsep.live.pcm import RAW_ENCODINGS, Layout, encoding_named
 from binsep.support.limits import MAX_SOURCES, check_range, check_rate
 
@@ -24,6 +25,7 @@ class Request:
     format: str
     talker: int | None
     mono: bool
+    labels: tuple[str, ...]
     force: bool
     n_sources: int
     latency: float
@@ -45,6 +47,7 @@ class Request:
             "--rate is for --raw and --input-device; other input tells its own": (
                 self.rate is not None and self.raw is None and not from_card
             ),
+            f"--labels takes {', '.join(LABELS)}": not set(self.labels) <= set(LABELS),
             "--buffer is for a sound card": self.buffer is not None and not self.uses_card,
             "choose by --talker or by --toward, and not both": None not in (self.talker, self.toward),
             "--seconds must be a time above zero": self.seconds is not None

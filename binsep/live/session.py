@@ -7,20 +7,22 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from itertools import chain
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from binsep.audio.reading import STANDARD_INPUT, naming
-from binsep.errors import BinsepWarning
+from binsep.errors import BinsepWarning, InputError
+from binsep.files.names import LABELS, stem_of
 from binsep.live.card import DEFAULT_DEVICE, Dropouts, Microphones, Speakers
+from binsep.live.labels import LabelFiles, TurnLog
 from binsep.live.likeness import Likeness
 from binsep.live.request import Request
-from binsep.live.sinks import Sink, Writer, check_targets, leftovers, plan_targets
+from binsep.live.sinks import Sink, Target, Writer, check_targets, leftovers, plan_targets
 from binsep.live.sources import Source, open_source
 from binsep.online.separator import MAX_RATE, OnlineSeparator
+from binsep.support.durable import locked
 from binsep.support.limits import MIN_RATE, check_range
 
 
@@ -30,6 +32,7 @@ class Session:
     Attributes:
         length: Samples that were written so far. They line up with the input's.
         dropouts: Those of the sound card.
+        label_files: The kind of labels that each of these files gets.
         has_sounded: For each output that is written, whether it has been anything but silent.
         reader_left: Whether the run ended because a pipe was closed at its other end.
     """
@@ -38,7 +41,14 @@ class Session:
         self.request, self.length, self.dropouts, self.reader_left = request, 0, Dropouts(), False
         self.has_sounded = np.zeros(len(request.numbers), bool)
         self.targets = plan_targets(request.outputs, request.numbers, request.format)
-        check_targets(self.targets, _status(request.input), request.force)
+        self._folders = sorted({target.folder for target in self.targets if target.folder})
+        self.label_files = {
+            folder / LABELS[kind]: kind for folder in self._folders for kind in request.labels
+        }
+        if request.labels and not self._folders:
+            raise InputError("--labels needs a folder for its files: give -o FOLDER")
+        self._check_targets()
+        self._turns, self._heard = TurnLog(), 0
         with ExitStack() as stack:
             self.source = self._open_source(stack)
             with naming(self.source.name):
@@ -73,6 +83,7 @@ class Session:
         most = math.inf if seconds is None else round(seconds * self.source.rate)
         with ExitStack() as stack:
             sinks = self._open_sinks(stack)
+            labels = self._open_labels(stack)
             separated = stack.enter_context(closing(self.source.separated(self._separate, stop)))
             for outputs in self._aligned(separated):
                 outputs = outputs[:, : int(min(outputs.shape[1], most - self.length))]
@@ -80,12 +91,17 @@ class Session:
                 self._write(sinks, chosen)
                 self.has_sounded |= chosen.any(axis=(1, 2))
                 self.length += outputs.shape[1]
+                labels.reach(self.length / self.source.rate)
                 watch(outputs)
                 if self.length >= most or self.reader_left:
                     break
         if not self.has_sounded.any():
             why = "nobody was heard" if self.request.talker is None else "nobody had that output"
             warnings.warn(f"no sound came out: {why}", BinsepWarning, stacklevel=2)
+
+    def _check_targets(self) -> None:
+        everything = [*self.targets, *(Target(path, range(0)) for path in self.label_files)]
+        check_targets(everything, _status(self.request.input), self.request.force)
 
     def _open_source(self, stack: ExitStack) -> Source:
         request = self.request
@@ -104,23 +120,44 @@ class Session:
         return stack.enter_context(closing(card))
 
     def _open_sinks(self, stack: ExitStack) -> list[Sink]:
-        """Open the files last, so that none is overwritten for a run that cannot start."""
+        """Return the speakers first, so that no file is overwritten if they cannot start."""
         request, rate = self.request, self.source.rate
         sinks: list[Sink] = []
         if request.output_device is not None and request.input_device is None:
             speakers = Speakers(request.output_device, rate, request.buffer, self.dropouts)
             sinks.append(stack.enter_context(closing(speakers)))
+        for folder in self._folders:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(folder))
+        self._check_targets()  # again: another run may have come and gone while this one started
+        seconds = min(request.seconds or math.inf, self.source.seconds)
         for target in self.targets:
-            writer = Writer(target, request.format, rate, 1 if request.mono else 2, request.force)
+            writer = Writer(target, request.format, rate, 1 if request.mono else 2, request.force, seconds)
             sinks.append(stack.enter_context(closing(writer)))
-        if others := ", ".join(map(str, leftovers(self.targets))):
+        labels = (folder / name for folder in self._folders for name in LABELS.values())
+        stale = [path for path in labels if path.exists() and path not in self.label_files]
+        if others := ", ".join(map(str, [*leftovers(self.targets), *stale])):
             warnings.warn(f"not from this run, and left in place: {others}", BinsepWarning, stacklevel=2)
         return sinks
+
+    def _open_labels(self, stack: ExitStack) -> LabelFiles:
+        request = self.request
+        recording = "live" if request.input in (None, STANDARD_INPUT) else stem_of(self.source.name)
+        # With `toward`, source_1 is whoever is listened to, and not the first talker.
+        word = "source" if request.toward is None else "talker"
+        talkers = [f"{word}_{number}" for number in range(1, request.n_sources + 1)]
+        labels = LabelFiles(self.label_files, self._turns, recording, talkers)
+        stack.callback(labels.save)
+        return labels
 
     def _separate(self, block: np.ndarray) -> np.ndarray:
         pair = block[:, self._pair]
         self._likeness.hear(pair)
-        return self.separator.process(pair)
+        outputs, rate = self.separator.process(pair), self.source.rate
+        if self.label_files:
+            start, self._heard = self._heard + self.dropouts.filled, self._heard + len(pair)
+            self._turns.note(self.separator.talkers, start / rate, (start + len(pair)) / rate)
+        return outputs
 
     def _write(self, sinks: list[Sink], chosen: np.ndarray) -> None:
         for sink in sinks:
@@ -135,9 +172,14 @@ class Session:
         return chosen.mean(axis=2, keepdims=True) if self.request.mono else chosen
 
     def _aligned(self, separated: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-        """Take the separator's delay off the start, and push its last samples out with silence."""
+        """Take the separator's delay off the start, and add its last samples at the end."""
+
+        def flushed() -> Iterator[np.ndarray]:
+            yield from separated
+            yield self.separator.flush()
+
         ahead = self.separator.delay
-        for outputs in chain(separated, map(self.separator.process, [np.zeros((ahead, 2))])):
+        for outputs in flushed():
             if outputs.shape[1] > ahead:
                 yield outputs[:, ahead:]
             ahead = max(0, ahead - outputs.shape[1])

@@ -1,11 +1,12 @@
 """Where live sound goes: pipes, and files that are whole whenever the work stops."""
 
+import math
 import os
 import stat
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
@@ -16,6 +17,7 @@ import numpy as np
 from binsep.errors import BinsepWarning, InputError
 from binsep.live import wav
 from binsep.live.pcm import RAW_ENCODINGS, WAV_ENCODINGS, Layout, encoding_named
+from binsep.support.durable import locked
 
 STANDARD_OUTPUT = "-"
 HEADER_SECONDS = 1  # of sound between a file's headers: the most that a kill can leave uncounted
@@ -35,10 +37,14 @@ class Sink(Protocol):
 
 @dataclass(frozen=True)
 class Target:
-    """A file or a pipe, or standard output as None, and the talkers that it gets side by side."""
+    """A file or a pipe, or standard output as None, and the talkers that it gets side by side.
+
+    `folder` is the output that it is a part of, if that is a folder.
+    """
 
     path: Path | None
     talkers: range
+    folder: Path | None = None
 
     @property
     def name(self) -> str:
@@ -58,7 +64,9 @@ def plan_targets(outputs: Sequence[str], numbers: Sequence[int], format_name: st
         if output == STANDARD_OUTPUT:
             targets.append(Target(None, everyone))
         elif path.is_dir() or output.endswith(("/", os.sep)) or not (path.suffix or path.exists()):
-            targets += [Target(path / f"source_{n}{suffix}", range(k, k + 1)) for k, n in enumerate(numbers)]
+            targets += [
+                Target(path / f"source_{n}{suffix}", range(k, k + 1), path) for k, n in enumerate(numbers)
+            ]
         elif path.suffix.lower() == suffix or (path.exists() and not path.is_file()):
             targets.append(Target(path, everyone))
         else:
@@ -93,16 +101,35 @@ def leftovers(targets: Sequence[Target]) -> list[Path]:
 
 
 class Writer:
-    """Writes a target as WAV or raw samples. A reader that has gone is a `BrokenPipeError`."""
+    """Writes a target as WAV or raw samples. A reader that has gone is a `BrokenPipeError`.
 
-    def __init__(self, target: Target, format_name: str, rate: int, channels: int, force: bool) -> None:
+    A file is opened and locked at once, but keeps what it held until the first sound comes. `seconds` is the
+    most that will come.
+    """
+
+    def __init__(
+        self,
+        target: Target,
+        format_name: str,
+        rate: int,
+        channels: int,
+        force: bool,
+        seconds: float = math.inf,
+    ) -> None:
         encoding = (WAV_ENCODINGS | RAW_ENCODINGS)[format_name]
         self._target, self._layout = target, Layout(encoding, rate, channels * len(target.talkers))
-        self._header = wav.header(self._layout, None) if format_name in WAV_ENCODINGS else b""
         self._uncounted = self._clipped = 0
-        with self._explained():
-            self._file = _opened(target.path, force)
-            self._can_seek = _is_own_file(self._file)
+        with self._explained(), ExitStack() as stack:
+            self._is_new = target.path is not None and not os.path.lexists(target.path)
+            self._file = stack.enter_context(_opened(target.path, force))
+            # The file that waits for its first sound.
+            self._waiting = target.path if target.path and target.path.is_file() else None
+            if self._waiting:
+                stack.enter_context(locked(self._waiting))
+            self._can_seek = bool(self._waiting) or _is_own_file(self._file)
+            self._stack = stack.pop_all()
+        header = wav.stream_header(self._layout, 0 if self._can_seek else seconds)
+        self._header = header if format_name in WAV_ENCODINGS else b""
         self._unsent, self._has_begun = self._header, False
 
     def write(self, talkers: np.ndarray) -> None:
@@ -111,6 +138,9 @@ class Writer:
         if not self._layout.encoding.is_float:
             self._clipped += int(np.count_nonzero(np.abs(samples) > 1))
         with self._explained():
+            if self._waiting:
+                self._file.truncate(0)
+                self._waiting = None
             self._unsent += self._layout.encoding.encode(samples)
             if self._has_begun or len(self._unsent) >= _FIRST_WRITE:
                 self._flush()
@@ -120,7 +150,11 @@ class Writer:
 
     def close(self) -> None:
         """Leave a file whole, even if the last write failed or was interrupted."""
-        with self._explained(), self._file:
+        with self._explained(), self._stack:
+            if self._waiting:
+                if self._is_new:
+                    self._waiting.unlink(missing_ok=True)
+                return
             with suppress(BrokenPipeError):
                 self._flush()
             if self._can_seek:
@@ -165,7 +199,8 @@ def _opened(path: Path | None, force: bool) -> FileIO:
     if path is None:
         return FileIO(os.dup(sys.stdout.fileno()), "w")
     path.parent.mkdir(parents=True, exist_ok=True)
-    return FileIO(path, "w" if force or (path.exists() and not path.is_file()) else "x")
+    mode = "w" if force or (path.exists() and not path.is_file()) else "x"
+    return FileIO(path, mode, opener=lambda name, flags: os.open(name, flags & ~os.O_TRUNC, 0o666))
 
 
 def _is_own_file(file: FileIO) -> bool:

@@ -27,14 +27,17 @@ Separated = Generator[np.ndarray, None, None]
 BLOCK_SECONDS = 0.1  # the most that is separated at once, and the longest wait before a look at `stop`
 READ_AHEAD_SECONDS = 60  # so that a recorder does not overrun while the separator compiles
 _LONGEST_TRAILER = 2**16  # bytes that are read after a WAV stream's samples, so that its sender can finish
+_TRAILER_START = wav.SIGNATURE_BYTES + 1  # bytes that tell what follows them, with a byte of padding
+_DOUBTFUL_SIZE = 2**28  # bytes: SoX scales a made-up size as it converts, so a large one may mean nothing
 
 
 class Source(Protocol):
-    """Sound that arrives in blocks."""
+    """Sound that arrives in blocks. It lasts about `seconds`, which is infinite if it does not say."""
 
     name: str
     rate: int
     channels: int
+    seconds: float
 
     def separated(self, separate: Separate, stop: threading.Event) -> Separated:
         """Yield `separate` of each `(samples, channels)` block, until the sound ends or `stop` is set."""
@@ -65,6 +68,7 @@ def _warn(name: str, trouble: str | None) -> None:
 class _Recording:
     def __init__(self, name: str, decoder: Decoder) -> None:
         self.name, self.rate, self.channels, self._decoder = name, decoder.rate, decoder.channels, decoder
+        self.seconds = (decoder.length or decoder.claimed or math.inf) / self.rate
 
     def separated(self, separate: Separate, stop: threading.Event) -> Separated:
         _warn(self.name, track_notice(self._decoder))
@@ -90,6 +94,8 @@ class _Stream:
         with naming(name):
             first, (self._layout, size) = self._begin(raw)
         self.rate, self.channels = self._layout.rate, self._layout.channels
+        is_meant = size is not None and (size < _DOUBTFUL_SIZE or file.seekable())
+        self.seconds = (size if size and is_meant else math.inf) / (self.rate * self._layout.frame_bytes)
         self._step = round(BLOCK_SECONDS * self.rate) * self._layout.frame_bytes
         self._arrived: SimpleQueue[bytes | OSError] = SimpleQueue()  # no bytes mean the end
         self._waiting, self._is_reading, self._room = 0, True, threading.Condition()
@@ -154,19 +160,10 @@ class _Stream:
             yield data
 
     def _read_ahead(self, first: bytes, size: int | None) -> None:
-        left = math.inf if size is None else size
-        most = READ_AHEAD_SECONDS * self.rate * self._layout.frame_bytes
         try:
-            while left and (data := first or self._file.read(int(min(self._step, left)))):
-                first, left = b"", left - len(data)
-                with self._room:
-                    self._waiting += len(data)
-                    self._arrived.put(data)
-                    self._room.wait_for(lambda: self._waiting < most or not self._is_reading)
-                    if not self._is_reading:
-                        return
-            if size is not None:
-                self._trouble = self._ending(size, int(left))
+            missing = self._pass_on(first, math.inf if size is None else size)
+            if size is not None and self._is_reading:
+                self._finish(size, missing)
         except OSError as error:
             self._arrived.put(error)
         except ValueError:  # the file was closed, and nobody waits for more
@@ -174,12 +171,30 @@ class _Stream:
         finally:
             self._arrived.put(b"")
 
-    def _ending(self, size: int, missing: int) -> str | None:
-        """Return what is wrong with the end of a stream whose header stated a size."""
+    def _pass_on(self, first: bytes, left: float) -> float:
+        """Hand on `left` bytes, of which the `first` are read. Return how many of them never came."""
+        most = READ_AHEAD_SECONDS * self.rate * self._layout.frame_bytes
+        while left and self._is_reading and (data := first or self._file.read(int(min(self._step, left)))):
+            first, left = b"", left - len(data)
+            with self._room:
+                self._waiting += len(data)
+                self._arrived.put(data)
+                self._room.wait_for(lambda: self._waiting < most or not self._is_reading)
+        return left
+
+    def _finish(self, size: int, missing: float) -> None:
+        """Read what follows the size that the header stated, and note what is wrong with it."""
         per_second = self.rate * self._layout.frame_bytes
-        stated = f"the {size / per_second:.2f} s that its header states"
+        stated, trouble = f"the {size / per_second:.2f} s that its header states", None
+        trailer = b"" if missing else self._read(_TRAILER_START)
         if missing:
-            return f"it ends after {(size - missing) / per_second:.2f} s of {stated}"
-        if wav.is_more_than_tags(self._read(_LONGEST_TRAILER)[size % 2 :]):
-            return f"it goes on after {stated}, and the rest is not separated"
-        return None
+            trouble = f"it ends after {(size - missing) / per_second:.2f} s of {stated}"
+        elif wav.is_wav(trailer[size % 2 :][: wav.SIGNATURE_BYTES]):
+            self._trouble = f"it goes on after {stated} with another file, which is not separated"
+        elif wav.is_more_than_tags(trailer[size % 2 :]):
+            trouble = f"it goes on after {stated}, and all of it is separated"
+            self._pass_on(trailer, math.inf)
+        else:
+            self._read(_LONGEST_TRAILER)
+        if trouble and self.seconds < math.inf:
+            self._trouble = trouble

@@ -15,6 +15,7 @@ from binsep.live.pcm import Encoding, Layout
 
 SIGNATURE_BYTES = 12
 _UNKNOWN = 2**32 - 1
+_ENDLESS = 2**48  # bytes, which last over a year at any rate
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _DS64 = struct.Struct("<QQQI")  # the sizes of the RIFF chunk and of the samples, the frames, and no table
 _FORMAT = struct.Struct("<HHIIHH")
@@ -54,7 +55,7 @@ def read_header(read: Callable[[int], bytes]) -> Header:
             long_size = int.from_bytes(body[8:16], "little")
     if layout is None:
         raise InputError("its WAV header does not say what the samples are")
-    if size == _UNKNOWN and 0 < long_size < 2**62:
+    if size == _UNKNOWN and 0 < long_size < _ENDLESS:
         return Header(layout, long_size)
     # A program that cannot know writes nothing, or about the most that a signed or an unsigned size holds.
     is_made_up = size == 0 or any(0 <= limit - size <= 2**16 for limit in (2**31, 2**32))
@@ -73,12 +74,17 @@ def _layout(body: bytes) -> Layout:
     if not channels or remainder or width not in widths or rate not in PLAUSIBLE_RATES:
         raise InputError(f"its WAV header is damaged: {channels} channels of {bits} bits at {rate} Hz")
     is_alsas_24 = (tag, width, bits) == (_PCM, 4, 24) and not is_extensible
+    if bits > 8 * width or not (bits > 8 * (width - 1) or is_extensible or is_alsas_24):
+        raise InputError(
+            f"its WAV header says {bits} bits a sample, but gives each {width} bytes; "
+            "record in another format, such as S32_LE in place of arecord's S24_LE"
+        )
     return Layout(Encoding(width, tag == _FLOAT, spare_bits=8 * is_alsas_24), rate, channels)
 
 
 def is_more_than_tags(trailer: bytes) -> bool:
     """Whether what follows the samples is more sound, and not a chunk or a tag about them."""
-    return len(trailer) >= 4 and (is_wav(trailer[:SIGNATURE_BYTES]) or not _TAGS.match(trailer))
+    return len(trailer) >= 4 and not _TAGS.match(trailer)
 
 
 def header(layout: Layout, size: int | None) -> bytes:
@@ -96,6 +102,16 @@ def header(layout: Layout, size: int | None) -> bytes:
             kind, reserve = b"RF64", _chunk(b"ds64", _DS64.pack(riff_size, size, size // frame_bytes, 0))
     start, data = struct.pack("<4sI4s", kind, sizes[0], b"WAVE"), struct.pack("<4sI", b"data", sizes[1])
     return start + reserve + description + data
+
+
+def stream_header(layout: Layout, seconds: float) -> bytes:
+    """Return the header for a pipe that will carry at most so many seconds.
+
+    SoX stops at 4 GiB under the usual unknown size, and FFmpeg at 2 GiB under SoX's own. Both read on under
+    RF64, but players such as aplay take that for samples, so mono and stereo do not get it.
+    """
+    is_long = layout.channels > 2 and seconds * layout.rate * layout.frame_bytes >= _UNKNOWN
+    return header(layout, _ENDLESS if is_long else None)
 
 
 def _chunk(name: bytes, body: bytes) -> bytes:

@@ -156,6 +156,13 @@ class OnlineSeparator:
         self._ready = ready[:, len(samples) :].copy()
         return ready[:, : len(samples)]
 
+    def flush(self) -> np.ndarray:
+        """Return the last `delay` samples, in the shape that `process` gives, when the input has ended.
+
+        They are pushed out by silence, so any later block follows a pause of that length.
+        """
+        return self.process(np.zeros((self._delay, 2), np.float32))
+
     def _steered(self, outputs: np.ndarray) -> np.ndarray:
         if (toward := self._toward) is None:
             return outputs

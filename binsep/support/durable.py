@@ -2,8 +2,12 @@
 
 import os
 import secrets
-from contextlib import suppress
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+from binsep.errors import BinsepError
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
@@ -42,3 +46,21 @@ def flush_folder(path: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Keep other runs from a file or a folder, where the system can. The lock dies with the process."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                descriptor = os.open(path, os.O_RDONLY)
+                stack.callback(os.close, descriptor)
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise BinsepError(f"another run of binsep is writing to {path}") from None
+            except OSError:  # a file system that cannot lock
+                pass
+        yield

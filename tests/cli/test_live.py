@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import threading
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 
@@ -15,6 +16,9 @@ from binsep.audio.reading import read_audio
 from binsep.cli import app
 from binsep.live import wav
 from binsep.live.pcm import Encoding, Layout
+from binsep.live.sinks import Target, Writer
+from binsep.separation.known_turns import checked_labels
+from binsep.support.durable import locked
 from tests import voices
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -100,6 +104,53 @@ def test_nothing_is_overwritten_without_force_and_the_input_never():
     assert np.array_equal(tracks("out"), expected())
 
 
+def test_force_keeps_the_old_files_of_a_run_that_cannot_start():
+    Path("out").mkdir()
+    Path("out/source_1.wav").write_text("mine")
+    with pytest.raises(OSError, match=r"talk\.wav/all\.wav"):
+        live("talk.wav -o out -o talk.wav/all.wav --force")
+    Path("empty.raw").write_bytes(b"\0")
+    with pytest.warns(binsep.BinsepWarning):
+        live("empty.raw --raw s16 --rate 16000 -o out --force --labels csv")
+    assert [path.read_text() for path in Path("out").iterdir()] == ["mine"]
+
+
+def test_a_second_run_is_kept_from_the_folder_and_the_files_of_the_first():
+    Path("out").mkdir()
+    with locked(Path("out")), pytest.raises(binsep.BinsepError, match=r"another run .* to out$"):
+        live("talk.wav -o out --force")
+    with closing(Writer(Target(Path("all.wav"), range(1)), "wav", RATE, 2, force=False)) as first:
+        first.write(SOUND[None])
+        with pytest.raises(binsep.BinsepError, match=r"another run .* to all\.wav"):
+            live("talk.wav -o all.wav --force")
+    assert np.array_equal(read_audio("all.wav")[0], SOUND)
+    assert not list(Path("out").iterdir())
+
+
+def test_labels_say_who_spoke_when():
+    images = voices.scene("A", [-40, 40], 4, snr=40).images
+    order, pause = [0, 1, 0, 1], np.zeros((RATE, 2))
+    soundfile.write(
+        "turns.wav", np.vstack([part for k in order for part in (images[k], pause)]), RATE, "FLOAT"
+    )
+    live("turns.wav -o out -n 2 --labels rttm,TextGrid")
+    known, same = (checked_labels(f"out/turns.{kind}").within(20) for kind in ("rttm", "TextGrid"))
+    assert known == same and known.names == ("source_1", "source_2")
+    spoken = np.zeros((2, 200), bool)
+    for source, start, end in known.turns:
+        spoken[source, round(10 * start) : round(10 * end)] = True
+    outputs = np.array([read_audio(f"out/source_{n}.wav")[0] for n in (1, 2)])
+    for turn in (2, 3):  # once both are known
+        own = outputs[:, 5 * turn * RATE : (5 * turn + 4) * RATE].std(axis=(1, 2)).argmax()
+        shares = spoken[:, 50 * turn : 50 * turn + 40].mean(axis=1)
+        assert shares[own] > 0.7 and shares[1 - own] < 0.1
+        assert not spoken[:, 50 * turn + 44 : 50 * turn + 48].any()
+    for name in ("source_1.wav", "source_2.wav"):
+        Path("out", name).unlink()
+    with pytest.raises(binsep.BinsepError, match=r"turns\.rttm exists"):
+        live("talk.wav -o out --labels rttm")
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -119,6 +170,8 @@ def test_nothing_is_overwritten_without_force_and_the_input_never():
         ("talk.wav -o out.flac", r"name a \.wav file"),
         ("talk.wav -o out -o out/source_1.wav", "twice"),
         ("talk.wav -o out --talker 5", "from 1 to 4"),
+        ("talk.wav -o out --labels srt", "--labels takes rttm"),
+        ("talk.wav -o out.wav --labels csv", "needs a folder"),
         ("talk.wav -o out -n 0", "-n must"),
         ("talk.wav -o out --toward 0", "geometry"),
         ("talk.wav -o out --toward 0 --talker 1", "not both"),

@@ -129,13 +129,26 @@ def test_a_device_that_goes_away_is_an_error_and_the_file_is_whole(server):
     assert len(read_audio("out.wav")[0]) >= RATE
 
 
-@pytest.mark.parametrize(("gap", "count"), [(0.2, 0), (1.0, 1)])
-def test_a_stall_that_outlasts_the_buffers_is_a_dropout_though_none_is_flagged(monkeypatch, gap, count):
-    callbacks, dropouts, clock = [], Dropouts(), iter([5.0, 5.0 + gap])
+FLAGS = ("input_overflow", "input_underflow", "output_overflow", "output_underflow")
+
+
+def recorded(monkeypatch, blocks):
+    """Return the sound and dropouts of a card that gives 5 ms of ones for each (arrival, capture, flag)."""
+    dropouts, clock = Dropouts(), iter([arrival for arrival, *_ in blocks])
 
     def stream(callback, **_settings):
-        callbacks.append(callback)
-        return SimpleNamespace(latency=(0.1, 0.1), start=lambda: None, abort=lambda: None)
+        def start():
+            for _, captured, flag in blocks:
+                flags = SimpleNamespace(**{name: name == flag for name in FLAGS})
+                callback(
+                    np.ones((80, 2)),
+                    np.zeros((80, 2)),
+                    80,
+                    SimpleNamespace(inputBufferAdcTime=captured),
+                    flags,
+                )
+
+        return SimpleNamespace(latency=(0.1, 0.1), start=start, abort=lambda: None)
 
     monkeypatch.setattr(card, "_find", lambda *_: card.Device(0, "card", 2, 2, RATE))
     monkeypatch.setattr(card, "_sounddevice", lambda: SimpleNamespace(Stream=stream))
@@ -144,11 +157,29 @@ def test_a_stall_that_outlasts_the_buffers_is_a_dropout_though_none_is_flagged(m
         "card", channels=2, rate=RATE, buffer=0.1, dropouts=dropouts, speakers=("card", lambda own: own)
     )
     (stop := threading.Event()).set()
-    list(microphone.separated(lambda heard: heard[None], stop))
-    flags = SimpleNamespace(input_overflow=False, output_underflow=False)
-    for _ in range(2):
-        callbacks[0](np.zeros((80, 2)), np.zeros((80, 2)), 80, None, flags)
-    assert dropouts.count == count
+    return np.concatenate([*microphone.separated(lambda heard: heard[None], stop)], axis=1)[0, :, 0], dropouts
+
+
+@pytest.mark.parametrize(
+    ("second_block", "lost", "count"),
+    [
+        ((5.2, 1.005, None), 0, 0),
+        ((5.005, 1.035, None), 0, 0),  # a sound server's clock jitters
+        ((6.0, 1.005, None), 0, 1),  # the speakers ran dry, but the server kept the input
+        ((6.0, 1.755, None), 0.75, 1),
+        ((5.1, 1.035, "input_overflow"), 0.03, 1),
+        *(((5.005, 1.005, flag), 0, 1) for flag in FLAGS),
+    ],
+)
+def test_dropouts_are_counted_and_lost_time_is_filled(monkeypatch, second_block, lost, count):
+    sound, dropouts = recorded(monkeypatch, [(5.0, 1.0, None), second_block])
+    assert sound.tolist() == [1] * 80 + [0] * round(lost * RATE) + [1] * 80
+    assert (dropouts.count, dropouts.filled) == (count, round(lost * RATE))
+
+
+def test_a_card_with_no_clock_is_timed_by_its_blocks(monkeypatch):
+    sound, _ = recorded(monkeypatch, [(5.0, 0, None), (5.4, 0, None), (5.905, 0, "input_overflow")])
+    assert sound.tolist() == [1] * 160 + [0] * (RATE // 2) + [1] * 80
 
 
 def test_losses_in_a_row_are_one_dropout():

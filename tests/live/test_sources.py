@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 import threading
 import warnings
 from contextlib import suppress
@@ -46,6 +48,12 @@ def test_every_sample_arrives_however_the_pipe_cuts_them(piece, stream):
     assert np.array_equal(piped(*stream, piece), SOUND)
 
 
+@pytest.mark.skipif(not shutil.which("sox"), reason="needs SoX")
+def test_a_made_up_size_that_sox_has_scaled_is_no_length():
+    converted = subprocess.check_output(["sox", "-V0", "-D", "-", "-b16", "-twav", "-"], input=STREAMED)
+    assert np.allclose(piped(converted), SOUND, atol=2**-14)
+
+
 def test_tags_after_the_samples_are_not_sound():
     assert np.array_equal(piped(WHOLE + b"LIST\x04\0\0\0INFO"), SOUND)
 
@@ -55,14 +63,14 @@ def test_tags_after_the_samples_are_not_sound():
     [
         (WHOLE[:-6000], 3000, r"ends after 0\.38 s of the 0\.50 s"),
         (STREAMED[:-1], 3999, "ends within a sample"),
-        (WHOLE + SAMPLES, 4000, r"goes on after the 0\.50 s"),
+        (WHOLE + SAMPLES, 8000, r"goes on after the 0\.50 s"),
         (WHOLE + WHOLE, 4000, r"goes on after the 0\.50 s"),
     ],
     ids=["cut off", "half a sample", "understated", "two files"],
 )
 def test_what_is_lost_is_told(data, length, warning):
     with pytest.warns(BinsepWarning, match=warning):
-        assert np.array_equal(piped(data), SOUND[:length])
+        assert np.array_equal(piped(data), np.vstack([SOUND, SOUND])[:length])
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import io
+import re
 import shutil
 import struct
 import subprocess
@@ -65,6 +66,26 @@ def test_arecords_24_bits_are_the_low_ones_of_four_bytes():
     layout, size, samples = parsed(arecords(8, 24) + struct.pack("<4i", 2**22, -(2**22), 0xC00000, 0))
     assert size is None
     assert layout.encoding.decode(samples).tolist() == [0.5, -0.5, -0.5, 0]
+
+
+@pytest.mark.parametrize(("frame_bytes", "bits"), [(6, 32), (4, 24), (8, 16), (4, 0)])
+def test_bits_that_do_not_fit_the_frames_are_refused(frame_bytes, bits):
+    with pytest.raises(InputError, match=f"{bits} bits a sample, but gives each {frame_bytes // 2} bytes"):
+        parsed(arecords(frame_bytes, bits))
+
+
+@pytest.mark.skipif(not shutil.which("sox"), reason="needs SoX")
+def test_sox_expects_more_than_a_day_of_a_stream():
+    layout = Layout(Encoding(4, True), 48_000, 8)
+    stream = wav.stream_header(layout, np.inf) + bytes(3200)
+    said = subprocess.run(["sox", "-V3", "-", "-n"], input=stream, capture_output=True).stderr
+    assert int(re.search(rb"= (\d+) samples", said)[1]) > 86_400 * layout.rate
+    assert parsed(stream)[:2] == (layout, None)
+
+
+@pytest.mark.parametrize(("channels", "seconds"), [(2, np.inf), (8, 600)])
+def test_a_stream_that_is_short_or_could_be_played_is_plain_wav(channels, seconds):
+    assert wav.stream_header(Layout(Encoding(4, True), 48_000, channels), seconds).startswith(b"RIFF")
 
 
 def test_compressed_samples_are_refused():

@@ -29,6 +29,17 @@ def fed(audio, size, **options):
     return np.concatenate(blocks, axis=1)
 
 
+@pytest.mark.parametrize("options", [{}, {"geometry": "head", "toward": 40}])
+def test_flush_gives_what_silence_would_push_out(options):
+    audio = two()[: 2 * RATE]
+    with binsep.OnlineSeparator(RATE, **options) as separator:
+        separator.process(audio)
+        last = separator.flush()
+    longer = fed(np.pad(audio, ((0, RATE), (0, 0))), RATE, **options)
+    assert last.shape[1] == separator.delay and last.any()
+    np.testing.assert_array_equal(last, longer[:, len(audio) : len(audio) + separator.delay])
+
+
 @pytest.mark.parametrize("options", [{}, {"geometry": "head", "toward": 40, "latency": 0.03}])
 def test_blocks_of_any_size_give_the_same_samples(options):
     audio = two()[: 5 * RATE // 2]
