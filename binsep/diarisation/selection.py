@@ -17,7 +17,7 @@ from binsep.diarisation.result import Diarisation, Track
 from binsep.diarisation.seeds import at_delays
 
 NEAR_DELAY = (50e-6, 0.15)  # seconds, and a share of the delay: round a head it varies with frequency
-NEAR_AZIMUTH = 15.0  # degrees
+NEAR_AZIMUTH, FURTHEST_AZIMUTH = 15.0, 30.0  # degrees: with no warning, and at all
 
 
 def select_by_delay(diarisation: Diarisation, delays: Sequence[float]) -> Diarisation:
@@ -44,15 +44,18 @@ def select_by_delay(diarisation: Diarisation, delays: Sequence[float]) -> Diaris
 
 
 def select_toward(diarisation: Diarisation, geometry: Geometry, azimuth: float) -> Diarisation:
-    """Put first the talker who is nearest so many degrees."""
+    """Put first the talker who is nearest so many degrees, or an empty track if nobody is near."""
     if not diarisation.talkers:
         return replace(diarisation, confidence=None, same_person=None)
     found, count = diarisation.summary(), len(diarisation.talkers)
     azimuths = geometry.locate(found.delays[:count], found.levels[:count])[0]
     nearest = int(np.abs(azimuths - azimuth).argmin())
-    doubt = f"nobody is near {azimuth:+zg}°: the source is the nearest talker, at {azimuths[nearest]:+z.0f}°"
-    is_far = bool(abs(azimuths[nearest] - azimuth) > NEAR_AZIMUTH)
-    return _led_by(diarisation, [diarisation.talkers[nearest]], [doubt] * is_far)
+    away, place = abs(azimuths[nearest] - azimuth), f"{azimuths[nearest]:+z.0f}°"
+    if away > FURTHEST_AZIMUTH:
+        told = f"nobody is within {FURTHEST_AZIMUTH:g}° of {azimuth:+zg}°, so the source is empty"
+        return _led_by(diarisation, [Track.of()], [f"{told}: the nearest talker is at {place}"])
+    doubt = f"nobody is near {azimuth:+zg}°: the source is the nearest talker, at {place}"
+    return _led_by(diarisation, [diarisation.talkers[nearest]], [doubt] * bool(away > NEAR_AZIMUTH))
 
 
 def _is_near(track: Track, delay: float) -> bool:

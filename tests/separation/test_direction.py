@@ -74,10 +74,20 @@ def test_one_talker_is_as_good_as_among_all_and_the_others_are_in_the_residual(b
 
 def test_the_others_turns_are_not_the_selected_talker_s():
     mixed = scenes.mix(conversation([(0, 0, 2), (1, 2, 4)], 4), room("A"), [-40, 30])
-    with pytest.warns(BinsepWarning, match=r"nobody is near \+80°: .* at \+(2[7-9]|3[0-3])°"):
-        result = binsep.separate(mixed.mixture, RATE, geometry="head", toward=80)
+    with pytest.warns(BinsepWarning, match=r"nobody is near \+52°: .* at \+(2[7-9]|3[0-3])°"):
+        result = binsep.separate(mixed.mixture, RATE, geometry="head", toward=52)
     assert {turn.source for turn in result.turns} == {0}
     assert result.turns[0].start > 1.9
+
+
+@pytest.mark.parametrize(("place", "dereverb"), [("A", True), ("A", False), ("X", None)])
+def test_a_direction_with_nobody_within_30_degrees_gives_an_empty_track(place, dereverb):
+    mixture = scenes.mix(conversation([(0, 0, 2), (1, 2, 4)], 4), room(place), [-40, 30]).mixture
+    with pytest.warns(BinsepWarning, match=r"nobody is within 30° of \+80°, so the source is empty"):
+        result = binsep.separate(mixture, RATE, geometry="head", toward=80, dereverb=dereverb)
+    assert result.sources.shape == (1, *mixture.shape)
+    assert np.abs(result.sources).max() < 1e-5 * np.abs(mixture).max()
+    assert result.turns == [] and np.isnan(result.azimuths).all()
 
 
 def test_a_delay_with_nobody_near_warns_and_keeps_its_place():
