@@ -1,11 +1,14 @@
 """Keep compiled kernels on disk. All that binsep uses of Numba's private interface for that is here."""
 
 import hashlib
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
+import numpy as np
 from numba.core.caching import FunctionCache
 
 
@@ -22,32 +25,60 @@ def _replace(owner: object, name: str, value: object) -> None:
     setattr(owner, name, value)
 
 
-def _sources(function: Any, found: set[str]) -> set[str]:
-    """Add the file of `function` to those `found`, and those of all compiled code within its reach."""
-    found.add(function.__code__.co_filename)
-    for value in list(function.__globals__.values()):
-        # A compiled function or an intrinsic wraps the Python that it was made from.
-        inner = getattr(value, "__wrapped__", None) if type(value).__module__.startswith("numba.") else None
-        if inner and inner.__code__.co_filename not in found:
-            _sources(inner, found)
-    return found
+def _ingredients(namespace: dict[str, Any], seen: set[int]) -> Iterator[bytes]:
+    """Yield the source and the constants of a module, and of each whose compiled code is within its reach.
+
+    Numba freezes a constant's value into the code, wherever it was imported from.
+    """
+    if id(namespace) in seen:
+        return
+    seen.add(id(namespace))
+    if (file := Path(namespace.get("__file__") or "")).is_file():
+        yield file.read_bytes()
+    for name, value in list(namespace.items()):
+        if type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__"):
+            # A compiled function or an intrinsic wraps the Python that it was made from.
+            yield from _ingredients(value.__wrapped__.__globals__, seen)
+        elif isinstance(value, ModuleType) and not _is_library(value):
+            yield from _ingredients(vars(value), seen)
+        elif not name.startswith("__") and (frozen := _frozen(value)):
+            yield name.encode() + frozen
+
+
+def _is_library(module: ModuleType) -> bool:
+    is_package = hasattr(module, "__path__")  # whose names depend on what has been imported so far
+    return is_package or module.__name__.partition(".")[0] in {*sys.stdlib_module_names, "numba"}
+
+
+def _frozen(value: object) -> bytes:
+    """Return what identifies a value that compiled code can hold, and nothing for any other."""
+    if isinstance(value, tuple):
+        return b"(%b)" % b",".join(map(_frozen, value))
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return repr((value.dtype, value.shape)).encode() + value.tobytes()
+    return (
+        repr(value).encode()
+        if isinstance(value, int | float | complex | str | np.generic | np.dtype)
+        else b""
+    )
 
 
 class _ForgivingCache(FunctionCache):
     """Numba's cache, except that a damaged or full one costs a compilation and not the run.
 
-    It is fresh while the content of the kernel's file, and of the files of the compiled functions that it
-    imports, is the same. Their times and places do not count, so a copied install keeps its code.
+    It is fresh while the kernel's `_ingredients` are the same. The times and places of their files do not
+    count, so a copied install keeps its code.
     """
 
     def __init__(self, function: Callable[..., Any], on_trouble: Callable[[str], None]) -> None:
         super().__init__(function)
-        self._on_trouble = on_trouble
-        files = filter(Path.is_file, map(Path, _sources(function, set())))
-        if digests := sorted(hashlib.sha256(file.read_bytes()).digest() for file in files):
-            _replace(self._cache_file, "_source_stamp", digests)
+        self._namespace, self._on_trouble = function.__globals__, on_trouble
+        _replace(self._cache_file, "_source_stamp", None)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Only now, just before any compiling, has the kernel's module defined all its names.
+        digests = (hashlib.sha256(part).digest() for part in _ingredients(self._namespace, set()))
+        self._cache_file._source_stamp = sorted(digests)
         with suppress(Exception):
             # Numba would first import all that it can compile, and SciPy's BLAS. Loading needs neither.
             from numba.core.runtime import rtsys

@@ -147,3 +147,28 @@ def test_a_kernel_is_compiled_again_when_a_helper_in_another_file_changes(tmp_pa
     for value in (1, 22):
         (tmp_path / "inner.py").write_text(f"{header}@helper\ndef value():\n    return {value}")
         assert int(subprocess.check_output([sys.executable, tmp_path / "program.py"])) == value
+
+
+@pytest.mark.parametrize(
+    ("use", "definition"),
+    [
+        ("from settings import GAIN\n@kernel\ndef run():\n    return GAIN", "GAIN = {}"),
+        ("import settings\n@kernel\ndef run():\n    return settings.GAIN", "GAIN = {}"),
+        (
+            "from settings import gains\n@kernel\ndef run():\n    return GAINS[0][0]\nGAINS = gains()",
+            "import numpy\ndef gains():\n    return (numpy.array([{}]),)",
+        ),
+    ],
+    ids=["by name", "through its module", "derived below the kernel"],
+)
+def test_a_kernel_is_compiled_again_when_a_constant_that_it_imports_changes(
+    tmp_path, monkeypatch, use, definition
+):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "program.py").write_text(f"from binsep.support.compiled import kernel\n{use}\nresult = run()")
+    for value in (1, 22):
+        (tmp_path / "settings.py").write_text(definition.format(value))
+        try:
+            assert runpy.run_path(str(tmp_path / "program.py"), run_name="__main__")["result"] == value
+        finally:
+            sys.modules.pop("settings", None)
