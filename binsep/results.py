@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
 if TYPE_CHECKING:
+    from binsep.engine.likelihoods import Likelihoods
     from binsep.engine.parameters import Parameters
 
 Progress = Callable[[str, float], None]
@@ -139,7 +141,7 @@ class MaskFit:
         garbage_mask: `(freqs, frames)` posterior of the garbage source, zero if there is none.
             With `masks` it sums to 1.
         log_likelihood: `(iterations,)` weighted log-likelihood (eqs. 16 and 33) at each E step.
-        parameters: The fitted model, of the bins up to 8 kHz.
+        parameters: The model that gave the masks, of the bins up to 8 kHz.
         delays: `(sources,)` seconds, positive when the sound reaches channel 0 first.
     """
 
@@ -148,3 +150,26 @@ class MaskFit:
     log_likelihood: np.ndarray
     parameters: "Parameters"
     delays: np.ndarray
+    _likelihoods: "Likelihoods" = field(default=cast("Likelihoods", None), repr=False, compare=False)
+
+    @cached_property
+    def cue_log_likelihoods(self) -> dict[str, np.ndarray]:
+        """For "ipd", "ild" and "mixing_vector": `(classes, freqs, frames)` nats, unweighted, up to 8 kHz.
+
+        They are eqs. 14, 13 and 9, worked out when first read. Eq. 33 weighs the IPD at each delay before it
+        sums them, so "ipd" is `log(sum((ψ(τ | class) p) ** W)) / W`: the marginal if W is 1, or is 0.
+        """
+        return self._likelihoods.by_cue()
+
+    @property
+    def cue_weights(self) -> dict[str, np.ndarray]:
+        """The `(freqs, 1)` weight of each of those cues."""
+        return self._likelihoods.weights()
+
+    @property
+    def log_priors(self) -> np.ndarray:
+        """`(classes, freqs, frames)`: the classes' weights and any `prior`, as they enter eq. 33.
+
+        Under a published method, the masks are the softmax over classes of this plus the weighted cues.
+        """
+        return self._likelihoods.log_priors()

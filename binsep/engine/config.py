@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 Mode = Literal["fixed", "independent", "dependent"]
 MODES: tuple[Mode, ...] = ("fixed", "independent", "dependent")
 Whitening = Literal["scaled", "rotation"]
 WHITENINGS: tuple[Whitening, ...] = ("scaled", "rotation")
+BINAURAL_ITERATIONS = 2  # before the mixing vectors join, which spares them the permutation problem
 
 
 @dataclass(frozen=True)
@@ -44,3 +47,14 @@ class EngineConfig:
     def bin_wise(self) -> bool:
         """Whether mixing vectors are the only cue, as in Sawada's method."""
         return self.weights[0] == 0 and (self.weights[1] == 0 or self.ild_mode == "fixed")
+
+    def cue_weights(self, iteration: int, frequencies: np.ndarray) -> np.ndarray:
+        """Return the `(freqs, 4)` weights of the IPD, the ILD, the mixing vector and the bin's own prior."""
+        weights = np.tile([*self.weights, float(self.bin_wise)], (len(frequencies), 1))
+        if self.ild_mode == "fixed":
+            weights[:, 1] = 0
+        elif self.ild_corner:
+            weights[:, 1] *= np.minimum(frequencies / self.ild_corner, 1)
+        if iteration < BINAURAL_ITERATIONS and not self.bin_wise:
+            weights[:, 2] = 0
+        return weights

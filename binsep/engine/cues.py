@@ -1,6 +1,6 @@
 """The three cues at every time-frequency unit (section II)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -31,6 +31,7 @@ class Cues:
         directions: `(freqs, 3, frames)` the whitened unit vectors z of eq. 8, as points on the
             unit sphere (see `stokes`). The distance in eq. 9 is half the chord between two points.
         reliability: `(freqs, frames)` how much each unit counts in the fit: 0 where it is silent.
+        whitening: `(freqs, 3)` the mean point of each bin before whitening, which fixes its matrix in eq. 8.
     """
 
     frequencies: np.ndarray
@@ -38,6 +39,7 @@ class Cues:
     ild: np.ndarray
     directions: np.ndarray
     reliability: np.ndarray
+    whitening: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
 
 
 def stokes(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -62,18 +64,24 @@ def _place(a: f32, b: f32, c: f32, d: f32, points: np.ndarray, t: int) -> None:
 
 
 @helper
-def _whiten(left: np.ndarray, right: np.ndarray, audible: np.ndarray, points: np.ndarray) -> None:
-    """Replace one row's points by those of its whitened pairs."""
+def _average(points: np.ndarray, audible: np.ndarray, mean: np.ndarray) -> None:
+    """Write the mean of one row's audible points."""
     count = x = y = z = 0.0
     for t in range(len(audible)):
         count += audible[t]
         x, y, z = x + points[0, t] * audible[t], y + points[1, t] * audible[t], z + points[2, t] * audible[t]
-    x, y, z = x / max(count, 1), y / max(count, 1), z / max(count, 1)
+    mean[0], mean[1], mean[2] = x / max(count, 1), y / max(count, 1), z / max(count, 1)
+
+
+@helper
+def _whiten(left: np.ndarray, right: np.ndarray, mean: np.ndarray, points: np.ndarray) -> None:
+    """Replace one row's points by those of its whitened pairs."""
+    x, y, z = mean[0], mean[1], mean[2]
     # The normalised vectors' covariance C is [[1 + x, y + iz], [y - iz, 1 - x]] / 2 for this mean,
     # and the inverse square root of a 2 x 2 matrix is a multiple of adj(C) + sqrt(det C) I.
     diagonal = 1 + np.sqrt(max(1 - (x * x + y * y + z * z), WHITENING_FLOOR))
     top, bottom, u, v = f32(diagonal - x), f32(diagonal + x), f32(y), f32(z)
-    for t in range(len(audible)):
+    for t in range(len(left)):
         a, b, c, d = left[t].real, left[t].imag, right[t].real, right[t].imag
         upper = top * a - (u * c - v * d), top * b - (u * d + v * c)
         lower = bottom * c - (u * a + v * b), bottom * d - (u * b - v * a)
@@ -85,7 +93,8 @@ def _observe(
     lefts: np.ndarray,
     rights: np.ndarray,
     floor: f32,
-    whiten: bool,
+    average: bool,
+    means: np.ndarray,
     phases: np.ndarray,
     ratios: np.ndarray,
     directions: np.ndarray,
@@ -115,28 +124,35 @@ def _observe(
         if not complex_units:  # the real bins at 0 Hz and Nyquist have no phase
             for t in range(len(left)):
                 audible[t] = 0
-        if whiten:
-            _whiten(left, right, audible, points)
+        if average:
+            _average(points, audible, means[row])
+        _whiten(left, right, means[row], points)
 
 
-def extract_cues(spectra: np.ndarray, frequencies: np.ndarray, whitening: Whitening = "scaled") -> Cues:
-    """Return the cues of `(2, freqs, frames)` complex64 spectra whose level is near 1."""
+def extract_cues(
+    spectra: np.ndarray, frequencies: np.ndarray, whitening: Whitening | np.ndarray = "scaled"
+) -> Cues:
+    """Return the cues of `(2, freqs, frames)` complex64 spectra whose level is near 1.
+
+    `whitening` may be that of other `Cues`.
+    """
     left, right = (np.ascontiguousarray(channel, np.complex64) for channel in spectra)
     freqs, frames = left.shape
     energy = sum(np.einsum("ft,ft->f", *[one.view(f32)] * 2).sum(dtype=float) for one in (left, right))
     floor = f32(SILENCE * max(energy / left.size, SILENCE))
     ipd, ild, reliability = np.empty((3, freqs, frames), f32)
     directions = np.empty((freqs, 3, frames), f32)
-    whiten = whitening == "scaled"  # a rotation changes no distance on the sphere, so it can be left out
+    # A rotation changes no distance on the sphere, so it can be left out, as a mean of zero does.
+    means = np.zeros((freqs, 3)) if isinstance(whitening, str) else np.array(whitening, np.float64, order="C")
+    average = isinstance(whitening, str) and whitening == "scaled"
 
     def extract(span: tuple[int, int]) -> None:
         rows = slice(*span)
-        _observe(
-            left[rows], right[rows], floor, whiten, ipd[rows], ild[rows], directions[rows], reliability[rows]
-        )
+        cues = ipd[rows], ild[rows], directions[rows], reliability[rows]
+        _observe(left[rows], right[rows], floor, average, means[rows], *cues)
         # NumPy has vector instructions for `log`, and not for `log10`.
         np.clip(f32(10 / np.log(10)) * np.log(ild[rows]), -MAX_ILD, MAX_ILD, out=ild[rows])
 
     count = -(-left.size // UNITS_AT_ONCE)
     in_parallel(extract, pairwise(freqs * index // count for index in range(count + 1)))
-    return Cues(frequencies, ipd, ild, directions, reliability)
+    return Cues(frequencies, ipd, ild, directions, reliability, means)

@@ -30,7 +30,7 @@ from binsep.engine.table import (
     sum_table_moments,
     tables_for,
 )
-from binsep.support.compiled import helper
+from binsep.support.compiled import bare_kernel, helper
 from binsep.support.lanes import WIDTH, aligned_zeros, any_below, filled, larger, load, padded, store, summed
 
 f32 = np.float32
@@ -249,6 +249,47 @@ def _refit_class(cues: np.ndarray, posteriors: np.ndarray, model: np.ndarray, re
 
 
 @helper
+def _enter_row(row: int, observed: Observed, model: Model, work: Scratch) -> None:
+    """Fetch a row, centre the components on its frequency, and look up those that are tabulated."""
+    tabulated = work.spans[len(work.scores) :]
+    _fetch(row, observed, work.cues, work.scores)
+    for k in range(len(model.delays)):
+        work.shapes[CENTRE, k] = observed.angular_frequencies[row] * model.delays[k]
+    if tabulated[0] < tabulated[-1]:
+        locate_row(work.cues[_IPD], work.shapes, work.tables)
+    for i in range(len(work.scores)):
+        if tabulated[i] < tabulated[i + 1]:
+            look_up(work.order[tabulated[i] : tabulated[i + 1]], work.tables, work.looked_up[i])
+
+
+@bare_kernel
+def ipd_terms(
+    observed: Observed, model: Model, weight: float, tabulating: bool, work: Scratch, bits: np.ndarray
+) -> None:
+    """Write the sum of each class's weighted IPD terms, as `(classes, freqs, padded frames)` bits."""
+    order, spans, classes = work.order, work.spans, len(bits)
+    for row in range(bits.shape[1]):
+        if row < len(model.components):
+            prepare(model, model.components[row], weight, tabulating, work)
+        _enter_row(row, observed, model, work)
+        for t in range(0, bits.shape[2], WIDTH):
+            pairs = work.pairs[t // WIDTH]
+            measure(order[: spans[classes]], load(work.cues, (_IPD, t)), work.shapes, pairs)
+            for i in range(classes):
+                level = filled(0)
+                for _ in range(_MAX_ATTEMPTS):  # as in `_posteriors`
+                    total = expect(
+                        order[spans[i] : spans[i + 1]], filled(0) - level, work.shapes, pairs[spans[i] :]
+                    )
+                    if spans[classes + i] < spans[classes + i + 1]:
+                        total += exp2(scaled(filled(0) - level)) * load(work.looked_up, (i, t))
+                    level += log2(total)
+                    if not any_below(total, _LOWEST_TOTAL):
+                        break
+                store(bits[i], (row, t), level + work.ceilings[i])
+
+
+@helper
 def fit_row(
     row: int,
     observed: Observed,
@@ -270,16 +311,9 @@ def fit_row(
         model.components[row if len(model.components) > 1 else 0],
         work.spans[len(classes) :],
     )
-    _fetch(row, observed, cues, work.scores)
-    for k in range(len(model.delays)):
-        work.shapes[CENTRE, k] = observed.angular_frequencies[row] * model.delays[k]
-
-    if tabulated[0] < tabulated[-1]:
-        locate_row(cues[_IPD], work.shapes, work.tables)
+    _enter_row(row, observed, model, work)
     for i in range(len(classes)):
         _score_class(cues, classes[i], weights, work.ceilings[i], work.scores[i])
-        if tabulated[i] < tabulated[i + 1]:
-            look_up(order[tabulated[i] : tabulated[i + 1]], work.tables, work.looked_up[i])
     evidence = 0.0
     for t in range(0, cues.shape[1], WIDTH):
         evidence += _posteriors(t, work)

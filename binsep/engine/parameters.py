@@ -34,6 +34,10 @@ class Parameters:
         mixing_variance: `(freqs, classes)` γ².
         bin_priors: `(freqs, classes)` each class's share of each bin. It takes the place of ψ
             when mixing vectors are the only cue.
+        delays: `(sources,)` seconds at which the sources' first fit started.
+        frequencies: `(freqs,)` Hz of the bins.
+        whitening: `(freqs, 3)` the mean of each bin's mixing vectors before whitening, as such a point. It
+            fixes the matrix of eq. 8, and is zero for none.
     """
 
     delay_grid: np.ndarray
@@ -45,19 +49,23 @@ class Parameters:
     mixing_direction: np.ndarray
     mixing_variance: np.ndarray
     bin_priors: np.ndarray
+    delays: np.ndarray
+    frequencies: np.ndarray
+    whitening: np.ndarray
 
 
 def reorder(parameters: Parameters, orders: np.ndarray) -> Parameters:
     """Return a bin-wise model with the classes of each bin in `(freqs, classes)` order."""
     bins = np.arange(len(orders))[:, None]
-    by_bin = {name: array[bins, orders] for name, array in vars(parameters).items() if "delay" not in name}
-    return replace(parameters, **by_bin)
+    by_class = (name for name in vars(parameters) if name.startswith(("ipd_", "ild_", "mixing_", "bin_")))
+    return replace(parameters, **{name: getattr(parameters, name)[bins, orders] for name in by_class})
 
 
 def permuted(parameters: Parameters, order: np.ndarray) -> Parameters:
     """Return the model with its classes in `(classes,)` order."""
     by_bin = reorder(parameters, np.tile(order, (len(parameters.ild_mean), 1)))
-    return replace(by_bin, delay_weights=parameters.delay_weights[order])
+    delays = parameters.delays[order[: len(parameters.delays)]]
+    return replace(by_bin, delay_weights=parameters.delay_weights[order], delays=delays)
 
 
 def delay_grid(max_delay: float) -> np.ndarray:
@@ -85,6 +93,9 @@ def start_from_delays(delays: np.ndarray, grid: np.ndarray, freqs: int, *, garba
         mixing_direction=np.broadcast_to([1.0, 0.0, 0.0], (freqs, classes, 3)),
         mixing_variance=np.ones((freqs, classes)),
         bin_priors=np.full((freqs, classes), 1 / classes),
+        delays=delays,
+        frequencies=np.zeros(freqs),  # these two come with the cues
+        whitening=np.zeros((freqs, 3)),
     )
 
 

@@ -4,6 +4,8 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +15,12 @@ from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, extended, normali
 from binsep.audio.stft import OVERLAP
 from binsep.engine.alignment import best_orders
 from binsep.engine.config import Mode, Whitening
-from binsep.engine.parameters import permuted
+from binsep.engine.parameters import Parameters
 from binsep.errors import BinsepWarning, InputError
 from binsep.results import MaskFit, Separation
 from binsep.separation.asked import asked_for
 from binsep.separation.chunks import ArrayRecording
+from binsep.separation.fitted import check_start, resume
 from binsep.separation.known_turns import GivenTurns, KnownTurns, checked_labels
 from binsep.separation.methods import configure
 from binsep.separation.passes import separate_blocks, surveyor_for
@@ -66,8 +69,8 @@ def separate(
         whitening: Of the mixing vectors: "scaled" to equal variance, or a "rotation", as eq. 8 is printed.
         any_sound: Let `auto` count and separate instruments and noises too, and not only voices.
         turns: Who is known to speak when, for `auto`: `(talker, start, end)` in seconds, or the path of RTTM,
-            Audacity labels, a TextGrid or CSV. A talker is a number from 0, which is then their source's, or
-            a name. A few seconds of each are enough. Talkers with no turn come after the others.
+            Audacity labels, a TextGrid, CSV, JSON or subtitles. A talker is a number from 0, which is then
+            their source's, or a name. A few seconds of each are enough. Talkers with no turn come last.
         geometry: "head", the metres between the microphones, or the path of a SOFA file of their responses.
             The result then has azimuths.
         toward: Degrees, negative to the left. With a `geometry`, `auto` returns only the talker nearest that
@@ -146,6 +149,7 @@ def estimate_masks(
     whitening: Whitening | None = None,
     any_sound: bool | None = None,
     prior: ArrayLike | None = None,
+    start: Parameters | None = None,
 ) -> MaskFit:
     """Run the EM engine on your own STFT. The options are those of `separate`.
 
@@ -159,6 +163,8 @@ def estimate_masks(
         prior: What you know beforehand, from 0 up, in a shape that broadcasts to `(sources, freqs, frames)`:
             `(sources, 1, frames)` for who speaks when, or another system's masks. It multiplies each source's
             likelihood. The sources then come in its order, and not from left to right.
+        start: The `parameters` of a fit to spectra with the same bins, for a published method. The sources
+            and the whitening are then that fit's. `iterations=0` only applies the model, and more adapt it.
 
     Example:
         >>> from scipy.signal import stft
@@ -167,17 +173,21 @@ def estimate_masks(
         >>> fit = estimate_masks(spectra, 16_000, n_sources=1, method="joint")
         >>> fit.masks.shape, fit.log_likelihood.shape, fit.delays * 16_000
         ((1, 513, 64), (16,), array([4.]))
+        >>> again = estimate_masks(spectra, 16_000, method="joint", start=fit.parameters, iterations=0)
+        >>> np.allclose(again.masks, fit.masks, atol=1e-5)
+        True
     """
     rate, values = checks.checked_rate(rate), normalised(checks.checked_spectra(spectra))[0]
     factors = None if prior is None else checks.checked_prior(prior, values.shape[1:])
     if factors is not None and len(factors) > 1 and n_sources is None and delays is None:
         n_sources = len(factors)
+    only_applies = start is not None and isinstance(iterations, Integral) and iterations == 0
     configured = configure(
         method,
         n_sources=n_sources,
         weights=weights,
         garbage=garbage,
-        iterations=iterations,
+        iterations=None if only_applies else iterations,
         max_delay=max_delay,
         delays=delays,
         ild_mode=ild_mode,
@@ -193,21 +203,27 @@ def estimate_masks(
     speech = bins_up_to(frequencies, SPEECH_BAND)
     band = (values[:, :speech], frequencies[:speech], np.arange(values.shape[2]) / (OVERLAP * frequencies[1]))
 
-    surveyor = surveyor_for(configured)
-    separator = surveyor.conclude(survey_chunk(surveyor, 0, *band, 1.0))
-    talkers, doubts = asked_for(separator)
-    found, fit = talkers.delays, separator.fit_masks(*band, None)
+    if start is None:
+        surveyor = surveyor_for(configured)
+        separator = surveyor.conclude(survey_chunk(surveyor, 0, *band, 1.0))
+        talkers, doubts = asked_for(separator)
+        found, fit_masks = talkers.delays, partial(separator.fit_masks, *band)
+    else:
+        check_start(start, configured, band[1])
+        engine = replace(configured.engine, iterations=0) if only_applies else configured.engine
+        found, doubts = start.delays.copy(), configured.idle_options()
+        fit_masks = partial(resume, start, engine, *band[:2])
+    fit = fit_masks(None)
     if factors is not None:
         if len(factors) not in (1, len(found)):
             raise InputError(f"the prior is for {len(factors)} sources, but there are {len(found)}")
         order, classes = _class_priors(factors[:, :speech], fit.posteriors, len(found))
-        fit = separator.fit_masks(*band, classes)
-        fit = replace(fit, posteriors=fit.posteriors[order], parameters=permuted(fit.parameters, order))
+        fit = fit_masks(classes).in_order(order)
         found = found[order[: len(found)]]
     _warn(doubts)
     posteriors = extended(fit.posteriors, len(frequencies)).clip(0, 1)
     masks, garbage_mask = posteriors[: len(found)], posteriors[len(found) :].sum(axis=0)
-    return MaskFit(masks, garbage_mask, fit.log_likelihood, fit.parameters, found)
+    return MaskFit(masks, garbage_mask, fit.log_likelihood, fit.parameters, found, fit.likelihoods)
 
 
 def _class_priors(prior: np.ndarray, posteriors: np.ndarray, sources: int) -> tuple[np.ndarray, np.ndarray]:

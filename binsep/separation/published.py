@@ -69,6 +69,7 @@ class Published:
         # Line 4: the first parameters.
         if config.bin_wise:
             start = start_bin_wise(cues, power(spectra).sum(axis=0), len(delays), garbage=config.garbage)
+            start = replace(start, delays=delays)
         else:
             grid = delay_grid(self.method.max_delay)
             start = start_from_delays(delays, grid, len(frequencies), garbage=config.garbage)
@@ -76,14 +77,19 @@ class Published:
         # Lines 7 to 21, repeated: the E step weighs the cues (eq. 33), and the M step refits (eqs. 18 to 25).
         if not config.bin_wise:
             return run_em(cues, start, config, prior)
-        fit = _aligned(run_em(cues, start, config), spectra, frequencies, delays)
+        fit = run_em(cues, start, config)
+        orders = _aligning_orders(fit.posteriors, spectra, frequencies, delays)
         if prior is None:
-            return fit
+            likelihoods = replace(fit.likelihoods, model=reorder(fit.parameters, orders))
+            return EngineFit(
+                fit.posteriors[orders.T, np.arange(len(orders))], fit.log_likelihood, likelihoods
+            )
+        # The prior needs classes that are aligned, so a second fit starts from the first one's next M step.
+        stepped = run_em(cues, fit.parameters, replace(config, iterations=2), is_fitted=True).parameters
+        start = reorder(stepped, orders)
         # Nothing is learnt in a bin with no phase, and a narrow class there would overrule any prior.
-        variance = np.where(
-            cues.reliability.any(axis=1, keepdims=True), fit.parameters.mixing_variance, UNSURE
-        )
-        return run_em(cues, replace(fit.parameters, mixing_variance=variance), config, prior)
+        variance = np.where(cues.reliability.any(axis=1, keepdims=True), start.mixing_variance, UNSURE)
+        return run_em(cues, replace(start, mixing_variance=variance), config, prior)
 
     def prepare(
         self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
@@ -103,13 +109,15 @@ class Published:
         return Separated(masks[:, None] * spectra, masks, fit.log_likelihood)
 
 
-def _aligned(fit: EngineFit, spectra: np.ndarray, frequencies: np.ndarray, delays: np.ndarray) -> EngineFit:
-    """Align bin-wise clusters across frequency, and only then name each by the delay that fits it."""
-    sources, (classes, freqs, _) = len(delays), fit.posteriors.shape
+def _aligning_orders(
+    posteriors: np.ndarray, spectra: np.ndarray, frequencies: np.ndarray, delays: np.ndarray
+) -> np.ndarray:
+    """Return `(freqs, classes)` orders that align bin-wise clusters, and name each by its delay."""
+    sources, (classes, freqs, _) = len(delays), posteriors.shape
     bins = np.arange(freqs)
     orders = np.tile(np.arange(classes), (freqs, 1))
-    orders[:, :sources] = align(fit.posteriors[:sources])
-    cross = (fit.posteriors[orders.T[:sources], bins] * (spectra[0] * spectra[1].conj())).sum(axis=2)
+    orders[:, :sources] = align(posteriors[:sources])
+    cross = (posteriors[orders.T[:sources], bins] * (spectra[0] * spectra[1].conj())).sum(axis=2)
     agreement = (np.exp(-2j * np.pi * delays[:, None] * frequencies) @ cross.T).real
     orders[:, :sources] = orders[:, best_orders(agreement[None])[0]]
-    return replace(fit, posteriors=fit.posteriors[orders.T, bins], parameters=reorder(fit.parameters, orders))
+    return orders

@@ -59,7 +59,7 @@ def count_steps(cues: Cues, start: Parameters, config: EngineConfig) -> np.ndarr
     (freqs, frames), used = cues.ipd.shape, start.delay_weights > 0
     steps = np.zeros(len(OPERATIONS), int)
     for done in range(config.iterations):
-        model = run_em(cues, start, replace(config, iterations=done)).parameters if done else start
+        model = run_em(cues, start, replace(config, iterations=done + 1)).parameters
         broad = (used & (model.ipd_variance[0] >= BROAD * config.weights[0])).sum(axis=1)
         tabulated = broad[broad >= FEWEST].sum() * (frames > TABLE_SIZE)
         steps += [(used.sum() - tabulated) * frames, tabulated * TABLE_SIZE, len(used) * frames]

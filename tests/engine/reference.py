@@ -7,13 +7,13 @@ the delay weights, and a weak prior for components that nothing occupies.
 import numpy as np
 from scipy.special import logsumexp
 
-from binsep.engine.em import WEIGHT_FLOOR
 from binsep.engine.kernels import (
     ILD_VARIANCE_FLOOR,
     IPD_VARIANCE_FLOOR,
     MIXING_VARIANCE_FLOOR,
     PRIOR_STRENGTH,
 )
+from binsep.engine.updates import WEIGHT_FLOOR
 
 
 def log_normal(x, mean, variance):

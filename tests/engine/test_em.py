@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from binsep.engine.alignment import align
-from binsep.engine.config import EngineConfig
+from binsep.engine.config import BINAURAL_ITERATIONS, EngineConfig
 from binsep.engine.cues import Cues, extract_cues, stokes
-from binsep.engine.em import BINAURAL_ITERATIONS, ITERATIONS_AT_ONCE, run_em
+from binsep.engine.em import ITERATIONS_AT_ONCE, run_em
 from binsep.engine.parameters import delay_grid, start_from_delays
 from binsep.support.limits import HEAD_DELAY
 from tests.engine.reference import unit, whitened
