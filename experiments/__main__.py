@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from binsep.cli.terminal import printable, say
 from binsep.errors import BinsepError, InputError
 from binsep.support.extras import require
 from binsep.support.threads import core_count
-from experiments.catalogue import COMPARE_METHODS, EXPERIMENTS, GROUPS
+from experiments.catalogue import EXPERIMENTS, GROUPS, TAKEN_BY
 
 PREPARED = Path("data")
 
@@ -41,6 +42,10 @@ def _parser() -> argparse.ArgumentParser:
         metavar="A,B",
         help="names from baselines, module:function, or default for the usual ones",
     )
+    add("--rooms", type=_words, metavar="A,B", help="names in the data, SOFA files, or folders of responses")
+    add("--angles", type=whole_numbers, metavar="DEG,DEG", help="from the target to the first interferer")
+    add("--talkers", type=whole_numbers, metavar="N,N", help="numbers of talkers")
+    add("--draws", type=int, metavar="N", help="mixtures of each kind")
     add("--high-pass", type=float, metavar="HZ", help="filter the speech before mixing: a sensitivity study")
     add(
         "--whitening",
@@ -53,24 +58,49 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(word.strip() for word in text.split(",")))
+
+
+def whole_numbers(text: str) -> tuple[int, ...]:
+    """Return a list of them without repeats. Argparse's error shows this function's name."""
+    return tuple(dict.fromkeys(map(int, text.split(","))))
+
+
 def _run(options: argparse.Namespace) -> int:
     names = list(dict.fromkeys(name for word in options.names for name in GROUPS.get(word, [word])))
+    for option, takers in TAKEN_BY.items():
+        if getattr(options, option) is not None and not set(names) & set(takers):
+            raise InputError(f"--{option} applies only to {', '.join(takers)}")
     needed = ["matplotlib", "threadpoolctl", *(["pesq"] if "alinaghi2014-rooms" in names else [])]
     for module in needed:
         require(module, extra="experiments", purpose="This experiment")
     # Imported only now, so that --help is quick and a missing extra is named.
     from data_scripts.corpus import Corpus
+    from experiments.design import Design
     from experiments.sensitivity import Sensitivity
     from experiments.study import Study
 
     sensitivity = Sensitivity(options.high_pass, options.whitening)
-    methods, data = _methods(options.methods, names), _data_folder(options)
+    methods, data = _methods(options.methods), _data_folder(options)
     corpus = Corpus.simulated() if data is None else Corpus.open(data)
     say(f"data: {corpus.label}")
     failures = 0
     for name in names:
+        own = {field.name: getattr(options, field.name) for field in fields(Design)}
+        design = Design(
+            **{key: value for key, value in own.items() if value is not None and name in TAKEN_BY[key]}
+        )
         study = Study(
-            name, corpus, options.out, options.quick, methods, options.jobs, options.scheduler, sensitivity
+            name,
+            corpus,
+            options.out,
+            options.quick,
+            methods,
+            options.jobs,
+            options.scheduler,
+            sensitivity,
+            design,
         )
         import_module(EXPERIMENTS[name]).run(study)
         print(printable(study.finish()), flush=True)
@@ -90,15 +120,13 @@ def _data_folder(options: argparse.Namespace) -> Path | None:
     return PREPARED
 
 
-def _methods(text: str | None, names: list[str]) -> list[str]:
+def _methods(text: str | None) -> list[str]:
     import baselines
     from experiments.study import DEFAULT
 
     if text is None:
         return [DEFAULT]
-    if not set(names) & set(COMPARE_METHODS):
-        raise InputError(f"--methods applies only to {', '.join(COMPARE_METHODS)}")
-    methods = [word.strip() for word in text.split(",")]
+    methods = list(_words(text))
     for method in methods:
         if method != DEFAULT:
             baselines.find(method)

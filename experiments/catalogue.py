@@ -15,4 +15,9 @@ GROUPS = {
     "all": list(EXPERIMENTS),
     "alinaghi2014": [name for name in EXPERIMENTS if name.startswith("alinaghi2014-")],
 }
-COMPARE_METHODS = ("alinaghi2014-rooms", "alinaghi2014-noise", "vincent2007", "vincent2006", "movement")
+_ROOMS, _MODES, _WEIGHTS, _NOISE = (f"alinaghi2014-{part}" for part in ("rooms", "modes", "weights", "noise"))
+TAKEN_BY = {  # the experiments that each of these options applies to
+    "methods": (_ROOMS, _MODES, _NOISE, "vincent2007", "vincent2006", "movement"),
+    "angles": (_ROOMS, _MODES, _NOISE),  # the weights are tested at other angles than they are found at
+    **dict.fromkeys(("rooms", "talkers", "draws"), (_ROOMS, _MODES, _WEIGHTS, _NOISE)),
+}

@@ -8,18 +8,21 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import binsep
+from binsep.audio.reading import naming
 from binsep.errors import InputError
+from binsep.scenes import Room, load_room
 from binsep.support.durable import write_atomically
 from data_scripts.corpus import Corpus
 from data_scripts.speech import find_talkers
 from experiments import figures
+from experiments.design import Design
 from experiments.runner.fingerprint import library_fingerprint
 from experiments.runner.results import Results
 from experiments.runner.store import Store
 from experiments.runner.sweep import Measure, Variant, sweep
 from experiments.sensitivity import Sensitivity
 from experiments.summary import Summary
-from experiments.trials import Trial
+from experiments.trials import RATE, Trial
 
 DEFAULT = "default"  # in a list of methods: the experiment's own
 
@@ -36,15 +39,20 @@ class Study:
     jobs: int = 1
     scheduler: str | None = None
     sensitivity: Sensitivity = field(default_factory=Sensitivity)
+    design: Design = field(default_factory=Design)
     failures: int = field(default=0, init=False)
     summary: Summary = field(default_factory=Summary, init=False)
     _files: dict[str, bytes] = field(default_factory=dict, init=False)
+    _rooms: dict[str, Room] = field(default_factory=dict, init=False)
     _responses: dict[tuple[str, float], np.ndarray] = field(default_factory=dict, init=False)
 
     @property
     def folder(self) -> Path:
-        """Where the files go. Neither a quick run nor a sensitivity study overwrites a full run."""
-        return self.out / f"{self.name}{self.sensitivity.suffix}{'-quick' if self.quick else ''}"
+        """Where the files go. No other kind of run overwrites a full one."""
+        return (
+            self.out
+            / f"{self.name}{self.design.suffix}{self.sensitivity.suffix}{'-quick' if self.quick else ''}"
+        )
 
     def methods(self, *own: str) -> list[str]:
         """Return the methods that the user chose, where `default` stands for the experiment's `own`."""
@@ -63,10 +71,16 @@ class Study:
         return [self.sensitivity.speech(utterance) for utterance in speech]
 
     def responses(self, room: str, azimuths: Sequence[float]) -> tuple[np.ndarray, ...]:
-        """Return a room's responses, as arrays that all trials share."""
+        """Return the responses of a room of the corpus or at a path, as arrays that all trials share."""
+        if room not in self._rooms:
+            is_path = room not in self.corpus.room_names and (Path(room).exists() or Path(room).suffix)
+            self._rooms[room] = load_room(room, rate=RATE) if is_path else self.corpus.room(room)
         for azimuth in azimuths:
             if (room, azimuth) not in self._responses:
-                self._responses[room, azimuth] = self.corpus.room(room).response(azimuth)
+                with naming(room):
+                    response = self._responses[room, azimuth] = self._rooms[room].response(azimuth)
+                    if response.shape[1] != 2:
+                        raise InputError(f"the experiments need two channels, not {response.shape[1]}")
         return tuple(self._responses[room, azimuth] for azimuth in azimuths)
 
     def sweep(
@@ -111,4 +125,4 @@ class Study:
 
     def _data_label(self) -> str:
         warning = " Quick run: too few mixtures to compare with the paper." if self.quick else ""
-        return f"Data: {self.corpus.label.rstrip('.')}.{self.sensitivity.label}{warning}"
+        return f"Data: {self.corpus.label.rstrip('.')}.{self.design.label}{self.sensitivity.label}{warning}"

@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from experiments import figures
+from experiments.claims import mean
+from experiments.design import PLACES, room_name
 from experiments.runner.results import Results
 from experiments.study import Study
 from experiments.trials import Trial
@@ -32,20 +34,23 @@ def trials(
 
     At each angle every utterance is the target once and each interferer once, never against itself. The
     pairs change with the angle and not with the room, so that rooms are compared on the same speech.
+    The study's own design takes the place of the arguments.
     """
-    speech = study.utterances(UTTERANCES, SECONDS, at_least=max(talkers))
+    own = study.design
+    rooms, angles, talkers = own.rooms or rooms, own.angles or angles, own.talkers or talkers
+    draws, needed = own.draws or draws, max(*talkers, own.draws or 0)
+    speech = study.utterances(max(UTTERANCES, needed), SECONDS, at_least=needed)
     made = []
     for snr, count, room, angle in product(snrs, talkers, rooms, angles):
-        shifts = [0, *np.random.default_rng(angle).permutation(np.arange(1, len(speech)))][:count]
-        responses = study.responses(room, (0, angle, -angle)[:count])
+        seed = angle % 360
+        shifts = [0, *np.random.default_rng(seed).permutation(np.arange(1, len(speech)))][:count]
+        responses = study.responses(room, [place * angle for place in PLACES[:count]])
         for draw in range(min(draws, len(speech))):
-            labels = {"talkers": count, "room": room, "angle": angle, "draw": draw} | (
+            labels = {"talkers": count, "room": room_name(room), "angle": angle, "draw": draw} | (
                 {"snr": snr} if snr else {}
             )
             dry = tuple(speech[(draw + shift) % len(speech)] for shift in shifts)
-            made.append(
-                Trial(labels, dry, responses, snr, seed=100 * angle + draw, anechoic=room == ANECHOIC)
-            )
+            made.append(Trial(labels, dry, responses, snr, seed=100 * seed + draw, anechoic=room == ANECHOIC))
     return made
 
 
@@ -56,15 +61,32 @@ def gain(results: Results, better: str, worse: str, score: str = "sdr", **wanted
     return results.column(score, method=better, **wanted) - results.column(score, method=worse, **wanted)
 
 
+def report_own_design(study: Study, results: Results, scores: dict[str, str]) -> None:
+    """Give the means of `scores`, under their headings. The paper's claims are of other mixtures."""
+    labels = [label for label in ("snr", "talkers", "room") if label in results.rows[0]]
+    panels, rows = {}, []
+    for levels in product(*map(results.levels, labels)):
+        kind = dict(zip(labels, levels, strict=True))
+        own = panels[", ".join(f"{label} {level}" for label, level in kind.items())] = results.where(**kind)
+        for method in own.levels("method"):
+            means = (mean(own.column(score, method=method)) for score in scores)
+            rows.append([*levels, method, *(cell for each in means for cell in (each, each.margin))])
+    header = [*labels, "method", *(cell for heading in scores.values() for cell in (heading, "±"))]
+    study.summary.table("Means and their 95% intervals", header, rows)
+    study.figure("angles", "Means and 95% intervals", angle_figure(panels))
+
+
 def angle_figure(panels: dict[str, Results]) -> Figure:
     """Draw each method's SDR against the interferer's angle, in a titled panel for each set of results."""
-    figure, axes = figures.panels(len(panels) // 2, 2)
-    for panel, (title, results) in zip(axes, panels.items(), strict=True):
-        angles = results.levels("angle")
+    figure, axes = figures.panels(-(-len(panels) // 2), 2)
+    for spare in axes[len(panels) :]:
+        spare.remove()
+    for panel, (title, results) in zip(axes, panels.items(), strict=False):
+        angles = sorted(results.levels("angle"))
         for method, style in figures.method_styles(results.levels("method")).items():
             own = results.where(method=method)
             figures.mean_line(
                 panel, angles, [own.column("sdr", angle=angle) for angle in angles], method, **style
             )
-        panel.set(title=title, xlabel="Interferer's azimuth (degrees)", ylabel="SDR (dB)")
+        panel.set(title=title.replace("$", r"\$"), xlabel="Interferer's azimuth (degrees)", ylabel="SDR (dB)")
     return figure

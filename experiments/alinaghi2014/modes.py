@@ -14,6 +14,7 @@ from experiments.runner.sweep import Variant
 from experiments.study import Study
 
 METHODS = ("mandel", "unweighted")
+_WITH_MODES = (*METHODS, "joint")
 SYMBOLS = {"fixed": "0", "independent": "1", "dependent": "Ω"}
 SIMILAR = 0.5  # dB: the paper says "very similar" and "comparable", and gives no figure
 
@@ -21,30 +22,35 @@ SIMILAR = 0.5  # dB: the paper says "very similar" and "comparable", and gives n
 def run(study: Study) -> None:
     """Run 360 mixtures of two talkers in each mode."""
     angles, draws = ((45,), 1) if study.quick else (range(15, 91, 15), 15)
+    # The other experiments of a run may be given methods that have no modes.
+    methods = [method for method in study.methods(*METHODS) if method in _WITH_MODES] or list(METHODS)
+    compares = set(METHODS) <= set(methods)
     variants = [
         Variant(method, {"ild_mode": ild, "ipd_mode": ipd}, {"mode": SYMBOLS[ild] + SYMBOLS[ipd]})
-        for ild, ipd, method in product(SYMBOLS, SYMBOLS, METHODS)
+        for ild, ipd, method in product(SYMBOLS, SYMBOLS, methods)
     ]
     results = study.sweep(trials(study, REVERBERANT, angles, draws=draws), variants, sdr)
-    study.summary.claims(_claims(results))
+    if compares and not study.design.given:
+        study.summary.claims(_claims(results))
     study.summary.table(
         "SDR (dB) by mode",
-        ["Mode", *METHODS, "Difference", "±"],
-        _rows(results),
+        ["Mode", *methods, *(["Difference", "±"] if compares else [])],
+        _rows(results, compares),
         "A mode names the ILD's parameters, then the IPD's: 0 fixed, 1 the same at all frequencies, "
         "Ω dependent on frequency. All have the garbage source. The paper prints bars and no values.",
     )
     figure, (panel,) = figures.panels(1, 1)
     figures.mean_bars(panel, results, "sdr", groups="mode")
     panel.set(xlabel="Mode: ILD, then IPD", ylabel="SDR (dB)")
-    study.figure("fig6", "Fig. 6: two talkers in rooms A to D. Means and 95% intervals", figure)
+    title = "SDR by mode" if study.design.given else "Fig. 6: two talkers in rooms A to D"
+    study.figure("fig6", f"{title}. Means and 95% intervals", figure)
 
 
-def _rows(results: Results) -> Iterator[list[object]]:
+def _rows(results: Results, compares: bool) -> Iterator[list[object]]:
     for mode in results.levels("mode"):
-        means = [mean(results.column("sdr", mode=mode, method=method)) for method in METHODS]
+        means = [mean(results.column("sdr", mode=mode, method=method)) for method in results.levels("method")]
         difference = mean(gain(results, "unweighted", "mandel", mode=mode))
-        yield [mode, *means, difference, difference.margin]
+        yield [mode, *means, *([difference, difference.margin] if compares else [])]
 
 
 def _claims(results: Results) -> Iterator[Claim]:

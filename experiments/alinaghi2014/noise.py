@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import product
 
-from experiments.alinaghi2014.design import ANECHOIC, ANGLES, angle_figure, gain, trials
+from experiments.alinaghi2014.design import ANECHOIC, ANGLES, angle_figure, gain, report_own_design, trials
 from experiments.claims import Claim, claim, mean
 from experiments.measures.target import sdr
 from experiments.runner.results import Results
@@ -20,6 +20,9 @@ def run(study: Study) -> None:
     methods = study.methods("sawada", "mandel", "unweighted")
     noisy = trials(study, list(ROOMS), angles, talkers=TALKERS, draws=draws, snrs=SNRS)
     results = study.sweep(noisy, methods, sdr)
+    if study.design.given:
+        report_own_design(study, results, {"sdr": "SDR (dB)"})
+        return
     study.summary.claims(_claims(results))
     rows = [
         [

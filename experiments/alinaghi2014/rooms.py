@@ -6,7 +6,16 @@ from itertools import combinations, product
 import numpy as np
 
 from experiments.alinaghi2014 import published
-from experiments.alinaghi2014.design import ANECHOIC, ANGLES, REVERBERANT, ROOMS, angle_figure, gain, trials
+from experiments.alinaghi2014.design import (
+    ANECHOIC,
+    ANGLES,
+    REVERBERANT,
+    ROOMS,
+    angle_figure,
+    gain,
+    report_own_design,
+    trials,
+)
 from experiments.claims import Claim, claim, mean
 from experiments.measures.target import sdr_and_pesq
 from experiments.runner.results import Results
@@ -26,6 +35,9 @@ def run(study: Study) -> None:
     results = study.sweep(
         trials(study, ROOMS, angles, talkers=TALKERS, draws=draws), list(methods), sdr_and_pesq
     )
+    if study.design.given:
+        report_own_design(study, results, {"sdr": "SDR (dB)", "pesq_raw": "PESQ, raw"})
+        return
     study.summary.claims([*_anechoic_claims(results), *_room_claims(results), *_overall_claims(results)])
     _tables(study.summary, results)
     separated = results.where(method=list(methods)[1:] or "mixture")

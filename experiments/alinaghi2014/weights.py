@@ -60,7 +60,8 @@ def _pilot(study: Study) -> None:
     for cue in CUES:
         figures.mean_line(panel, PILOT, gains[cue], cue.upper(), marker="o")
     panel.set(xlabel="Weight of one cue, the others at 1", ylabel="SDR over equal weights (dB)")
-    study.figure("pilot", "Close talkers in room A. Means and 95% intervals", figure)
+    title = "Close talkers" if study.design.rooms else "Close talkers in room A"
+    study.figure("pilot", f"{title}. Means and 95% intervals", figure)
 
 
 def _pilot_claims(gains: dict[str, list[np.ndarray]]) -> Iterator[Claim]:
