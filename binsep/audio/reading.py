@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.audio.decoders import Decoder, decoder_for
+from binsep.audio.decoders import Decoder, TrackChoice, decoder_for
+from binsep.audio.decoders.tracks import tracks_in_words
 from binsep.errors import BinsepWarning, InputError, MissingExtraError
 
 MAX_HOURS = 96
@@ -28,20 +29,14 @@ def read_audio(path: str | os.PathLike[str]) -> tuple[np.ndarray, int]:
     `BinsepWarning`. One that cannot be read raises a `BinsepError` that names it.
     """
     with open_audio(path) as decoder, naming(name_of(path)):
-        samples = _whole(decoder)
-        if decoder.warning(len(samples)) and (other := _past_damage(decoder, len(samples))):
-            decoder, samples = other.decoder, _whole(other.decoder)
+        samples = np.concatenate([np.empty((0, decoder.channels)), *decoder.blocks()])
     for warning in filter(None, (track_notice(decoder), decoder.warning(len(samples)))):
         warnings.warn(f"{name_of(path)}: {warning}", BinsepWarning, stacklevel=2)
     return samples, decoder.rate
 
 
-def _whole(decoder: Decoder) -> np.ndarray:
-    return np.concatenate([np.empty((0, decoder.channels)), *decoder.blocks()])
-
-
 class Measured(NamedTuple):
-    """The decoder that gets most out of a file, its number of samples, and what is wrong with them."""
+    """A decoder, its number of samples, and what is wrong with them."""
 
     decoder: Decoder
     length: int
@@ -58,27 +53,17 @@ def measure(decoder: Decoder, channels: list[int], seconds: float = math.inf) ->
                 length += len(block)
                 if length > MAX_HOURS * 3600 * decoder.rate:
                     raise InputError(f"it is longer than the limit of {MAX_HOURS} hours")
-                if length > seconds * decoder.rate and not decoder.skips_damage:
+                if length > seconds * decoder.rate:
                     return Measured(decoder, length, decoder.warning(None))
-    warning = decoder.warning(length)
-    return (warning and _past_damage(decoder, length)) or Measured(decoder, length, warning)
-
-
-def _past_damage(decoder: Decoder, length: int) -> Measured | None:
-    """Return another decoder's reading of a damaged file, if it finds sound beyond the damage."""
-    other = decoder.second_try()
-    if other is None or other.channels != decoder.channels:
-        return None
-    second = measure(other, list(range(other.channels)))
-    is_longer = second.length / other.rate > length / decoder.rate + decoder.slack
-    return second if is_longer and other.losses.described() else None
+    return Measured(decoder, length, decoder.warning(length))
 
 
 def track_notice(decoder: Decoder) -> str | None:
     """Return what a user who chose no sound track should know about those that were not read."""
     if not decoder.passed_over:
         return None
-    return f"has several sound tracks; read {decoder.track}, not {', '.join(decoder.passed_over)}"
+    others = ", ".join(map(str, decoder.passed_over))
+    return f"has several sound tracks; read {tracks_in_words(decoder.tracks)}, not {others}"
 
 
 def name_of(path: str | os.PathLike[str]) -> str:
@@ -100,11 +85,11 @@ def naming(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def open_audio(path: str | os.PathLike[str], track: int | None = None) -> Iterator[Decoder]:
+def open_audio(path: str | os.PathLike[str], tracks: TrackChoice = None) -> Iterator[Decoder]:
     """Open a file, a pipe, or standard input as `-`. A pipe is kept in a temporary file meanwhile."""
     with ExitStack() as stack:
         with naming(name_of(path)):
-            decoder = decoder_for(_as_regular_file(path, stack), track)
+            decoder = decoder_for(_as_regular_file(path, stack), tracks)
             hours = (decoder.claimed or decoder.length or 0) / decoder.rate / 3600
             if hours > MAX_HOURS:
                 raise InputError(f"its header claims {hours:,.0f} hours of sound; the limit is {MAX_HOURS}")

@@ -13,13 +13,16 @@ from pathlib import Path
 import numpy as np
 
 from binsep.audio.checks import fewest_samples
-from binsep.audio.decoders import Decoder
+from binsep.audio.decoders import Decoder, TrackChoice
+from binsep.audio.decoders.base import Track
+from binsep.audio.decoders.tracks import tracks_in_words
 from binsep.audio.durations import in_words
 from binsep.audio.ranges import RangeReader
 from binsep.audio.reading import Measured, measure, name_of, naming, open_audio, track_notice
 from binsep.audio.recorders import Alignment, aligned_blocks
 from binsep.audio.recorders.joining import coverage, find_alignments
 from binsep.audio.recorders.pieces import Mono
+from binsep.audio.repeats import find_repeats
 from binsep.audio.slate import Slate
 from binsep.errors import InputError
 from binsep.results import Progress
@@ -34,7 +37,7 @@ class Selection:
 
     Attributes:
         channels: The channels to take, counted from 1, if not all.
-        track: The sound track, counted from 1.
+        tracks: The sound tracks to take, counted from 1, if not all that repeat no others.
         start: Seconds to pass over.
         seconds: The most to take.
         align: Whether the files may be from several recorders.
@@ -42,11 +45,16 @@ class Selection:
     """
 
     channels: Sequence[int] | None = None
-    track: int | None = None
+    tracks: Sequence[int] | None = None
     start: float = 0.0
     seconds: float | None = None
     align: bool = True
     needs_pair: bool = False
+
+    @property
+    def tracks_to_open(self) -> TrackChoice:
+        """All tracks unless some were chosen. A method for two channels gets the default one."""
+        return self.tracks or (None if self.needs_pair and self.channels is None else "all")
 
 
 @dataclass(frozen=True)
@@ -60,7 +68,7 @@ class FileRecording:
         files: The regular files that hold them.
         warnings: What the user should know about these files.
         slate: The time of day at the excerpt's beginning, and the take's names.
-        track: Which of several sound tracks was read, in words.
+        track: Which of several sound tracks were read, in words.
         alignments: Of each later file to the first, if they were found to share sound.
         shared: The first sample, and the stop, of the range in which every file has sound.
         is_excerpt: Whether the input holds more than this.
@@ -140,7 +148,7 @@ def open_recording(paths: Paths, selection: Selection, progress: Progress) -> It
     names = list(map(name_of, paths))
     end = math.inf if selection.seconds is None else selection.start + selection.seconds
     with ExitStack() as stack:
-        decoders = [stack.enter_context(open_audio(path, selection.track)) for path in paths]
+        decoders = [stack.enter_context(open_audio(path, selection.tracks_to_open)) for path in paths]
         with naming(recording_name(names)):
             numbers = _chosen(decoders, selection)
             columns = [[n - 1 for n in numbers]] if len(paths) == 1 else list(map(_every_column, decoders))
@@ -151,7 +159,15 @@ def open_recording(paths: Paths, selection: Selection, progress: Progress) -> It
                     )
             reach = end if len(paths) == 1 else math.inf
             files = [measure(decoder, own, reach) for decoder, own in zip(decoders, columns, strict=True)]
-            warnings = list(_warnings(names, files, is_track_chosen=selection.track is not None))
+            is_free = selection.tracks_to_open == "all" and selection.channels is None
+            repeats = [_repeats(file) if is_free else {} for file in files]
+            owners = [
+                (i, t) for i, each in enumerate(decoders) for t in each.tracks for _ in range(t.channels)
+            ]
+            numbers = tuple(n for n in numbers if owners[n - 1][1] not in repeats[owners[n - 1][0]])
+            columns[0] = [n - 1 for n in numbers] if len(paths) == 1 else columns[0]
+            taken = [track for track in decoders[0].tracks if track not in repeats[0]]
+            warnings = list(_warnings(names, files, repeats, is_track_chosen=selection.tracks is not None))
             decoder, length = files[0].decoder, files[0].length
             first, stop = _excerpt(selection, decoder.rate, length)
             alignments, shared, notices = _join(files, names, (first, stop), selection.align, progress)
@@ -171,7 +187,7 @@ def open_recording(paths: Paths, selection: Selection, progress: Progress) -> It
             [file.decoder.path for file in files],
             warnings + notices,
             slate,
-            decoder.track,
+            tracks_in_words(taken) if len(decoder.tracks + decoder.passed_over) > 1 else None,
             alignments,
             (shared[0] - first, shared[1] - first),
             stop - first < length,
@@ -184,13 +200,13 @@ def open_recording(paths: Paths, selection: Selection, progress: Progress) -> It
 def _chosen(decoders: list[Decoder], selection: Selection) -> tuple[int, ...]:
     """Return the numbers of the channels to take."""
     count, first = sum(decoder.channels for decoder in decoders), decoders[0]
-    subject = f"its sound in {first.track}" if first.passed_over else "the file"
+    subject = f"its sound in {tracks_in_words(first.tracks)}" if first.passed_over else "the file"
     subject = subject if len(decoders) == 1 else "the recording"
     if count == 1:
         advice = "if left and right are in two mono files, give both; for more, add --one-recording"
         raise InputError(
             f"{subject} is mono, and separation needs two channels; "
-            + ("mono tracks are paired with --channels, not --track" if first.passed_over else advice)
+            + ("give --track several, such as 1,2" if first.passed_over else advice)
         )
     if selection.channels is not None and _are_left_and_right(decoders):
         raise InputError("channels cannot be chosen from two mono files; give them as left, then right")
@@ -209,10 +225,24 @@ def _are_left_and_right(decoders: list[Decoder]) -> bool:
     return [decoder.channels for decoder in decoders] == [1, 1]
 
 
-def _warnings(names: list[str], files: list[Measured], *, is_track_chosen: bool) -> Iterator[str]:
-    for name, file in zip(names, files, strict=True):
+def _repeats(file: Measured) -> dict[Track, list[Track]]:
+    if len(file.decoder.tracks) == 1:
+        return {}
+    with closing(_reader(file, _every_column(file.decoder))) as reader:
+        return find_repeats(reader, file.decoder.rate, file.decoder.tracks)
+
+
+def _warnings(
+    names: list[str], files: list[Measured], repeats: list[dict[Track, list[Track]]], *, is_track_chosen: bool
+) -> Iterator[str]:
+    for name, file, left_out in zip(names, files, repeats, strict=True):
         if not is_track_chosen and (notice := track_notice(file.decoder)):
             yield f"{name}: {notice}; --track chooses another"
+        for track, parts in left_out.items():
+            cause = (
+                "repeats " + " and ".join(f"track {part.number}" for part in parts) if parts else "is silent"
+            )
+            yield f"{name}: track {track} {cause}, so it was left out"
         if file.warning:
             yield f"{name}: {file.warning}"
 

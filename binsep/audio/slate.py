@@ -9,6 +9,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from binsep.audio.chunks import append_chunks, chunks
+from binsep.support.text import decoded
 
 _DAY = 86_400
 _BEXT = struct.Struct("<256s32s32s18sQH254x")  # EBU Tech 3285
@@ -75,10 +76,10 @@ def read_slate(path: Path, rate: int) -> Slate:
     bodies: dict[bytes, bytes] = {}
     with path.open("rb") as file:
         if re.fullmatch(rb"(RIFF|RF64|BW64).{4}WAVE", file.read(12), re.DOTALL):
-            for name, size in chunks(file, "little"):
+            for name, size in chunks(file):
                 if name in (b"bext", b"iXML") and name not in bodies:
                     bodies[name] = file.read(min(size, _LONGEST_IXML))
-    ixml = _as_text(bodies.get(b"iXML", b""))
+    ixml = str(decoded(bodies.get(b"iXML", b"")) or "")
     tags = {tag: text for tag in _TAKE_TAGS + _SPEED_TAGS if (text := _element(ixml, tag))}
     high, low = (_element(ixml, _STAMP + half) for half in ("HI", "LO"))
     samples = (int(high) << 32) + int(low) if re.fullmatch(r"\d{1,9} \d{1,10}", f"{high} {low}") else None
@@ -93,13 +94,6 @@ def read_slate(path: Path, rate: int) -> Slate:
     if is_current and re.fullmatch(r"[1-9]\d{3,5}", stated := _element(ixml, "TIMESTAMP_SAMPLE_RATE")):
         rate = int(stated)
     return Slate(None if samples is None else Fraction(samples, rate), tags, description, date.rstrip(b"\0"))
-
-
-def _as_text(data: bytes) -> str:
-    try:
-        return data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
 
 
 def _element(xml: str, tag: str) -> str:

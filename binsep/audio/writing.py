@@ -12,13 +12,13 @@ import numpy as np
 import soundfile
 
 from binsep.audio.decoders import decoder_for
-from binsep.audio.decoders.sndfile import FROM_VORBIS_ORDER
 from binsep.errors import BinsepError, InputError
 
 _LARGEST_RIFF = 2**32 - 2**15  # bytes of samples that leave room for a header and a slate in a 32-bit size
 _BLOCK_SAMPLES = 2**15  # the Vorbis encoder keeps a whole write on the stack
 _LOSSLESS_CEILING = 10 ** (-0.1 / 20)
 _LOSSY_CEILING = 10 ** (-1 / 20)  # decoded peaks overshoot the encoded ones
+_VORBIS_ORDER = {3: [0, 2, 1], 5: [0, 2, 1, 3, 4]}  # with the centre second, which readers undo
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,7 @@ class AudioWriter:
         container = audio_format.container
         if container == "WAV" and length * channels * audio_format.width > _LARGEST_RIFF:
             container = "RF64"
-        order = FROM_VORBIS_ORDER.get(channels) if container == "OGG" else None
-        self._columns = slice(None) if order is None else np.argsort(order)  # which readers undo
+        self._columns = _VORBIS_ORDER.get(channels, slice(None)) if container == "OGG" else slice(None)
         name = os.fspath(path) if os.name == "nt" else os.fsencode(path)
         with self._explained():
             self._sound = soundfile.SoundFile(

@@ -8,8 +8,10 @@ from typing import Any
 import typer
 
 from binsep.errors import InputError
+from binsep.support.filenames import as_text
 
-_CHANNELS = re.compile(r"\s*\+?(\d{1,4})\s*(?:-\s*(\d{1,4})\s*)?")
+_RANGE = re.compile(r"\s*\+?(\d{1,4})\s*(?:-\s*(\d{1,4})\s*)?")
+_WORD = re.compile(r',\s*(?:"((?:[^"]|"")*)"\s*(?=,|\Z)|([^,]*))')
 _CLOCK = re.compile(r"(?:(\d{1,6}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]\d(?:\.\d*)?)")
 
 
@@ -37,8 +39,8 @@ def numbers(flag: str, text: str | None, kind: type = float) -> Any:
         raise InputError(f"{flag} takes {expected} with commas between them, not {text!r}") from None
 
 
-def channel_numbers(text: str | None) -> tuple[int, ...] | None:
-    """Return the numbers and ranges of `--channels`, or None if it was not given.
+def channel_numbers(text: str | None, flag: str = "--channels") -> tuple[int, ...] | None:
+    """Return the numbers and ranges of `--channels` or `--track`, or None if it was not given.
 
     >>> channel_numbers("1-3,8,6-5")
     (1, 2, 3, 8, 6, 5)
@@ -47,8 +49,8 @@ def channel_numbers(text: str | None) -> tuple[int, ...] | None:
         return None
     chosen: list[int] = []
     for part in text.split(","):
-        if not (found := _CHANNELS.fullmatch(part)):
-            raise InputError(f"--channels takes whole numbers and ranges, as in 3,4 or 1-4,7, not {text!r}")
+        if not (found := _RANGE.fullmatch(part)):
+            raise InputError(f"{flag} takes whole numbers and ranges, as in 3,4 or 1-4,7, not {text!r}")
         first, last = int(found[1]), int(found[2] or found[1])
         step = 1 if last >= first else -1
         chosen += range(first, last + step, step)
@@ -66,5 +68,10 @@ def geometry_from(text: str | None) -> str | float | None:
 
 
 def words(text: str) -> tuple[str, ...]:
-    """Return a comma-separated option as a tuple of texts."""
-    return tuple(word.strip() for word in text.split(","))
+    """Return a comma-separated option as a tuple of texts. As in CSV, one in double quotes may hold commas.
+
+    >>> words('"Dr. Lee, PhD", Ann,,"Doc" Brown')
+    ('Dr. Lee, PhD', 'Ann', '', '"Doc" Brown')
+    """
+    found = _WORD.findall("," + as_text(text))
+    return tuple(quoted.replace('""', '"') or plain.strip() for quoted, plain in found)

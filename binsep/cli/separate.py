@@ -44,7 +44,9 @@ def command(
     names: Annotated[
         str | None,
         _main(
-            "What to call the talkers, left to right or by microphone. Sets their number.", metavar="A,B,..."
+            "What to call the talkers, left to right or by microphone. Sets their number. "
+            "Put one with a comma in double quotes.",
+            metavar="A,B,...",
         ),
     ] = None,
     turns: Annotated[
@@ -64,13 +66,14 @@ def command(
     ] = None,
     channels: Annotated[
         str | None,
-        _input("The channels or mono tracks to take, such as 3,4 or 1-4,7. By default all.", metavar="N,N-N"),
+        _input("The channels to take, such as 3,4 or 1-4,7. By default all.", metavar="N,N-N"),
     ] = None,
     one_recording: Annotated[
         bool, _input("The files hold the channels of one recording, and are no batch.", "--one-recording")
     ] = False,
     track: Annotated[
-        int | None, _input("The sound track to read, counted from 1, if not the default one.", metavar="N")
+        str | None,
+        _input("A video's sound tracks to read, such as 2 or 1,3. By default all.", metavar="N,N-N"),
     ] = None,
     start: Annotated[
         float, _input("Begin here: seconds, M:SS or H:MM:SS.", metavar="TIME", parser=time_in_seconds)
@@ -169,7 +172,7 @@ def command(
         mono=mono,
         save_masks=save_masks,
         report=report,
-        track=track,
+        track=channel_numbers(track, "--track"),
         start=start,
         seconds=seconds,
         align=not no_align,

@@ -11,14 +11,13 @@ from itertools import count
 from pathlib import Path
 
 from binsep.audio.decoders import decoder_for
-from binsep.audio.decoders.headers import container_name
 from binsep.audio.reading import STANDARD_INPUT
 from binsep.errors import BinsepError, InputError
 from binsep.files.fingerprints import fingerprint_of
 from binsep.files.names import default_folder, stem_of
 from binsep.files.record import SavedSeparation, find_separation
 
-# In a folder, a file with one of these endings is tried even if it does not start like sound, so that a
+# In a folder, a file with one of these endings is tried even if it cannot be decoded, so that a
 # broken recording is reported and not passed over.
 _SOUND_ENDING = re.compile(
     r"\.(3gp|aac|ac3|aif[cf]?|au|avi|bwf|caf|flac|m2ts|m4a|mkv|mov|mp[234g]|mts|mxf|og[ag]|opus|rf64|w64|"
@@ -113,8 +112,8 @@ def _may_be_sound(path: Path) -> bool:
     if path.exists() and not path.is_file():  # a pipe would wait for ever
         return False
     try:
-        return bool(_SOUND_ENDING.fullmatch(path.suffix.lower()) or container_name(path))
-    except OSError:
+        return bool(_SOUND_ENDING.fullmatch(path.suffix.lower()) or decoder_for(path))
+    except (BinsepError, OSError):
         return False
 
 

@@ -37,7 +37,7 @@ class Request:
     mono: bool = False
     save_masks: bool = False
     report: bool = False
-    track: int | None = None
+    track: int | Sequence[int] | None = None
     start: float = 0.0
     seconds: float | None = None
     align: bool = True
@@ -65,8 +65,12 @@ class Request:
     def _check_input(self) -> None:
         if self.channels is not None:
             check_channels(self.channels)
-        if self.track is not None and not (isinstance(self.track, Integral) and self.track >= 1):
-            raise InputError(f"the track must be a whole number, counted from 1, not {self.track!r}")
+        if (tracks := self._tracks) is not None and not (
+            tracks
+            and all(isinstance(n, Integral) and int(n) >= 1 for n in tracks)
+            and len({*tracks}) == len(tracks)
+        ):
+            raise InputError(f"tracks must be different whole numbers, counted from 1, not {self.track!r}")
         if not _lies_in(self.start, 0, math.inf):
             raise InputError(f"the start must be 0 or more seconds, not {self.start!r}")
         if self.seconds is not None and not _lies_in(self.seconds, MIN_SECONDS, math.inf):
@@ -126,10 +130,16 @@ class Request:
         return self.options.get("toward") is not None
 
     @property
+    def _tracks(self) -> tuple[Any, ...] | None:
+        if isinstance(self.track, list | tuple | range):
+            return tuple(self.track)
+        return None if self.track is None else (self.track,)
+
+    @property
     def selection(self) -> Selection:
         """What to take from the input."""
         return Selection(
-            self.channels, self.track, float(self.start), self.seconds, self.align, self.method != "auto"
+            self.channels, self._tracks, float(self.start), self.seconds, self.align, self.method != "auto"
         )
 
     @property
@@ -160,6 +170,7 @@ class Request:
         """
         values = vars(self) | {"channels": self.channels if self.channels is None else list(self.channels)}
         values |= {"labels": tuple(self.label_files), "turns": self.turns and self.turns.digest}
+        values["track"] = self._tracks and (self._tracks if self._tracks[1:] else self._tracks[0])
         unused = [
             f.name for f in fields(self) if f.name not in _ALWAYS_STORED and values[f.name] == f.default
         ]

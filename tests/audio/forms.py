@@ -4,8 +4,8 @@ import io
 import struct
 from fractions import Fraction
 
+import av
 import numpy as np
-import pytest
 import soundfile
 
 
@@ -51,7 +51,6 @@ def as_broadcast_wave(wav):
 
 def write_container(path, samples, rate, format, codec, *, video=False, options=None, codec_options=None):
     """Encode with FFmpeg's libraries. With no samples, the file has pictures only."""
-    av = pytest.importorskip("av")
     with av.open(str(path), "w", format=format, options=options or {}) as container:
         if video:
             pictures = container.add_stream("mpeg4", rate=25, width=32, height=32)
@@ -71,6 +70,5 @@ def write_container(path, samples, rate, format, codec, *, video=False, options=
 
 
 def decoded_by_ffmpeg(path):
-    av = pytest.importorskip("av")
     with av.open(str(path)) as container:
         return np.hstack([frame.to_ndarray() for frame in container.decode(audio=0)]).T.astype(float)

@@ -1,12 +1,10 @@
 """Each container and codec that FFmpeg writes reads as FFmpeg decodes it: length, samples and channel order.
 
-Without PyAV it reads just the same, or is refused for lack of the extra. Left out are FFmpeg's experimental
-encoders, the pairs that it does not read back without errors, such as Speex in WAV, and G.726 in AU, which
-libsndfile decodes as G.721.
+Left out are FFmpeg's experimental encoders, and the pairs that it does not read back without errors, such as
+Speex in WAV.
 """
 
 import struct
-import sys
 from functools import cache
 
 import numpy as np
@@ -16,10 +14,8 @@ import soundfile
 from binsep import BinsepWarning
 from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
-from binsep.errors import MissingExtraError
 from tests.audio.ffmpeg import ffmpeg, needs_ffmpeg
 
-pytest.importorskip("av")
 pytestmark = [needs_ffmpeg, pytest.mark.filterwarnings("error::binsep.BinsepWarning")]
 
 RATE = 48_000
@@ -74,9 +70,8 @@ PAIRS = {
     "vob": "ac3/26 dca mp2 libmp3lame pcm_dvd/26 pcm_s16be",
     "mxf -map 8:v -c:v mpeg2video": "pcm_s16le/26 pcm_s24le/26",
 }
-IN_THE_BASE_INSTALL = {"flac", "mp3", "mp2", "au", "ircam"}
 # The largest error in dB. Decoders of IMA ADPCM differ in how they round.
-TOLERANCES = {"adpcm_ima_wav": -35, "adpcm_ima_qt": -20}
+TOLERANCES = {"adpcm_ima_wav": -35}
 
 
 @pytest.fixture(scope="module")
@@ -127,16 +122,6 @@ def assert_same(samples, expected, tolerance=-60):
     assert errors.max() < 10 ** (tolerance / 10)
 
 
-def read_without_pyav(path):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(sys.modules, "av", None)
-        try:
-            return read_audio(path)[0]
-        except MissingExtraError as error:
-            assert "'video' extra" in str(error)
-            return None
-
-
 def with_more_chunks(data):
     """Return the file with long chunks or tags of noise around its samples, if its format has any."""
     noise = np.random.default_rng(0).bytes(5001)
@@ -172,11 +157,7 @@ def test_every_codec_in(folder, container):
                 path.write_bytes(data)
             try:
                 samples, found_rate = read_audio(path)
-                base = read_without_pyav(path)
                 assert found_rate == rate
-                assert np.array_equal(base, samples) or (
-                    base is None and container not in IN_THE_BASE_INSTALL
-                )
                 if (container, codec) == ("ogg", "libvorbis"):  # FFmpeg 5 drops the last samples
                     assert len(samples) == pytest.approx(len(SOUND) * rate / RATE, abs=1)
                     samples, expected = samples[: len(expected)], expected[: len(samples)]
@@ -189,19 +170,12 @@ def test_every_codec_in(folder, container):
     assert not faults, "\n".join(faults)
 
 
-def test_what_libsndfile_misreads_needs_no_extra(folder):
-    for container, codecs in {"w64": "pcm_f32le pcm_alaw/6", "wav": "libmp3lame", "ogg": "libopus/6"}.items():
-        for _, path, expected, _ in written(folder, container, codecs):
-            assert_same(read_without_pyav(path), expected)
-
-
 def test_opus_with_no_layout_keeps_its_channels_as_they_are(folder):
     [(_, path, expected, _)] = written(folder, "ogg -mapping_family 255", "libopus/6")
     assert_same(read_audio(path)[0], expected)
 
 
-def test_surround_alac_that_libsndfile_reads(folder):
-    """It does not open the CAF files that FFmpeg writes."""
+def test_surround_alac_whose_last_frame_is_short(folder):
     counts = range(3, 9)
     for count in counts:
         soundfile.write(folder / f"{count}.caf", SOUND[:, :count], RATE, "ALAC_16")
@@ -209,7 +183,7 @@ def test_surround_alac_that_libsndfile_reads(folder):
     ffmpeg(" ".join([*(f"-i {count}.caf" for count in counts), *decodings]), folder)
     for count in counts:
         expected, _ = soundfile.read(folder / f"decoded{count}.wav")
-        assert_same(read_without_pyav(folder / f"{count}.caf"), expected)
+        assert_same(read_audio(folder / f"{count}.caf")[0], expected)
 
 
 def test_a_cut_off_mp3_inside_a_wav(folder):

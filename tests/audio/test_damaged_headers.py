@@ -15,8 +15,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from binsep import BinsepError, BinsepWarning
-from binsep.audio.decoders import extents, flac, headers, mpeg, stated, timecodes
-from binsep.audio.decoders.parts import parts_of
+from binsep.audio.decoders import extents, stated, timecodes
+from binsep.audio.decoders.joined import parts_of
+from binsep.audio.decoders.views import View
 from binsep.audio.reading import read_audio
 from binsep.audio.slate import read_slate, slate_from_timecode, write_slate
 from binsep.files import load_separation
@@ -74,19 +75,15 @@ def result_or_one_line_in_little_memory():
 
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
-    pytest.importorskip("av")  # before memory is traced
     return tmp_path_factory.mktemp("damaged") / "take"
 
 
 def parse_all(path):
-    size = path.stat().st_size
-    headers.container_name(path), extents.sample_extent(path), mpeg.starts_midway(path)
-    headers.ogg_has_several_streams(path), headers.ogg_is_whole(path), read_slate(path, 16_000)
-    headers.ogg_has_vorbis_order(path), headers.voc_has_one_block(path), flac.is_understated(path, 1)
-    timecodes.mov_timecode_rate(path), timecodes.mxf_timecode_rate(path), stated.empty_avi_chunks(path, 1)
-    for container in ("WAV", "FLAC", "Ogg", headers.MPEG_AUDIO):
-        if parts := parts_of(path, container):
-            assert sum(min(stop, size) - start for spans in parts.spans for start, stop in spans) <= size
+    view = View(path, 0, path.stat().st_size)
+    extents.sample_extent(view), read_slate(path, 16_000)
+    stated.ogg_is_cut_off(view), stated.avi_is_cut_off(view), stated.empty_avi_chunks(view, 1)
+    timecodes.mov_timecode_rate(path), timecodes.mxf_timecode_rate(path)
+    assert sum(part.size for part in parts_of(view)) <= view.size
 
 
 @pytest.mark.parametrize("form", FILES)

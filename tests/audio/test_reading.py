@@ -1,7 +1,6 @@
 import io
 import os
 import struct
-import sys
 import threading
 from contextlib import closing
 
@@ -14,7 +13,7 @@ from hypothesis import strategies as st
 from binsep import BinsepError, BinsepWarning
 from binsep.audio.ranges import RangeReader
 from binsep.audio.reading import open_audio, read_audio
-from binsep.errors import MissingExtraError
+from binsep.audio.resampling import resample
 from tests.audio.forms import (
     as_broadcast_wave,
     decoded_by_ffmpeg,
@@ -54,6 +53,9 @@ def saved(tmp_path):
             "AIFF PCM_24",
             "AIFF FLOAT",
             "CAF PCM_16",
+            "CAF ALAC_16",
+            "AU PCM_16",
+            "NIST PCM_16",
         ),
     ],
 )
@@ -77,7 +79,12 @@ def test_lossy_forms_read_in_blocks_as_they_do_whole(saved, form):
     data = encoded(SOUND, RATE, *form.split())
     samples, rate = read_audio(saved(data))
     assert (rate, len(samples)) == (RATE, len(SOUND))
-    np.testing.assert_allclose(samples, soundfile.read(io.BytesIO(data))[0], atol=1e-6)
+    expected = soundfile.read(io.BytesIO(data))[0]
+    if form == "OGG OPUS":  # which FFmpeg decodes at 48 kHz, and libopus at once at the file's rate
+        expected = resample(decoded_by_ffmpeg(saved(data)), 48_000, RATE)
+    np.testing.assert_allclose(
+        samples, expected, atol=2**-17
+    )  # a quarter of a 16-bit step: decoders round apart
 
 
 def test_mp3_without_a_length_header_is_read_to_its_end(saved, tmp_path):
@@ -105,18 +112,39 @@ def test_integer_samples_in_a_video_keep_their_scale_and_sides(tmp_path):
 
 
 def test_chained_ogg_is_read_past_its_first_stream(saved):
-    pytest.importorskip("av")
     parts = [encoded(SOUND[:RATE], RATE, "OGG", "VORBIS") for _ in range(2)]
     assert len(read_audio(saved(b"".join(parts)))[0]) == pytest.approx(2 * RATE, abs=1024)
 
 
-def test_the_missing_extra_is_named(tmp_path, saved, monkeypatch):
-    path = write_container(tmp_path / "phone.m4a", SOUND[:RATE], RATE, "ipod", "aac")
-    monkeypatch.setitem(sys.modules, "av", None)
-    with pytest.raises(MissingExtraError, match=r"phone\.m4a: .*PyAV needs the 'video' extra"):
-        read_audio(path)
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"Minutes of the meeting\n" * 20,
+        ("Minutes\n" * 900).encode("utf-16"),
+        np.random.default_rng(0).bytes(99_999),
+    ],
+    ids=["text", "UTF-16", "noise"],
+)
+@pytest.mark.parametrize("name", ["notes.m4a", "notes.mp3"])
+def test_what_is_not_sound_is_refused_whatever_its_name(saved, data, name):
     with pytest.raises(BinsepError, match="not audio"):
-        read_audio(saved(b"Minutes of the meeting\n" * 20, "notes.m4a"))
+        read_audio(saved(data, name))
+
+
+@pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24", "FLOAT"])
+def test_big_endian_wav(saved, subtype):
+    assert np.array_equal(read_audio(saved(encoded(SOUND, RATE, "WAV", subtype, endian="BIG")))[0], SOUND)
+
+
+def test_a_header_that_misstates_the_size_of_a_block(saved):
+    wav = encoded(SOUND, RATE, "WAV", "PCM_32")
+    assert np.array_equal(read_audio(saved(wav[:32] + b"\6" + wav[33:]))[0], SOUND)
+
+
+@pytest.mark.parametrize("codec", ["VORBIS", "OPUS"])
+@pytest.mark.parametrize(("length", "gain"), [(100, 1), (3000, 1), (50_000, 0)])
+def test_an_ogg_file_of_one_page_has_its_length(saved, codec, length, gain):
+    assert len(read_audio(saved(encoded(gain * SOUND[:length], RATE, "OGG", codec)))[0]) == length
 
 
 UNFINISHED = {
@@ -154,8 +182,7 @@ def test_flac_that_was_never_finished(saved):
 
 @pytest.mark.parametrize("stated", [1, 20_000, 4096 * 19, len(SOUND) - 1])
 @pytest.mark.parametrize("tag", [b"", b"ID3\x03\0\0\0\0\0\x09" + bytes(9)], ids=["", "ID3"])
-def test_flac_whose_header_states_too_little(saved, monkeypatch, stated, tag):
-    monkeypatch.setitem(sys.modules, "av", None)
+def test_flac_whose_header_states_too_little(saved, stated, tag):
     flac = encoded(SOUND, RATE, "FLAC")
     with pytest.warns(BinsepWarning, match=rf"header states only {stated / RATE:.2f} s; .* 5\.00 s"):
         samples, _ = read_audio(saved(tag + flac[:22] + struct.pack(">I", stated) + flac[26:]))
@@ -163,7 +190,6 @@ def test_flac_whose_header_states_too_little(saved, monkeypatch, stated, tag):
 
 
 def test_an_mp3_that_is_cut_off_within_its_first_frames(saved):
-    pytest.importorskip("av")
     with pytest.warns(BinsepWarning, match="cut off"):
         read_audio(saved(encoded(MIXTURE[:8000], RATE, "MP3")[:1000], "take"))
 
@@ -177,7 +203,8 @@ def test_a_cut_off_file_is_read_as_far_as_it_goes(saved, form):
     with pytest.warns(BinsepWarning, match=r"take\.raw: the file is cut off"):
         samples, _ = read_audio(saved(data[: len(data) * 7 // 10]))
     assert 0.5 < len(samples) / len(SOUND) < 0.72
-    assert np.array_equal(samples, whole[: len(samples)])
+    exact = len(samples) - 400 * (form == "OGG OPUS")  # which is resampled, and so rings at the cut
+    assert np.array_equal(samples[:exact], whole[:exact])
 
 
 @pytest.mark.parametrize(("format", "options"), [("mp4", {"movflags": "faststart"}), ("matroska", {})])

@@ -58,7 +58,6 @@ def test_a_field_recorders_chunks_reach_every_wav(tmp_path, options, reference):
     ],
 )
 def test_a_videos_timecode_becomes_the_time_reference(tmp_path, making, seconds):
-    pytest.importorskip("av")
     ffmpeg(
         f"{PICTURE} -i {record(tmp_path / 'a.wav').name} -c:v mpeg2video -c:a pcm_s16le {making} take",
         tmp_path,
@@ -72,7 +71,6 @@ def test_a_videos_timecode_becomes_the_time_reference(tmp_path, making, seconds)
 @pytest.mark.parametrize("picture", ["-map 0:v", ""], ids=["50p", "no picture"])
 @pytest.mark.parametrize(("rate", "seconds"), [("25", 36_000.8), ("24000/1001", 864_020 * 1001 / 24_000)])
 def test_a_timecode_track_counts_at_its_own_rate(tmp_path, picture, rate, seconds):
-    pytest.importorskip("av")
     ffmpeg(f"{PICTURE} -r {rate} -c:v mpeg4 -timecode 10:00:00:20 clock.mov", tmp_path)
     inputs = f"{PICTURE} -i {record(tmp_path / 'a.wav').name} -i clock.mov"
     maps = f"{picture} -map 1:a -map 2:d -r:v 50 -c:v mpeg4 -c:a pcm_s16le -c:d copy -write_tmcd 0"
@@ -94,7 +92,6 @@ def test_a_timecode_track_counts_at_its_own_rate(tmp_path, picture, rate, second
     ],
 )
 def test_an_mxf_with_no_picture_keeps_its_timecode(tmp_path, rate, timecode, frames):
-    pytest.importorskip("av")
     making = f"-ac 1 -ar 48000 -timecode {timecode} -mxf_audio_edit_rate {rate} -f mxf_opatom"
     ffmpeg(f"-i {record(tmp_path / 'a.wav').name} {making} take", tmp_path)
     assert decoder_for(tmp_path / "take").slate().time == frames / Fraction(rate)

@@ -1,7 +1,6 @@
 """Time in what binsep reads is time in the file, as FFmpeg plays it."""
 
 import re
-import sys
 import warnings
 from functools import cache
 
@@ -19,7 +18,6 @@ from binsep.audio.resampling import resample
 from tests.audio.ffmpeg import PICTURE, ffmpeg, needs_ffmpeg, played
 from tests.audio.forms import encoded
 
-pytest.importorskip("av")
 pytestmark = needs_ffmpeg
 
 RATE = 48_000
@@ -94,7 +92,6 @@ CASES = {
     "joined MP3": ([f"-i a.wav {MP3}", f"-i b.wav {MP3}"], 1152),
     "joined MP3 with no tags": ([f"-i {name}.wav -id3v2_version 0 {MP3}" for name in "abc"], 1152),
     "MP3 from within a frame": ([f"-i a.wav {MP3}"], 1152, lambda data: data[5000:], "starts within a frame"),
-    "damaged MP3": ([f"-i long.wav {MP3}"], 1152, zeroed, r"about 0\.1. s are damaged and missing at [12]\."),
     "AAC from within a frame": (["-i a.wav -f adts"], 1024, lambda data: data[1000:], "within a frame"),
     "a broadcast from within a packet": ([f"-i a.wav {TS}"], 1152, lambda data: data[100:], "within a frame"),
     "joined broadcasts": ([f"-i a.wav {TS}", f"-i b.wav {TS}"], 1152, None, "clock jumps by -2"),
@@ -145,8 +142,7 @@ def test_a_change_of_rate_or_channels_midway(folder, codec, frame, forms):
 
 
 @pytest.mark.parametrize("form", ["WAV", "FLAC", "OGG", "MP3"])
-def test_joined_files_need_no_extra(tmp_path, monkeypatch, form):
-    monkeypatch.setitem(sys.modules, "av", None)
+def test_joined_files(tmp_path, form):
     parts = encoded(A, RATE, form), encoded(B, RATE, form)
     (tmp_path / "take").write_bytes(b"".join(parts))
     samples, _, warned = read(tmp_path / "take")
@@ -169,13 +165,65 @@ def test_damage_in_flac_is_silent_for_just_the_seconds_that_the_warning_names(fo
     assert f"{wrong[0] / RATE:.2f} to {wrong[-1] / RATE:.2f} s are missing" in warned
 
 
-def test_what_follows_damage_in_ogg_keeps_its_time(folder, monkeypatch):
+def test_what_follows_damage_in_ogg_keeps_its_time(folder):
     path = make(folder, "-i long.wav -c:a libvorbis -page_duration 100000 -f ogg", edit=zeroed)
     samples, _, warned = read(path)
     assert_in_step(samples, NOISE[:, 4:], 1024)
     assert re.search(r"[12]\.\d\d to 2\.\d\d s are missing", warned)
-    monkeypatch.setitem(sys.modules, "av", None)
-    assert "what follows comes early" in read(path)[2]
+
+
+def overwritten(data):
+    middle = len(data) // 2
+    return data[:middle] + np.random.default_rng(0).bytes(5000) + data[middle + 5000 :]
+
+
+def shortened(data):
+    return data[: len(data) // 2] + data[len(data) // 2 + 5001 :]
+
+
+@pytest.mark.parametrize(
+    ("codec", "edit", "error"),
+    [
+        *((codec, edit, 0) for codec in (MP3, f"-q:a 4 {MP3}") for edit in (zeroed, overwritten, shortened)),
+        *(
+            (codec, edit, error)
+            for codec, error in {
+                f"-write_xing 0 {MP3}": 0,
+                "-c:a libmp3lame -f wav": 0,
+                "-f mp2": 0,
+                "-f ac3": 0,
+                "-f eac3": 0,
+                "-f adts": 1024,  # whose bit rate varies, and which states no length
+            }.items()
+            for edit in (zeroed, overwritten)
+        ),
+    ],
+)
+def test_what_follows_damage_keeps_its_time_without_timestamps(folder, codec, edit, error):
+    whole = read(make(folder, f"-i long.wav {codec}"))[0][:, 0]
+    samples, _, warned = read(make(folder, f"-i long.wav {codec}", edit=edit))
+    for start in (RATE // 2, 3 * RATE):
+        assert abs(correlate(samples[:, 0], whole[start : start + 8000], "valid").argmax() - start) <= error
+    first, last = map(float, re.search(r"([\d.]+) to ([\d.]+) s are missing", warned).groups())
+    assert not samples[round((first + 0.01) * RATE) : round((last - 0.01) * RATE)].any()
+    assert "cut off" not in warned
+
+
+def test_a_damaged_mp3_that_is_cut_off_too_gets_no_longer_a_gap(folder):
+    whole = read(make(folder, f"-i long.wav {MP3}"))[0]
+    samples, _, warned = read(make(folder, f"-i long.wav {MP3}", edit=lambda data: zeroed(data)[:-9000]))
+    assert np.allclose(samples[3 * RATE :][:8000], whole[3 * RATE :][:8000], atol=1e-4)
+    assert re.search(r"cut off.* to 4\.00 s are missing", warned)
+
+
+@pytest.mark.parametrize("codec", [f"-id3v2_version 0 -write_xing 0 {MP3}", "-f adts"])
+def test_tags_with_pictures_between_and_after_the_frames_are_no_damage(folder, codec):
+    one, two = (make(folder, f"-i {name}.wav {codec}").read_bytes() for name in "ab")
+    picture = np.random.default_rng(0).bytes(2**16)
+    (folder / "take").write_bytes(one + b"ID3\3\0\0\0\4\0\0" + picture + two + b"APETAGEX" + picture)
+    samples, _, warned = read(folder / "take")
+    assert_in_step(samples, np.vstack([A, B]), 4 * 1152)
+    assert not warned
 
 
 VIDEOS = {
@@ -249,9 +297,10 @@ def test_the_duration_tag_of_a_longer_source_is_not_believed(folder, kind):
 
 def placed(errors):
     """Where frames of 20 ms land when their timestamps are off by `errors`, and what is said of it."""
-    frames = [Frame(n / 50 + error, 1000, np.full((20, 1), n + 1)) for n, error in enumerate(errors)]
+    frames = [Frame(n / 50 + error, 1000, 20, np.full(20, n + 1)) for n, error in enumerate(errors)]
     losses = Losses()
-    samples = np.concatenate([piece for _, piece in Timeline(losses, LONGEST_GAP).place(frames)])[:, 0]
+    pieces = Timeline(losses, LONGEST_GAP).place(frames)
+    samples = np.concatenate([np.r_[[0] * shift, frame.sound[max(0, -shift) :]] for shift, frame in pieces])
     return np.array(
         [np.flatnonzero(samples == n + 1)[-1] - 19 for n in range(len(frames))]
     ), losses.described()
@@ -291,20 +340,24 @@ def test_mono_tracks_are_channels(folder):
     assert (recording.track, recording.warnings) == ("mono tracks 1, 2 as channels", [])
 
 
-def test_the_default_track_is_read_and_named_unless_another_is_chosen(folder):
+def test_all_tracks_are_read_unless_some_are_chosen_or_the_method_takes_two_channels(folder):
     flags = "-disposition:a:0 0 -disposition:a:1 default -metadata:s:a:1 title=Boom"
     path = make(folder, f"-i a.wav -i c.wav -map 0 -map 1 {flags} -c:a flac -f matroska")
     samples, recording = pair_of(path)
+    assert np.array_equal(samples, np.c_[A, C]) and not recording.warnings
+    assert np.array_equal(pair_of(path, tracks=[2, 1])[0], np.c_[C, A])
+    assert np.array_equal(pair_of(path, channels=[4, 1], needs_pair=True)[0], np.c_[C[:, 1], A[:, 0]])
+    samples, recording = pair_of(path, needs_pair=True)
     assert np.array_equal(samples, C)
     assert "read track 2 (Boom, stereo, default), not 1 (stereo); --track" in recording.warnings[0]
-    samples, recording = pair_of(path, track=1)
+    samples, recording = pair_of(path, tracks=[1])
     assert np.array_equal(samples, A) and not recording.warnings
     with pytest.raises(BinsepError, match=r"no sound track 3 to decode, only 1 \(stereo\), 2"):
-        pair_of(path, track=3)
+        pair_of(path, tracks=[1, 3])
     with pytest.raises(BinsepError, match="no sound track 2: the file has only one"):
-        pair_of(folder / "a.wav", track=2)
+        pair_of(folder / "a.wav", tracks=[2])
 
 
-def test_a_lone_mono_track_gives_way_to_a_stereo_one(folder):
+def test_a_lone_mono_track_gives_way_to_a_stereo_one_if_two_channels_are_needed(folder):
     path = make(folder, "-i a.wav -i c.wav -map 0 -map 1 -ac:a:0 1 -c:a pcm_s16le -f mov")
-    assert np.array_equal(pair_of(path)[0], C)
+    assert np.array_equal(pair_of(path, needs_pair=True)[0], C)

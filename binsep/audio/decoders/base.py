@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from binsep.audio.slate import Slate, read_slate
+from binsep.audio.slate import Slate
 
 Blocks = Generator[np.ndarray, None, None]
 CUT_OFF = "the file is cut off or damaged"
@@ -16,6 +17,21 @@ PLAUSIBLE_RATES = range(1000, 1_000_000)  # beyond them a header is damaged, and
 
 _BLOCK_VALUES = 2**17
 _LOSSES_NAMED = 5
+
+
+class Track(NamedTuple):
+    """A sound track: its `number` among them, counted from 1, and the index of its `stream` in the file."""
+
+    number: int
+    stream: int
+    rate: int
+    channels: int
+    is_default: bool
+    is_lossy: bool
+    label: str
+
+    def __str__(self) -> str:
+        return f"{self.number} ({self.label})"
 
 
 class Losses:
@@ -50,13 +66,12 @@ class Decoder(ABC):
         length: True number of samples, if that is known without decoding.
         fault: What is wrong with the file's end, as far as it has been read.
         losses: What is wrong before the end, as far as it has been read.
-        track: Which of several sound tracks this is, in words.
-        passed_over: The other sound tracks, in words.
+        tracks: The sound tracks that the channels belong to, in order.
+        passed_over: The file's other sound tracks.
         starts_midway: Whether the file starts within a frame, which is lost.
-        skips_damage: Whether damage may pass unnoticed until the file's length is known.
     """
 
-    def __init__(self, path: Path, rate: int, channels: int) -> None:
+    def __init__(self, path: Path, rate: int, channels: int, tracks: list[Track]) -> None:
         self.path = path
         self.rate = rate
         self.channels = channels
@@ -65,10 +80,9 @@ class Decoder(ABC):
         self.length: int | None = None
         self.fault: str | None = None
         self.losses = Losses()
-        self.track: str | None = None
-        self.passed_over: list[str] = []
+        self.tracks = tracks
+        self.passed_over: list[Track] = []
         self.starts_midway = False
-        self.skips_damage = False
 
     @property
     def block_size(self) -> int:
@@ -87,13 +101,9 @@ class Decoder(ABC):
             else:
                 yield from (block[:, channels] for block in blocks)
 
+    @abstractmethod
     def slate(self) -> Slate:
         """Return the time of day of the first sample, and what the recorder called the take."""
-        return read_slate(self.path, self.rate)
-
-    def second_try(self) -> "Decoder | None":
-        """Return a decoder that goes on past damage at which this one stumbled, if there is one."""
-        return None
 
     def warning(self, length: int | None) -> str | None:
         """Return what the user should know about a file that decoded to `length` samples.

@@ -1,4 +1,4 @@
-"""Make one steady stream of sound whose rate changes midway, or that comes in very small pieces."""
+"""Make one steady stream of sound whose rate or channels change midway."""
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -12,22 +12,16 @@ Piece = tuple[int, np.ndarray]
 """A rate in Hz, and `(samples, channels)` floats at that rate."""
 
 
-def conformed(pieces: Iterable[Piece], rate: int, block_size: int) -> Iterator[np.ndarray]:
-    """Yield the pieces one after another at `rate` Hz, as float64 blocks of about `block_size` samples."""
+def conformed(pieces: Iterable[Piece], rate: int, channels: int) -> Iterator[np.ndarray]:
+    """Yield the pieces one after another at `rate` Hz. Mono fills all `channels`, and other sound its own."""
     for own_rate, alike in groupby(pieces, itemgetter(0)):
-        yield from resampled(_gathered(map(itemgetter(1), alike), block_size), own_rate, rate)
+        yield from resampled((_widened(block, channels) for _, block in alike), own_rate, rate)
 
 
-def _gathered(pieces: Iterable[np.ndarray], block_size: int) -> Iterator[np.ndarray]:
-    held, count = [], 0
-    for piece in pieces:
-        held.append(piece)
-        count += len(piece)
-        if count >= block_size:
-            yield np.concatenate(held, dtype=float)
-            held, count = [], 0
-    if count:
-        yield np.concatenate(held, dtype=float)
+def _widened(block: np.ndarray, channels: int) -> np.ndarray:
+    if not (lacking := channels - block.shape[1]):
+        return block
+    return np.pad(block, ((0, 0), (0, lacking)), "edge" if block.shape[1] == 1 else "constant")
 
 
 def silence(samples: int, channels: int) -> Iterator[np.ndarray]:

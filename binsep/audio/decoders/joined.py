@@ -1,70 +1,84 @@
-"""Decode the parts of a joined file one after another."""
+"""Decode WAV, FLAC and Ogg files that were joined end to end. FFmpeg stops or stumbles at each seam."""
 
-import tempfile
+import re
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from contextlib import closing
+from itertools import pairwise
 
-import numpy as np
-
-from binsep.audio.decoders.base import PLAUSIBLE_RATES, Blocks, Decoder, Losses
-from binsep.audio.decoders.conforming import Piece, conformed, without_first
-from binsep.audio.decoders.parts import Parts
+from binsep.audio.decoders.base import Blocks, Decoder, Losses
+from binsep.audio.decoders.conforming import Piece, conformed
+from binsep.audio.decoders.views import View
+from binsep.audio.slate import Slate
 from binsep.errors import InputError
 
-_COPY_BYTES = 2**20
+_FLAC_START = re.compile(rb"fLaC[\x00\x80]\x00\x00\x22")
+_OGG_FIRST_PAGE = re.compile(rb"OggS\x00\x02\x00{8}.{4}\x00{4}", re.DOTALL)
+
+
+def parts_of(view: View) -> list[View]:
+    """Return the files that were joined to make this one, as far as their signatures tell."""
+    head = view.read(0, 4)
+    if head.startswith((b"fLaC", b"ID3")):
+        starts = view.find(_FLAC_START)
+    else:
+        starts = _ogg_starts(view) if head == b"OggS" else _wav_starts(view)
+    return [View(view.path, start, stop - start) for start, stop in pairwise([*starts, view.size])]
+
+
+def _ogg_starts(view: View) -> Iterator[int]:
+    """Yield where each link of a chain starts. The first pages of one link's streams follow each other."""
+    following = None
+    for start in view.find(_OGG_FIRST_PAGE):
+        if start != following:
+            yield start
+        count, *sizes = view.read(start + 26, 256).ljust(1, b"\0")
+        following = start + 27 + count + sum(sizes[:count])
+
+
+def _wav_starts(view: View) -> Iterator[int]:
+    start = 0
+    while found := re.match(rb".??(RIFF(.{4})WAVE)", view.read(start, 13), re.DOTALL):  # perhaps padded
+        yield (start := start + found.start(1))
+        start += 8 + max(4, int.from_bytes(found[2], "little"))
 
 
 class JoinedDecoder(Decoder):
-    """All parts at the rate of the first, with the channels of the widest. A mono part fills them all."""
+    """All parts at the rate of the first, with the channels of the widest."""
 
-    def __init__(self, path: Path, parts: Parts, decoder_of: Callable[[Path], Decoder]) -> None:
-        self.path, self._parts, self._decoder_of = path, parts, decoder_of
-        forms = []
-        for spans in parts.spans:
-            with suppress(InputError), self._opened(spans) as part:
-                forms.append((part.rate, part.channels))
-        if not forms:
-            raise InputError("the file is damaged: no part of it can be decoded")
-        super().__init__(path, forms[0][0], max(channels for _, channels in forms))
+    def __init__(self, parts: list[View], decoder_of: Callable[[View], Decoder]) -> None:
+        self._parts: list[Decoder | InputError] = []
+        for part in parts:
+            try:
+                self._parts.append(decoder_of(part))
+            except InputError as error:
+                self._parts.append(error)
+        decoders = [part for part in self._parts if isinstance(part, Decoder)]
+        if not decoders:
+            raise InputError(str(self._parts[0]))
+        self._first, widest = decoders[0], max(decoders, key=lambda decoder: decoder.channels)
+        super().__init__(widest.path, self._first.rate, widest.channels, widest.tracks)
 
-    @contextmanager
-    def _opened(self, spans: list[tuple[int, int]]) -> Iterator[Decoder]:
-        """Copy a part to a file of its own, since libsndfile cannot be kept to a range of bytes."""
-        with tempfile.TemporaryDirectory(prefix="binsep-") as folder:
-            with self.path.open("rb") as source, Path(folder, "part").open("wb") as copy:
-                for start, stop in spans:
-                    source.seek(start)
-                    while data := source.read(max(0, min(_COPY_BYTES, stop - source.tell()))):
-                        copy.write(data)
-            part = self._decoder_of(Path(folder, "part"))
-            if part.rate not in PLAUSIBLE_RATES:
-                raise InputError(f"it claims a rate of {part.rate} Hz")
-            yield part
+    def slate(self) -> Slate:
+        """Return the first part's."""
+        return self._first.slate()
 
     def blocks(self) -> Blocks:
         """Yield the samples of every part that can be decoded."""
         self.losses = Losses()
-        for loss in self._parts.losses:
-            self.losses.add(loss)
         with closing(self._pieces()) as pieces:
-            yield from without_first(self._parts.delay, conformed(pieces, self.rate, self.block_size))
+            yield from conformed(pieces, self.rate, self.channels)
 
     def _pieces(self) -> Generator[Piece, None, None]:
         time = 0.0
-        for spans in self._parts.spans:
+        for part in self._parts:
             where, length = f"in the part that starts at {time:.2f} s", 0
-            try:
-                with self._opened(spans) as part, closing(part.blocks()) as blocks:
-                    for block in blocks:
-                        length += len(block)
-                        time += len(block) / part.rate
-                        yield part.rate, self._widened(block)
-                    if warning := part.warning(length):
-                        self.losses.add(f"{where}: {warning}")
-            except InputError as error:
-                self.losses.add(f"all is missing {where}: {error}")
-
-    def _widened(self, block: np.ndarray) -> np.ndarray:
-        lacking = self.channels - block.shape[1]
-        return np.pad(block, ((0, 0), (0, lacking)), "edge" if block.shape[1] == 1 else "constant")
+            if isinstance(part, InputError):
+                self.losses.add(f"all is missing {where}: {part}")
+                continue
+            with closing(part.blocks()) as blocks:
+                for block in blocks:
+                    length += len(block)
+                    yield part.rate, block
+            time += length / part.rate
+            if warning := part.warning(length):
+                self.losses.add(f"{where}: {warning}")

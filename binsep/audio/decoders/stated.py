@@ -1,22 +1,28 @@
 """What a container that PyAV has opened states of its times: the clock, the lengths and the timecode."""
 
 import re
+import struct
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import av
+
 from binsep.audio.chunks import chunks
-from binsep.audio.decoders.headers import find
 from binsep.audio.decoders.timecodes import mov_timecode_rate, mxf_timecode_rate
+from binsep.audio.decoders.views import View
 from binsep.audio.slate import Slate, slate_from_timecode
 
 BROADCAST_FORMATS = ("mpegts", "mpeg")
-_BARE_FORMATS = ("aac", "mp3", "ac3", "eac3", "wav", "voc")  # of whose length FFmpeg only guesses
-_FORMATS_WITHOUT_CLOCK = (*_BARE_FORMATS, "w64", "aiff", "caf")
+ELEMENTARY_FORMATS = ("mp3", "aac", "ac3", "eac3")  # a codec's frames, with nothing around them
+_BARE_FORMATS = (*ELEMENTARY_FORMATS, "wav", "w64", "voc")  # of whose length FFmpeg only guesses
+_FORMATS_WITHOUT_CLOCK = (*_BARE_FORMATS, "aiff", "caf", "au")
 # An AVI has no timestamps. FFmpeg counts them from its chunks, which it gets right for the usual codecs.
 _COUNTED_IN_AVI = re.compile(r"pcm_.*|adpcm_(ms|ima_wav)|mp[23].*|ac3.*|aac")
 _AVI_PLACEHOLDER = 2**30  # the length that FFmpeg writes to a pipe
+_LONGEST_OGG_PAGE = 65_307
+_OPUS_RATES = (8000, 12_000, 16_000, 24_000, 48_000)
 _TIMECODE_RATES = {"mov": mov_timecode_rate, "mxf": mxf_timecode_rate}
 
 
@@ -38,9 +44,18 @@ def start_of_sound(stream: Any) -> float | None:
     return None if start is None or start < 0 or is_vorbis else start
 
 
-def claimed_end(file: Any, stream: Any) -> float | None:
+def opus_head(file: Any, stream: Any) -> tuple[int, float] | None:
+    """Return the rate in Hz before coding, and the seconds of lead-in, of Ogg Opus. It decodes at 48 kHz."""
+    head = stream.codec_context.extradata or b""
+    if file.format.name != "ogg" or not head.startswith(b"OpusHead") or len(head) < 16:
+        return None
+    lead_in, rate = struct.unpack_from("<HI", head, 10)  # RFC 7845, section 5.1
+    return next((each for each in _OPUS_RATES if each >= rate > 0), 48_000), lead_in / 48_000
+
+
+def claimed_end(view: View, file: Any, stream: Any) -> float | None:
     """Return the timestamp, in seconds, at which the header says that a track ends."""
-    if file.format.name in _BARE_FORMATS + BROADCAST_FORMATS:
+    if file.format.name in _BARE_FORMATS + BROADCAST_FORMATS and not _is_stated_mp3(view, file):
         return None
     if file.format.name.startswith("matroska"):  # in other formats, the tag was copied from the file's source
         with suppress(KeyError, ValueError, OverflowError, ZeroDivisionError):
@@ -51,8 +66,18 @@ def claimed_end(file: Any, stream: Any) -> float | None:
         is_stated = has_clock(file, stream) and 0 < stream.frames < _AVI_PLACEHOLDER
         return float(stream.frames * stream.time_base) if is_stated else None
     if stream.duration is not None and file.format.name != "asf":
-        return float(stream.duration * stream.time_base) + (start_of(stream) or 0)
+        _, lead_in = opus_head(file, stream) or (0, 0)
+        return float(stream.duration * stream.time_base) + (start_of(stream) or 0) - lead_in
     return claimed_end_of_all(file) if len(file.streams) == 1 else None
+
+
+def _is_stated_mp3(view: View, file: Any) -> bool:
+    """FFmpeg does not say whether an MP3's length is stated or guessed. But a guess grows with the file."""
+    if file.format.name != "mp3":
+        return False
+    with suppress(av.FFmpegError), view.padded().demuxed() as longer:
+        return longer.streams.audio[0].duration == file.streams.audio[0].duration
+    return False
 
 
 def claimed_end_of_all(file: Any) -> float | None:
@@ -65,23 +90,24 @@ def claimed_end_of_all(file: Any) -> float | None:
     return file.duration / 1e6 if file.duration else None
 
 
-def avi_is_cut_off(path: Path) -> bool:
+def ogg_is_cut_off(view: View) -> bool:
+    """Whether an Ogg file ends otherwise than with a complete page that is flagged as the stream's last."""
+    tail = view.read(max(0, view.size - 2 * _LONGEST_OGG_PAGE), -1)
+    page = tail[tail.rfind(b"OggS\x00") :]
+    return len(page) < 27 or not page[5] & 0x04 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
+
+
+def avi_is_cut_off(view: View) -> bool:
     """Whether an AVI file ends within one of its parts. One from a pipe states no size."""
-    with path.open("rb") as file:
-        limit = file.seek(0, 2)
-        file.seek(0)
-        return any(
-            limit < file.tell() + size and size != 2**32 - 1
-            for name, size in chunks(file, "little")
-            if name == b"RIFF"
-        )
+    with view.open() as file:
+        ends = (file.tell() + size for name, size in chunks(file, 0) if name == b"RIFF" and size != 2**32 - 1)
+        return any(end > view.size for end in ends)
 
 
-def empty_avi_chunks(path: Path, stream: int) -> int:
+def empty_avi_chunks(view: View, stream: int) -> int:
     """Count the chunks that a writer puts in for late sound. The header counts them, and players do not."""
     next_chunk = rb"\d\d[a-z]{2}|ix\d\d|idx1|LIST|RIFF|JUNK"  # which tells them from entries of the index
-    with path.open("rb") as file:
-        return sum(1 for _ in find(file, re.compile(rb"%02dwb\x00{4}(?=%s)" % (stream, next_chunk)), 0))
+    return sum(1 for _ in view.find(re.compile(rb"%02dwb\x00{4}(?=%s)" % (stream, next_chunk))))
 
 
 def slate_of(file: Any, path: Path, pictures: list[Any], origin: float, rate: int) -> Slate:

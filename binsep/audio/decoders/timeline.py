@@ -3,12 +3,9 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from binsep.audio.decoders.base import Losses
-from binsep.audio.decoders.conforming import Piece, silence
 
 _LOOKAHEAD = 8  # frames that must agree, since single timestamps jitter or are damaged
 _STEP = 0.004  # seconds: the least jump in steady timestamps, which Matroska rounds to milliseconds
@@ -19,42 +16,40 @@ LONGEST_BROADCAST_GAP = 10.0  # FFmpeg's rule for formats whose clock may jump
 
 
 class Frame(NamedTuple):
-    """`(samples, channels)` floats at `rate` Hz, and the second of the timeline at which they are due."""
+    """A decoded `sound` of so many `samples` at `rate` Hz, and the second of the timeline when it is due."""
 
     time: float | None
     rate: int
-    samples: np.ndarray
+    samples: int
+    sound: Any
+
+
+Placed = tuple[int, Frame]
+"""A frame after so many samples of silence, or if negative, with so many trimmed from its start."""
 
 
 class Timeline:
-    """Fills gaps with silence, trims overlaps, and notes both in `losses`.
-
-    Attributes:
-        position: Seconds given out so far.
-    """
+    """Fills gaps with silence, trims overlaps, and notes both in `losses`."""
 
     def __init__(self, losses: Losses, longest_gap: float) -> None:
-        self.position = 0.0
+        self._position = 0.0  # seconds given out so far
         self._losses, self._longest_gap = losses, longest_gap
         self._clock = 0.0  # what jumps of the clock have added to the timestamps
         self._lateness = 0.0  # of the frame before
 
-    def place(self, frames: Iterable[Frame]) -> Iterator[Piece]:
-        """Yield the frames' samples, and silence where there are none."""
+    def place(self, frames: Iterable[Frame]) -> Iterator[Placed]:
+        """Yield each frame in its place."""
         waiting = iter(frames)
         ahead = deque(islice(waiting, _LOOKAHEAD))
         to_trim, is_first = 0, True
         while ahead:
-            time, rate, samples = ahead[0]
+            time, rate, samples, _ = frame = ahead[0]
+            shift = -to_trim
             if time is not None and not to_trim:
-                shift = self._lead(time) if is_first else self._shift(time, ahead)
-                if (count := round(shift * rate)) > 0:
-                    yield from ((rate, zeros) for zeros in silence(count, samples.shape[1]))
-                    self.position += count / rate
-                to_trim = max(0, -count)
-            kept, to_trim = samples[to_trim:], max(0, to_trim - len(samples))
-            yield rate, kept
-            self.position += len(kept) / rate
+                shift = round(rate * (self._lead(time) if is_first else self._shift(time, ahead)))
+            shift, to_trim = (shift, 0) if shift >= -samples else (-samples, -shift - samples)
+            yield shift, frame
+            self._position += (shift + samples) / rate
             is_first = False
             ahead.popleft()
             ahead.extend(islice(waiting, 1))
@@ -69,7 +64,7 @@ class Timeline:
 
     def _shift(self, time: float, ahead: deque[Frame]) -> float:
         """Return the seconds of silence to put before the next frame, or if negative, to trim."""
-        before, late = self._lateness, time - self._clock - self.position
+        before, late = self._lateness, time - self._clock - self._position
         self._lateness = late
         if abs(late) < _STEP:
             return 0.0
@@ -80,7 +75,7 @@ class Timeline:
         if not is_step and (agreed * late < 0 or abs(agreed) < _CREEP):
             return 0.0
         shift = late if abs(late - agreed) < _STEP else agreed
-        self._lateness, now = late - shift, self.position
+        self._lateness, now = late - shift, self._position
         if not -_LONGEST_OVERLAP <= shift <= self._longest_gap:
             self._clock += shift
             self._losses.add(
@@ -95,8 +90,8 @@ class Timeline:
 
     def _latenesses(self, frames: Iterable[Frame]) -> Iterator[float]:
         """Yield how long after its place each frame is due, if they all follow each other from here."""
-        position = self.position
-        for time, rate, samples in frames:
+        position = self._position
+        for time, rate, samples, _ in frames:
             if time is not None:
                 yield time - self._clock - position
-            position += len(samples) / rate
+            position += samples / rate

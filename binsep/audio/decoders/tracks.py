@@ -1,39 +1,33 @@
-"""Choose among the sound tracks of a container, and read several mono ones as channels."""
+"""Choose among the sound tracks of a container, and read several side by side."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from typing import NamedTuple
+from typing import Literal
 
 import numpy as np
 
-from binsep.audio.decoders.base import Blocks, Decoder
+from binsep.audio.decoders.base import Blocks, Decoder, Track
 from binsep.audio.slate import Slate
 from binsep.errors import InputError
 
-
-class Track(NamedTuple):
-    """A sound track: its `number` among them, counted from 1, and the index of its `stream` in the file."""
-
-    number: int
-    stream: int
-    rate: int
-    channels: int
-    is_default: bool
-    label: str
-
-    def __str__(self) -> str:
-        return f"{self.number} ({self.label})"
+TrackChoice = Sequence[int] | Literal["all"] | None
 
 
-def choose(tracks: Sequence[Track], number: int | None) -> list[Track]:
-    """Return the track with that number, or else the default one, or all mono ones if that is mono.
+def choose(tracks: Sequence[Track], numbers: TrackChoice) -> list[Track]:
+    """Return the tracks with these numbers, or else the default one, or all mono ones if that is mono.
 
     A default that is the only mono track gives way to a wider track, since it cannot be separated.
     """
-    if number is not None:
-        if chosen := [track for track in tracks if track.number == number]:
-            return chosen
-        raise InputError(f"there is no sound track {number} to decode, only {', '.join(map(str, tracks))}")
+    if isinstance(numbers, str):
+        return list(tracks)
+    if numbers is not None:
+        known = {track.number: track for track in tracks}
+        for number in numbers:
+            if number not in known:
+                others = f" to decode, only {', '.join(map(str, tracks))}"
+                others = ": the file has only one" if list(known) == [1] else others
+                raise InputError(f"there is no sound track {number}{others}")
+        return [known[number] for number in numbers]
     default = max(tracks, key=lambda track: (track.is_default, track.channels > 1))
     if default.channels > 1:
         return [default]
@@ -41,47 +35,59 @@ def choose(tracks: Sequence[Track], number: int | None) -> list[Track]:
     return mono if len(mono) > 1 else [max(tracks, key=lambda track: track.channels > 1)]
 
 
-class MonoTracksDecoder(Decoder):
-    """Mono tracks of one rate side by side, as long as the longest."""
+def tracks_in_words(tracks: Sequence[Track]) -> str:
+    """Return what messages call the tracks that are read."""
+    if len(tracks) == 1:
+        return f"track {tracks[0]}"
+    if all(track.channels == 1 for track in tracks):
+        return f"mono tracks {', '.join(str(track.number) for track in tracks)} as channels"
+    return f"tracks {', '.join(map(str, tracks))} as channels"
 
-    def __init__(self, tracks: dict[int, Decoder]) -> None:
-        self._tracks = list(tracks.items())
-        self._lengths: dict[int, int] = {}
-        first = self._tracks[0][1]
-        super().__init__(first.path, first.rate, len(tracks))
+
+class TracksDecoder(Decoder):
+    """Tracks of one rate side by side, as long as the longest."""
+
+    def __init__(self, decoders: Sequence[Decoder]) -> None:
+        self._first = decoders[0]
+        self._columns = [(decoder, column) for decoder in decoders for column in range(decoder.channels)]
+        self._lengths: dict[Decoder, int] = {}
+        tracks = [track for decoder in decoders for track in decoder.tracks]
+        super().__init__(self._first.path, self._first.rate, len(self._columns), tracks)
 
     def blocks(self) -> Blocks:
         """Yield all tracks."""
         return self.blocks_of(list(range(self.channels)))
 
     def blocks_of(self, channels: list[int]) -> Blocks:
-        """Yield these tracks, and decode no others."""
-        self._lengths = dict.fromkeys(channels, 0)
+        """Yield these channels, and decode no other tracks than theirs."""
+        columns = [self._columns[channel] for channel in channels]
+        lengths = self._lengths = {decoder: 0 for decoder, _ in columns}
         with ExitStack() as stack:
-            streams = [stack.enter_context(closing(self._tracks[c][1].blocks())) for c in channels]
-            held = [np.empty((0, 1))] * len(streams)
+            streams = {decoder: stack.enter_context(closing(decoder.blocks())) for decoder in lengths}
+            held = {decoder: np.empty((0, decoder.channels)) for decoder in lengths}
             while True:
-                held = [
-                    rest if len(rest) else next(stream, rest)
-                    for rest, stream in zip(held, streams, strict=True)
-                ]
-                size = min(filter(None, map(len, held)), default=0)
-                if not size:
+                held = {one: rest if len(rest) else next(streams[one], rest) for one, rest in held.items()}
+                if not (size := min(filter(None, map(len, held.values())), default=0)):
                     return
-                yield np.hstack([rest[:size] if len(rest) else np.zeros((size, 1)) for rest in held])
-                for channel, rest in zip(channels, held, strict=True):
-                    self._lengths[channel] += min(size, len(rest))
-                held = [rest[size:] for rest in held]
+                yield np.column_stack(
+                    [
+                        held[one][:size, column] if len(held[one]) else np.zeros(size)
+                        for one, column in columns
+                    ]
+                )
+                for decoder, rest in held.items():
+                    lengths[decoder] += min(size, len(rest))
+                    held[decoder] = rest[size:]
 
     def slate(self) -> Slate:
         """Return the container's."""
-        return self._tracks[0][1].slate()
+        return self._first.slate()
 
     def warning(self, length: int | None) -> str | None:
         """Return the warnings of the tracks that were read."""
-        warnings = []
-        for channel, own_length in self._lengths.items():
-            number, track = self._tracks[channel]
-            if warning := track.warning(None if length is None else own_length):
-                warnings.append(f"in track {number}, {warning}")
+        warnings = [
+            f"in track {decoder.tracks[0].number}, {warning}"
+            for decoder, own_length in self._lengths.items()
+            if (warning := decoder.warning(None if length is None else own_length))
+        ]
         return "; ".join(warnings) or None
