@@ -22,7 +22,7 @@ _TABLES = np.array(  # 1 and 2 of the standard: the shelf and the high-pass filt
 def gain_to(loudness: float, blocks: Iterable[np.ndarray], rate: int) -> float | None:
     """Return the factor that brings `(samples, channels)` blocks to a loudness in LUFS.
 
-    It is None for silence, and for less than 0.4 s. pyloudnorm is not used, as it needs all samples at once.
+    It is None for silence, and for less than 0.4 s.
     """
     powers = _block_powers(blocks, rate)
     if not powers.any():

@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from binsep.audio import loudness as meter
 from binsep.errors import InputError
-from binsep.support.extras import require
 
 MIN_SECONDS = 0.4  # one gating block
+_MEASURED_AT = -23.0  # LUFS
 
 
 def loudness(signal: np.ndarray, rate: int, name: str = "the signal") -> float:
     """Return the integrated loudness of `(samples,)` or `(samples, channels)` in LUFS.
 
-    The signal is measured at a peak of 1, so that the standard's absolute gate at -70 LUFS cannot make
+    The signal is measured at one level, so that the standard's absolute gate at -70 LUFS cannot make
     the result depend on anything but the gain.
     """
-    pyloudnorm = require("pyloudnorm", extra="listening", purpose="Measuring loudness")
     if len(signal) < MIN_SECONDS * rate:
         raise InputError(f"{name} lasts {len(signal) / rate:.2f} s, but loudness needs {MIN_SECONDS} s")
     if signal.ndim == 2 and signal.shape[1] > 2:
@@ -22,10 +22,10 @@ def loudness(signal: np.ndarray, rate: int, name: str = "the signal") -> float:
     peak = np.abs(signal).max()
     if not np.isfinite(peak):
         raise InputError(f"{name} holds NaN or infinite samples")
-    measured = pyloudnorm.Meter(rate).integrated_loudness(signal / peak) if peak else -np.inf
-    if not np.isfinite(measured):
+    gain = meter.gain_to(_MEASURED_AT, [signal.reshape(len(signal), -1) / (peak or 1)], rate)
+    if gain is None:
         raise InputError(f"{name} is silent, so its loudness cannot be set")
-    return float(measured + 20 * np.log10(peak))
+    return float(_MEASURED_AT + 20 * np.log10(peak / gain))
 
 
 def gain_to(level: float, signal: np.ndarray, rate: int, name: str = "the signal") -> float:

@@ -20,7 +20,7 @@ from tests.listening.made_up import CONTROLS, QUESTIONS, RATE, voices, write, wr
 
 def level(path):
     samples, rate = soundfile.read(path)
-    return pyloudnorm.Meter(rate).integrated_loudness(samples)
+    return pyloudnorm.Meter(rate, filter_class="DeMan").integrated_loudness(samples)
 
 
 @pytest.fixture
