@@ -6,6 +6,7 @@ import numpy as np
 
 _CLEARLY_CLEANER = 10 ** (6 / 10)  # power ratios
 _TOO_FAINT = 10 ** (-20 / 10)
+_OF_IN_PHASE, _OF_UNRELATED = 0.3, 0.75  # under both, a sum of channels has cancelled
 
 
 def best_channels(energies: np.ndarray, usable: Sequence[int] | None = None) -> list[int]:
@@ -27,6 +28,18 @@ def _best(own: np.ndarray, rest: np.ndarray) -> int:
     is_cleaner = own * rest[loudest] > _CLEARLY_CLEANER * own[loudest] * rest
     rivals = np.flatnonzero(is_cleaner & (own > _TOO_FAINT * own[loudest]))
     return int(rivals[(rest[rivals] / own[rivals]).argmin()]) if len(rivals) else loudest
+
+
+def average_cancels(samples: np.ndarray) -> bool:
+    """Whether `(samples, channels)` sum to far less than they would in phase, and less than if unrelated.
+
+    >>> tone = np.sin(np.arange(100.0))
+    >>> [average_cancels(np.c_[tone, gain * tone]) for gain in (1, 0, -0.1, -0.5, -1)]
+    [False, False, False, True, True]
+    """
+    products = (samples.T @ samples).astype(float)
+    in_phase, unrelated = np.sqrt(np.diag(products)).sum() ** 2, np.trace(products)
+    return bool(products.sum() < min(_OF_IN_PHASE * in_phase, _OF_UNRELATED * unrelated))
 
 
 def in_stereo(samples: np.ndarray, usable: Sequence[int] | None = None) -> np.ndarray:

@@ -12,11 +12,12 @@ import numpy as np
 import soundfile
 
 from binsep.audio.decoders import decoder_for
+from binsep.audio.layouts import FLAC_PLACEHOLDER, MASKS, write_layout
 from binsep.errors import BinsepError, InputError
 
 _LARGEST_RIFF = 2**32 - 2**15  # bytes of samples that leave room for a header and a slate in a 32-bit size
 _BLOCK_SAMPLES = 2**15  # the Vorbis encoder keeps a whole write on the stack
-_LOSSLESS_CEILING = 10 ** (-0.1 / 20)
+FULL_SCALE = 10 ** (-0.1 / 20)
 _LOSSY_CEILING = 10 ** (-1 / 20)  # decoded peaks overshoot the encoded ones
 _VORBIS_ORDER = {3: [0, 2, 1], 5: [0, 2, 1, 3, 4]}  # with the centre second, which readers undo
 
@@ -41,6 +42,10 @@ class AudioFormat:
     ceiling: float
     rates: tuple[int, ...] = ()
     most_channels: int = 1024
+
+    def highest_peak(self, *, is_levelled: bool) -> float:
+        """Return the ceiling. Floats have one only at a set loudness, since they are then for playing."""
+        return min(self.ceiling, FULL_SCALE) if is_levelled else self.ceiling
 
     def check_holds(self, rate: int, length: int, channels: int) -> None:
         """Refuse a sound that the format cannot hold, before the work and not when it is written."""
@@ -70,10 +75,10 @@ _MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 FLOAT_WAV = AudioFormat("wav", "WAV", "FLOAT", 4, np.inf)
 FORMATS = {
     "wav": FLOAT_WAV,
-    "wav16": AudioFormat("wav", "WAV", "PCM_16", 2, _LOSSLESS_CEILING),
-    "wav24": AudioFormat("wav", "WAV", "PCM_24", 3, _LOSSLESS_CEILING),
-    "flac": AudioFormat("flac", "FLAC", "PCM_24", 0, _LOSSLESS_CEILING, most_channels=8),
-    "aiff": AudioFormat("aiff", "AIFF", "PCM_24", 3, _LOSSLESS_CEILING),
+    "wav16": AudioFormat("wav", "WAV", "PCM_16", 2, FULL_SCALE),
+    "wav24": AudioFormat("wav", "WAV", "PCM_24", 3, FULL_SCALE),
+    "flac": AudioFormat("flac", "FLAC", "PCM_24", 0, FULL_SCALE, most_channels=8),
+    "aiff": AudioFormat("aiff", "AIFF", "PCM_24", 3, FULL_SCALE),
     "ogg": AudioFormat("ogg", "OGG", "VORBIS", 0, _LOSSY_CEILING, most_channels=5),
     "opus": AudioFormat("opus", "OGG", "OPUS", 0, _LOSSY_CEILING, (8000, 12000, 16000, 24000, 48000), 5),
     "mp3": AudioFormat("mp3", "MP3", "MPEG_LAYER_III", 0, _LOSSY_CEILING, _MP3_RATES, 2),
@@ -88,12 +93,16 @@ class AudioWriter:
         container = audio_format.container
         if container == "WAV" and length * channels * audio_format.width > _LARGEST_RIFF:
             container = "RF64"
+        self._mask = MASKS.get(channels)
+        container = "WAVEX" if self._mask and container == "WAV" else container
         self._columns = _VORBIS_ORDER.get(channels, slice(None)) if container == "OGG" else slice(None)
         name = os.fspath(path) if os.name == "nt" else os.fsencode(path)
         with self._explained():
             self._sound = soundfile.SoundFile(
                 name, "w", rate, channels, audio_format.subtype, None, container
             )
+            if self._mask and container == "FLAC":
+                self._sound.comment = FLAC_PLACEHOLDER
 
     def write(self, samples: np.ndarray) -> None:
         """Append `(samples, channels)` floats."""
@@ -105,6 +114,8 @@ class AudioWriter:
         """Close the file and check that it is whole: the encoders do not report a failed last write."""
         with self._explained():
             self._sound.close()
+            if self._mask:
+                write_layout(self.path, self._mask)
             decoder = decoder_for(self.path)
             length = sum(map(len, decoder.blocks())) if decoder.length is None else decoder.length
             if length < self._length or decoder.fault:

@@ -93,7 +93,9 @@ def command(
     best_channel: Annotated[
         bool, _output("Write mono, from each talker's best channel.", "--best-channel")
     ] = False,
-    mono: Annotated[bool, _output("Write the average of the channels.", "--mono")] = False,
+    mono: Annotated[
+        bool, _output("Write the average of the channels, unless it cancels someone.", "--mono")
+    ] = False,
     rate: Annotated[int | None, _output("Sample rate. By default the input's.", metavar="HZ")] = None,
     loudness: Annotated[
         float | None, _output("Bring every talker to this loudness, such as -23.", metavar="LUFS")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.audio.channels import best_channels
+from binsep.audio.channels import average_cancels, best_channels
 from binsep.audio.decoders import decoder_for
 from binsep.audio.loudness import gain_to
 from binsep.audio.recording import FileRecording
@@ -22,6 +22,7 @@ from binsep.results import Block, Progress
 
 _PIECE = 2**15  # samples worked on at a time, so that no copy of a whole block is made
 _LARGEST_FLOAT = float(np.finfo(np.float32).max)
+_MOST_CANCELLED = 0.2  # share of a talker's energy
 _FAINTEST_TALKER = 10 ** (50 / 20)  # gains, over that of the loudest talker
 _FAINTEST_WITH_NO_TURN = 10 ** (20 / 20)
 
@@ -32,11 +33,13 @@ class Finish(NamedTuple):
     Attributes:
         gain: The factor on all of them that keeps them from clipping.
         channels: The best channel of each talker and of the residual, counted from 0.
+        is_best_channel: Whether the files hold those channels alone.
         loudness_gains: The further factor on each talker, if a loudness was asked for.
     """
 
     gain: float
     channels: list[int]
+    is_best_channel: bool
     loudness_gains: list[float] | None
     warnings: list[str]
 
@@ -102,10 +105,11 @@ class Tracks:
         self._request, self._recording, self._talkers = request, recording, talkers
         self.names = sound_names(request.audio_format.extension, talkers)
         self.rate, self._length = output_size(request, recording)
-        self._usable, self._channels = list(usable), 1 if request.mono else recording.channels
-        self._energies = np.zeros((len(self.names), recording.channels))
-        # Gains and the better channel are known only at the end, and then take a second pass.
-        is_final = request.audio_format is FLOAT_WAV and not request.best_channel and request.loudness is None
+        # Gains and the channel to keep are known only at the end. The average is drafted as one more.
+        self._usable, self._channels = list(usable), recording.channels + bool(request.mono)
+        self._heard, self._cancelled = np.zeros((2, len(self.names)))  # energies
+        is_plain = not (request.mono or request.best_channel) and request.loudness is None
+        is_final = request.audio_format is FLOAT_WAV and is_plain
         self._finals = [destination.draft(name) for name in self.names]
         self._floats = (
             self._finals if is_final else [destination.draft(f"{name}.float") for name in self.names]
@@ -133,31 +137,44 @@ class Tracks:
         for start in range(0, len(block.mixture), _PIECE):
             sources = block.sources[:, start : start + _PIECE]
             residual = block.mixture[start : start + _PIECE] - sources.sum(axis=0)
-            for draft, energies, image in zip(
-                self._drafts, self._energies, (*sources, residual), strict=True
-            ):
+            for track, image in enumerate((*sources, residual)):
                 if self._request.mono:
-                    energies += np.einsum("nc,nc->c", image, image)
-                    image = image[:, self._usable].mean(axis=1, keepdims=True)
-                draft.add(image)
+                    used = image[:, self._usable]
+                    self._heard[track] += (energy := np.square(used, dtype=float).sum())
+                    self._cancelled[track] += energy * average_cancels(used)
+                    image = np.column_stack([image, used.mean(axis=1)])
+                self._drafts[track].add(image)
 
     def finish(self, speaking: Collection[int], progress: Progress) -> Finish:
         """Bring the drafts into their final form. `speaking` holds the talkers who have a turn."""
-        request = self._request
-        energies = self._energies if request.mono else np.array([draft.energies for draft in self._drafts])
-        channels = best_channels(energies, self._usable)
-        columns = [[best] if request.best_channel else [*range(self._channels)] for best in channels]
+        request, recorded = self._request, self._recording.channels
+        channels = best_channels(
+            np.array([draft.energies[:recorded] for draft in self._drafts]), self._usable
+        )
+        cancelled = [
+            self._talkers[talker]
+            for talker in sorted(speaking or range(len(self._talkers)))
+            if self._cancelled[talker] > _MOST_CANCELLED * self._heard[talker]
+        ]
+        is_best = bool(request.best_channel or cancelled)
+        usual = [recorded] if request.mono else [*range(recorded)]
+        columns = [[best] if is_best else usual for best in channels]
         gains, warnings = self._loudness_gains(columns, speaking, progress)
+        if cancelled:
+            warnings.append(
+                f"the average of the channels would cancel {' and '.join(cancelled)}, "
+                "so each file holds its talker's best channel"
+            )
         peak = max(
             gain * draft.peaks[kept].max()
             for gain, draft, kept in zip(gains, self._drafts, columns, strict=True)
         )
-        ceiling = request.audio_format.ceiling
+        ceiling = request.audio_format.highest_peak(is_levelled=request.loudness is not None)
         shared = ceiling / peak if peak > ceiling else 1.0
         if request.loudness is not None and shared < 1:
             warnings.append(
                 f"{request.loudness:g} LUFS would clip, so the talkers are at "
-                f"{request.loudness + 20 * np.log10(shared):.1f} LUFS; float wav has no such limit"
+                f"{request.loudness + 20 * np.log10(shared):.1f} LUFS"
             )
         for index, (draft, final) in enumerate(zip(self._floats, self._finals, strict=True)):
             if draft != final:
@@ -165,7 +182,9 @@ class Tracks:
                 convert(draft, final, request.audio_format, shared * gains[index], columns[index])
                 draft.unlink()
         self._add_slates()
-        return Finish(float(shared), channels, None if request.loudness is None else gains[:-1], warnings)
+        return Finish(
+            float(shared), channels, is_best, None if request.loudness is None else gains[:-1], warnings
+        )
 
     def _loudness_gains(
         self, columns: list[list[int]], speaking: Collection[int], progress: Progress

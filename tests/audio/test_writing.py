@@ -5,6 +5,7 @@ import soundfile
 from binsep import BinsepError
 from binsep.audio.reading import read_audio
 from binsep.audio.writing import FLOAT_WAV, FORMATS, AudioWriter, convert
+from tests.audio.ffmpeg import ffmpeg, needs_ffmpeg
 from tests.files.material import disk_of, record
 
 
@@ -65,3 +66,22 @@ def test_many_channels_read_back_in_their_order(tmp_path, name, channels):
     writer.finish()
     likeness = read_audio(tmp_path / "sound")[0].T @ tones / np.square(tones).sum(axis=0)
     assert likeness == pytest.approx(np.eye(channels), abs=0.1)
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("name", ["wav", "wav16", "flac", "aiff", "rf64"])
+def test_no_microphone_is_labelled_lfe(tmp_path, monkeypatch, name):
+    """A downmix leaves an LFE out. One channel sounds at a time."""
+    if name == "rf64":
+        monkeypatch.setattr("binsep.audio.writing._LARGEST_RIFF", 0)
+    counts = range(3, 9)
+    for count in counts:
+        sound = np.eye(count).repeat(100, axis=0) / 2
+        writer = AudioWriter(tmp_path / f"{count}", FORMATS.get(name, FLOAT_WAV), 16_000, *sound.shape)
+        writer.write(sound)
+        writer.finish()
+        assert np.array_equal(soundfile.read(tmp_path / f"{count}")[0], sound)
+    downmixes = (f"-map {index} -ac 1 mono{count}.wav" for index, count in enumerate(counts))
+    ffmpeg(" ".join([*(f"-i {count}" for count in counts), *downmixes]), tmp_path)
+    for count in counts:
+        assert soundfile.read(tmp_path / f"mono{count}.wav")[0].min() > 0.01

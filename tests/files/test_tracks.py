@@ -3,6 +3,7 @@
 import json
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,9 +14,12 @@ from hypothesis import strategies as st
 import binsep
 from binsep.audio.channels import best_channels
 from binsep.audio.resampling import resample
+from binsep.audio.slate import Slate
 from binsep.files import load_separation
 from binsep.files.names import check_talkers, is_result_name, sound_names
 from binsep.files.outputs import _hand_over
+from binsep.files.request import Request
+from binsep.files.tracks import Tracks
 from binsep.separation.passes import Stream
 from tests.files.material import MIXTURE, QUICK, RATE, contents, record
 
@@ -64,7 +68,8 @@ def test_another_rate_has_no_seams_or_delay(rate):
     np.testing.assert_allclose(other[0, :-1], resample(own[0], RATE, rate)[: saved.samples - 1], atol=1e-6)
 
 
-def test_every_talker_reaches_the_loudness_or_the_warning_says_what_they_reach():
+@pytest.mark.parametrize("form", ["wav16", "wav"])
+def test_every_talker_reaches_the_loudness_or_the_warning_says_what_they_reach(form):
     meter = pytest.importorskip("pyloudnorm").Meter(RATE, filter_class="DeMan")
     plain, _ = separate("plain", mono=True)
     tracks, saved = separate(loudness=-30, mono=True, format="flac")
@@ -72,10 +77,47 @@ def test_every_talker_reaches_the_loudness_or_the_warning_says_what_they_reach()
     np.testing.assert_allclose(tracks, plain * np.c_[[*saved.loudness_gains, 1]], atol=1e-6)
 
     with pytest.warns(binsep.BinsepWarning, match="-5 LUFS would clip") as caught:
-        tracks, _ = separate("loud", loudness=-5, best_channel=True, format="wav16")
+        tracks, _ = separate("loud", loudness=-5, best_channel=True, format=form)
     assert 0.95 < np.abs(tracks).max() < 1
     stated = float(str(caught[0].message).split(" are at ")[1].split()[0])
     assert [meter.integrated_loudness(track) for track in tracks[:2]] == pytest.approx([stated] * 2, abs=0.15)
+
+
+def mono_of(images):
+    """What `--mono` writes of `(talkers, samples, channels)`, and what was done."""
+    _, length, channels = images.shape
+    recording = SimpleNamespace(rate=RATE, length=length, channels=channels, slate=Slate(), name="a")
+    destination = SimpleNamespace(draft=Path)
+    tracks = Tracks(destination, Request(mono=True), recording, ["Ann", "Bob"], range(channels))
+    with tracks.drafting() as add:
+        add(SimpleNamespace(mixture=images.sum(axis=0), sources=images))
+    finish = tracks.finish({0, 1}, lambda *_: None)
+    return np.stack([soundfile.read(name)[0] for name in tracks.names[:2]]), finish
+
+
+def ambisonic(azimuths):
+    return np.stack([np.ones_like(azimuths), np.sin(azimuths), 0 * azimuths, np.cos(azimuths)], axis=-1)
+
+
+NOISES = np.random.default_rng(0).normal(0, 0.1, (2, 10 * RATE, 1))
+
+
+@pytest.mark.parametrize("degrees", range(0, 360, 30))
+def test_mono_keeps_talkers_about_as_loud_all_round_an_ambisonic_microphone(degrees):
+    mono, _ = mono_of(NOISES[:, :RATE] * ambisonic(np.radians([[45.0], [degrees]])))
+    assert abs(20 * np.log10(mono[0].std() / mono[1].std())) < 5.5
+
+
+def test_mono_keeps_a_talker_who_walks_through_the_null_of_the_average():
+    mono, _ = mono_of(NOISES * ambisonic(np.radians(np.linspace([45, 0], [45, 200], 10 * RATE).T)))
+    assert mono[1].reshape(10, -1).std(axis=1).min() > 0.09
+
+
+@pytest.mark.parametrize(("sign", "gain"), [(1, 0.9), (-1, 1)])
+def test_mono_is_the_average_unless_the_pair_is_inverted(sign, gain):
+    mono, finish = mono_of(NOISES * [[[1, 0.8 * sign]], [[0.8, sign]]])
+    np.testing.assert_allclose(np.abs(mono), gain * np.abs(NOISES[..., 0]), atol=1e-6)
+    assert finish.is_best_channel == bool(finish.warnings) == (sign < 0)
 
 
 def test_an_empty_track_is_not_made_loud(monkeypatch):

@@ -49,7 +49,7 @@ def opus_head(file: Any, stream: Any) -> tuple[int, float] | None:
     head = stream.codec_context.extradata or b""
     if file.format.name != "ogg" or not head.startswith(b"OpusHead") or len(head) < 16:
         return None
-    lead_in, rate = struct.unpack_from("<HI", head, 10)  # RFC 7845, section 5.1
+    lead_in, rate = struct.unpack_from("<HI", head, 10)
     return next((each for each in _OPUS_RATES if each >= rate > 0), 48_000), lead_in / 48_000
 
 
