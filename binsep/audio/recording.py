@@ -14,15 +14,14 @@ import numpy as np
 
 from binsep.audio.checks import fewest_samples
 from binsep.audio.decoders import Decoder, TrackChoice
-from binsep.audio.decoders.base import Track
 from binsep.audio.decoders.tracks import tracks_in_words
 from binsep.audio.durations import in_words
 from binsep.audio.ranges import RangeReader
 from binsep.audio.reading import Measured, measure, name_of, naming, open_audio, track_notice
 from binsep.audio.recorders import Alignment, aligned_blocks
-from binsep.audio.recorders.joining import coverage, find_alignments
+from binsep.audio.recorders.joining import Span, absences, find_alignments, spans_of
 from binsep.audio.recorders.pieces import Mono
-from binsep.audio.repeats import find_repeats
+from binsep.audio.repeats import Repeats, find_repeats
 from binsep.audio.slate import Slate
 from binsep.errors import InputError
 from binsep.results import Progress
@@ -144,52 +143,53 @@ def check_channels(channels: Sequence[int]) -> None:
 
 @contextmanager
 def open_recording(paths: Paths, selection: Selection, progress: Progress) -> Iterator[FileRecording]:
-    """Open one file, or several files' channels side by side on the timeline of the first."""
+    """Open one file, or several files' channels side by side from the earliest start to the latest end.
+
+    A channel is digitally silent where its file is absent. The first file gives the rate and the slate.
+    """
     names = list(map(name_of, paths))
-    end = math.inf if selection.seconds is None else selection.start + selection.seconds
+    end = math.inf if selection.seconds is None or len(paths) > 1 else selection.start + selection.seconds
     with ExitStack() as stack:
         decoders = [stack.enter_context(open_audio(path, selection.tracks_to_open)) for path in paths]
+        decoder, rate = decoders[0], decoders[0].rate
         with naming(recording_name(names)):
             numbers = _chosen(decoders, selection)
-            columns = [[n - 1 for n in numbers]] if len(paths) == 1 else list(map(_every_column, decoders))
-            for decoder in decoders:  # before the whole file is decoded to count its samples
-                if not MIN_RATE <= decoder.rate <= MAX_RATE:
-                    raise InputError(
-                        f"the sample rate must be {MIN_RATE} to {MAX_RATE} Hz, not {decoder.rate}"
-                    )
-            reach = end if len(paths) == 1 else math.inf
-            files = [measure(decoder, own, reach) for decoder, own in zip(decoders, columns, strict=True)]
-            is_free = selection.tracks_to_open == "all" and selection.channels is None
-            repeats = [_repeats(file) if is_free else {} for file in files]
-            owners = [
-                (i, t) for i, each in enumerate(decoders) for t in each.tracks for _ in range(t.channels)
+            for each in decoders:  # before the whole file is decoded to count its samples
+                if not MIN_RATE <= each.rate <= MAX_RATE:
+                    raise InputError(f"the sample rate must be {MIN_RATE} to {MAX_RATE} Hz, not {each.rate}")
+            files = [
+                measure(each, _every_column(each) if decoders[1:] else [n - 1 for n in numbers], end)
+                for each in decoders
             ]
-            numbers = tuple(n for n in numbers if owners[n - 1][1] not in repeats[owners[n - 1][0]])
-            columns[0] = [n - 1 for n in numbers] if len(paths) == 1 else columns[0]
-            taken = [track for track in decoders[0].tracks if track not in repeats[0]]
-            warnings = list(_warnings(names, files, repeats, is_track_chosen=selection.tracks is not None))
-            decoder, length = files[0].decoder, files[0].length
-            first, stop = _excerpt(selection, decoder.rate, length)
-            alignments, shared, notices = _join(files, names, (first, stop), selection.align, progress)
-            slate = decoder.slate().later(Fraction(first, decoder.rate))
+            repeats = [_repeats(file, selection) for file in files]
+            homes = _homes(decoders, repeats)
+            numbers = tuple(number for number in numbers if number in homes)
+            alignments, spans, length, notices = _join(files, names, selection.align, progress)
+            first, stop = _excerpt(selection, rate, length)
+            _check_two_channels((first, stop), [(names[homes[n]], spans[homes[n]]) for n in numbers], rate)
+            slate, lead = decoder.slate(), Fraction(spans[0][0], rate)
+            slate = (slate if slate.time is None else slate.later(-lead)).later(Fraction(first, rate))
 
         def readers() -> list[RangeReader]:
-            later = zip(files[1:], alignments, strict=True)
-            made = [_reader(files[0], columns[0]), *(_aligned_reader(files[0], *each) for each in later)]
+            made = [_reader(files[0], [number - 1 for number in numbers])]
+            if files[1:]:
+                placed = zip(files, spans, [None, *alignments], strict=True)
+                made = [_placed_reader(*each, rate, length) for each in placed]
             return [stack.enter_context(closing(reader)) for reader in made]
 
+        taken = [track for track in decoder.tracks if track not in repeats[0]]
         yield FileRecording(
             names,
             numbers,
-            decoder.rate,
+            rate,
             first,
             stop - first,
-            [file.decoder.path for file in files],
-            warnings + notices,
+            [each.path for each in decoders],
+            [*_warnings(names, files, repeats, is_track_chosen=selection.tracks is not None), *notices],
             slate,
             tracks_in_words(taken) if len(decoder.tracks + decoder.passed_over) > 1 else None,
             alignments,
-            (shared[0] - first, shared[1] - first),
+            (max(start for start, _ in spans) - first, min(stop for _, stop in spans) - first),
             stop - first < length,
             _are_left_and_right(decoders),
             readers(),
@@ -225,15 +225,22 @@ def _are_left_and_right(decoders: list[Decoder]) -> bool:
     return [decoder.channels for decoder in decoders] == [1, 1]
 
 
-def _repeats(file: Measured) -> dict[Track, list[Track]]:
-    if len(file.decoder.tracks) == 1:
+def _repeats(file: Measured, selection: Selection) -> Repeats:
+    """Return a file's sound tracks that repeat others, unless the user chose what to take."""
+    if len(file.decoder.tracks) == 1 or selection.tracks_to_open != "all" or selection.channels is not None:
         return {}
     with closing(_reader(file, _every_column(file.decoder))) as reader:
         return find_repeats(reader, file.decoder.rate, file.decoder.tracks)
 
 
+def _homes(decoders: list[Decoder], repeats: list[Repeats]) -> dict[int, int]:
+    """Return the index of each channel's file, by the channel's number. Those of repeats are left out."""
+    owners = [(home, t) for home, each in enumerate(decoders) for t in each.tracks for _ in range(t.channels)]
+    return {number: home for number, (home, track) in enumerate(owners, 1) if track not in repeats[home]}
+
+
 def _warnings(
-    names: list[str], files: list[Measured], repeats: list[dict[Track, list[Track]]], *, is_track_chosen: bool
+    names: list[str], files: list[Measured], repeats: list[Repeats], *, is_track_chosen: bool
 ) -> Iterator[str]:
     for name, file, left_out in zip(names, files, repeats, strict=True):
         if not is_track_chosen and (notice := track_notice(file.decoder)):
@@ -260,10 +267,10 @@ def _excerpt(selection: Selection, rate: int, length: int) -> tuple[int, int]:
 
 
 def _join(
-    files: list[Measured], names: list[str], excerpt: tuple[int, int], align: bool, progress: Progress
-) -> tuple[list[Alignment | None], tuple[int, int], list[str]]:
-    """Return each later file's alignment, the range of samples in which all have sound, and the warnings."""
-    rate, warnings = files[0].decoder.rate, list[str]()
+    files: list[Measured], names: list[str], align: bool, progress: Progress
+) -> tuple[list[Alignment | None], list[Span], int, list[str]]:
+    """Return each later file's alignment, each file's span, the length of the timeline, and the warnings."""
+    warnings: list[str] = []
     alignments: list[Alignment | None] = [None] * (len(files) - 1)
     with ExitStack() as stack:
         monos = [Mono(_reader(file, _every_column(file.decoder)), file.decoder.rate) for file in files]
@@ -272,14 +279,8 @@ def _join(
         if align:
             alignments, warnings = find_alignments(monos, names, partial(progress, "aligning"))
             _check_one_take(files, names, alignments)
-    shared, wanted = (0, files[0].length), excerpt
-    for mono, name, alignment in zip(monos[1:], names[1:], alignments, strict=True):
-        start, stop = (alignment or Alignment()).extent(mono.seconds)
-        own = round(start * rate), round(stop * rate)
-        _check_overlap(wanted, own, rate, name, "both files" if len(files) == 2 else "all files")
-        shared, wanted = ((max(one[0], own[0]), min(one[1], own[1])) for one in (shared, wanted))
-        warnings += coverage(monos[0], names[0], name, start, stop)
-    return alignments, shared, warnings
+    spans, length = spans_of(monos, alignments)
+    return alignments, spans, length, [*warnings, *absences(names, spans, length, monos[0].rate)]
 
 
 def _check_one_take(files: list[Measured], names: list[str], alignments: list[Alignment | None]) -> None:
@@ -292,15 +293,19 @@ def _check_one_take(files: list[Measured], names: list[str], alignments: list[Al
             )
 
 
-def _check_overlap(excerpt: tuple[int, int], own: tuple[int, int], rate: int, name: str, files: str) -> None:
-    """Refuse a range of samples, long enough in itself, in which a later recorder was not running."""
-    shared = min(excerpt[1], own[1]) - max(excerpt[0], own[0])
-    if shared < fewest_samples(rate) <= excerpt[1] - excerpt[0]:
+def _check_two_channels(excerpt: Span, channels: list[tuple[str, Span]], rate: int) -> None:
+    """Refuse a range of samples, long enough in itself, in which only one channel's file was running."""
+
+    def present(channel: tuple[str, Span]) -> int:
+        return min(excerpt[1], channel[1][1]) - max(excerpt[0], channel[1][0])
+
+    name, own = second = sorted(channels, key=present)[-2]
+    if present(second) < fewest_samples(rate) <= excerpt[1] - excerpt[0]:
         covered, wanted = (
             " to ".join(in_words(max(0, edge) / rate, rate) for edge in edges) for edges in (own, excerpt)
         )
         raise InputError(
-            f"{name} runs only from {covered}, and separation needs {MIN_SECONDS} s of {files} "
+            f"{name} runs only from {covered}, and separation needs {MIN_SECONDS} s of two channels "
             f"in the part from {wanted}"
         )
 
@@ -313,10 +318,12 @@ def _reader(file: Measured, columns: list[int]) -> RangeReader:
     return RangeReader(partial(file.decoder.blocks_of, columns), file.length, len(columns))
 
 
-def _aligned_reader(first: Measured, file: Measured, alignment: Alignment | None) -> RangeReader:
-    decoder, shape = file.decoder, (first.decoder.rate, first.length, file.decoder.channels)
+def _placed_reader(
+    file: Measured, span: Span, found: Alignment | None, rate: int, length: int
+) -> RangeReader:
+    decoder, alignment = file.decoder, Alignment(span[0] / rate, found.drift if found else 0.0)
     return RangeReader(
-        lambda: aligned_blocks(decoder.blocks(), decoder.rate, alignment or Alignment(), *shape),
-        first.length,
+        lambda: aligned_blocks(decoder.blocks(), decoder.rate, alignment, rate, length, decoder.channels),
+        length,
         decoder.channels,
     )

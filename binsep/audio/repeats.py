@@ -11,6 +11,8 @@ import numpy as np
 from binsep.audio.decoders.base import Track
 from binsep.audio.ranges import RangeReader
 
+Repeats = dict[Track, list[Track]]
+
 _FRAME = 0.25  # seconds
 _LONGEST_LAG = 0.06  # seconds of a codec's lead-in that a container may not state
 _LAG_FRAMES = 120  # with sound, in which lags are sought
@@ -28,7 +30,7 @@ _FLOORS = (
 _PART = 0.01  # of its power, from which another track is named as a part
 
 
-def find_repeats(reader: RangeReader, rate: int, tracks: Sequence[Track]) -> dict[Track, list[Track]]:
+def find_repeats(reader: RangeReader, rate: int, tracks: Sequence[Track]) -> Repeats:
     """Return each track to leave out, with those that it repeats: none if it is silent. Two channels stay.
 
     `reader` gives all their channels side by side. Of copies, a lossless, default or early one stays.

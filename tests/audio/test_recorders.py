@@ -1,6 +1,7 @@
 """Two mono files, from two recorders or from one."""
 
 import re
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy.signal import fftconvolve
 
 from binsep.audio.recording import Selection, open_recording
 from binsep.audio.resampling import resample
+from binsep.audio.slate import Slate, write_slate
 from tests.voices import RATE, voices
 
 SECONDS = 12
@@ -50,10 +52,13 @@ def test_the_second_file_lands_on_the_first_with_a_steady_phase(tmp_path, offset
     recorded = resample(np.r_[before, second[round(max(0, offset) * RATE) :]], RATE, rate * (1 + ppm / 1e6))
     (left, right), alignment, warned = opened(tmp_path, first, recorded, rate)
 
+    lead = round(-alignment.offset * RATE) * (offset < 0)
+    assert not left[:lead].any()
+    left, right = left[lead:], right[lead:]
     assert np.array_equal(left, first)
     assert alignment.drift * 1e6 == pytest.approx(ppm, abs=0.3)
     assert alignment.offset == pytest.approx(offset - 0.0015, abs=0.0002)  # the delays become ±7.5 ms
-    assert ("dropped its first" in warned, "moved onto the timeline" in warned) == (offset <= 0, True)
+    assert ("the results begin" in warned, "moved into step" in warned) == (offset < 0, True)
     slips = []
     for start in (2 * RATE, 10 * RATE):
         size, shift = 2**14, round((alignment.offset - offset) * RATE)
@@ -118,3 +123,38 @@ def test_the_channels_of_a_later_recorder_move_together(tmp_path):
         fourth, third, own = recording.read(0, recording.length).T
     assert recording.alignments[0].offset == pytest.approx(1, abs=0.003)
     assert np.array_equal(own, first) and third.any() and np.allclose(2 * fourth, third)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_all_of_every_file_is_there_once_with_exact_silence_around_it(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    first, second = microphones(seed, turn=1)
+    spans = np.c_[rng.permutation([0, 1, 3]), rng.permutation([8, 10, 12])] * RATE
+    paths = [tmp_path / f"{name}.wav" for name in "abc"]
+    sounds = [
+        sound[start:stop] for sound, (start, stop) in zip((first, second, first / 2), spans, strict=True)
+    ]
+    for path, sound in zip(paths, sounds, strict=True):
+        soundfile.write(path, sound, RATE, "FLOAT")
+    write_slate(paths[0], Slate(Fraction(3600)), RATE, ["Ann"])
+    with open_recording(paths, Selection(), lambda *_: None) as recording:
+        channels = recording.read(0, recording.length).T
+    assert (recording.start, recording.is_excerpt) == (0, False)
+    assert recording.length == pytest.approx(SECONDS * RATE, abs=0.01 * RATE)
+    for channel, sound, (start, _) in zip(channels, sounds, spans, strict=True):
+        assert np.array_equal(np.trim_zeros(channel), sound)
+        assert np.flatnonzero(channel)[0] == pytest.approx(start, abs=0.01 * RATE)
+    assert recording.slate.time == 3600 - Fraction(int(np.flatnonzero(channels[0])[0]), RATE)
+
+    with open_recording(paths, Selection(start=0.5, seconds=11), lambda *_: None) as excerpt:
+        assert np.array_equal(excerpt.read(0, excerpt.length).T, channels[:, RATE // 2 :][:, : 11 * RATE])
+    assert excerpt.slate.time == recording.slate.time + Fraction(1, 2)
+
+
+def test_a_first_file_with_no_timecode_gets_none_from_an_earlier_one(tmp_path):
+    first, second = microphones(0, turn=2)
+    opened(tmp_path, first[RATE:], second)
+    with open_recording(
+        [tmp_path / "host.wav", tmp_path / "guest.wav"], Selection(), lambda *_: None
+    ) as both:
+        assert not both.slate

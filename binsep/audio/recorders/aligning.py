@@ -90,7 +90,7 @@ def _is_one_recorder(fit: Fit, first: Mono, second: Mono) -> bool:
 def aligned_blocks(
     blocks: Blocks, own_rate: int, alignment: Alignment, rate: int, length: int, channels: int = 1
 ) -> Blocks:
-    """Yield a later file's blocks on the first's timeline: `length` samples or more, at `rate`."""
+    """Yield a file's blocks on the timeline of its `alignment`: `length` samples or more, at `rate`."""
     lead = round(alignment.offset * rate)
     with closing(blocks):
         on_clock = resampled(blocks, own_rate * (1 + alignment.drift), rate)

@@ -1,4 +1,4 @@
-"""Lay several files on the timeline of the first, and say what that shifts, drops or lacks."""
+"""Lay several files on one timeline, which has the clock of the first, and say what is shifted or lacking."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -6,6 +6,10 @@ from functools import partial
 from binsep.audio.durations import in_words
 from binsep.audio.recorders.aligning import Alignment, find_alignment
 from binsep.audio.recorders.pieces import Mono
+from binsep.support.limits import MAX_DELAY
+
+Span = tuple[int, int]
+"""A file's first sample on the timeline, and its stop."""
 
 
 def find_alignments(
@@ -29,7 +33,7 @@ def find_alignments(
         if alignment is None:
             warnings.append(f"{both}: the files share no sound, so they were left unshifted")
         elif alignment:
-            warnings.append(f"{name}: {alignment}, so it was moved onto the timeline of {names[0]}")
+            warnings.append(f"{name}: {alignment}, so it was moved into step with {names[0]}")
         if doubt:
             warnings.append(f"{both}: {doubt}")
         alignments.append(alignment)
@@ -42,18 +46,26 @@ def _share_a_clock(one: Mono, other: Mono, progress: Callable[[float], None]) ->
     return are_alike and find_alignment(one, other, progress) == (Alignment(), None)
 
 
-def coverage(first: Mono, first_name: str, name: str, start: float, stop: float) -> Iterator[str]:
-    """Yield what a file, from `start` to `stop` seconds of the first, lacks of it and has beyond it."""
-    beyond = {"first": -start, "last": stop - first.seconds}
+def spans_of(files: Sequence[Mono], alignments: Sequence[Alignment | None]) -> tuple[list[Span], int]:
+    """Return where each file lies on a timeline from the earliest start to the latest end, and its length.
 
-    def ends(sign: int) -> str:
-        return " and ".join(
-            f"{end} {in_words(round(sign * extra * first.rate) / first.rate, first.rate)}"
-            for end, extra in beyond.items()
-            if sign * extra > 0.5 / first.rate
-        )
+    An alignment is only as sure as sound's way across the room, and an overhang within that adds no time.
+    """
+    rate, length = files[0].rate, files[0].reader.length
+    spans, edges = [(0, length)], [0, length]
+    for file, alignment in zip(files[1:], alignments, strict=True):
+        start, stop = (round(edge * rate) for edge in (alignment or Alignment()).extent(file.seconds))
+        doubt = MAX_DELAY * rate * bool(alignment)
+        spans.append((start, stop))
+        edges += [edge for edge in (start, stop) if not -doubt <= edge <= length + doubt]
+    return [(start - min(edges), stop - min(edges)) for start, stop in spans], max(edges) - min(edges)
 
-    if dropped := ends(1):
-        yield f"{name}: dropped its {dropped}, outside the timeline of {first_name}"
-    if lacking := ends(-1):
-        yield f"{name}: has no sound for the {lacking} of {first_name}"
+
+def absences(names: Sequence[str], spans: Sequence[Span], length: int, rate: int) -> Iterator[str]:
+    """Yield what each file lacks of the timeline."""
+    for name, (start, stop) in zip(names, spans, strict=True):
+        ends = {"first": start, "last": length - stop}
+        if lacking := [f"{end} {in_words(size / rate, rate)}" for end, size in ends.items() if size > 0]:
+            yield f"{name}: has no sound for the {' and '.join(lacking)} of the recording"
+    if lead := spans[0][0]:
+        yield f"{names[0]}: the results begin {lead / rate:.3f} s before it, and all times count from there"
