@@ -1,9 +1,12 @@
 """Where talkers are between the two channels: the one measure that orders them, and its words."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from binsep.results import Turn
 
 _DELAY, _LEVEL = 0.0004, 15.0  # seconds and dB that say as much about the side
 _CENTRE, _SIDE = 0.15, 2 / 3
@@ -32,16 +35,22 @@ def leftness(delays: ArrayLike, levels: ArrayLike) -> np.ndarray:
     return np.where(opposed & (np.abs(level) >= _OWN_MICROPHONE), 0, delay) / _DELAY + level / _LEVEL
 
 
-def describe_places(delays: ArrayLike, levels: ArrayLike) -> list[str]:
+def describe_places(delays: ArrayLike, levels: ArrayLike, turns: Iterable[Turn] | None = None) -> list[str]:
     """Return "left", "centre left", "centre", "centre right" or "right" for each talker's `leftness`.
+
+    An empty track, which has a level of 0 and none of the `turns`, has no place.
 
     >>> describe_places([0.0005, 0.0, 0.0], [6.0, 1.0, -4.0])
     ['left', 'centre', 'centre right']
     """
-    return [
+    words = [
         "centre" if abs(side) < _CENTRE else "centre " * (abs(side) < _SIDE) + ("right", "left")[side > 0]
         for side in leftness(delays, levels).tolist()
     ]
+    empty = (
+        set() if turns is None else {*np.flatnonzero(np.equal(levels, 0))} - {turn.source for turn in turns}
+    )
+    return ["" if track in empty else place for track, place in enumerate(words)]
 
 
 def describe_place(delay: float, level: float) -> str:

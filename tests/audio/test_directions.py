@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from binsep import Turn
 from binsep.audio.directions import describe_place, describe_places, leftness
 
 
@@ -47,3 +48,7 @@ def test_with_a_microphone_each_the_levels_tell_the_sides_whatever_the_links_del
 )
 def test_talkers_from_left_to_right_stay_in_that_order(milliseconds, levels):
     assert (np.diff(leftness(np.array(milliseconds) / 1000, levels)) < 0).all()
+
+
+def test_an_empty_track_has_no_place():
+    assert describe_places([0, 0.0005, 0], [0, 0, 0.1], [Turn(0, 0, 1)]) == ["centre", "", "centre"]
