@@ -11,6 +11,8 @@ from binsep.cli.help import examples
 EXAMPLES = examples(
     "binsep revise talk_separated --merge 2,3 --drop 5 --names Ann,Bob,Cy",
     "binsep revise talk_separated --without Bob",
+    """binsep revise talk_separated --names '"Dr. Lee, PhD",Ann'""",
+    "binsep revise talk_separated --undo",
 )
 
 
@@ -37,11 +39,16 @@ def command(
             "Also write the recording without them and their reverberation. Repeatable.", metavar="A,..."
         ),
     ] = None,
+    undo: Annotated[bool, _option("Take back the last revision. Repeat for more.", "--undo")] = False,
+    state: Annotated[
+        str | None, _option("Refuse unless the results are in this state. The report gives it.", metavar="ID")
+    ] = None,
     output: Annotated[
         Path | None, _option("Write here, and leave FOLDER as it is.", "--output", "-o", metavar="DIR")
     ] = None,
     force: Annotated[
-        bool, _option("Overwrite edited labels and files in the way, or repeat the last revision.", "--force")
+        bool,
+        _option("Overwrite edited files and those in the way, or repeat the last revision.", "--force"),
     ] = False,
 ) -> None:
     """Merge, drop and name separated tracks, or write the recording without someone.
@@ -59,6 +66,8 @@ def command(
             drop=[track for group in drop or () for track in words(group)],
             names=None if names is None else words(names),
             without=[words(group) for group in without or ()],
+            undo=undo,
+            state=state,
             force=force,
             progress=display.stage,
         )

@@ -15,6 +15,7 @@ from binsep.cli.terminal import console, printable, say
 from binsep.errors import BinsepError
 from binsep.files.multitrack import Multitrack
 from binsep.files.record import SavedSeparation
+from binsep.support.filenames import as_text
 
 _IGNORED_NAMES_SHOWN = 3
 _SURE_COUNT = 0.8
@@ -118,6 +119,8 @@ def _show_files(saved: SavedSeparation, *, skipped: bool) -> None:
     _print(f"Skipped: the results are already in {saved.folder}" if skipped else f"Saved in {saved.folder}")
     for path, absent in saved.without.items():
         _print(f"Without {' and '.join(saved.names[source] for source in absent)}: {path}")
+    if saved.overlaps:
+        _print(f"Listen where they overlap someone: {', '.join(map(str, saved.overlaps))}")
     if saved.labels:
         _print(f"Labels: {', '.join(map(str, saved.labels))}")
     if saved.report is not None:
@@ -126,7 +129,7 @@ def _show_files(saved: SavedSeparation, *, skipped: bool) -> None:
 
 def _talker_table(saved: SavedSeparation) -> Table:
     columns = {"File": [path.name for path in saved.sources]}
-    if [path.stem for path in saved.sources] != saved.names:
+    if [as_text(path.stem) for path in saved.sources] != saved.names:
         columns["Talker"] = saved.names
     multitrack, sides = saved.multitrack, "L/R"
     if multitrack:
@@ -139,7 +142,7 @@ def _talker_table(saved: SavedSeparation) -> Table:
     if saved.azimuths is not None:
         columns["Azimuth"] = list(map(describe_azimuth, saved.azimuths))
     if not multitrack:  # nothing is known of where more than two microphones stand
-        columns["Place"] = describe_places(saved.delays, saved.levels)
+        columns["Place"] = describe_places(saved.delays, saved.levels, saved.turns)
     if saved.speaking_times is not None:
         columns["Speaks"] = list(map(_duration, saved.speaking_times))
     words = ("File", "Talker", "Place")

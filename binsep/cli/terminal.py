@@ -5,12 +5,14 @@ import unicodedata
 
 from rich.console import Console
 
+from binsep.support.filenames import as_text
+
 
 def printable(text: object) -> str:
     """Return `text` on one line, with control characters and undecodable bytes spelled out."""
     return "".join(
         ascii(character)[1:-1] if unicodedata.category(character) in ("Cc", "Cs") else character
-        for character in str(text)
+        for character in as_text(str(text))
     )
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from binsep.audio.decoders import decoder_for
 from binsep.audio.reading import STANDARD_INPUT
 from binsep.errors import BinsepError, InputError
-from binsep.files.fingerprints import fingerprint_of
+from binsep.files.fingerprints import fingerprint_of, location_of
 from binsep.files.names import default_folder, stem_of
 from binsep.files.record import SavedSeparation, find_separation
 
@@ -135,8 +135,8 @@ def _allot(wishes: dict[str, Path]) -> dict[str, Path]:
                 return
 
     for name, wish in wishes.items():
-        inputs = [os.path.realpath(name)]
-        take(name, (saved.folder for saved in records[wish] if saved.inputs == inputs))
+        places = [location_of(os.path.realpath(name))]
+        take(name, (saved.folder for saved in records[wish] if saved.locations == places))
     for name, wish in wishes.items():
         if name not in folders and records[wish]:  # the recording may have been moved
             digest = fingerprint_of([name])

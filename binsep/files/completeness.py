@@ -1,4 +1,4 @@
-"""Tell whether the files that a record lists are all there, and whole."""
+"""Tell whether the files that a record lists are all there, whole, and as they were written."""
 
 import zipfile
 from pathlib import Path
@@ -6,9 +6,13 @@ from typing import NamedTuple
 
 from binsep.audio.reading import measure, open_audio
 from binsep.errors import BinsepError
+from binsep.files.fingerprints import checksum
 from binsep.files.labels import Conversation, labels_as_bytes
-from binsep.files.names import LABELS, stem_of
+from binsep.files.names import LABELS, RECORD, stem_of
 from binsep.files.record import SavedSeparation
+from binsep.support.filenames import as_text
+
+_COPYING = 0.1  # seconds by which copying a folder may put its files' times out of order
 
 
 class Inspection(NamedTuple):
@@ -62,13 +66,26 @@ def _duration(path: Path) -> float | None:
 
 def labels_of(saved: SavedSeparation) -> dict[Path, bytes]:
     """Return the content of each label file, according to the record."""
-    seconds = (saved.input_samples or saved.samples) / (saved.input_rate or saved.rate)
     name = saved.recording_id or stem_of(saved.inputs[0])
-    conversation = Conversation(name, seconds, saved.names, saved.turns or [])
+    conversation = Conversation(name, saved.seconds, saved.names, saved.turns or [])
     paths = {kind: saved.folder / file_name for kind, file_name in LABELS.items()}
     return {path: labels_as_bytes(kind, conversation) for kind, path in paths.items() if path in saved.labels}
 
 
 def _are_cut_labels(path: Path, saved: SavedSeparation) -> bool:
+    """Whether they stop within a line. If they only lack their last lines, someone has deleted those."""
     written, found = labels_of(saved).get(path, b""), path.read_bytes()
-    return found != written and written.startswith(found)
+    whole_lines = found.splitlines() == written.splitlines()[: len(found.splitlines())]
+    return found != written and written.startswith(found) and not (found and whole_lines)
+
+
+def was_edited(path: Path, saved: SavedSeparation) -> bool:
+    """Whether a file of the results is there, and differs from what binsep wrote."""
+    if not path.is_file():
+        return False
+    if written := saved.checksums.get(as_text(path.name)):
+        return checksum(path) != written
+    # Earlier releases stored no checksums. Their labels can be worked out, and their record was written last.
+    if path in saved.labels:
+        return path.read_bytes() != labels_of(saved).get(path)
+    return path in saved.without and path.stat().st_mtime > (saved.folder / RECORD).stat().st_mtime + _COPYING

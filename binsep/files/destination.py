@@ -7,7 +7,6 @@ import errno
 import os
 import secrets
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,8 +15,9 @@ from pathlib import Path
 from binsep.audio.reading import STANDARD_INPUT
 from binsep.errors import BinsepError
 from binsep.files.installing import DRAFT, Installation, is_committed
+from binsep.files.names import UNDO
 from binsep.files.record import find_separation
-from binsep.support.durable import flush_file, flush_folder
+from binsep.support.durable import flush_file, flush_folder, locked
 from binsep.support.jobs import stop_if_cancelled
 
 _DRAFTS = ".binsep-drafts-"
@@ -25,31 +25,40 @@ _COMMITTED = ".binsep-committed"  # what earlier releases renamed their drafts t
 
 
 class Destination:
-    """A folder that this process alone is writing results to."""
+    """A folder that this process alone is writing results to.
 
-    def __init__(self, folder: Path, drafts: Path) -> None:
-        self.folder, self._drafts = folder, drafts
+    Attributes:
+        recovered: The exchanges that a killed run had left unfinished, and that are now over.
+        kept: The file that each draft is, for those that `keep` made.
+    """
+
+    def __init__(self, folder: Path, drafts: Path, recovered: list[Installation]) -> None:
+        self.folder, self._drafts, self.recovered = folder, drafts, recovered
+        self.kept: dict[str, Path] = {}
         self._drafted: set[str] = set()
-        self._replaced: list[Path] = []
+        self._earlier, self._found = list[Path](), list[Path]()
         self._force, self._inputs = False, list[str]()
 
     def reserve(
         self, names: Iterable[str], *, force: bool, inputs: Iterable[str], redo: bool = False
     ) -> None:
-        """Check that the files of these names, and the earlier results, may go when the new ones come.
+        """Check that the earlier results may go, and that files of these names may be written.
 
         `force` lets any of them go, and `redo` only the files of the earlier results.
         """
         self._force, self._inputs = force, list(inputs)
         earlier = find_separation(self.folder)
-        own = earlier.files if earlier else []
-        paths = dict.fromkeys([*own, *sorted(self.folder / name for name in names)])
-        self._replaced = list(filter(os.path.lexists, paths))
-        self._check_replaceable(self._replaced)
-        others = [path for path in self._replaced if not (redo and path in own)]
+        self._earlier = earlier.files if earlier else []
+        self._found = self._in_the_way(names)
+        self._check_replaceable(self._found)
+        others = [path for path in self._found if not (redo and path in self._earlier)]
         if others and not force:
             found = "results" if earlier and not redo else others[0].name
             raise BinsepError(f"{self.folder} already holds {found}; use --force to overwrite")
+
+    def _in_the_way(self, names: Iterable[str]) -> list[Path]:
+        paths = dict.fromkeys([*self._earlier, *sorted(self.folder / name for name in names)])
+        return list(filter(os.path.lexists, paths))
 
     def _check_replaceable(self, paths: list[Path]) -> None:
         for path in paths:
@@ -71,22 +80,43 @@ class Destination:
         self._drafted.add(name)
         return self._drafts / (name + DRAFT)
 
-    def commit(self) -> None:
-        """Replace the earlier results with the drafts, or raise an error and leave them as they are."""
+    def keep(self, path: Path, name: str) -> None:
+        """Draft a file as it is, with no copy if it is in the folder already."""
+        self.kept[name] = path
+        (link_or_copy if path.is_relative_to(self.folder) else shutil.copyfile)(path, self.draft(name))
+
+    @property
+    def entering(self) -> list[str]:
+        """The names of the drafts that have been written."""
         # The folder is not listed: macOS and Windows put files of their own into it.
-        entering = sorted(name for name in self._drafted if self.draft(name).exists())
-        for name in entering:
-            flush_file(self.draft(name))
+        return sorted(name for name in self._drafted if self.draft(name).exists())
+
+    @property
+    def leaving(self) -> list[Path]:
+        """The files that go when those come."""
+        return self._in_the_way(name for name in self.entering if self.draft(name).is_file())
+
+    def commit(self, revisions: int = 0) -> None:
+        """Replace the earlier results with the drafts, or raise an error and leave them as they are.
+
+        What it takes to undo the first so many `revisions` of the earlier results stays.
+        """
+        entering = self.entering
+        for draft in map(self.draft, entering):
+            for file in draft.iterdir() if draft.is_dir() else [draft]:
+                flush_file(file)
+            if draft.is_dir():
+                flush_folder(draft)
         flush_folder(self._drafts)
         stop_if_cancelled()  # flushing hours of sound takes a while
-        places = (self.folder / name for name in entering)
-        appeared = [path for path in places if os.path.lexists(path) and path not in self._replaced]
-        if appeared and not self._force:
+        leaving = self.leaving
+        if not self._force and (appeared := [path for path in leaving if path not in self._found]):
             raise BinsepError(
                 f"{appeared[0]} appeared during the run, so nothing was saved; use --force to overwrite"
             )
-        leaving = self._replaced + appeared
         self._check_replaceable(leaving)
+        staying = [f"{UNDO}{number + 1}" for number in range(revisions)]
+        leaving += [step for step in self.folder.glob(f"{UNDO}*") if step.name not in staying]
         try:
             Installation.begin(self._drafts, [path.name for path in leaving], entering).finish()
         except (KeyboardInterrupt, SystemExit):
@@ -99,14 +129,23 @@ class Destination:
 def claim(folder: Path) -> Iterator[Destination]:
     """Create and lock a folder, check that it is writable, and clear up after a run that was killed there."""
     with _writing_to(folder) as is_new, ExitStack() as stack:
-        _lock(folder, stack)
+        stack.enter_context(locked(folder))
         if is_new:
             stack.callback(_remove_if_empty, folder)
-        _recover(folder)
+        recovered = _recover(folder)
         drafts = folder / f"{_DRAFTS}{secrets.token_hex(4)}"
         stack.callback(_discard, drafts)
         drafts.mkdir()
-        yield Destination(folder, drafts)
+        yield Destination(folder, drafts, recovered)
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    """Give `target` a file's content, and take no more room where that is possible."""
+    if not source.is_symlink() and os.access(source, os.W_OK):  # flushing opens it for writing
+        with suppress(OSError):  # a file system without links
+            return target.hardlink_to(source)
+    shutil.copyfile(source, target)
+    return None
 
 
 def check_writable(folder: Path) -> None:
@@ -128,31 +167,17 @@ def _writing_to(folder: Path) -> Iterator[bool]:
         raise BinsepError(f"cannot write to {folder}: {error.strerror or error}") from error
 
 
-def _lock(folder: Path, stack: ExitStack) -> None:
-    """Hold a lock that dies with the process. Without one, the later of two runs makes the earlier fail."""
-    if sys.platform == "win32":
-        return
-    import fcntl
-
-    descriptor = os.open(folder, os.O_RDONLY)
-    stack.callback(os.close, descriptor)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise BinsepError(f"another run of binsep is writing to {folder}") from None
-    except OSError:  # a file system that cannot lock folders
-        return
-
-
-def _recover(folder: Path) -> None:
+def _recover(folder: Path) -> list[Installation]:
     """Finish what a killed run had committed to, and remove its other drafts."""
-    committed = folder / _COMMITTED
+    committed, finished = folder / _COMMITTED, []
     if committed.is_dir() and not is_committed(committed):
         Installation.without_journal(committed)
     for drafts in (committed, *folder.glob(f"{_DRAFTS}*")):
         if installation := Installation.unfinished(drafts):
             installation.finish()
+            finished.append(installation)
         _discard(drafts)
+    return finished
 
 
 def _discard(drafts: Path) -> None:

@@ -1,4 +1,4 @@
-"""Tell recordings apart by their content."""
+"""Digests that tell files apart, by their content or their place."""
 
 import hashlib
 import os
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from binsep.audio.reading import STANDARD_INPUT
+from binsep.support.filenames import as_text
 
 _FINGERPRINT_PIECES = 16
 _PIECE_BYTES = 2**16
@@ -31,3 +32,14 @@ def fingerprint_of(inputs: Sequence[str]) -> str | None:
         return fingerprint(files) if STANDARD_INPUT not in inputs and all(map(Path.is_file, files)) else None
     except OSError:
         return None
+
+
+def checksum(path: Path) -> str:
+    """Return the SHA-256 of a whole file."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def location_of(path: str) -> str:
+    """Return a digest of an absolute path with no links in it, which can be sent on."""
+    return hashlib.sha256(as_text(path).encode(errors="backslashreplace")).hexdigest()[:16]

@@ -17,6 +17,7 @@ from typing import Self
 from binsep.errors import BinsepError
 from binsep.files.names import RECORD
 from binsep.support.durable import flush_folder, write_atomically
+from binsep.support.filenames import on_disk
 
 DRAFT = ".partial"  # an ending that no player opens
 _EARLIER = ".earlier"
@@ -48,9 +49,7 @@ class Installation:
             return None
         try:
             journal = json.loads((drafts / _JOURNAL).read_bytes())
-            leaving, entering = list(journal["leaving"]), list(journal["entering"])
-            if any(Path(name).name != name or name in ("", "..") for name in leaving + entering):
-                raise ValueError("not a file's name")
+            leaving, entering = (list(map(file_name, journal[key])) for key in ("leaving", "entering"))
         except (KeyError, TypeError, ValueError) as error:
             raise BinsepError(f"{drafts / _JOURNAL} is damaged; move its folder away") from error
         return cls(drafts, leaving, entering)
@@ -116,6 +115,13 @@ class Installation:
 
     def _aside(self, name: str) -> Path:
         return self.drafts / (name + _EARLIER)
+
+
+def file_name(stored: str) -> str:
+    """Return a name that a journal holds, or raise `ValueError` if it would lead out of its folder."""
+    if Path(stored).name != stored or stored in ("", ".."):
+        raise ValueError("not a file's name")
+    return on_disk(stored)
 
 
 def is_committed(drafts: Path) -> bool:

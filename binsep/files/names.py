@@ -10,6 +10,7 @@ from pathlib import Path
 from binsep.audio.reading import STANDARD_INPUT
 from binsep.audio.writing import FORMATS
 from binsep.errors import InputError
+from binsep.support.filenames import on_disk
 from binsep.support.limits import MAX_SOURCES
 
 RECORD = "separation.json"
@@ -17,11 +18,18 @@ MASKS = "masks.npz"
 REPORT = "report.html"
 RESIDUAL = "residual"
 REPORT_MIXTURE = "report_mixture"
+UNDO = ".binsep-undo-"  # and the number of the revision
 LABELS = {"rttm": "turns.rttm", "audacity": "turns.txt", "textgrid": "turns.TextGrid", "csv": "turns.csv"}
 
 _LONGEST_NAME = 200  # bytes, which leave room for an extension and a draft's ending
 _UNSAFE = re.compile(r'[/\\:*?"<>|]|^[.-]|[. ]$')
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+NAME_RULES = {  # for the report's controls, which take the names that `check_talkers` takes
+    "longest": _LONGEST_NAME,
+    "unsafe": _UNSAFE.pattern,
+    "device": _WINDOWS_DEVICE.pattern,
+    "reserved": [RESIDUAL, REPORT_MIXTURE],
+}
 
 
 def numbered_talkers(n_sources: int = MAX_SOURCES) -> list[str]:
@@ -35,7 +43,7 @@ def sound_names(extension: str, talkers: Sequence[str]) -> list[str]:
     >>> sound_names("wav", ["Ann", "../Bob"])
     ['Ann.wav', '_._Bob.wav', 'residual.wav']
     """
-    return [f"{_file_stem(name)}.{extension}" for name in (*talkers, RESIDUAL)]
+    return [on_disk(f"{_file_stem(name)}.{extension}") for name in (*talkers, RESIDUAL)]
 
 
 def mixture_name(extension: str) -> str:
@@ -53,6 +61,16 @@ def without_stem(talkers: Sequence[str], absent: Sequence[int]) -> str:
     return "without_" + (
         stem if len(stem.encode()) <= _LONGEST_NAME else "+".join(str(i + 1) for i in absent)
     )
+
+
+def without_names(extension: str, talkers: Sequence[str], absent: Sequence[int]) -> tuple[str, str]:
+    """Return the names of the recording without some of the talkers, and of the labels of their overlaps.
+
+    >>> without_names("wav", ["Ann", "Bob"], [1])
+    ('without_Bob.wav', 'overlaps_Bob.txt')
+    """
+    stem = on_disk(without_stem(talkers, absent))
+    return f"{stem}.{extension}", f"overlaps{stem.removeprefix('without')}.txt"
 
 
 def _file_stem(talker: str) -> str:

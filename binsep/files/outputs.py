@@ -16,10 +16,11 @@ from binsep.files.destination import Destination
 from binsep.files.labels import Conversation, write_labels
 from binsep.files.masks import writing_masks
 from binsep.files.mixture import MixtureFile
-from binsep.files.names import MASKS, REPORT, mixture_name, numbered_talkers
+from binsep.files.names import MASKS, mixture_name, numbered_talkers
 from binsep.files.request import Request
 from binsep.files.tracks import Tracks
-from binsep.results import Block, Places, Turn
+from binsep.results import Block, Turn
+from binsep.support.filenames import as_text
 
 if TYPE_CHECKING:
     from binsep.report.page import ReportBuilder
@@ -32,6 +33,7 @@ class Outputs:
     Attributes:
         talkers: What each talker is called.
         tracks: The sound files.
+        report: What gathers the report's sound and pictures, if one is wanted.
         mixture: The one more that the report needs, if it cannot hold the recording.
     """
 
@@ -48,8 +50,8 @@ class Outputs:
         self._recording, self._stream, self._names = recording, stream, names
         self.talkers = list(names or numbered_talkers(len(stream.talkers.delays)))
         self.tracks = Tracks(destination, request, recording, self.talkers, usable)
-        self._report = self._report_builder(usable) if request.report else None
-        is_long = self._report is not None and not self._report.holds_all
+        self.report = self._report_builder(usable) if request.report else None
+        is_long = self.report is not None and not self.report.holds_all
         self.mixture = MixtureFile(destination, request, recording, usable) if is_long else None
 
     @property
@@ -76,7 +78,7 @@ class Outputs:
                     writing_masks(path, **axes, delays=stream.talkers.delays, rate=rate)
                 )
                 takers.append(lambda block: append(self._whole_masks(block)))
-            if (report := self._report) is not None:
+            if (report := self.report) is not None:
                 takers.append(lambda block: report.add(replace(block, masks=self._whole_masks(block))))
             if len(takers) == 1:  # a block that waits for a slow disk should hold no more than it must
                 blocks = map(partial(replace, masks=np.empty((0, 0, 0), np.float32)), blocks)
@@ -88,17 +90,6 @@ class Outputs:
         for kind, file_name in self._request.label_files.items():
             write_labels(self._destination.draft(file_name), kind, conversation)
 
-    def write_report(
-        self, turns: list[Turn], places: Places | None, warnings: list[str], best_channels: list[int]
-    ) -> None:
-        """Draft the report, if it is wanted."""
-        if self._report is not None:
-            warnings = without_folders(warnings, self._recording.names)
-            page = self._report.html(
-                turns=turns, places=places, warnings=warnings, best_channels=best_channels
-            )
-            self._destination.draft(REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
-
     def _whole_masks(self, block: Block) -> np.ndarray:
         return extended(block.masks, len(self._stream.frequencies))
 
@@ -107,7 +98,7 @@ class Outputs:
 
         recording, stream = self._recording, self._stream
         return ReportBuilder(
-            " + ".join(Path(part).name for part in recording.names),
+            " + ".join(as_text(Path(part).name) for part in recording.names),
             recording.rate,
             recording.length,
             stream.talkers,
@@ -122,13 +113,6 @@ class Outputs:
             usable=usable,
             file_channels=self._request.output_channels(recording.channels),
         )
-
-
-def without_folders(warnings: list[str], paths: Iterable[str]) -> list[str]:
-    """Return warnings with only these paths' names: a page is passed on, and paths should not be."""
-    for path in paths:
-        warnings = [warning.replace(path, Path(path).name) for warning in warnings]
-    return warnings
 
 
 def _hand_over(blocks: Iterable[Block], takers: list[Callable[[Block], Any]]) -> None:

@@ -1,9 +1,10 @@
 """`separation.json`: what was separated, how, and what was found. Its presence marks finished results."""
 
+# ruff: noqa: RUF009 (`_field` returns a dataclass's field)
+
 import json
 import os
-from dataclasses import asdict, dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,19 @@ import numpy as np
 
 from binsep.audio.recorders import Alignment
 from binsep.errors import InputError
-from binsep.files.multitrack import Multitrack, decode_multitrack
-from binsep.files.names import RECORD, check_talkers, is_result_name, numbered_talkers, without_stem
+from binsep.files.fingerprints import location_of
+from binsep.files.multitrack import Multitrack
+from binsep.files.names import RECORD, check_talkers, is_result_name, numbered_talkers, without_names
+from binsep.files.typed_json import plain, readable, typed
 from binsep.results import Places, Turn
 
-FORMAT_VERSION = 4
-# A reader of version 1 would misread the results of these options. Other results are still of that version.
-_NEED_VERSION_2 = {"names", "rate", "start", "seconds", "loudness", "best_channel", "turns"}
+FORMAT_VERSION = 5
+
+
+def _field(key: str, *, sparse: bool = False, **default: Any) -> Any:
+    """Declare a field that is stored as `key` or `section.key`. A `sparse` one is left out while empty."""
+    section, _, key = key.rpartition(".")
+    return field(metadata={"section": section, "key": key, "sparse": sparse}, **default)
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,8 @@ class SavedSeparation:
         delays: `(sources,)` seconds, positive when the sound reaches the first channel of `pair` first.
         levels: `(sources,)` dB of that channel over the other.
         count_confidence: How sure the count is, 0 to 1. None when the count was not estimated.
-        inputs: Absolute paths of the input, or `-` for standard input.
+        inputs: The input's files, or `-` for standard input. `separate_file` returns their absolute paths,
+            and stores only their names.
         fingerprint: A digest of the input's size and of pieces from all over it.
         rate: Sample rate of the sound files in Hz. It is the input's, unless another was asked for.
         samples: Length of the sound files.
@@ -60,44 +68,57 @@ class SavedSeparation:
         azimuths: `(sources,)` degrees, negative to the left, and NaN if empty. None with no geometry.
         pair: The two channels of the separation, from 0, that `delays`, `levels` and `places` compare.
         multitrack: What is known of the channels, if there were more than two.
+        overlaps: For each file of `without`, labels of the times at which its talkers overlap others.
+        locations: A digest of the absolute path of each of the `inputs`.
+        state: Tells these results from any others, and from themselves after another revision.
+        checksums: SHA-256 of each file as binsep wrote it, by name. Empty in results that predate them.
     """
 
     folder: Path
-    sources: list[Path]
-    residual: Path
-    masks: Path | None
-    report: Path | None
-    gain: float
-    delays: np.ndarray
-    levels: np.ndarray
-    count_confidence: float | None
-    inputs: list[str]
-    fingerprint: str
-    rate: int
-    samples: int
-    request: dict[str, Any]
-    settings: dict[str, Any]
-    warnings: list[str]
-    version: str
-    names: list[str] = field(default_factory=list)
-    turns: list[Turn] | None = None
-    places: Places | None = None
-    labels: list[Path] = field(default_factory=list)
-    start: float = 0.0
-    input_rate: int | None = None
-    input_samples: int | None = None
-    track: str | None = None
-    alignment: Alignment | None = None
-    best_channels: list[int] | None = None
-    loudness_gains: list[float] | None = None
-    recording_id: str | None = None
-    mixture: Path | None = None
-    same_person: np.ndarray | None = None
-    without: dict[Path, list[int]] = field(default_factory=dict)
-    revisions: list[dict[str, Any]] = field(default_factory=list)
-    azimuths: np.ndarray | None = None
-    pair: tuple[int, int] = (0, 1)
-    multitrack: Multitrack | None = None
+    sources: list[Path] = _field("output.sources")
+    residual: Path = _field("output.residual")
+    masks: Path | None = _field("output.masks")
+    report: Path | None = _field("output.report")
+    gain: float = _field("output.gain")
+    delays: np.ndarray = _field("delays")
+    levels: np.ndarray = _field("levels")
+    count_confidence: float | None = _field("count_confidence")
+    inputs: list[str] = _field("input.paths")
+    fingerprint: str = _field("input.fingerprint")
+    rate: int = _field("output.rate")
+    samples: int = _field("output.samples")
+    request: dict[str, Any] = _field("request")
+    settings: dict[str, Any] = _field("settings")
+    warnings: list[str] = _field("warnings")
+    version: str = _field("version")
+    names: list[str] = _field("names", default_factory=list)
+    turns: list[Turn] | None = _field("turns", default=None)
+    places: Places | None = _field("places", default=None)
+    labels: list[Path] = _field("output.labels", default_factory=list)
+    start: float = _field("input.start", default=0.0)
+    input_rate: int | None = _field("input.rate", default=None)
+    input_samples: int | None = _field("input.samples", default=None)
+    track: str | None = _field("input.track", default=None)
+    alignment: Alignment | None = _field("input.alignment", default=None)
+    best_channels: list[int] | None = _field("output.best_channels", default=None)
+    loudness_gains: list[float] | None = _field("output.loudness_gains", default=None)
+    recording_id: str | None = _field("input.id", sparse=True, default=None)
+    mixture: Path | None = _field("output.mixture", sparse=True, default=None)
+    same_person: np.ndarray | None = _field("same_person", sparse=True, default=None)
+    without: dict[Path, list[int]] = _field("output.without", sparse=True, default_factory=dict)
+    revisions: list[dict[str, Any]] = _field("revisions", sparse=True, default_factory=list)
+    azimuths: np.ndarray | None = _field("azimuths", sparse=True, default=None)
+    pair: tuple[int, int] = _field("pair", default=(0, 1))
+    multitrack: Multitrack | None = _field("multitrack", sparse=True, default=None)
+    overlaps: list[Path] = _field("output.overlaps", sparse=True, default_factory=list)
+    locations: list[str] = _field("input.locations", default_factory=list)
+    state: str | None = _field("state", default=None)
+    checksums: dict[str, str] = _field("output.checksums", default_factory=dict)
+
+    @property
+    def seconds(self) -> float:
+        """The duration of the input, or of its excerpt."""
+        return (self.input_samples or self.samples) / (self.input_rate or self.rate)
 
     @property
     def speaking_times(self) -> list[float] | None:
@@ -116,79 +137,25 @@ class SavedSeparation:
     def files(self) -> list[Path]:
         """Every file of these results."""
         optional = [path for path in (self.masks, self.report) if path is not None]
-        return [*self.sounds, *optional, *self.labels, self.folder / RECORD]
+        return [*self.sounds, *optional, *self.labels, *self.overlaps, self.folder / RECORD]
+
+
+_STORED = [each for each in fields(SavedSeparation) if each.metadata]
 
 
 def encode(saved: SavedSeparation) -> bytes:
     """Return the content of `separation.json`."""
     record: dict[str, Any] = {
-        "format_version": 2 if _NEED_VERSION_2 & saved.request.keys() else 1,
-        "version": saved.version,
+        "format_version": FORMAT_VERSION,
         "n_sources": len(saved.sources),
-        "count_confidence": saved.count_confidence,
-        "names": saved.names,
-        "delays": saved.delays.tolist(),
-        "levels": saved.levels.tolist(),
-        **({} if saved.azimuths is None else {"azimuths": _with_nulls(saved.azimuths)}),
         "speaking_times": saved.speaking_times,
-        "settings": saved.settings,
-        "request": saved.request,
-        "input": {
-            "paths": saved.inputs,
-            "fingerprint": saved.fingerprint,
-            "rate": saved.input_rate or saved.rate,
-            "samples": saved.input_samples or saved.samples,
-            "start": saved.start,
-            "track": saved.track,
-            "alignment": None if saved.alignment is None else asdict(saved.alignment),
-            **({"id": saved.recording_id} if saved.recording_id else {}),
-        },
-        "output": {
-            "sources": [path.name for path in saved.sources],
-            "residual": saved.residual.name,
-            "masks": saved.masks and saved.masks.name,
-            "report": saved.report and saved.report.name,
-            "labels": [path.name for path in saved.labels],
-            "rate": saved.rate,
-            "samples": saved.samples,
-            "gain": saved.gain,
-            "best_channels": saved.best_channels,
-            "loudness_gains": saved.loudness_gains,
-        },
-        "warnings": saved.warnings,
-        "turns": None if saved.turns is None else [turn._asdict() for turn in saved.turns],
-        "places": saved.places and {name: _with_nulls(values) for name, values in vars(saved.places).items()},
     }
-    # Only a record that has one of these keys is of version 3.
-    for section, key, value in [
-        (record["output"], "mixture", saved.mixture and saved.mixture.name),
-        (record["output"], "without", {path.name: tracks for path, tracks in saved.without.items()}),
-        (record, "same_person", saved.same_person is not None and _with_nulls(saved.same_person.round(3))),
-        (record, "revisions", saved.revisions),
-    ]:
-        if value:
-            section[key], record["format_version"] = value, 3
-    if saved.multitrack:  # an earlier reader would take the places for those of left and right
-        record |= {"format_version": 4, "pair": saved.pair, "multitrack": asdict(saved.multitrack)}
+    for each in _STORED:
+        value, place = plain(getattr(saved, each.name)), each.metadata
+        if value or not place["sparse"]:
+            (record.setdefault(place["section"], {}) if place["section"] else record)[place["key"]] = value
     # A file name's undecodable bytes become JSON escapes.
-    return (_as_json(record) + "\n").encode(errors="backslashreplace")
-
-
-def _with_nulls(values: np.ndarray) -> list[Any]:
-    """JSON has no NaN."""
-    return [_with_nulls(row) if row.ndim else float(row) if np.isfinite(row) else None for row in values]
-
-
-def _as_json(value: Any, indent: str = "") -> str:
-    """Return indented JSON in which a list of numbers, and each item of any other list, takes one line."""
-    dumps, inner = partial(json.dumps, ensure_ascii=False), indent + "  "
-    if isinstance(value, dict) and value:
-        brackets, lines = "{}", [f"{dumps(key)}: {_as_json(item, inner)}" for key, item in value.items()]
-    elif isinstance(value, list) and any(isinstance(item, str | list | dict) for item in value):
-        brackets, lines = "[]", list(map(dumps, value))
-    else:
-        return dumps(value)
-    return f"{brackets[0]}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{brackets[1]}"
+    return (readable(record) + "\n").encode(errors="backslashreplace")
 
 
 def load_separation(folder: str | os.PathLike[str]) -> SavedSeparation:
@@ -227,57 +194,38 @@ def check_version(path: Path, found: int, newest: int) -> None:
 
 
 def _decode(folder: Path, record: dict[str, Any]) -> SavedSeparation:
-    def located(name: str) -> Path:
-        if not is_result_name(name, names):  # a rerun deletes what the record lists
-            raise ValueError(f"{name!r} is not the name of a result")
-        return folder / name
+    _migrate(record)
+    values = {}
+    for each in _STORED:
+        section = record[each.metadata["section"]] if each.metadata["section"] else record
+        if each.metadata["key"] in section:
+            values[each.name] = typed(each.type, section[each.metadata["key"]], folder)
+    saved = SavedSeparation(folder, **values)
+    _check(saved)
+    return saved
 
-    def located_without(name: str, tracks: list[int]) -> Path:
-        if name != without_stem(names, tracks) + located(made["residual"]).suffix or min(tracks) < 0:
-            raise ValueError(f"{name!r} is not the name of a result")
-        return folder / name
 
+def _migrate(record: dict[str, Any]) -> None:
+    """Add what earlier versions left unsaid."""
     given, made = record["input"], record["output"]
-    names = list(check_talkers(record.get("names") or numbered_talkers(len(made["sources"]))))
-    turns, places, alignment = record.get("turns"), record.get("places"), given.get("alignment")
-    same_person, azimuths = record.get("same_person"), record.get("azimuths")
-    multitrack, pair = decode_multitrack(record, len(names))
-    return SavedSeparation(
-        folder=folder,
-        sources=[located(name) for name in made["sources"]],
-        residual=located(made["residual"]),
-        masks=located(made["masks"]) if made["masks"] else None,
-        report=located(made["report"]) if made["report"] else None,
-        gain=float(made["gain"]),
-        delays=np.array(record["delays"], float),
-        levels=np.array(record["levels"], float),
-        azimuths=np.array(azimuths, float).reshape(len(names)) if azimuths else None,
-        count_confidence=record["count_confidence"],
-        inputs=list(given["paths"]),
-        fingerprint=given["fingerprint"],
-        rate=int(made.get("rate", given["rate"])),
-        samples=int(made.get("samples", given["samples"])),
-        request=dict(record["request"]),
-        settings=dict(record["settings"]),
-        warnings=list(record["warnings"]),
-        version=record["version"],
-        names=names,
-        turns=turns
-        and [Turn(int(turn["source"]), float(turn["start"]), float(turn["end"])) for turn in turns],
-        places=places and Places(*(np.array(places[key], float) for key in ("times", "delays", "levels"))),
-        labels=[located(name) for name in made.get("labels", ())],
-        start=float(given.get("start", 0)),
-        input_rate=int(given["rate"]),
-        input_samples=int(given["samples"]),
-        track=given.get("track"),
-        alignment=alignment and Alignment(float(alignment["offset"]), float(alignment["drift"])),
-        best_channels=made.get("best_channels"),
-        loudness_gains=made.get("loudness_gains"),
-        recording_id=str(given["id"]) if given.get("id") else None,
-        mixture=located(made["mixture"]) if made.get("mixture") else None,
-        same_person=np.array(same_person, float).reshape(len(names), len(names)) if same_person else None,
-        without={located_without(*each): list(each[1]) for each in made.get("without", {}).items()},
-        revisions=[dict(revision) for revision in record.get("revisions", ())],
-        pair=pair,
-        multitrack=multitrack,
-    )
+    record["output"] = {"rate": given["rate"], "samples": given["samples"]} | made
+    record["names"] = record.get("names") or numbered_talkers(len(made["sources"]))
+    given.setdefault("locations", list(map(location_of, given["paths"])))
+
+
+def _check(saved: SavedSeparation) -> None:
+    count, channels = len(check_talkers(saved.names)), saved.multitrack
+    extension = saved.residual.suffix[1:]
+    absent = [tracks for tracks in saved.without.values() if min(tracks) >= 0]
+    mixes = [name for tracks in absent for name in without_names(extension, saved.names, tracks)]
+    for path in saved.files:  # a rerun deletes what the record lists
+        if path.parent != saved.folder or not (path.name in mixes or is_result_name(path.name, saved.names)):
+            raise ValueError(f"{path.name!r} is not the name of a result")
+    for values, shape in ((saved.azimuths, (count,)), (saved.same_person, (count, count))):
+        if values is not None and values.shape != shape:
+            raise ValueError("its lists are not of one item a talker")
+    if channels and (
+        len(channels.best) != count
+        or not {*saved.pair, *channels.used, *channels.best} <= set(range(len(channels.numbers)))
+    ):
+        raise ValueError("its channels do not agree with each other")

@@ -11,13 +11,12 @@ from typing import Any
 from binsep.audio.reading import STANDARD_INPUT, naming
 from binsep.audio.recording import FileRecording, open_recording
 from binsep.errors import BinsepError, BinsepWarning, InputError
-from binsep.files.completeness import inspect
+from binsep.files.completeness import inspect, was_edited
 from binsep.files.destination import Destination, claim
-from binsep.files.fingerprints import fingerprint, fingerprint_of
+from binsep.files.fingerprints import fingerprint, fingerprint_of, location_of
 from binsep.files.multitrack import Multitrack
 from binsep.files.names import (
     MASKS,
-    RECORD,
     REPORT,
     default_folder,
     excerpt_id,
@@ -27,13 +26,16 @@ from binsep.files.names import (
     stem_of,
 )
 from binsep.files.outputs import Outputs
-from binsep.files.record import SavedSeparation, encode, find_separation
+from binsep.files.record import SavedSeparation, find_separation
+from binsep.files.reporting import draft_report
 from binsep.files.request import Request
+from binsep.files.sealing import draft_record, shareable, without_paths
 from binsep.files.solo import WithoutSolo
 from binsep.files.timing import rounded_turns, thinned_places
 from binsep.files.tracks import output_size
 from binsep.results import Block, Progress
 from binsep.separation.known_turns import GivenTurns, KnownTurns, checked_labels
+from binsep.support.filenames import as_text
 from binsep.support.jobs import stop_if_cancelled
 from binsep.support.limits import MAX_SOURCES
 from binsep.support.version import __version__
@@ -155,7 +157,7 @@ class Job:
     @property
     def called(self) -> str:
         """What RTTM labels call the recording."""
-        return self.recording_id or one_word(stem_of(self.inputs[0]))
+        return as_text(self.recording_id or one_word(stem_of(self.inputs[0])))
 
     def with_own_turns(self) -> "Job":
         """Return the job with its own recording's turns alone, whose file is an input like any other."""
@@ -192,7 +194,6 @@ def run(job: Job, progress: Progress | None = None) -> tuple[SavedSeparation, bo
             if known.turns and not request.names:  # who has a turn is known only now
                 reserve(known.track_names(request.count or MAX_SOURCES))
             saved = _separate(job, recording, known, destination, report)
-        destination.draft(RECORD).write_bytes(encode(saved))
         report("saving", 0)
         destination.commit()
     return saved, False
@@ -204,7 +205,7 @@ def _earlier_results(job: Job) -> SavedSeparation | None:
         return None
     if earlier.fingerprint != fingerprint_of(job.inputs):
         difference = "of another recording, or of this one before it changed"
-    elif earlier.request != job.request.as_json():
+    elif without_paths(earlier.request) != without_paths(job.request.as_json()):
         difference = "made with other options"
     else:
         return earlier
@@ -217,6 +218,14 @@ def _are_whole(earlier: SavedSeparation, *, force: bool) -> bool:
     damaged, shortened = inspect(earlier)
     if shortened and not force:  # it may be the user's edit
         raise BinsepError(f"{shortened[0]} is now shorter than its recording; use --force to overwrite")
+    if damaged and not force:
+        edited = [path.name for path in earlier.files if path not in damaged and was_edited(path, earlier)]
+        if edited or earlier.revisions:
+            work = f"the edits of {edited[0]}" if edited else "their revisions"
+            raise BinsepError(
+                f"{damaged[0]} is missing or damaged, but redoing the results would lose {work}; "
+                "use --force to overwrite"
+            )
     return not damaged and not shortened
 
 
@@ -273,11 +282,10 @@ def _separate(
     if recording.is_excerpt:
         recording_id = excerpt_id(recording_id, recording.start, recording.length / recording.rate)
     outputs.write_labels(recording_id, turns)
-    if request.report:
-        progress("reporting", 0)
-        outputs.write_report(turns, stream.places, recording.warnings + doubts, finish.channels[:-1])
+    paths = [name if name == STANDARD_INPUT else os.path.realpath(name) for name in job.inputs]
+    same_person = stream.talkers.same_person
     *sources, residual = (folder / name for name in outputs.tracks.names)
-    return SavedSeparation(
+    saved = SavedSeparation(
         folder=folder,
         sources=sources,
         residual=residual,
@@ -288,7 +296,8 @@ def _separate(
         levels=stream.talkers.levels,
         azimuths=stream.talkers.azimuths,
         count_confidence=stream.talkers.count_confidence,
-        inputs=[name if name == STANDARD_INPUT else os.path.realpath(name) for name in job.inputs],
+        inputs=paths,
+        locations=list(map(location_of, paths)),
         fingerprint=digest,
         rate=rate,
         samples=length,
@@ -308,11 +317,17 @@ def _separate(
         best_channels=finish.channels if request.best_channel else None,
         loudness_gains=finish.loudness_gains,
         recording_id=recording_id,
-        same_person=stream.talkers.same_person,
+        same_person=None if same_person is None else same_person.round(3),
         mixture=folder / outputs.mixture.name if outputs.mixture else None,
         pair=stream.talkers.pair,
         multitrack=multitrack if recording.channels > 2 else None,
     )
+    stored = shareable(saved, job.inputs + job.protected)
+    if outputs.report is not None:
+        progress("reporting", 0)
+        draft_report(outputs.report, stored, destination)
+    # The caller may know where their own files are.
+    return replace(draft_record(stored, destination), inputs=paths, warnings=saved.warnings)
 
 
 def _named(name: str, blocks: Iterable[Block]) -> Iterator[Block]:

@@ -27,7 +27,7 @@ function watch(audio, { name, url }) {
 
 function offerFiles(sounds) {
   if (faults.size) return;
-  sounds.forEach((audio, track) => watch(audio, recording.files[track]));
+  sounds.forEach((audio, track) => watch(audio, folder.files[track]));
   supplies.files = makeSupply([{ start: 0, seconds: recording.seconds }], sounds);
   choice.hidden = false;
   const isUntouched = !isPlaying() && position() === 0;
@@ -50,4 +50,4 @@ function giveUp(name, fault) {
   tell(`${message} Only the excerpts can be played now.`);
 }
 
-if (recording.files.length) Promise.all(recording.files.map(openFile)).then(offerFiles);
+if (recording.isLong && folder.files.length) Promise.all(folder.files.map(openFile)).then(offerFiles);

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from binsep.errors import InputError
 from binsep.report import advice, drawing, lanes, summaries
 from binsep.report.embedding import asset, data_url, figure_url, picture_url
 from binsep.report.excerpts import Excerpts, encode
+from binsep.report.naming import folder_attribute
 from binsep.results import Block, Places, Separation, Talkers, Turn
 from binsep.support.durable import write_atomically
 from binsep.support.extras import require
@@ -118,22 +118,26 @@ class ReportBuilder:
     def html(
         self,
         *,
+        talkers: Talkers | None = None,
         turns: Sequence[Turn] = (),
         places: Places | None = None,
         warnings: Sequence[str] = (),
         best_channels: Sequence[int] | None = None,
+        stored: dict[str, Any] | None = None,
     ) -> str:
         """Return the page, once every block has been added.
 
         Args:
+            talkers: Where they are, as it is known after the last block.
             turns: Who speaks when, in seconds from the first block, as the stream gives them.
             places: Where each talker is through time, on the same clock.
             warnings: What is doubtful about the result.
             best_channels: The index of the channel in which each talker is heard best, of more than two.
+            stored: What `revising.js` needs to know of the folder of results, if the page has one.
         """
         if self._added != self._length:
             raise InputError(f"the report has {self._added} of the recording's {self._length} samples")
-        tracks = self._excerpts.joined()
+        self._talkers, tracks = talkers or self._talkers, self._excerpts.joined()
         environment = self._jinja.Environment(
             autoescape=True, undefined=self._jinja.StrictUndefined, loader=self._jinja.FunctionLoader(asset)
         )
@@ -143,8 +147,11 @@ class ReportBuilder:
             warnings=warnings,
             is_counted=self._talkers.count_confidence is not None,
             pairs=advice.likely_pairs(self._talkers.same_person, turns),
-            is_stored=bool(self._files),
-            tracks=self._tracks(tracks, best_channels),
+            is_stored=stored is not None,
+            folder=folder_attribute(self._files, stored),
+            has_files=bool(self._files),
+            plays_files=bool(self._files) and not self.holds_all,
+            tracks=self._tracks(tracks, turns, best_channels),
             sides=self._sides,
             is_multitrack=len(self._channels) > 2,
             is_surround=self._file_channels >= SURROUND,
@@ -153,7 +160,7 @@ class ReportBuilder:
                 [int(source), round(float(start), 2), round(float(end), 2)] for source, start, end in turns
             ],
             places=lanes.place_lanes(places, self._seconds),
-            recording={"start": self._start, "seconds": self._seconds, "files": self._linked_files()},
+            recording={"start": self._start, "seconds": self._seconds, "isLong": not self.holds_all},
             whole=self.holds_all,
             part=self._part(),
             excerpts=self._timeline(),
@@ -166,7 +173,7 @@ class ReportBuilder:
             settings={key: json.dumps(value) for key, value in self._settings.items()},
             version=__version__,
             style=asset("page.css"),
-            script="".join(map(asset, SCRIPTS + ("revising.js",) * bool(self._files))),
+            script="".join(map(asset, SCRIPTS + ("revising.js",) * (stored is not None))),
         )
         return page.encode(errors="backslashreplace").decode()  # a file name may not be UTF-8
 
@@ -185,11 +192,13 @@ class ReportBuilder:
         asked = (self._settings.get(option) is not None for option in ("delays", "toward"))
         return self._settings.get("method") == "auto" and any(asked)
 
-    def _tracks(self, tracks: np.ndarray, best_channels: Sequence[int] | None) -> list[dict[str, str]]:
+    def _tracks(
+        self, tracks: np.ndarray, turns: Sequence[Turn], best_channels: Sequence[int] | None
+    ) -> list[dict[str, str]]:
         talkers = self._talkers
         azimuths = np.full(len(talkers.delays), np.nan) if talkers.azimuths is None else talkers.azimuths
         delays, levels = talkers.delays, talkers.levels
-        words = describe_places(delays, levels)
+        words = describe_places(delays, levels, turns)
         notes = [
             f"{place} {describe_azimuth(azimuth)}".strip() + f"\n{1000 * delay:+z.2f} ms, {level:+z.1f} dB"
             for place, delay, level, azimuth in zip(words, delays, levels, azimuths, strict=True)
@@ -239,10 +248,6 @@ class ReportBuilder:
             return []
         masks = summaries.to_rows(self._masks.means(), self._frequencies)
         return [picture_url(mask, drawing.mask_shades(source), 0, 1) for source, mask in enumerate(masks)]
-
-    def _linked_files(self) -> list[dict[str, str]]:
-        files = [] if self.holds_all else self._files
-        return [{"name": name, "url": quote(os.fsencode(name), safe="")} for name in files]
 
     def _part(self) -> str | None:
         edges = self._start, self._start + self._seconds

@@ -5,6 +5,7 @@ const player = document.getElementById("player");
 const slider = document.getElementById("position");
 const choice = document.getElementById("choice");
 const recording = JSON.parse(player.dataset.recording);
+const folder = JSON.parse(document.body.dataset.folder);
 const rows = [...player.querySelectorAll(".track")];
 const playButton = document.getElementById("play");
 

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from binsep import revise, separate_file
 from binsep.audio.resampling import resample
 from binsep.cli.separate_display import Display
 from binsep.files import load_separation
@@ -21,6 +22,7 @@ from tests.audio.forms import encoded
 from tests.files.material import (
     EXAMPLE,
     MIXTURE,
+    QUICK,
     QUICK_FLAGS,
     RATE,
     TWO_SOURCES,
@@ -150,6 +152,71 @@ def test_mono_masks_report_and_gain(separate):
     assert np.load("out/masks.npz")["masks"].shape[0] == 2
     page = Path("out/report.html").read_text()
     assert "&lt;b&gt;.wav" in page and "private" not in page
+
+
+def test_the_first_report_gives_the_levels_and_places_of_the_table_and_the_files(separate):
+    out = separate(EXAMPLE, "--method", "auto", "--seconds", "3", "-n", "2", "--report", "-o", "out").out
+    rows = re.findall(r"(source_\d\.wav) +(\S+) +(\S+) +([a-z ]*[a-z])", out)
+    assert len(rows) == 2
+    for name, delay, level, place in rows:
+        left, right = (soundfile.read(f"out/{name}")[0] ** 2).sum(axis=0)
+        assert float(level) == pytest.approx(10 * np.log10(left / right), abs=0.06)
+        assert f"<small>{place}\n{delay} ms, {level} dB" in Path("out/report.html").read_text("utf-8")
+
+
+def test_no_result_holds_a_folder_of_the_users(separate, tmp_path):
+    private = tmp_path / "Smith v. Jones"
+    talk = record(private / "talk.wav")
+    talk.write_bytes(talk.read_bytes()[:-400])
+    (private / "talk.rttm").write_text(
+        "".join(f"SPEAKER other 1 {at} 0.4 <NA> <NA> {who} <NA> <NA>\n" for at, who in [(0, "A"), (0.5, "B")])
+    )
+    flags = "--method", "auto", "--turns", private / "talk.rttm", "--report", "-o", private / "out"
+    assert f"warning: {talk}: " in separate(talk, *flags).errors[0]
+    saved = load_separation(private / "out")
+    assert saved.inputs == ["talk.wav"]
+    assert any("talk.rttm" in warning for warning in saved.warnings)
+    for data in contents(private / "out").values():
+        assert b"Jones" not in data and os.fsencode(tmp_path.name) not in data
+
+
+def test_redoing_damaged_results_loses_no_edit_and_no_revision(separate):
+    command = record("a.wav"), "-o", "out", "--skip-existing", "--labels", "csv", "--no-garbage"
+    separate(*command)
+    header, *_ = Path("out/turns.csv").read_bytes().splitlines(True)
+    Path("out/turns.csv").write_bytes(header)
+    assert "Skipped" in separate(*command).out
+    Path("out/residual.wav").unlink()
+    assert "would lose the edits of turns.csv" in separate(*command).errors[0]
+    separate(*command, "--force")
+    revise("out", names=["Ann", "Bob"]).residual.unlink()
+    assert "would lose their revisions" in separate(*command).errors[0]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, names of files are always Unicode")
+def test_a_name_that_the_locale_cannot_spell(tmp_path):
+    separate_file(record(tmp_path / "a.wav"), tmp_path / "é", names=["Zoë", "Bob"], labels=["csv"], **QUICK)
+    commands = [
+        ["revise", "é", "--names", "声,Zoë", "--without", "Zoë"],
+        ["revise", "é", "--undo"],
+        ["revise", "é", "--without", "Zoë"],
+        ["separate", "a.wav", *QUICK_FLAGS, "--names", "Zoë,声", "--labels", "rttm", "--report"],
+    ]
+    script = (
+        "import sys; from binsep.cli import main; assert sys.getfilesystemencoding() == 'ascii'\n"
+        "for words in sys.argv[1:]:\n"
+        "    sys.argv[1:] = words.split()\n"
+        "    try: main()\n"
+        "    except SystemExit as ending: assert not ending.code"
+    )
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-c", script, *map(" ".join, commands)]
+    subprocess.run(command, cwd=tmp_path, env=ascii_only, check=True)
+    for folder, names in [("é", ["Zoë", "Bob"]), ("a_separated", ["Zoë", "声"])]:
+        saved = load_separation(tmp_path / folder)
+        assert saved.names == [path.stem for path in saved.sources] == names
+        assert all(path.is_file() for path in saved.files)
+    assert (tmp_path / "é" / "without_Zoë.wav").is_file()
 
 
 def test_two_mono_files_are_left_and_right(separate):

@@ -49,12 +49,14 @@ def test_force_removes_stale_results_and_nothing_else(earlier):
     assert set(contents(OUT)) == {path.name for path in saved.files} | users_files(earlier)
 
 
-def test_a_stale_source_goes_even_if_its_record_was_lost(earlier):
+def test_force_removes_no_file_that_is_neither_listed_nor_written(earlier):
     (OUT / "separation.json").unlink()
+    (OUT / "report_mixture.wav").write_text("mine")
     with pytest.raises(BinsepError, match=r"already holds residual\.wav"):
         separate()
-    separate(n_sources=2, force=True)
-    assert not (OUT / "source_3.wav").exists()
+    separate(force=True, report=True)
+    assert (OUT / "source_3.wav").read_bytes() == earlier["source_3.wav"]
+    assert (OUT / "report_mixture.wav").read_text() == "mine"
 
 
 def test_a_record_cannot_have_other_files_deleted(earlier):

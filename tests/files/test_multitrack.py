@@ -81,7 +81,7 @@ def test_delays_and_levels_compare_the_pair(saved):
 def test_the_record_and_the_report_name_the_channels(saved):
     again = load_separation(saved.folder)
     assert (again.pair, again.multitrack) == (saved.pair, saved.multitrack)
-    assert json.loads((saved.folder / "separation.json").read_text())["format_version"] == 4
+    assert json.loads((saved.folder / "separation.json").read_text())["format_version"] == 5
     page = saved.report.read_text()
     assert all(f"Best in channel {channel + 1}" in page for channel in MICROPHONES)
     assert "ch. {} with ch. {}".format(*np.add(saved.pair, 1)) in page

@@ -13,6 +13,14 @@ from binsep.files.record import encode
 SAMPLE = Path(__file__).parent / "version_1"
 
 
+def assert_written_back(saved):
+    """It becomes the newest version, with all that it held."""
+    old, new = json.loads((saved.folder / "separation.json").read_bytes()), json.loads(encode(saved))
+    assert (new["format_version"], new["pair"]) == (5, old.get("pair", [0, 1]))
+    del new["input"]["locations"], new["output"]["checksums"], new["state"]
+    assert new == old | {"format_version": 5, "pair": new["pair"]}
+
+
 def test_a_version_1_record_opens():
     saved = load_separation(SAMPLE)
     assert [path.name for path in saved.files] == [
@@ -23,7 +31,7 @@ def test_a_version_1_record_opens():
     assert (saved.rate, saved.samples, saved.gain, saved.count_confidence) == (16000, 768, 0.5, 0.9)
 
 
-def test_a_version_2_record_opens_and_is_written_back_the_same():
+def test_a_version_2_record_opens_and_loses_nothing():
     folder = SAMPLE.with_name("version_2")
     saved = load_separation(folder)
     assert [path.name for path in saved.files][:4] == ["Ann.wav", "Bob_2.wav", "residual.wav", "turns.rttm"]
@@ -33,7 +41,7 @@ def test_a_version_2_record_opens_and_is_written_back_the_same():
         1e-4,
         (1, 1, 1.5),
     )
-    assert json.loads(encode(saved)) == json.loads((folder / "separation.json").read_text())
+    assert_written_back(saved)
 
 
 def test_a_version_3_record_opens_and_lists_only_files_that_are_results(tmp_path):
@@ -41,20 +49,20 @@ def test_a_version_3_record_opens_and_lists_only_files_that_are_results(tmp_path
     saved = load_separation(path.parent)
     assert [each.name for each in saved.sounds[3:]] == ["report_mixture.wav", "without_Ann.wav"]
     assert (saved.same_person[0, 1], saved.revisions[0]["merge"]) == (0.25, [["2", "3"]])
-    assert json.loads(encode(saved)) == json.loads(path.read_text())
+    assert_written_back(saved)
     for name in ("report_mixture.wav", "without_Ann.wav"):
         (tmp_path / path.name).write_text(path.read_text().replace(name, "../mine.wav"))
         with pytest.raises(BinsepError, match="not the name of a result"):
             load_separation(tmp_path)
 
 
-def test_a_version_4_record_opens_and_is_written_back_the_same():
+def test_a_version_4_record_opens_and_loses_nothing():
     path = SAMPLE.with_name("version_4") / "separation.json"
     saved = load_separation(path.parent)
     assert saved.multitrack.numbers == [1, 2, 3, 4]
     assert (saved.multitrack.best, saved.pair) == ([0, 1, 2, 3], (0, 2))
     assert [one.offset for one in saved.multitrack.alignments] == pytest.approx([1.5, -3.125, 0], abs=1e-3)
-    assert json.loads(encode(saved)) == json.loads(path.read_text())
+    assert_written_back(saved)
 
 
 def test_a_version_1_mask_file_opens():
@@ -65,9 +73,9 @@ def test_a_version_1_mask_file_opens():
 
 
 def test_newer_versions_are_refused(tmp_path):
-    (tmp_path / "separation.json").write_text(json.dumps({"format_version": 5}))
+    (tmp_path / "separation.json").write_text(json.dumps({"format_version": 6}))
     np.savez(tmp_path / "masks.npz", format_version=2)
-    with pytest.raises(BinsepError, match=r"separation\.json: has format version 5.*upgrade"):
+    with pytest.raises(BinsepError, match=r"separation\.json: has format version 6.*upgrade"):
         load_separation(tmp_path)
     with pytest.raises(BinsepError, match=r"masks\.npz: has format version 2.*upgrade"):
         load_masks(tmp_path / "masks.npz")

@@ -178,7 +178,7 @@ def test_the_record_holds_the_turns_and_places_that_the_library_returns():
     separate(garbage=False)
     written = json.loads(Path("out/separation.json").read_text(), parse_constant=pytest.fail)
     saved = load_separation("out")
-    assert written["format_version"] == 1 and result.turns
+    assert written["format_version"] == 5 and result.turns
     np.testing.assert_allclose(saved.turns, result.turns, atol=1e-3)
     np.testing.assert_allclose(saved.places.delays, result.places.delays, atol=1e-6)
     times = [sum(end - start for who, start, end in result.turns if who == source) for source in range(2)]

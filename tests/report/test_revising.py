@@ -1,19 +1,23 @@
 """The report's controls, and the command that they give, run by a real shell."""
 
 import ast
+import itertools
 import shlex
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from binsep import separate_file
+from binsep import BinsepError, revise, separate_file
 from binsep.cli import app
+from binsep.cli.arguments import words as words_of
 from binsep.files import load_separation
 from binsep.files.record import encode
+from binsep.files.revising.plan import Revision, make_plan
 from binsep.report import write_report
 from binsep.report.advice import likely_pairs
 from binsep.results import Turn
@@ -23,7 +27,7 @@ from tests.report.separations import separation
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
-HOSTILE = "-O'Neil $(touch x) `1` \"<b>\" \\' \N{RIGHT SINGLE QUOTATION MARK}!"
+HOSTILE = "-O'Neil, $(touch x) `1` \"<b>\" \\' \N{RIGHT SINGLE QUOTATION MARK}!"
 DESKTOP = {"viewport": {"width": 1280, "height": 800}}
 
 
@@ -51,8 +55,14 @@ def as_the_shell_reads(command, cwd):
     return ast.literal_eval(printed.stdout)
 
 
-@pytest.mark.parametrize("device", [DESKTOP, PHONE], ids=["desktop, by keyboard", "phone, by touch"])
-def test_the_command_does_what_was_chosen(browser, results, tmp_path, device):
+def fates(page):
+    return page.locator(".edit select").evaluate_all("all => all.map(select => select.value)")
+
+
+@pytest.mark.parametrize(
+    ("device", "keys"), [(DESKTOP, True), (DESKTOP, False), (PHONE, False)], ids=["keys", "mouse", "touch"]
+)
+def test_the_command_does_what_was_chosen(browser, results, tmp_path, device, keys):
     folder = shutil.copytree(results, tmp_path / "Ann's $HOME 100% 声")
     with browser.new_context(
         offline=True, permissions=["clipboard-read", "clipboard-write"], **device
@@ -63,7 +73,7 @@ def test_the_command_does_what_was_chosen(browser, results, tmp_path, device):
 
         def press(role, name):
             control = page.get_by_role(role, name=name)
-            return control.tap() if device is PHONE else control.press("Enter")
+            return control.tap() if device is PHONE else control.press("Enter") if keys else control.click()
 
         expect(page.locator("#advice")).to_contain_text(
             "source_2 and source_3 may be one person (62% likely)"
@@ -74,7 +84,7 @@ def test_the_command_does_what_was_chosen(browser, results, tmp_path, device):
         press("button", "Merge them")
         page.get_by_label("What to do with track 4").press("End")
         name = page.get_by_label("New name of track 2")
-        for typed, obstacle in [("ann", "same name"), ("Smith, Bob", "comma")]:
+        for typed, obstacle in [("ann", "too alike"), ("Residual", "too alike")]:
             name.fill(typed)
             expect(page.locator("#obstacle")).to_contain_text(obstacle)
             expect(page.locator("#run")).to_be_hidden()
@@ -84,7 +94,7 @@ def test_the_command_does_what_was_chosen(browser, results, tmp_path, device):
         press("button", "Copy")
         expect(page.locator("#copy")).to_have_text("Copied")
         words = as_the_shell_reads(page.evaluate("navigator.clipboard.readText()"), tmp_path)
-        assert words == ["revise", str(folder), "--merge", "2,3", "--drop", "4", "--names", f",{HOSTILE} 1"]
+        assert words[:7] == ["revise", str(folder), "--merge", "2,3", "--drop", "4", "--names"]
         assert page.evaluate("document.documentElement.scrollWidth") == device["viewport"]["width"]
 
         name.fill("O'Neil \N{RIGHT SINGLE QUOTATION MARK}$x")
@@ -95,6 +105,9 @@ def test_the_command_does_what_was_chosen(browser, results, tmp_path, device):
         expect(page.locator("#command")).to_contain_text("--merge '1,2,3' --drop 4")
         page.get_by_label("What to do with track 1").select_option("Drop")
         expect(page.locator("#obstacle")).to_have_text("Keep at least one track.")
+        assert fates(page) == ["drop", "1", "2", "drop"]  # as they were chosen
+        page.get_by_label("What to do with track 4").select_option("Keep")
+        expect(page.locator("#obstacle")).to_have_text("Track 2 is merged into one that is not kept.")
 
         assert not app(words, standalone_mode=False)
         assert load_separation(folder).names == ["Ann", f"{HOSTILE} 1"]
@@ -102,6 +115,71 @@ def test_the_command_does_what_was_chosen(browser, results, tmp_path, device):
         expect(page.locator(".track strong")).to_have_text(["Mixture", "Ann", f"{HOSTILE} 1", "Residual"])
         expect(page.locator("#run")).to_be_hidden()
         assert (page.locator("#advice").count(), errors) == (0, [])
+
+
+def command_to_drop_the_first(page):
+    page.get_by_label("What to do with track 1").select_option("Drop")
+    expect(page.locator("#run")).to_be_visible()
+    return shlex.split(page.inner_text("#command"))[1:]
+
+
+def test_a_command_belongs_to_the_state_that_its_page_shows(browser, results, tmp_path):
+    folder = shutil.copytree(results, tmp_path / "out")
+    revise(folder, names=["3", "1", "2", "0"])  # as labels of who speaks when often call them
+    with browser.new_page() as page:
+        page.goto((folder / "report.html").as_uri())
+        first = command_to_drop_the_first(page)
+        app(first, standalone_mode=False)
+        page.get_by_label("What to do with track 2").select_option("Drop")
+        expect(page.locator("#command")).to_contain_text("--drop 1,2")
+        for stale in (first, [*shlex.split(page.inner_text("#command"))[1:], "--force"]):
+            with pytest.raises(BinsepError, match="for other results"):
+                app(stale, standalone_mode=False)
+        page.reload()
+        assert fates(page) == ["keep"] * 3
+        app(command_to_drop_the_first(page), standalone_mode=False)  # the same words, and no repeat
+    assert load_separation(folder).names == ["2", "0"]
+
+
+@pytest.mark.parametrize("place", ["report.html", "other/report.html", "same/report (1).html"])
+def test_a_copied_page_names_no_folder(browser, results, tmp_path, place):
+    other = separate_file(record(tmp_path / "b.wav"), tmp_path / "other", n_sources=4, **QUICK).folder
+    shutil.copytree(results, tmp_path / "same")
+    with browser.new_page() as page:
+        page.goto(shutil.copy(results / "report.html", tmp_path / place).as_uri())
+        _, folder, *options = command_to_drop_the_first(page)
+        expect(page.locator("#in-folder")).to_be_visible()
+    assert folder == "."
+    with pytest.raises(BinsepError, match="for other results"):
+        app(["revise", str(other), *options], standalone_mode=False)
+
+
+@pytest.mark.filterwarnings("ignore:only auto")
+def test_the_page_takes_exactly_the_names_that_the_command_takes(browser, results, tmp_path):
+    saved = revise(shutil.copytree(results, tmp_path / "out"), without=[2, (1, 4)])
+    kinds = [
+        ["", "Ann", "aNN", "source_1", "source_2", "source_3", "Source 3"],
+        ["", "B", "without_B", "without_source_2", "without_Ann+source_4", "residual", "REPORT MIXTURE"],
+        ["a b", "a_b", "a/b", "a\\b", "a\u00a0b", "a\ufeffb", "a:b", "a\u2028b", "a\x85b", "a\tb", "a,b"],
+        ["con", "_CON", "com1.x", "_com1.x", "com\u0663", "_com\u0663", ".a", "-a", "_a", "a.", "a_"],
+        ["Zo\u00eb", "Zoe\u0308", "\u00df", "SS", "\u1e9e", "\u0131", "I", "\u0130", "a\u03c2", "A\u03c3"],
+        ["x" * 200, "x" * 201, "声" * 66, "声" * 67, '"', '""', '"a"', '"a", b', ",", "a,", '"Doc" Lee'],
+    ]
+    cases = [[one, two, "", ""] for kind in kinds for one, two in itertools.product(kind, repeat=2)]
+    with browser.new_page() as page:
+        page.goto(saved.report.as_uri())
+        answers = page.evaluate(
+            """cases => cases.map(names => {
+                names.forEach((name, track) => edits[track].name.value = name);
+                return obstacle() ? null : revision()[1] ?? ",,,";
+            })""",
+            cases,
+        )
+    assert 50 < answers.count(None) < len(cases) - 50
+    for names, option in zip(cases, answers, strict=True):
+        with nullcontext() if option else pytest.raises(BinsepError):
+            make_plan(Revision.of((), (), names, ()), saved)
+        assert option is None or list(words_of(option)) == names
 
 
 def test_a_page_with_no_folder_advises_on_the_count_alone(tmp_path):

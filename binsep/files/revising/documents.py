@@ -12,17 +12,16 @@ from binsep.audio.channels import in_stereo
 from binsep.errors import InputError
 from binsep.files.destination import Destination
 from binsep.files.masks import SavedMasks, reading_masks, writing_masks
-from binsep.files.names import LABELS, MASKS, REPORT, mixture_name, numbered_talkers
-from binsep.files.outputs import without_folders
+from binsep.files.names import LABELS, MASKS
 from binsep.files.record import SavedSeparation
+from binsep.files.reporting import given_names, sound_files, talkers_of
 from binsep.files.revising.plan import Plan
-from binsep.results import Block, Progress, Talkers
+from binsep.results import Block, Progress
 
 if TYPE_CHECKING:
     from binsep.report.page import ReportBuilder
 
 _FRAMES_AT_ONCE = 256
-_OLD_WARNINGS = "These results were revised. The warnings above tell of the tracks as they were before that."
 
 
 def with_recording_id(saved: SavedSeparation) -> SavedSeparation:
@@ -59,10 +58,10 @@ def draft_masks(
             append(np.minimum([masks[group].sum(axis=0) for group in plan.groups], 1))
 
 
-def draft_report(
+def gather_report(
     revised: SavedSeparation, pieces: Iterator[np.ndarray], channels: int, destination: Destination
-) -> bool:
-    """Draft the report from `(tracks, samples, channels)` pieces. Return whether it plays files."""
+) -> "ReportBuilder":
+    """Return a report that has had the `(tracks, samples, channels)` pieces, and the drafted masks."""
     with _drafted_masks(revised, destination) as (axes, take):
         builder = _builder(revised, axes, channels)
         start = frame = 0
@@ -71,17 +70,7 @@ def draft_report(
             frames = len(axes.times) * (start + piece.shape[1]) // revised.samples - frame
             builder.add(Block(start, heard.sum(axis=0), heard[:-1], take(frames), np.zeros(0)))
             start, frame = start + piece.shape[1], frame + frames
-    # A warning begins with the input as it was typed, which the record holds only in full.
-    typed = (part for each in revised.warnings for part in each.partition(": ")[0].split(" + "))
-    warnings = without_folders(revised.warnings, [*revised.inputs, *typed])
-    page = builder.html(
-        turns=revised.turns or [],
-        places=revised.places,
-        warnings=warnings + [_OLD_WARNINGS] * bool(warnings),
-        best_channels=revised.multitrack.best if revised.multitrack else None,
-    )
-    destination.draft(REPORT).write_text(page, encoding="utf-8", errors="backslashreplace")
-    return not builder.holds_all
+    return builder
 
 
 @contextmanager
@@ -100,29 +89,18 @@ def _builder(revised: SavedSeparation, axes: SavedMasks, channels: int) -> "Repo
     from binsep.report.page import ReportBuilder
 
     multitrack = revised.multitrack
-    seconds = (revised.input_samples or revised.samples) / (revised.input_rate or revised.rate)
     return ReportBuilder(
         " + ".join(Path(part).name for part in revised.inputs),
         revised.rate,
         revised.samples,
-        Talkers(
-            revised.delays,
-            revised.levels,
-            revised.count_confidence,
-            revised.same_person,
-            revised.azimuths,
-            pair=revised.pair,
-        ),
+        talkers_of(revised),
         revised.settings,
         axes.frequencies,
         axes.times,
-        names=None if revised.names == numbered_talkers(len(revised.names)) else revised.names,
-        files=[
-            mixture_name(revised.residual.suffix[1:]),
-            *(p.name for p in (*revised.sources, revised.residual)),
-        ],
+        names=given_names(revised),
+        files=sound_files(revised),
         start=revised.start,
-        is_part=revised.request.get("seconds", np.inf) < seconds + 1e-3,
+        is_part=revised.request.get("seconds", np.inf) < revised.seconds + 1e-3,
         channels=multitrack.numbers if multitrack else (1, 2),
         usable=multitrack.used if multitrack else None,
         file_channels=channels,

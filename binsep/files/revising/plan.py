@@ -3,7 +3,9 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
+from pathlib import Path
 from typing import Any, Self
 
 from binsep.errors import InputError
@@ -37,10 +39,7 @@ class Revision:
             _tracks("each item of without", [each] if isinstance(each, Integral | str) else each)
             for each in _listed("without", without)
         ]
-        revision = cls(groups, _tracks("drop", drop), names, [each for each in absent if each])
-        if not (revision.regroups or names or revision.without):
-            raise InputError("there is nothing to revise: give --merge, --drop, --names or --without")
-        return revision
+        return cls(groups, _tracks("drop", drop), names, [each for each in absent if each])
 
     @property
     def regroups(self) -> bool:
@@ -67,13 +66,20 @@ class Plan:
         dropped: The old tracks that go to the residual.
         names: What the new tracks are called.
         without: For each recording to write, the new tracks that it lacks.
+        unchanged: The stored file of each of those that would come out the same.
     """
 
     groups: list[list[int]]
     dropped: list[int]
     names: list[str]
     without: list[list[int]]
+    unchanged: dict[tuple[int, ...], Path]
     warnings: list[str]
+
+    @property
+    def regroups(self) -> bool:
+        """Whether any track's sound changes."""
+        return bool(self.dropped) or any(len(group) > 1 for group in self.groups)
 
     @property
     def leaders(self) -> list[int]:
@@ -81,10 +87,14 @@ class Plan:
         return [group[0] for group in self.groups]
 
 
-def make_plan(revision: Revision, saved: SavedSeparation) -> Plan:
-    """Return the plan for a revision, or say why it cannot be made."""
-    merged = [[_find(track, saved.names) for track in group] for group in revision.merge]
-    dropped = [_find(track, saved.names) for track in revision.drop]
+def make_plan(revision: Revision, saved: SavedSeparation, *, by_number: bool = False) -> Plan:
+    """Return the plan for a revision, or say why it cannot be made.
+
+    `by_number` takes a number for a track's, even if another track has it for a name.
+    """
+    find = partial(_find, names=saved.names, by_number=by_number)
+    merged = [list(map(find, _rejoined(group, saved.names))) for group in revision.merge]
+    dropped = list(map(find, _rejoined(revision.drop, saved.names)))
     used = [*dropped, *(track for group in merged for track in group)]
     if twice := [track for track in used if used.count(track) > 1]:
         raise InputError(
@@ -99,22 +109,24 @@ def make_plan(revision: Revision, saved: SavedSeparation) -> Plan:
     def renumbered(track: str) -> int:
         if track in (revision.names or ()) and not track.isdecimal():
             return names.index(track)
-        if (old := _find(track, saved.names)) in dropped:
+        if (old := find(track)) in dropped:
             raise InputError(f"track {old + 1} is dropped, so no recording can be written without it")
         return new_number[old]
 
-    wanted = [sorted(set(map(renumbered, tracks))) for tracks in revision.without]
-    warnings = []
+    asked = [sorted(set(map(renumbered, _rejoined(each, saved.names + names)))) for each in revision.without]
+    wanted, unchanged, warnings = list(asked), {}, []
     for path, tracks in saved.without.items():
         if not path.exists():  # the user has taken it away
             continue
         if set(tracks).isdisjoint(dropped):
-            wanted.append(sorted({new_number[track] for track in tracks}))
+            wanted.append(absent := sorted({new_number[track] for track in tracks}))
+            if not dropped and absent not in asked and sum(len(groups[new]) for new in absent) == len(tracks):
+                unchanged[tuple(absent)] = path
         else:
             warnings.append(f"{path.name} was removed, since a track that it lacks was dropped")
     without = [list(tracks) for tracks in sorted(set(map(tuple, wanted)))]
     check_talkers(names, [REPORT_MIXTURE, *(without_stem(names, tracks) for tracks in without)])
-    return Plan(groups, dropped, names, without, warnings)
+    return Plan(groups, dropped, names, without, unchanged, warnings)
 
 
 def _listed(option: str, values: Any) -> list[Any]:
@@ -130,8 +142,24 @@ def _tracks(option: str, values: Any) -> list[str]:
     return list(map(str, values))
 
 
-def _find(track: str, names: Sequence[str]) -> int:
-    found = {index for index, name in enumerate(names) if track in (name, str(index + 1))}
+def _rejoined(tracks: list[str], names: Sequence[str]) -> list[str]:
+    """Return the tracks, with those put together again that were cut at the commas of one's name.
+
+    >>> _rejoined(["2", "Dr. Lee", "PhD"], ["Dr. Lee, PhD", "Ann"])
+    ['2', 'Dr. Lee, PhD']
+    """
+    for name in names:
+        parts = [part.strip() for part in name.split(",")]
+        for start in range(len(tracks)):
+            if tracks[start : start + len(parts)] == parts and not set(parts) <= set(names):
+                tracks = [*tracks[:start], name, *tracks[start + len(parts) :]]
+    return tracks
+
+
+def _find(track: str, names: Sequence[str], by_number: bool) -> int:
+    found = {index for index in range(len(names)) if track == str(index + 1)}
+    if not (found and by_number):
+        found |= {index for index, name in enumerate(names) if track == name}
     if len(found) > 1:
         raise InputError(
             f"{track} is the number of one track and the name of another; give other --names first"

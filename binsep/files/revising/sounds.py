@@ -1,9 +1,7 @@
 """Draft the sound files of a revision. A track whose sound stays the same is not encoded again."""
 
-import os
-import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +9,18 @@ import numpy as np
 from binsep.audio.channels import in_stereo
 from binsep.audio.loudness import gain_to
 from binsep.audio.slate import read_slate
-from binsep.audio.writing import FLOAT_WAV, FORMATS, AudioWriter
+from binsep.audio.writing import FLOAT_WAV, FORMATS, AudioWriter, convert
 from binsep.files.destination import Destination
+from binsep.files.labels import Conversation, write_labels
 from binsep.files.names import RESIDUAL
 from binsep.files.record import SavedSeparation
 from binsep.files.revising import removal
 from binsep.files.revising.plan import Plan
+from binsep.files.revising.presence import Presence
 from binsep.files.revising.stored import StoredTracks
 from binsep.files.tracks import Draft, add_slate
-from binsep.results import Progress
+from binsep.results import Progress, Turn
+from binsep.support.filenames import as_text
 
 _FULL_SCALE = 1 - 2**-15
 
@@ -73,7 +74,7 @@ class Sounds:
             draft = self._destination.draft(name)
             has_other_slate = self._slate and label != old_labels[group[0]]
             if len(group) == 1 and self.gain == 1 and not has_other_slate:
-                self.keep(stored.paths[group[0]], name)
+                self._destination.keep(stored.paths[group[0]], name)
                 continue
             weights = self.gain * self.loudness_gains[track] * self.weights[track]
             shape = stored.rate, stored.length, stored.channels
@@ -83,15 +84,6 @@ class Sounds:
                 writer.finish()
             add_slate(draft, self._slate, stored.rate, label, stored.channels)
 
-    def keep(self, path: Path, name: str) -> None:
-        """Draft a stored file as it is, with no copy if it stays in its folder."""
-        draft = self._destination.draft(name)
-        if path.parent == self._destination.folder and not path.is_symlink() and os.access(path, os.W_OK):
-            with suppress(OSError):  # a file system without links
-                return draft.hardlink_to(path)
-        shutil.copyfile(path, draft)
-        return None
-
     def draft_mixture(self, name: str) -> None:
         """Draft the sum of all tracks, in at most two channels."""
         pieces, multitrack = self._stored.pieces(self.weights.sum(axis=0), "writing"), self._saved.multitrack
@@ -99,21 +91,36 @@ class Sounds:
             pieces = (in_stereo(piece, multitrack.used if multitrack else None) for piece in pieces)
         self._draft_mix(name, pieces, min(self._stored.channels, 2))
 
-    def draft_without(self, name: str, absent: list[int], progress: Progress) -> None:
-        """Draft the recording without some of the new tracks, and without their reverberation."""
+    def draft_without(
+        self, name: str, labels: str, absent: list[int], turns: list[Turn] | None, progress: Progress
+    ) -> None:
+        """Draft the recording without some of the new tracks, and the `labels` of where those overlap."""
         stored = self._stored
         others = np.delete(self.weights[:-1], absent, axis=0).sum(axis=0)
-        parts = self.weights[absent].sum(axis=0), others, self.weights[-1]
+        parts = np.array([self.weights[absent].sum(axis=0), others, self.weights[-1]])
+        presence = Presence(stored.pieces(parts, "measuring"), stored.rate, stored.length, turns, absent)
 
-        def told(pieces: Iterable[np.ndarray], done: int = 0) -> Iterator[np.ndarray]:
+        def muted(pieces: Iterable[np.ndarray], done: int = 0) -> Iterator[np.ndarray]:
             for piece in pieces:
+                yield piece * presence.gains(done, done + len(piece))
                 progress("removing", (done := done + len(piece)) / stored.length)
-                yield piece
 
         with ExitStack() as stack:
             person, rest, residual = (stack.enter_context(stored.mixing(each)).read for each in parts)
             pieces = removal.without(person, rest, residual, stored.length, stored.rate)
-            self._draft_mix(name, told(pieces), stored.channels)
+            self._draft_mix(name, muted(pieces), stored.channels)
+        overlaps = [Turn(0, *span) for span in presence.overlaps()]
+        conversation = Conversation("", self._saved.seconds, ["overlap"], overlaps)
+        write_labels(self._destination.draft(labels), "audacity", conversation)
+
+    def keep_without(self, path: Path, name: str) -> None:
+        """Draft a stored recording without someone, under a name that its slate must give too."""
+        if not self._slate or name == path.name:
+            self._destination.keep(path, name)
+            return
+        draft, stored = self._destination.draft(name), self._stored
+        convert(path, draft, self._format, 1.0, [*range(stored.channels)])
+        add_slate(draft, self._slate, stored.rate, as_text(Path(name).stem), stored.channels)
 
     def _draft_mix(self, name: str, pieces: Iterable[np.ndarray], channels: int) -> None:
         """Draft a file of several talkers, at the tracks' gain or at less if it would clip."""
@@ -124,4 +131,4 @@ class Sounds:
                 draft.add(piece)
             draft.finish()
         draft.settle(final, self._format, self.gain)
-        add_slate(final, self._slate, stored.rate, Path(name).stem, channels)
+        add_slate(final, self._slate, stored.rate, as_text(Path(name).stem), channels)

@@ -1,6 +1,7 @@
 import itertools
-import json
+import operator
 import os
+import re
 import shutil
 import tracemalloc
 from dataclasses import replace
@@ -16,6 +17,7 @@ from hypothesis import strategies as st
 
 from binsep import BinsepError, BinsepWarning, Places, Turn, revise, separate_file
 from binsep.audio.slate import Slate, read_slate, write_slate
+from binsep.cli import app
 from binsep.evaluation.scoring.finding import find_sources
 from binsep.files import load_masks, load_separation
 from binsep.files.masks import writing_masks
@@ -48,7 +50,7 @@ def test_tracks_masks_labels_and_record_stay_in_step(folder):
     revise(folder, merge=[(3, "source_1")], drop=[4], names=[None, "Ann"], force=True)
 
     new = load_separation(folder)
-    assert set(contents(folder)) == {path.name for path in new.files} | {"notes.txt"}
+    assert set(contents(folder)) == {path.name for path in new.files} | {"notes.txt", ".binsep-undo-1"}
     assert [path.name for path in new.sources] == ["source_1.wav", "Ann.wav"]
     np.testing.assert_allclose(tracks(new), [sound[1], sound[0] + sound[2], sound[3] + sound[4]], atol=1e-7)
     np.testing.assert_allclose(load_masks(new.masks).masks, [masks[1], masks[0] + masks[2]], atol=1e-6)
@@ -61,7 +63,6 @@ def test_tracks_masks_labels_and_record_stay_in_step(folder):
     np.testing.assert_array_equal(new.places.delays, [[np.nan, 1, np.nan, np.nan], [0, np.nan, 2, np.nan]])
     np.testing.assert_array_equal(new.azimuths, [np.nan, 20])
     assert new.same_person.tolist() == [[1, 0.3], [0.3, 1]]
-    assert json.loads((folder / "separation.json").read_bytes())["format_version"] == 3
 
 
 @given(order=st.permutations(range(1, 5)), fates=st.lists(st.integers(0, 3), min_size=4, max_size=4))
@@ -170,6 +171,9 @@ def test_a_recording_without_someone_follows_later_revisions(folder):
     ("options", "message"),
     [
         ({}, "nothing to revise"),
+        ({"undo": True}, "no revision to undo"),
+        ({"undo": True, "drop": [1]}, "no other change"),
+        ({"drop": [1], "state": "0123456789ab", "force": True}, "for other results"),
         ({"merge": [2, 3]}, "each item of merge must be a list"),
         ({"merge": [(2,)]}, "two tracks or more"),
         ({"merge": [(1, 2), (2, 3)]}, "track 2 is named twice"),
@@ -202,6 +206,8 @@ def test_a_revision_that_cannot_be_made_changes_nothing(folder, options, message
         ("masks.npz", lambda path: os.truncate(path, 9000), "not a mask file"),
         ("masks.npz", lambda path: shutil.copy(RELEASED / path.name, path), "of other results"),
         ("turns.txt", lambda path: path.write_text("0\t1\tmy own label\n"), "turns.txt was edited"),
+        ("turns.csv", lambda path: path.write_bytes(path.read_bytes().splitlines(True)[0]), "was edited"),
+        ("source_1.wav", lambda path: record(path, MIXTURE, subtype="FLOAT"), "source_1.wav was edited"),
         ("separation.json", lambda path: store(path.parent, delays=np.zeros(1)), "is damaged"),
     ],
 )
@@ -211,6 +217,54 @@ def test_files_that_were_changed_are_named_and_kept(folder, name, change, messag
     with pytest.raises(BinsepError, match=message):
         revise(folder, merge=[(1, 2)])
     assert contents(folder) == before
+
+
+@pytest.mark.filterwarnings("ignore:only auto")
+def test_an_edited_recording_without_someone_is_never_replaced_unasked(folder):
+    revise(folder, names=["Ann", "Bob", "Cy", "Di"], without=["Bob"])
+    with (folder / "without_Bob.wav").open("r+b") as file:  # a few samples, as a bleep changes
+        file.seek(50_000)
+        file.write(b"\0\0\0\x3f" * 8)
+    edited = (folder / "without_Bob.wav").read_bytes()
+    revise(folder, merge=[("Cy", "Di")], names=[None, "Robert", None])
+    assert (folder / "without_Robert.wav").read_bytes() == edited
+    for options in ({"without": ["Robert"]}, {"drop": ["Robert"]}, {"merge": [(1, 2)]}):
+        with pytest.raises(BinsepError, match=r"without_Robert\.wav was edited"):
+            revise(folder, **options)
+    revise(folder, without=["Robert"], force=True)
+    assert (folder / "without_Robert.wav").read_bytes() != edited
+    revise(folder, undo=True)
+    assert (folder / "without_Robert.wav").read_bytes() == edited
+
+
+def test_the_recording_is_not_overwritten_where_it_lies_among_its_results(tmp_path):
+    separate_file(record(tmp_path / "Ann.wav"), tmp_path, **QUICK)
+    with pytest.raises(BinsepError, match="is an input"):
+        revise(tmp_path, names=["Ann", "Bob"], force=True)
+
+
+@pytest.mark.filterwarnings("ignore:only auto")
+def test_a_name_can_hold_a_comma(folder):
+    def run(*words):
+        app(["revise", str(folder), *words], standalone_mode=False)
+        return load_separation(folder)
+
+    assert run("--names", '"Dr. Lee, PhD",Ann,"O""Neil, Jr",').names[::2] == ["Dr. Lee, PhD", 'O"Neil, Jr']
+    assert list(run("--without", "Dr. Lee, PhD").without) == [folder / "without_Dr. Lee, PhD.wav"]
+    assert run("--merge", 'Ann,"O""Neil, Jr"').names == ["Dr. Lee, PhD", "Ann", "source_3"]
+
+
+@pytest.mark.filterwarnings("ignore:only auto")
+def test_a_rename_reads_no_sound_and_gives_the_page_that_those_names_would_have(tmp_path):
+    talk, options = record(tmp_path / "talk.wav"), {"report": True, "save_masks": True, **QUICK}
+    names, stages = ["<b>Ann: 1", "Bob & Co"], set()
+    fresh = separate_file(talk, tmp_path / "named", names=names, **options).report
+    separate_file(talk, tmp_path / "out", n_sources=2, **options)
+    revise(tmp_path / "out", without=[2])
+    renamed = revise(tmp_path / "out", names=names, progress=lambda stage, _: stages.add(stage)).report
+    assert stages == {"reading", "saving"}
+    pages = (re.sub('"state": .*"rules"', "", page.read_text("utf-8")) for page in (fresh, renamed))
+    assert operator.eq(*pages)
 
 
 def test_a_full_disk_changes_nothing(folder):
