@@ -1,23 +1,27 @@
 """Describe binsep's public interface as JSON values.
 
-`surface_VERSION.json` is what this prints with that release first on the path. Add one at each release.
+`surface_VERSION.json` is what this prints at that release: the part of it that the manual shows.
 """
 
 import dataclasses
 import inspect
 import json
+import re
 import sys
 import typing
 from importlib import import_module
+from pathlib import Path
 
 from typer.main import get_command
 
 MODULES = ["binsep", *(f"binsep.{name}" for name in ("evaluation", "files", "listening", "report", "scenes"))]
+# The manual never builds these, so the order of their fields is no promise.
+ONLY_RETURNED = {"MaskFit", "SavedMasks", "SavedSeparation", "Separation", "SetScores", "SystemScores"}
 
 
 def library():
     """Every public name, with the members of the classes that it leads to, by the path to each."""
-    import_module("binsep.engine.parameters")  # named in an annotation alone
+    import_module("binsep").estimate_masks  # noqa: B018 (loads a class that an annotation alone names)
     found = {}
     values = {
         f"{name}.{each}": getattr(module, each)
@@ -48,6 +52,20 @@ def commands(command=None, path="binsep"):
             found |= {f"{path} {flag}": entry for flag in (*each.opts, *each.secondary_opts)}
     for name, each in getattr(command, "commands", {}).items():
         found |= commands(each, f"{path} {name}")
+    return found
+
+
+def shown(entries, root):
+    """The commands, the exported names and their fields, and whatever else the manual in `root` shows."""
+    pages = [root / "README.md", *(page for page in root.glob("docs/**/*.md") if page.name != "api.md")]
+    manual = "".join(page.read_text("utf-8") for page in pages)
+    words, found = set(re.findall(r"\w+", " ".join(re.findall(r"(?s)```.*?```|`.*?`", manual)))), {}
+    for path, entry in entries.items():
+        owner, _, name = path.removesuffix("()").rpartition(".")
+        is_exported = owner in MODULES or not owner
+        is_field = owner.rpartition(".")[0] in MODULES and not entry and not path.endswith("()")
+        if is_exported or (owner in found and (is_field or name in words)):
+            found[path] = {} if name in ONLY_RETURNED else entry
     return found
 
 
@@ -110,5 +128,6 @@ def _plain(value):
 
 
 if __name__ == "__main__":
-    lines = (f" {json.dumps(path)}: {json.dumps(entry)}" for path, entry in (library() | commands()).items())
+    promised = shown(library() | commands(), Path())
+    lines = (f" {json.dumps(path)}: {json.dumps(entry)}" for path, entry in promised.items())
     print("{\n" + ",\n".join(lines) + "\n}")

@@ -71,5 +71,5 @@ def test_every_name_argument_attribute_and_flag_is_kept(version):
     ],
 )
 def test_a_break_would_be_found(path, change):
-    released = RELEASES["0.2.0"]
+    released = RELEASES["0.3.0"]
     assert faults(released, released | {path: released.get(path, {}) | change})

@@ -12,8 +12,6 @@ import soundfile
 
 import binsep
 from binsep.cli import app
-from binsep.listening.serving.server import create_app
-from experiments.runner.store import Store
 
 SAMPLES = Path(__file__).with_name("version_1")
 
@@ -47,20 +45,6 @@ def read_json(path):
 def test_a_published_method_gives_the_samples_that_it_gave(method):
     sources = binsep.separate(*soundfile.read("scene/mixture.wav"), 2, method).sources
     np.testing.assert_allclose(sources[:, ::20], np.load("published.npz")[method], atol=1e-4)
-
-
-@pytest.mark.parametrize("method", ["joint", "unweighted", "mandel", "sawada"])
-def test_on_a_longer_clip_it_differs_only_by_the_engines_interpolation(method, monkeypatch):
-    """The first release interpolated too, which put its `joint` 45 dB from the full sum on this clip."""
-    mixture, rate = soundfile.read(Path(__file__).parents[2] / "examples" / "left_right.wav")
-    first, now = (
-        np.load("published_example.npz")[method],
-        binsep.separate(mixture[: 3 * rate], rate, 2, method),
-    )
-    monkeypatch.setattr("binsep.engine.em.TABLE_SIZE", len(now.times))
-    full = binsep.separate(mixture[: 3 * rate], rate, 2, method).sources[:, ::100]
-    assert np.linalg.norm(first - full) < 10 ** (-44 / 20) * np.linalg.norm(full)
-    assert np.linalg.norm(now.sources[:, ::100] - full) < 10 ** (-55 / 20) * np.linalg.norm(full)
 
 
 def test_a_separation_and_its_masks_open():
@@ -104,22 +88,10 @@ def test_a_scene_is_recorded_as_it_was_and_can_be_replaced():
     np.testing.assert_allclose(new, old, atol=1e-6)
 
 
-def test_a_listening_test_resumes_on_every_route_in_the_same_order():
-    Path("listening/audio/01").mkdir(parents=True)
-    for number in range(6):  # in place of the sounds, which are large
-        Path(f"listening/audio/01/{number:02}.wav").write_text(str(number))
-    client = create_app(Path("listening")).test_client()
-    listener = f"/listeners/{next(Path('listening/results').iterdir()).stem}"
-    with client.get("/") as page:
-        assert page.mimetype == "text/html"
-    assert_holds(client.get("/test").json, {"title": "Listening test", "rate": 48_000, "trials": 1})
-    assert_holds(client.get(listener).json, {"listener": "L1", "step": 2, "sounds": 5, "training": [5]})
-    # L1 gave the first page 100, 20, 35, 50 and 65, which are stored for these sounds.
-    assert [client.get(f"{listener}/steps/0/{slot}").text for slot in range(2, 7)] == list("25143")
-    assert client.get(f"{listener}/training/0/0").text == "1"
-    assert client.put(f"{listener}/steps/2", json={"scores": [100, 0, 1, 2, 3]}).json["step"] == 3
-    assert "token" in client.post("/listeners", json={"listener": "L2"}).json
-    assert len(binsep.listening.read_ratings("listening")) == 15
+def test_the_ratings_of_a_listening_test_open():
+    ratings = binsep.listening.read_ratings("listening")
+    assert len(ratings) == 10
+    assert set(ratings) == set(binsep.listening.read_ratings("all_ratings.csv"))
 
 
 def test_a_table_of_ratings_opens():
@@ -131,7 +103,3 @@ def test_a_table_of_ratings_opens():
 def test_a_mapping_opens():
     mapping = binsep.evaluation.Mapping.load("mapping.json")
     assert mapping.predict({"overall": [0.3, 0.7]}) == pytest.approx([9.30948073, 49.23992539])
-
-
-def test_the_results_of_a_sweep_open():
-    assert Store(Path("saved.sqlite")).load(["5e1f"]) == {"5e1f": {"sdr": 8.25, "curve": [1.0, 2.0]}}

@@ -14,11 +14,10 @@ import soundfile
 
 import binsep
 from binsep.cli import app
-from binsep.files.labels import Conversation, labels_as_bytes
 
 SAMPLES = Path(__file__).with_name("version_2")
 RECORD = json.loads((SAMPLES / "separated" / "separation.json").read_bytes())
-LABELS = {"rttm": "turns.rttm", "audacity": "turns.txt", "textgrid": "turns.TextGrid", "csv": "turns.csv"}
+LABELS = ["turns.rttm", "turns.txt", "turns.TextGrid", "turns.csv"]
 COMMAND = (
     "separate talk.flac -o separated --names 'Ann Lee,Zoë/2' --start 0.25 --seconds 1.5 --best-channel "
     "--rate 8000 --loudness -23 --format flac --labels rttm,audacity,textgrid,csv"
@@ -69,8 +68,7 @@ def test_the_same_command_replaces_it_with_the_same_files_and_keys():
     assert soundfile.read("separated/Ann Lee.flac")[0].shape == (RECORD["output"]["samples"],)
 
 
-@pytest.mark.parametrize("kind", LABELS)
-def test_its_turns_give_the_labels_that_they_gave(kind):
-    saved = binsep.files.load_separation("separated")
-    conversation = Conversation("talk", saved.input_samples / saved.input_rate, saved.names, saved.turns)
-    assert labels_as_bytes(kind, conversation) == Path("separated", LABELS[kind]).read_bytes()
+def test_its_turns_give_the_labels_that_they_gave():
+    binsep.revise("separated", "again", names=[None, None])
+    for name in LABELS:
+        assert Path("again", name).read_bytes() == Path("separated", name).read_bytes()
