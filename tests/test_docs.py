@@ -60,7 +60,7 @@ def stand_in_recogniser(speech, **_options):
     """Whisper is no dependency, so a recipe is held to what it hands over: one channel of speech."""
     assert (speech.ndim, speech.dtype) == (1, np.float32)
     assert speech.std() > 1e-3
-    return {"text": "words"}
+    return {"chunks": [{"timestamp": (0.0, None), "text": "words"}]}
 
 
 def run_shell(block):

@@ -1,5 +1,6 @@
 """Plots of a separation, and an HTML page to listen to it. They need the `report` extra."""
 
+from binsep.report.cues import plot_cues
 from binsep.report.page import write_report
 from binsep.report.plots import (
     plot_activity,
@@ -13,6 +14,7 @@ from binsep.report.plots import (
 __all__ = [
     "plot_activity",
     "plot_convergence",
+    "plot_cues",
     "plot_directions",
     "plot_masks",
     "plot_places",

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from binsep.engine.config import BINAURAL_ITERATIONS
 from binsep.report import summaries
 from binsep.results import Places, Turn
 from binsep.support.extras import require
@@ -153,8 +154,6 @@ def draw_convergence(
     log_likelihood: np.ndarray, settings: dict[str, Any], figure: "Figure | None"
 ) -> "Figure":
     """Draw the `(iterations,)` log-likelihood, in two lines where a cue joins late and changes its scale."""
-    from binsep.engine.em import BINAURAL_ITERATIONS  # loads Numba, which a rename has no time for
-
     figure = _figure(figure, HALF, 2.9)
     axes = _styled(figure.subplots())
     iterations = np.arange(len(log_likelihood)) + 1
