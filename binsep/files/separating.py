@@ -56,7 +56,7 @@ def separate_file(
     report: bool = False,
     force: bool = False,
     progress: Progress | None = None,
-    track: int | None = None,
+    track: int | Sequence[int] | None = None,
     start: float = 0.0,
     seconds: float | None = None,
     align: bool = True,
@@ -81,16 +81,16 @@ def separate_file(
         n_sources: As in `binsep.separate`, and so are `method` and the further `options`.
         channels: The channels to take, counted from 1 and on from file to file. By default all.
         format: "wav" (32-bit float), "wav16", "wav24", "flac", "aiff", "ogg", "opus" or "mp3".
-        mono: Write the average of the channels.
+        mono: Write the average of the channels, or each talker's best if the average would cancel someone.
         save_masks: Also write `masks.npz`.
         report: Also write `report.html`. Needs the `report` extra.
         force: Replace earlier results. The input is never replaced.
         progress: Called with a stage and the fraction of it that is done. The stages are "aligning",
             "locating", "compiling", "separating", "measuring", "encoding", "reporting" and "saving".
-        track: Which of several sound tracks to read, counted from 1. By default the file's default one.
-        start: Seconds of the input to pass over.
+        track: The sound track to read, counted from 1, or several. By default all that repeat no others.
+        start: Seconds to pass over, from the earliest start of any file.
         seconds: The most to separate, in seconds. By default all that is left.
-        align: Move later files onto the first one's timeline, if they are from other recorders.
+        align: Move later files into step with the first, if they are from other recorders.
         names: What to call the talkers, left to right or in the order of their own microphones, in files,
             labels and the report. Sets their number.
         best_channel: Write each talker's best channel alone.
@@ -314,7 +314,7 @@ def _separate(
         input_samples=recording.length,
         track=recording.track,
         alignment=next(iter(recording.alignments), None),
-        best_channels=finish.channels if request.best_channel else None,
+        best_channels=finish.channels if finish.is_best_channel else None,
         loudness_gains=finish.loudness_gains,
         recording_id=recording_id,
         same_person=None if same_person is None else same_person.round(3),

@@ -99,10 +99,10 @@ def test_an_excerpt_from_before_the_second_recorder_started(separate):
     assert re.search(r"r\.wav runs only from 0\.7[45]\d? s to .* from 0 s to 0\.7 s", error)
 
 
-@pytest.mark.parametrize(("cuts", "told"), [((1, 0), "dropped its"), ((0, 1), "has no sound for the")])
-def test_a_difference_of_one_sample_is_told_as_that(separate, cuts, told):
+@pytest.mark.parametrize(("cuts", "short"), [((1, 0), 0), ((0, 1), 1)])
+def test_a_difference_of_one_sample_is_told_as_that(separate, cuts, short):
     files = [record(f"{side}.wav", MIXTURE[: RATE - cut, side]) for side, cut in enumerate(cuts)]
-    assert f"1.wav: {told} last 1 sample" in separate(*files).errors[0]
+    assert f"{short}.wav: has no sound for the last 1 sample" in separate(*files).errors[0]
 
 
 @pytest.mark.parametrize("rate", [11_025, 22_050])

@@ -89,14 +89,12 @@ def test_a_cut_off_file_warns_and_the_record_keeps_the_warning():
     assert "cut off" in load_separation(saved.folder).warnings[0]
 
 
-@pytest.mark.parametrize(
-    ("cuts", "warning"), [((0, 800), "has no sound for the last 0.05 s"), ((800, 0), "last 0.05 s")]
-)
-def test_left_and_right_of_different_lengths_keep_the_length_of_the_first(cuts, warning):
+@pytest.mark.parametrize("cuts", [(0, 800), (800, 0)])
+def test_left_and_right_of_different_lengths_are_both_whole(cuts):
     left, right = (MIXTURE[: len(MIXTURE) - cut, side] for side, cut in enumerate(cuts))
-    with pytest.warns(binsep.BinsepWarning, match=warning):
+    with pytest.warns(binsep.BinsepWarning, match=r"has no sound for the last 0\.05 s"):
         saved = binsep.separate_file((record("l.wav", left), record("r.wav", right)), **QUICK)
-    expected = np.c_[left, np.pad(right, (0, 800))[: len(left)]]
+    expected = np.column_stack([np.pad(side, (0, len(MIXTURE) - len(side))) for side in (left, right)])
     np.testing.assert_allclose(sounds(saved).sum(axis=0), expected, atol=1e-4)
 
 

@@ -61,11 +61,12 @@ class Sounds:
 
     def _headroom(self) -> float:
         sums = [track for track, group in enumerate(self._groups) if len(group) > 1]
-        if self._format is FLOAT_WAV or not sums:
+        ceiling = self._format.highest_peak(is_levelled="loudness" in self._saved.request)
+        if ceiling == np.inf or not sums:
             return 1.0
         weights = self.loudness_gains[sums, None] * self.weights[sums]
         peak = max(np.abs(piece).max() for piece in self._stored.pieces(weights, "measuring"))
-        return float(self._format.ceiling / peak) if peak > _FULL_SCALE else 1.0
+        return float(ceiling / peak) if peak > _FULL_SCALE else 1.0
 
     def draft_tracks(self, names: list[str]) -> None:
         """Draft each talker's file and the residual's, under these names."""
