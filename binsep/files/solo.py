@@ -37,10 +37,9 @@ class WithoutSolo:
         if not solos:
             return block
         mixture, sources = block.mixture.copy(), block.sources.copy()
-        heard = slice(1 if self._recording.is_left_and_right else None)  # the second of two has no sound
         withheld = self._recording.read_aside(block.start, block.start + len(mixture))
         for solo in solos:
-            mixture[solo, heard], sources[:, solo] = withheld[solo, heard], 0
+            mixture[solo], sources[:, solo] = withheld[solo], 0
             for channel, wearer in wearers.items():
                 sources[wearer, solo, channel] = mixture[solo, channel]
         return replace(block, mixture=mixture, sources=sources)
