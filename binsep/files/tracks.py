@@ -148,14 +148,15 @@ class Tracks:
     def finish(self, speaking: Collection[int], progress: Progress) -> Finish:
         """Bring the drafts into their final form. `speaking` holds the talkers who have a turn."""
         request, recorded = self._request, self._recording.channels
-        channels = best_channels(
-            np.array([draft.energies[:recorded] for draft in self._drafts]), self._usable
-        )
+        energies = np.array([draft.energies[:recorded] for draft in self._drafts])
+        channels = best_channels(energies, self._usable)
         cancelled = [
             self._talkers[talker]
             for talker in sorted(speaking or range(len(self._talkers)))
             if self._cancelled[talker] > _MOST_CANCELLED * self._heard[talker]
         ]
+        if cancelled:  # the loudest, since a cleaner one would change the balance
+            channels = [self._usable[own[self._usable].argmax()] for own in energies]
         is_best = bool(request.best_channel or cancelled)
         usual = [recorded] if request.mono else [*range(recorded)]
         columns = [[best] if is_best else usual for best in channels]
@@ -163,7 +164,7 @@ class Tracks:
         if cancelled:
             warnings.append(
                 f"the average of the channels would cancel {' and '.join(cancelled)}, "
-                "so each file holds its talker's best channel"
+                "so each file holds its talker's loudest channel"
             )
         peak = max(
             gain * draft.peaks[kept].max()

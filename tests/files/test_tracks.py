@@ -108,6 +108,11 @@ def test_mono_keeps_talkers_about_as_loud_all_round_an_ambisonic_microphone(degr
     assert abs(20 * np.log10(mono[0].std() / mono[1].std())) < 5.5
 
 
+def test_mono_does_not_take_a_cleaner_channel_in_which_a_talker_is_fainter():
+    mono, _ = mono_of(NOISES[:, :RATE] * ambisonic(np.radians([[-90.0], [50.0]])))
+    np.testing.assert_allclose(np.abs(mono), np.abs(NOISES[:, :RATE, 0]), atol=1e-6)
+
+
 def test_mono_keeps_a_talker_who_walks_through_the_null_of_the_average():
     mono, _ = mono_of(NOISES * ambisonic(np.radians(np.linspace([45, 0], [45, 200], 10 * RATE).T)))
     assert mono[1].reshape(10, -1).std(axis=1).min() > 0.09
