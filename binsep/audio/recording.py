@@ -177,7 +177,7 @@ def open_recording(paths: Paths, selection: Selection, progress: Progress) -> It
                 made = [_placed_reader(*each, rate, length) for each in placed]
             return [stack.enter_context(closing(reader)) for reader in made]
 
-        taken = [track for track in decoder.tracks if track not in repeats[0]]
+        taken = [track for track in decoder.tracks if track not in repeats[0].tracks]
         yield FileRecording(
             names,
             numbers,
@@ -226,17 +226,18 @@ def _are_left_and_right(decoders: list[Decoder]) -> bool:
 
 
 def _repeats(file: Measured, selection: Selection) -> Repeats:
-    """Return a file's sound tracks that repeat others, unless the user chose what to take."""
-    if len(file.decoder.tracks) == 1 or selection.tracks_to_open != "all" or selection.channels is not None:
-        return {}
-    with closing(_reader(file, _every_column(file.decoder))) as reader:
-        return find_repeats(reader, file.decoder.rate, file.decoder.tracks)
+    """Return what a file's sound tracks repeat, unless the user chose the channels."""
+    decoder = file.decoder
+    if len(decoder.tracks) == 1 or selection.tracks_to_open is None or selection.channels is not None:
+        return Repeats({}, [])
+    with closing(_reader(file, _every_column(decoder))) as reader:
+        return find_repeats(reader, decoder.rate, decoder.tracks, are_chosen=selection.tracks is not None)
 
 
 def _homes(decoders: list[Decoder], repeats: list[Repeats]) -> dict[int, int]:
-    """Return the index of each channel's file, by the channel's number. Those of repeats are left out."""
-    owners = [(home, t) for home, each in enumerate(decoders) for t in each.tracks for _ in range(t.channels)]
-    return {number: home for number, (home, track) in enumerate(owners, 1) if track not in repeats[home]}
+    """Return the index of each channel's file, by the channel's number. Repeated channels are left out."""
+    owners = [(home, column) for home, each in enumerate(decoders) for column in _every_column(each)]
+    return {n: home for n, (home, column) in enumerate(owners, 1) if column not in repeats[home].channels}
 
 
 def _warnings(
@@ -245,7 +246,7 @@ def _warnings(
     for name, file, left_out in zip(names, files, repeats, strict=True):
         if not is_track_chosen and (notice := track_notice(file.decoder)):
             yield f"{name}: {notice}; --track chooses another"
-        for track, parts in left_out.items():
+        for track, parts in left_out.tracks.items():
             cause = (
                 "repeats " + " and ".join(f"track {part.number}" for part in parts) if parts else "is silent"
             )

@@ -5,13 +5,12 @@ A repeat is a sum of other tracks at all times. One that adds a single word is n
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from binsep.audio.decoders.base import Track
 from binsep.audio.ranges import RangeReader
-
-Repeats = dict[Track, list[Track]]
 
 _FRAME = 0.25  # seconds
 _LONGEST_LAG = 0.06  # seconds of a codec's lead-in that a container may not state
@@ -30,28 +29,45 @@ _FLOORS = (
 _PART = 0.01  # of its power, from which another track is named as a part
 
 
-def find_repeats(reader: RangeReader, rate: int, tracks: Sequence[Track]) -> Repeats:
-    """Return each track to leave out, with those that it repeats: none if it is silent. Two channels stay.
+class Repeats(NamedTuple):
+    """What to leave out.
+
+    Attributes:
+        tracks: Each with those that it repeats: none if it is silent.
+        channels: Theirs, and the second of a stereo track that holds one microphone. Counted from 0.
+    """
+
+    tracks: dict[Track, list[Track]]
+    channels: list[int]
+
+
+def find_repeats(reader: RangeReader, rate: int, tracks: Sequence[Track], *, are_chosen: bool) -> Repeats:
+    """Return what is repeated, though no whole track if they `are_chosen`. Two channels stay.
 
     `reader` gives all their channels side by side. Of copies, a lossless, default or early one stays.
     """
     owners = np.repeat(np.arange(len(tracks)), [track.channels for track in tracks])
     covariances = _covariances(reader, rate, _lags(reader, rate, owners)[owners])
     if not len(covariances):
-        return {}
+        return Repeats({}, [])
     limit = _LOSSY if any(track.is_lossy for track in tracks) else _LOSSLESS
     kept, repeats = np.ones(len(owners), bool), {}
     for track in sorted(tracks, key=lambda track: (not track.is_lossy, track.is_default, -track.number)):
         own = owners == tracks.index(track)
         others = np.flatnonzero(kept & ~own)
-        if len(others) < 2:
+        if are_chosen or len(others) < 2:
             continue
         found = [_parts(covariances, int(channel), others, limit) for channel in np.flatnonzero(own)]
         if None not in found:
             kept &= ~own
             numbers = {owners[channel] for parts in found for channel in parts or ()}
             repeats[track] = [tracks[number] for number in sorted(numbers)]
-    return {track: repeats[track] for track in tracks if track in repeats}
+    if len(tracks) - len(repeats) > 1:
+        for own in (np.flatnonzero(kept & (owners == index)) for index in range(len(tracks))):
+            if len(own) == 2 and _parts(covariances, own[1], own[:1], limit) is not None:
+                kept[own[1]] = False
+    in_order = {track: repeats[track] for track in tracks if track in repeats}
+    return Repeats(in_order, np.flatnonzero(~kept).tolist())
 
 
 def _frames(reader: RangeReader, rate: int) -> Iterator[np.ndarray]:
@@ -116,7 +132,7 @@ def _parts(covariances: np.ndarray, channel: int, others: np.ndarray, limit: flo
     left = covariances @ weights @ weights
     floor = np.clip(_NOISE * np.quantile(powers, 0.1), *np.multiply(_FLOORS, powers.max()))
     usual = np.median(left[powers > floor] / powers[powers > floor])
-    allowed = np.clip(_UNEVEN * usual, _LOSSLESS, _WORST * limit) * powers + floor
+    allowed = np.clip(_UNEVEN * usual, limit, _WORST * limit) * powers + floor
     if left.sum() > limit * powers.sum() or (left > allowed).any():
         return None
     return others[gains**2 > _PART].tolist()

@@ -30,7 +30,7 @@ def video(folder, tracks, codecs):
 @pytest.mark.parametrize(
     ("tracks", "numbers"),
     [
-        pytest.param([[ANN + BOB] * 2, [ANN] * 2, [BOB] * 2], (3, 4, 5, 6), id="a mix and its parts"),
+        pytest.param([[ANN + BOB] * 2, [ANN] * 2, [BOB] * 2], (3, 5), id="a mix and its parts"),
         pytest.param([[ANN], [BOB], [ANN + BOB / 3], [0 * ANN]], (1, 2), id="a mix last, and silence"),
         pytest.param([[LEFT, RIGHT]] * 3, (1, 2), id="copies"),
         pytest.param([[LEFT + RIGHT], [LEFT, RIGHT]], (2, 3), id="mono of stereo"),
