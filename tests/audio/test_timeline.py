@@ -172,6 +172,18 @@ def test_what_follows_damage_in_ogg_keeps_its_time(folder):
     assert re.search(r"[12]\.\d\d to 2\.\d\d s are missing", warned)
 
 
+@pytest.mark.parametrize("codec", ["flac -f flac", "libvorbis -f ogg", "libopus -f ogg"])
+@pytest.mark.parametrize("share", [0.01, 0.04, 0.08])
+def test_what_follows_damage_in_the_first_frames_keeps_its_time(folder, codec, share):
+    def edit(data):
+        start = (8300 if "flac" in codec else data.index(b"OggS", 100)) + round(share * len(data))
+        return data[:start] + bytes(300) + data[start + 300 :]
+
+    samples, _, warned = read(make(folder, f"-i long.wav -c:a {codec}", edit=edit))
+    assert correlate(samples[:, 0], NOISE[3 * RATE :][:8000, 4], "valid").argmax() == 3 * RATE
+    assert re.search(r"(before|to) [01]\.\d\d s", warned)
+
+
 def overwritten(data):
     middle = len(data) // 2
     return data[:middle] + np.random.default_rng(0).bytes(5000) + data[middle + 5000 :]

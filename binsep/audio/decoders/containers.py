@@ -40,6 +40,7 @@ class Container:
         extent: Of its samples, if they lie in one chunk.
         tracks: Its sound tracks that can be decoded.
         origin: The timestamp, in seconds, at which the first picture or sound plays.
+        starts_damaged: Whether damage comes before the first sound.
         codecs: The name of each track's codec, by the index of its stream.
         layouts: Likewise, its channel layout.
         ends: Likewise, the timestamp at which the header says that it ends.
@@ -57,7 +58,7 @@ class Container:
                 raise InputError("not audio: the file has no sound track that can be decoded")
             self.codecs = {stream.index: stream.codec_context.name for stream in streams}
             # A decoded frame knows the rate and channels; the header of an HE-AAC stream may not.
-            firsts, is_damaged = self._first_frames(file, streams)
+            firsts, self.starts_damaged = self._first_frames(file, streams)
             starts = [frame.time for frame in firsts.values()]
             if self.extent and not firsts:  # a whole file of no samples
                 firsts = {s.index: s.codec_context for s in streams if s.sample_rate in PLAUSIBLE_RATES}
@@ -75,7 +76,9 @@ class Container:
             ]
             pictures = [stream for stream in file.streams.video if not _is(stream, "attached_pic")]
             starts += [*map(stated.start_of, pictures), *map(stated.start_of_sound, streams)]
-            starts += [0.0] * (is_damaged and self.format == "flac")  # whose frames are numbered from there
+            starts += [0.0] * (
+                self.starts_damaged and self.format in ("flac", "ogg")
+            )  # which count from there
             self.origin = min((start for start in starts if start is not None), default=0.0)
             self.ends = {stream.index: stated.claimed_end(view, file, stream) for stream in streams}
             if self.format == "ogg" and len(file.streams) == 1 and streams[0].start_time == 0:
@@ -122,9 +125,11 @@ class Container:
     def _first_frames(self, file: Any, streams: list[Any]) -> tuple[dict[int, Any], bool]:
         """Return each stream's first frame, and whether damage came before them."""
         firsts: dict[int, Any] = {}
-        is_damaged = False
-        for packet, frames in self.decoded(file, streams):
+        is_damaged, is_plain_ogg = False, self.format == "ogg" and len(file.streams) == 1
+        for number, (packet, frames) in enumerate(self.decoded(file, streams)):
             is_damaged |= frames is None
+            if is_plain_ogg and packet is not None and not number:
+                is_damaged |= stated.ogg_lost_pages(self.view, packet.pos or 0)
             if frames:
                 firsts.setdefault(packet.stream.index, frames[0])
                 if len(firsts) == len(streams):

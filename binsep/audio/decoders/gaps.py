@@ -41,9 +41,8 @@ class Gaps:
                 lost, last = 0, packet
         if is_elementary and last is not None:
             following = container.view.read(last.pos + last.size, 4096)
-            lost = (any(following) and not _TAG.match(following)) or (
-                container.format == "mp3" and _is_cut(last)
-            )
+            is_junk = any(following) and not _TAG.match(following)
+            lost = is_junk or (container.format == "mp3" and _is_cut(last))
         if lost > _PADDING * bool(container.extent):
             yield 0, 0, None
 
@@ -68,9 +67,9 @@ class Gaps:
                     played = sum(frame.samples / frame.sample_rate for frame in frames)
                     seconds, step, good = seconds + played, max(step, played), good + size
                     sizes.add(size)
-        is_constant = max(sizes) - min(sizes) <= 2  # but for padding
-        a_byte = seconds / good
-        if self._stated is None or frames is None:
+        is_constant = max(sizes, default=0) - min(sizes, default=0) <= 2  # but for padding
+        a_byte = seconds / (good or 1)
+        if self._stated is None or frames is None or not step:
             return a_byte, is_constant
         missing = step * math.ceil((self._stated - seconds) / step)  # the codec's padding was not trimmed
         if missing <= 0 or (is_constant and missing < a_byte * sum(gaps) + step / 2):

@@ -13,6 +13,7 @@ Decoded = tuple[Any, list[Any] | None]
 """A packet and its frames, which are None if it is damaged. The packet is None too if reading failed."""
 
 _OPUS_WITH_LAYOUT = rb"OpusHead.{10}[\0\1]"  # libopus would reorder the channels of others too
+_FLAC_FRAME_0 = re.compile(rb"\xff[\xf8\xf9]..\0", re.DOTALL)
 _CHAIN = 3  # packets of one kind in a row that are taken for sound
 
 
@@ -35,9 +36,8 @@ def _codec(file: Any, stream: Any, is_rifx: bool) -> Any:
     elif is_rifx and codec.name.endswith("le"):  # FFmpeg heeds the byte order in the header alone
         return _in_place_of(codec, codec.name[:-2] + "be")
     elif file.format.name == "ogg" and re.match(_OPUS_WITH_LAYOUT, codec.extradata or b"", re.DOTALL):
-        return _in_place_of(
-            codec, "libopus", request_sample_fmt="flt"
-        )  # FFmpeg's own plays speech 0.5 ms early
+        # FFmpeg's own decoder plays speech half a millisecond early.
+        return _in_place_of(codec, "libopus", request_sample_fmt="flt")
     return codec
 
 
@@ -57,11 +57,18 @@ def _decoded(packets: Iterable[Any], codecs: dict[int, Any], form: str) -> Itera
                 frames = codec.decode(_untrimmed(packet, codec) if form == "ogg" else packet)
             except av.FFmpegError:
                 frames = None
-            if frames and is_first and codec.name == "libopus":  # which leaves the lead-in in the timestamp
-                frames[0].pts, is_first = packet.pts + packet.duration - frames[0].samples, False
+            if frames and is_first:
+                frames[0].pts, is_first = _first_timestamp(packet, codec, frames[0], form), False
             yield packet, None if frames and frames[0].sample_rate not in PLAUSIBLE_RATES else frames
     except (av.FFmpegError, IndexError):  # PyAV has no index for a stream that appears midway
         yield None, None
+
+
+def _first_timestamp(packet: Any, codec: Any, frame: Any, form: str) -> int | None:
+    if codec.name == "libopus":  # which leaves the lead-in in the timestamp
+        return (packet.pts or 0) + packet.duration - frame.samples
+    # With damage near its start, FLAC's first frames come in one packet that is stamped like the last.
+    return 0 if form == "flac" and _FLAC_FRAME_0.match(bytes(packet)) else frame.pts
 
 
 def _untrimmed(packet: Any, codec: Any) -> Any:

@@ -97,6 +97,16 @@ def ogg_is_cut_off(view: View) -> bool:
     return len(page) < 27 or not page[5] & 0x04 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
 
 
+def ogg_lost_pages(view: View, first_read: int) -> bool:
+    """Whether more than whole header pages lie before the byte at which the first sound was found."""
+    start = 0
+    while start < first_read and re.match(
+        rb"OggS\0.(\0{8}|\xff{8}).{13}", page := view.read(start, 282), re.S
+    ):
+        start += 27 + page[26] + sum(page[27 : 27 + page[26]])
+    return start < first_read
+
+
 def avi_is_cut_off(view: View) -> bool:
     """Whether an AVI file ends within one of its parts. One from a pipe states no size."""
     with view.open() as file:

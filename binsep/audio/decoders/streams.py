@@ -41,10 +41,8 @@ class StreamDecoder(Decoder):
         elif container.format == "ogg":
             self.fault = CUT_OFF if stated.ogg_is_cut_off(container.view) else None
         elif extent := container.extent:
-            self.slack = 0
-            self.fault = (
-                UNFINISHED if extent.stated is None else CUT_OFF * (extent.present < extent.stated) or None
-            )
+            is_cut = extent.present < (extent.stated or 0)
+            self.slack, self.fault = 0, UNFINISHED if extent.stated is None else CUT_OFF if is_cut else None
             if pcm := re.fullmatch(r"pcm_(?:[suf](\d+)|alaw|mulaw).*", container.codecs[track.stream]):
                 size = self.channels * (int(pcm[1] or 8) // 8)
                 self.length, self.claimed = extent.present // size, extent.stated and extent.stated // size
@@ -90,6 +88,7 @@ class StreamDecoder(Decoder):
     def _stamped(self, file: Any) -> Iterator[Frame]:
         """Yield the frames with their timestamps."""
         origin, self._last_byte, reached = self._container.origin, 0, 0.0
+        self.fault = CUT_OFF if self._container.starts_damaged and not self.starts_midway else None
         for packet, frames in self._container.decoded(file, [file.streams[self._index]]):
             for frame in frames or ():
                 self._last_byte, stamp = packet.pos or self._last_byte, frame.time
