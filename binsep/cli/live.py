@@ -69,7 +69,7 @@ def command(
             metavar="NAME",
         ),
     ] = "wav",
-    mono: Annotated[bool, _output("Write the average of each talker's two channels.", "--mono")] = False,
+    mono: Annotated[bool, _output("Write one channel for each talker.", "--mono")] = False,
     labels: Annotated[
         str | None, _output("Also write who spoke when: rttm, audacity, textgrid or csv.", metavar="KIND,...")
     ] = None,

@@ -16,6 +16,7 @@ from binsep.audio.reading import STANDARD_INPUT, naming
 from binsep.errors import BinsepWarning, InputError
 from binsep.files.names import LABELS, stem_of
 from binsep.live.card import DEFAULT_DEVICE, Dropouts, Microphones, Speakers
+from binsep.live.downmix import Downmix
 from binsep.live.labels import LabelFiles, TurnLog
 from binsep.live.likeness import Likeness
 from binsep.live.request import Request
@@ -54,6 +55,8 @@ class Session:
             with naming(self.source.name):
                 check_range("the sample rate", self.source.rate, MIN_RATE, MAX_RATE, "Hz")
             self._pair = request.pair_of(self.source.name, self.source.channels)
+            # A sound card's thread plays ahead of the one that writes, so each has its own.
+            self._played, self._written = (Downmix(len(request.numbers), self.source.rate) for _ in range(2))
             self._likeness = Likeness(self.source.name, self.source.rate)
             self.separator = stack.enter_context(
                 OnlineSeparator(
@@ -87,7 +90,7 @@ class Session:
             separated = stack.enter_context(closing(self.source.separated(self._separate, stop)))
             for outputs in self._aligned(separated):
                 outputs = outputs[:, : int(min(outputs.shape[1], most - self.length))]
-                chosen = self._chosen(outputs)
+                chosen = self._chosen(outputs, self._written)
                 self._write(sinks, chosen)
                 self.has_sounded |= chosen.any(axis=(1, 2))
                 self.length += outputs.shape[1]
@@ -107,7 +110,7 @@ class Session:
         request = self.request
         if request.input is not None:
             return stack.enter_context(open_source(request.input, request.raw_layout))
-        speakers = None if request.output_device is None else (request.output_device, self._chosen)
+        speakers = None if request.output_device is None else (request.output_device, self._to_play)
         channels = max(request.channels or (2,))
         card = Microphones(
             request.input_device or DEFAULT_DEVICE,
@@ -166,10 +169,13 @@ class Session:
             except BrokenPipeError:  # the others still get this block, so that all end together
                 self.reader_left = True
 
-    def _chosen(self, outputs: np.ndarray) -> np.ndarray:
+    def _to_play(self, outputs: np.ndarray) -> np.ndarray:
+        return self._chosen(outputs, self._played)
+
+    def _chosen(self, outputs: np.ndarray, downmix: Downmix) -> np.ndarray:
         talker = self.request.talker
         chosen = outputs if talker is None else outputs[talker - 1 : talker]
-        return chosen.mean(axis=2, keepdims=True) if self.request.mono else chosen
+        return downmix(chosen) if self.request.mono else chosen
 
     def _aligned(self, separated: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
         """Take the separator's delay off the start, and add its last samples at the end."""
