@@ -46,7 +46,7 @@ def _show_version(asked: bool) -> None:
 def _options(
     _version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
 ) -> None:
-    """Separate the talkers in a recording of 2 to 8 channels, with no neural network."""
+    """Separate the talkers in a recording."""
 
 
 def _show_warning(message: Warning | str, *_details: Any, **_more: Any) -> None:

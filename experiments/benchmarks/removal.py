@@ -2,7 +2,7 @@
 
 The scenes are those of `conversations`, separated by `auto` with the number of talkers. Each person is
 removed in turn. "Alone" is the fall in level from the mixture while only that person speaks, up to 0.2 s
-after each turn and no sooner than 0.5 s after another's; the noise counts in both, and so limits it.
+after each turn and no sooner than 0.5 s after another's. Muting counts as `SILENCE` dB.
 "Overlap" and "all" are the person's whole image over the error against the true recording without them,
 while another speaks too and over all the time. Harm to the others counts in that error.
 """
@@ -19,6 +19,8 @@ import binsep
 from binsep.results import Turn
 from experiments.benchmarks import suite
 from experiments.benchmarks.conversation_scenes import SETTINGS, Conversation, conversation
+
+SILENCE = 60
 
 
 def _during(turns: list[Turn], time: np.ndarray, before: float = 0, after: float = 0) -> np.ndarray:
@@ -52,8 +54,9 @@ def _energies(talking: Conversation) -> Iterator[np.ndarray]:
 
 
 def _row(name: str, energies: list[np.ndarray]) -> list[str]:
-    with np.errstate(invalid="ignore"):  # someone may never be alone, or never overlap
+    with np.errstate(invalid="ignore", divide="ignore"):  # someone may never be alone, or never overlap
         decibels = 10 * np.log10(np.array(energies)[..., 0] / np.array(energies)[..., 1])
+    decibels = np.minimum(decibels, SILENCE)
     means = [" / ".join(f"{value:.0f}" for value in way) for way in np.nanmean(decibels, axis=0)]
     return [name, *means, f"{np.min(decibels[:, 1, 2]):.0f}"]
 

@@ -93,7 +93,7 @@ def revise(
 
 def _undo(saved: SavedSeparation, destination: Destination, *, force: bool) -> SavedSeparation:
     if not history.has_just_undone(saved, destination):
-        history.draft_earlier(saved, destination)
+        history.draft_earlier(saved, destination, force=force)
         _reserve(saved, destination.entering, destination, force=force)
         _refuse_losing_edits(saved, destination, force=force)
         destination.commit(len(saved.revisions) - 1)

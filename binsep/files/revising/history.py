@@ -34,7 +34,7 @@ def draft_step(saved: SavedSeparation, destination: Destination) -> None:
     (step / _LIST).write_bytes(json.dumps(listing).encode())
 
 
-def draft_earlier(saved: SavedSeparation, destination: Destination) -> None:
+def draft_earlier(saved: SavedSeparation, destination: Destination, *, force: bool) -> None:
     """Draft the files as they were before the last revision. One that it only renamed keeps later edits."""
     step = saved.folder / _step(saved)
     if not saved.revisions:
@@ -50,8 +50,10 @@ def draft_earlier(saved: SavedSeparation, destination: Destination) -> None:
             raise BinsepError(f"{path} is missing, so the last revision cannot be undone")
         destination.keep(path, name)
     for old, new in kept.items():
-        if (saved.folder / new).is_file():  # or the user has taken it away
-            destination.keep(saved.folder / new, old)
+        if (path := saved.folder / new).is_file():
+            destination.keep(path, old)
+        elif path in (*saved.sources, saved.residual) and not force:  # other files can be done without
+            raise BinsepError(f"{path} is missing; put it back, or use --force to undo without it")
 
 
 def has_just_undone(saved: SavedSeparation, destination: Destination) -> bool:

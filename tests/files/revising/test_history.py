@@ -101,6 +101,7 @@ def test_an_undo_keeps_later_edits_or_is_refused(folder):
     [
         (shutil.rmtree, "is not there"),
         (lambda step: (step / "residual.wav.earlier").unlink(), "is missing"),
+        (lambda step: (step.parent / "source_1.wav").unlink(), "put it back"),
         (lambda step: (step / "files.json").write_text('{"stored": [], "kept": {"../a": "b"}}'), "damaged"),
     ],
 )
