@@ -8,16 +8,16 @@ docs/method.md gives the model, and the reason for each stage.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from binsep.audio.faults import one_microphone
 from binsep.audio.faults.inspection import Faults
-from binsep.audio.faults.mending import MendedRecording
 from binsep.diarisation.diariser import Diariser, Finding, Search
 from binsep.diarisation.result import Diarisation
 from binsep.diarisation.selection import select_by_delay, select_toward
+from binsep.results import Turn
 from binsep.separation.enhancement import Enhancement, Enhancer
 from binsep.separation.methods import Method
 
@@ -27,12 +27,12 @@ ARRAY_WINDOWS = (0.080, 0.112)  # dry and in a room: WPE of many channels would 
 
 @dataclass(frozen=True)
 class Auto:
-    """`auto` with its options and stages, as a `Surveyor`. It concludes about the `mended` recording."""
+    """`auto` with its options and stages, as a `Surveyor`. `one_signal` if its channels are alike."""
 
     method: Method
     diariser: Diariser = field(default_factory=Diariser)
     enhancer: Enhancer = field(default_factory=Enhancer)
-    mended: MendedRecording | None = None
+    one_signal: bool = False
     survey_window: ClassVar[float] = ROOM_WINDOW
 
     def survey(
@@ -44,7 +44,7 @@ class Auto:
     def conclude(self, findings: list[Finding]) -> Enhancement:
         """Diarise the recording, and return what separates it."""
         method, diariser = self.method, self.diariser
-        if self.mended and self.mended.faults.one_signal is not None:  # nothing could part two people
+        if self.one_signal:  # nothing could part two people
             diariser = replace(diariser, reviewer=None)
         diarisation = diariser.diarise(self._search, findings)
         if method.delays:
@@ -55,17 +55,25 @@ class Auto:
 
     def separator(self, diarisation: Diarisation) -> Enhancement:
         """Return the second half, for a diarisation from any source."""
-        if self.mended:
-            diarisation = allowing_for_faults(diarisation, self.mended)
+        if self.one_signal and diarisation.confidence is not None:
+            diarisation = replace(
+                diarisation, confidence=min(diarisation.confidence, one_microphone.CONFIDENCE)
+            )
         if self.method.dereverb and not diarisation.room.roominess:  # the user hears a room
             diarisation = replace(diarisation, room=replace(diarisation.room, roominess=1.0))
         return Enhancement(suited(self.method, diarisation), diarisation, self.enhancer)
 
+    def given(self, count: int | None, turns: tuple[Turn, ...]) -> Self:
+        """Return the method with that number of talkers and those known turns, in place of the user's."""
+        return replace(self, method=replace(self.method, n_sources=count, turns=turns))
+
     def wanted(self, faults: Faults) -> Faults:
         """Return the faults less those that the options ask to keep."""
         if self.method.any_sound:
-            faults = replace(faults, buzz=faults.buzz[:0], mains=faults.mains[:0], wind=faults.wind[:0])
-        return replace(faults, lag=0.0) if self.method.delays else faults
+            faults = replace(faults, buzz=(), wind=())
+        if self.method.delays:
+            faults = replace(faults, links=tuple(replace(link, lag=0.0) for link in faults.links))
+        return faults
 
     @property
     def _search(self) -> Search:
@@ -74,20 +82,6 @@ class Auto:
         if method.geometry and method.toward is not None:
             seeds = (method.geometry.delay_at(method.toward),)
         return Search(count, method.max_delay, seeds, method.any_sound, method.turns)
-
-
-def allowing_for_faults(diarisation: Diarisation, mended: MendedRecording) -> Diarisation:
-    """Return a diarisation that warns of the faults, and whose room is not heard where a channel lacks."""
-    room, confidence = diarisation.room, diarisation.confidence
-    lacking = map(tuple, mended.lacking() + np.array([-0.25, 0.25]) * ROOM_WINDOW)
-    if confidence is not None and mended.faults.one_signal is not None:
-        confidence = min(confidence, one_microphone.CONFIDENCE)
-    return replace(
-        diarisation,
-        room=replace(room, dry_spans=(*room.dry_spans, *lacking)),
-        confidence=confidence,
-        warnings=(*mended.faults.warnings(mended.rate), *diarisation.warnings),
-    )
 
 
 def suited(method: Method, diarisation: Diarisation) -> Method:

@@ -1,13 +1,11 @@
 """The second pass over groups of channels that share no sound: their outputs, in the microphones' order."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from binsep.audio.envelopes import total_power
 from binsep.diarisation.identity import SUSPECT_CONFIDENCE
 from binsep.diarisation.result import Diarisation
 from binsep.diarisation.turns import FILTERED
@@ -16,7 +14,8 @@ from binsep.results import Talkers
 from binsep.separation.auto import suited
 from binsep.separation.enhancement import EMPTY, Enhancement
 from binsep.separation.methods import Method
-from binsep.separation.separator import Separated, prepare_sounding
+from binsep.separation.separator import Separated, own_spectra, prepare_sounding, renumbered
+from binsep.separation.subarrays import SubarrayOutputs
 from binsep.support.limits import MAX_SOURCES
 
 
@@ -35,7 +34,7 @@ class Group(NamedTuple):
     numbers: tuple[int, ...]
     blind: Diarisation
     wanted: bool
-    room: Enhancement | None
+    room: Enhancement | SubarrayOutputs | None
     named: list[int]
 
     @property
@@ -48,15 +47,6 @@ class Group(NamedTuple):
         """Its channels, in words."""
         *most, last = map(str, self.numbers)
         return f"channels {', '.join(most)} and {last}" if most else f"channel {last}"
-
-
-def own_spectra(spectra: np.ndarray, channels: Sequence[int]) -> tuple[np.ndarray, float]:
-    """Return some channels at the level of the whole, and their divisor. A lone one gets a silent twin."""
-    own = spectra[list(channels)]
-    own = own if len(own) > 1 else np.concatenate([own, np.zeros_like(own)])
-    level = float(np.sqrt(total_power(own).mean() / total_power(spectra).mean()))
-    own /= level or 1
-    return own, level
 
 
 @dataclass(frozen=True)
@@ -134,7 +124,9 @@ class GroupOutputs:
                 what = "a voice" if group.blind.spoken else "sound with no speech"
                 told.append(f"{what} in {group.name} was left out, and is in the residual")
             if group.room:
-                told += [f"in {group.name}, {_renumbered(text, places)}" for text in group.room.warnings]
+                told += [
+                    f"in {group.name}, {renumbered(text, places.tolist())}" for text in group.room.warnings
+                ]
             elif group.wanted and not group.blind.spoken:
                 told.append(
                     f"talker {places[0] + 1} is all of {group.name}, which does not sound like a voice"
@@ -183,7 +175,3 @@ def _widest(groups: Sequence[Group]) -> Group:
 
 def _may_be_two(found: Diarisation) -> bool:
     return found.outputs > 1 or (found.confidence or 0) <= SUSPECT_CONFIDENCE
-
-
-def _renumbered(warning: str, places: np.ndarray) -> str:
-    return re.sub(r"(?<=talker )\d+", lambda number: str(places[int(number[0]) - 1] + 1), warning)

@@ -5,60 +5,56 @@ that channel is their track, unchanged.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
 from binsep.audio.bleed import Groups
-from binsep.diarisation.diariser import Finding
-from binsep.diarisation.local_sources import SEGMENT_SECONDS
-from binsep.diarisation.result import Diarisation, Track
-from binsep.results import Turn
+from binsep.diarisation.result import Diarisation
+from binsep.separation import heard
 from binsep.separation.auto import Auto
-from binsep.separation.group_outputs import Group, GroupOutputs, own_spectra
+from binsep.separation.group_outputs import Group, GroupOutputs
 from binsep.separation.methods import Method
-from binsep.separation.surveying import survey_chunk
-
-TURN_STEP = 0.1  # seconds
+from binsep.separation.separator import own_spectra, survey_chunk
+from binsep.separation.subarrays import SubarrayAuto
 
 
 @dataclass(frozen=True)
 class GroupedAuto:
-    """`auto` on each of the `groups`, as a `Surveyor`. `numbers` are what messages call the channels."""
+    """One of the `rooms` on each of the `groups`, as a `Surveyor`. Messages call the channels `numbers`."""
 
-    auto: Auto
+    rooms: Sequence[Auto | SubarrayAuto]
     groups: Groups
     numbers: tuple[int, ...]
+    survey_window: ClassVar[float] = Auto.survey_window
 
     @property
     def method(self) -> Method:
         """The options that were given."""
-        return self.auto.method
-
-    @property
-    def survey_window(self) -> float:
-        """See `Surveyor`."""
-        return self.auto.survey_window
+        return self.rooms[0].method
 
     def survey(
         self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, scale: float
-    ) -> list[list[Finding]]:
+    ) -> list[list[Any]]:
         """Return each group's finding in a chunk, unless it is silent there."""
+        parts = (own_spectra(spectra, group) for group in self.groups)
         return [
-            survey_chunk(self._given(None, ()), chunk, own, frequencies, times, scale * level)
-            if level
-            else []
-            for own, level in (own_spectra(spectra, group) for group in self.groups)
+            survey_chunk(room.given(None, ()), chunk, own, frequencies, times, scale * level)
+            for room, (own, level) in zip(self.rooms, parts, strict=True)
         ]
 
-    def conclude(self, findings: list[list[list[Finding]]]) -> GroupOutputs:
+    def conclude(self, findings: list[list[list[Any]]]) -> GroupOutputs:
         """Share out the known turns and any count among the groups, and diarise each."""
         by_group = [[one for chunk in own for one in chunk] for own in zip(*findings, strict=True)]
-        blind = [self._given(None, ()).conclude(own).diarisation for own in by_group]
+        blind = [
+            auto.given(None, ()).conclude(own).diarisation
+            for auto, own in zip(self.rooms, by_group, strict=True)
+        ]
         named = self._named(blind)
         counts, groups = self._counts(blind, named), []
-        for channels, own, found, talkers, count in zip(
-            self.groups, by_group, blind, named, counts, strict=True
+        for auto, channels, own, found, talkers, count in zip(
+            self.rooms, self.groups, by_group, blind, named, counts, strict=True
         ):
             turns = tuple(
                 turn._replace(source=talkers.index(turn.source))
@@ -67,13 +63,10 @@ class GroupedAuto:
             )
             room = None
             if count and len(channels) > 1:
-                room = self._given(self.method.n_sources and count, turns).conclude(own)
+                room = auto.given(self.method.n_sources and count, turns).conclude(own)
             numbers = tuple(self.numbers[channel] for channel in channels)
             groups.append(Group(channels, numbers, found, bool(count), room, talkers))
         return GroupOutputs.of(self.method, groups)
-
-    def _given(self, count: int | None, turns: tuple[Turn, ...]) -> Auto:
-        return replace(self.auto, method=replace(self.method, n_sources=count, turns=turns))
 
     def _named(self, blind: Sequence[Diarisation]) -> list[list[int]]:
         """Return the talkers of the known turns whom each group holds. A lone channel has room for one."""
@@ -85,8 +78,10 @@ class GroupedAuto:
         ]
         matches = np.zeros((talkers, len(blind)))
         for talker, index in np.ndindex(matches.shape):
-            turns = [turn for turn in self.method.turns if turn.source == talker]
-            matches[talker, index] = max((_match(turns, track) for track in blind[index].talkers), default=0)
+            labelled, tracks = heard.spans_in(self.method.turns, talker), blind[index].talkers
+            matches[talker, index] = max(
+                (heard.likeness(labelled, heard.spans_of(t)) for t in tracks), default=0
+            )
         named: list[list[int]] = [[] for _ in blind]
         for talker, seat in zip(*linear_sum_assignment(matches[:, seats], maximize=True), strict=True):
             named[seats[seat]].append(int(talker))
@@ -108,17 +103,3 @@ class GroupedAuto:
         while sum(counts) < wanted and (roomy := [i for i in indices if not (lone[i] and counts[i])]):
             counts[max(roomy, key=lambda i: (blind[i].spoken, doubt[i]))] += 1
         return counts
-
-
-def _match(turns: Sequence[Turn], track: Track) -> float:
-    """Return the share of the turns' time in which a track is heard, and a little for the reverse."""
-    if not track.sources:
-        return 0.0
-    labelled = np.concatenate([np.arange(turn.start, turn.end, TURN_STEP) for turn in turns])
-    heard = np.sort(track.times)
-    return _covered(labelled, heard) + 0.25 * _covered(heard, np.sort(labelled))
-
-
-def _covered(times: np.ndarray, by: np.ndarray) -> float:
-    before, after = (np.searchsorted(by, times + side * SEGMENT_SECONDS) for side in (-1, 1))
-    return float(np.mean(after > before))

@@ -1,11 +1,14 @@
 """Which of a recording's channels a method works on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from binsep.audio.bleed import Groups, groups_sharing_sound
 from binsep.audio.checks import checked_rate
+from binsep.audio.faults.inspection import STEREO
+from binsep.audio.faults.spans import SIDES
 from binsep.audio.multitrack import ChannelChoice, screen_channels
 from binsep.errors import InputError
 from binsep.separation.chunks import Recording
@@ -16,10 +19,11 @@ _HOW = "choose two with --channels, or in Python as in audio[:, [0, 1]]"
 
 @dataclass(frozen=True)
 class Screened:
-    """A `Recording` of the channels that were chosen from a `whole` one."""
+    """A `Recording` of the channels that were chosen from a `whole` one, in `groups` that share sound."""
 
     whole: Recording
     choice: ChannelChoice
+    groups: Groups = STEREO
 
     @property
     def rate(self) -> int:
@@ -35,6 +39,18 @@ class Screened:
     def channels(self) -> int:
         """How many were chosen."""
         return len(self.choice.kept)
+
+    @property
+    def numbers(self) -> tuple[int, ...]:
+        """What the user calls each."""
+        return tuple(self.choice.numbers[channel] for channel in self.choice.kept)
+
+    @property
+    def names(self) -> list[str]:
+        """Each, in a message."""
+        if self.whole.channels == 2:
+            return [f"the {side} channel" for side in SIDES]
+        return [f"channel {number}" for number in self.numbers]
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return `(stop - start, channels)` floats."""
@@ -61,4 +77,9 @@ def screened(recording: Recording, method: Method, numbers: Sequence[int] | None
         raise InputError(
             f"{of_a_pair[0]} describes two channels, and the recording has {len(choice.kept)} to use: {_HOW}"
         )
-    return Screened(recording, choice)
+    usable = Screened(recording, choice)
+    if usable.channels == 2:
+        return usable
+    return replace(
+        usable, groups=groups_sharing_sound(usable.read, usable.length, usable.rate, usable.channels)
+    )

@@ -1,11 +1,13 @@
 """What the two passes ask of a method."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from binsep.audio.conditioning import sounding
+from binsep.audio.envelopes import total_power
 from binsep.results import Talkers
 from binsep.separation.methods import Method
 
@@ -76,6 +78,35 @@ class Separator(Protocol):
         """
 
 
+def survey_chunk(
+    surveyor: Surveyor,
+    index: int,
+    spectra: np.ndarray,
+    frequencies: np.ndarray,
+    times: np.ndarray,
+    scale: float,
+) -> list[Any]:
+    """Return a method's finding in `(channels, freqs, frames)` less any digital silence, if any is left."""
+    frames = sounding(spectra)
+    if len(frames) < len(times):
+        spectra, times = spectra.take(frames, axis=2), times[frames]
+    return [surveyor.survey(index, spectra, frequencies, times, scale)] if len(frames) else []
+
+
+def own_spectra(
+    spectra: np.ndarray, channels: Sequence[int], frames: np.ndarray | bool = True
+) -> tuple[np.ndarray, float]:
+    """Return some channels at the level of the whole, and their divisor. A lone one gets a silent twin.
+
+    Where `(frames,)` flags are false, they are silent.
+    """
+    own = spectra[list(channels)] * frames
+    own = own if len(own) > 1 else np.concatenate([own, np.zeros_like(own)])
+    level = float(np.sqrt(total_power(own).mean() / total_power(spectra).mean()))
+    own /= level or 1
+    return own, level
+
+
 def prepare_sounding(
     separator: Separator, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
 ) -> Callable[[], Separated]:
@@ -95,3 +126,8 @@ def prepare_sounding(
         return Separated(images, masks, log_likelihood)
 
     return with_silence
+
+
+def renumbered(warning: str, places: Sequence[int]) -> str:
+    """Return a warning of a separator whose talkers have those indices among all."""
+    return re.sub(r"(?<=talker )\d+", lambda number: str(places[int(number[0]) - 1] + 1), warning)

@@ -1,19 +1,22 @@
 """The first pass: check every sample, look for recorders' faults, and show every chunk to the method."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from binsep.audio import checks
-from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, centred, normalised, sounding
-from binsep.audio.faults.inspection import Evidence, Faults, diagnose, examine
+from binsep.audio.bleed import Groups
+from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, centred, normalised
+from binsep.audio.faults.inspection import STEREO, Evidence, Faults, diagnose, examine
 from binsep.audio.faults.mending import MendedRecording
 from binsep.audio.stft import Framing
 from binsep.results import Progress
 from binsep.separation.auto import Auto
 from binsep.separation.chunks import Recording, plan_chunks
-from binsep.separation.separator import Surveyor
+from binsep.separation.separator import Surveyor, survey_chunk
 from binsep.support.threads import as_they_come, free_threads
 
 SURVEYED_AT_ONCE = 4  # chunks: each takes its own memory
@@ -26,27 +29,39 @@ def batches(count: int, size: int) -> list[range]:
 
 
 def survey_and_mend(
-    recording: Recording, surveyor: Surveyor, progress: Progress | None = None
+    recording: Recording,
+    surveyor: Surveyor,
+    progress: Progress | None = None,
+    groups: Groups = STEREO,
+    arranged: Callable[[MendedRecording], Surveyor] | None = None,
 ) -> tuple[list[Any], MendedRecording]:
-    """Return a method's findings, and the recording that they are of: `auto` surveys again if it mends it."""
+    """Return a method's findings, and the recording that they are of: `auto` surveys again if it mends it.
+
+    `groups` are the channels that share sound, and `arranged` returns the method as it suits a recording.
+    """
     rate, length = checks.checked_rate(recording.rate), recording.length
     checks.check_length(length, rate)
-    if recording.channels > 2:  # they have been screened, and the faults are those of a stereo recorder
-        findings = _survey(recording, surveyor, progress, None, None)
-        return findings, MendedRecording(recording.read, rate, length, Faults(), recording.channels)
-    channels, evidence, faults = checks.ChannelCheck(rate), list[Evidence](), Faults()
-    findings = _survey(
-        recording, surveyor, progress, channels, evidence if isinstance(surveyor, Auto) else None
-    )
-    channels.finish()
-    if isinstance(surveyor, Auto):
+    mended = MendedRecording(recording.read, rate, length, Faults(), recording.channels)
+    channels = checks.ChannelCheck(rate) if recording.channels == 2 else None  # more have been screened
+    evidence = list[Evidence]() if isinstance(surveyor, Auto) else None
+
+    def survey(channels: checks.ChannelCheck | None, evidence: list[Evidence] | None) -> list[Any]:
+        return _survey(
+            mended, arranged(mended) if arranged else surveyor, progress, groups, channels, evidence
+        )
+
+    findings = survey(channels, evidence)
+    if channels:
+        channels.finish()
+    if evidence and isinstance(surveyor, Auto):
         evidence.sort(key=lambda chunk: chunk.span)
-        faults = surveyor.wanted(diagnose(evidence, recording.read, rate, length))
+        mended = replace(
+            mended, faults=surveyor.wanted(diagnose(evidence, recording.read, rate, length, groups))
+        )
     del evidence
-    mended = MendedRecording(recording.read, rate, length, faults)
-    if faults.need_mending:
+    if mended.faults.need_mending:
         findings.clear()
-        findings = _survey(mended, surveyor, progress, None, None)
+        findings = survey(None, None)
     return findings, mended
 
 
@@ -54,6 +69,7 @@ def _survey(
     recording: Recording,
     surveyor: Surveyor,
     progress: Progress | None,
+    groups: Groups,
     channels: checks.ChannelCheck | None,
     evidence: list[Evidence] | None,
 ) -> list[Any]:
@@ -77,7 +93,9 @@ def _survey(
         spectra = framing.analyse(signal, speech)
         times = (chunks[index].start + framing.hop * np.arange(spectra.shape[2])) / rate
         if evidence is not None:
-            evidence.append(examine(signal, spectra, frequencies[:speech], chunks[index].start, rate, scale))
+            evidence.append(
+                examine(signal, spectra, frequencies[:speech], chunks[index].start, rate, scale, groups)
+            )
         return survey_chunk(surveyor, index, spectra, frequencies[:speech], times, scale)
 
     findings: list[Any] = []
@@ -87,18 +105,3 @@ def _survey(
         if progress:
             progress("locating", chunks[batch[-1]].stop / recording.length)
     return findings
-
-
-def survey_chunk(
-    surveyor: Surveyor,
-    index: int,
-    spectra: np.ndarray,
-    frequencies: np.ndarray,
-    times: np.ndarray,
-    scale: float,
-) -> list[Any]:
-    """Return a method's finding in `(channels, freqs, frames)` less any digital silence, if any is left."""
-    frames = sounding(spectra)
-    if len(frames) < len(times):
-        spectra, times = spectra.take(frames, axis=2), times[frames]
-    return [surveyor.survey(index, spectra, frequencies, times, scale)] if len(frames) else []

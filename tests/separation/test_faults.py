@@ -16,12 +16,14 @@ from binsep import scenes
 from binsep.audio.conditioning import centred, normalised
 from binsep.audio.faults.changes import Splice, Wiring
 from binsep.audio.faults.inspection import Faults, diagnose, examine
+from binsep.audio.faults.links import Link
 from binsep.audio.faults.mending import MendedRecording
 from binsep.audio.stft import Framing
 from binsep.separation.chunks import ArrayRecording, plan_chunks
 from tests.voices import RATE, conversation, placed, room, si_sdr, si_sdrs, voices
 
 SECONDS = 16
+NAMES = ["the left channel", "the right channel"]
 TURNS = [(turn % 2, 2 * turn + 0.1, 2 * turn + 1.9) for turn in range(SECONDS // 2)]
 TIME = np.arange(SECONDS * RATE) / RATE
 
@@ -75,14 +77,14 @@ def swapped(audio, since):
 @pytest.mark.parametrize("rig", ["head", "xy", "lapels"])
 @pytest.mark.parametrize("gains", [(1, 1), (1e-6, -1e-5)])
 def test_a_sound_recording_has_no_fault(rig, gains):
-    assert faults_of(talk(rig).mixture * gains).warnings(RATE) == []
+    assert faults_of(talk(rig).mixture * gains).warnings(RATE, NAMES) == []
 
 
 def test_a_turning_head_is_no_jump_and_no_swap():
     turning = [
         scenes.Movement([0, 7.8, 8.2, SECONDS], [seat, seat, seat + 40, seat + 40]) for seat in (-50, 10)
     ]
-    assert faults_of(scenes.mix(talk().dry, room("A"), turning, snr=40).mixture).warnings(RATE) == []
+    assert faults_of(scenes.mix(talk().dry, room("A"), turning, snr=40).mixture).warnings(RATE, NAMES) == []
 
 
 @pytest.mark.parametrize("form", ["call", "call with an echo", "hard left and centre"])
@@ -90,7 +92,7 @@ def test_silence_in_one_channel_of_a_call_or_a_mix_is_no_fault(form):
     near, far = conversation(TURNS, SECONDS)
     echo = 0.3 * np.roll(far, 700)
     audio = {"call": (near, far), "call with an echo": (near + echo, far)}.get(form, (near + far, far))
-    assert faults_of(np.column_stack(audio)).warnings(RATE) == []
+    assert faults_of(np.column_stack(audio)).warnings(RATE, NAMES) == []
 
 
 @pytest.mark.parametrize("rate", [8_000, 44_100])
@@ -101,7 +103,9 @@ def test_dropouts_are_found_to_the_block(rate):
     (gaps,) = faults_of(audio, rate).gaps
     assert (gaps.channel, gaps.gated, gaps.modelled) == (0, False, False)
     assert gaps.spans == pytest.approx(np.array(spans), abs=0.006)
-    assert "left channel drops out for 0.9 s in all (at 1.0 s, 6.5 s and 12.4 s)" in gaps.warning()
+    assert "left channel drops out for 0.9 s in all (at 1.0 s, 6.5 s and 12.4 s)" in gaps.warning(
+        NAMES[0], is_one_of_two=True
+    )
 
 
 def test_a_gate_that_hides_one_talker_is_named_and_left_in_the_models():
@@ -130,7 +134,7 @@ def test_after_a_swap_each_talker_stays_in_one_file():
 
 @pytest.mark.parametrize(("rig", "samples"), [("head", 64), ("lapels", -64), ("xy", 100)])
 def test_a_jump_is_measured(rig, samples):
-    ((at, wiring),) = faults_of(right_late(talk(rig).mixture, samples, 9.1)).splices
+    ((at, wiring),) = faults_of(right_late(talk(rig).mixture, samples, 9.1)).links[0].splices
     assert at / RATE == pytest.approx(9.1, abs=0.15)
     assert (wiring.swapped, round(wiring.late * RATE)) == (False, samples)
 
@@ -143,7 +147,7 @@ def test_a_channel_that_lags_is_separated_and_stays_late():
 
 def test_a_pumped_gain_is_followed():
     decibels = 7 * np.sin(2 * np.pi * TIME / 1.7)
-    times, found, _ = faults_of(right_gain(talk().mixture, 10 ** (decibels / 20))).pumping
+    times, found, _ = faults_of(right_gain(talk().mixture, 10 ** (decibels / 20))).links[0].pumping
     assert np.std(found - np.interp(times, TIME, decibels)) < 0.4 * decibels.std()
 
 
@@ -152,18 +156,20 @@ def test_buzz_is_subtracted_and_the_speech_stays(mains):
     clean = talk("lapels").mixture
     buzz = sum(np.sin(2 * np.pi * order * mains * TIME + order**2) / order for order in range(1, 60, 2))
     recording = mended(clean + 0.5 * clean.std() * np.outer(buzz, [1, 0.3]))
-    assert recording.faults.mains == pytest.approx([mains], abs=0.02)
+    assert recording.faults.buzz[0].mains == pytest.approx([mains], abs=0.02)
     assert si_sdr(clean, recording.read(0, len(clean))) > 22
 
 
 def test_buzz_is_found_beside_digital_silence():
     buzz = talk().mixture.std() * np.sign(np.sin(2 * np.pi * 50 * TIME))[:, None] / 3
-    assert faults_of((talk().mixture + buzz) * (TIME > 4)[:, None]).mains == pytest.approx([50], abs=0.02)
+    assert faults_of((talk().mixture + buzz) * (TIME > 4)[:, None]).buzz[0].mains == pytest.approx(
+        [50], abs=0.02
+    )
 
 
 def test_a_channel_of_nothing_but_hiss_is_named():
     hiss = 2e-3 * talk().mixture.std() * np.random.default_rng(0).standard_normal(len(TIME))
-    (told,) = faults_of(np.column_stack([hiss, talk().mixture[:, 1]])).warnings(RATE)
+    (told,) = faults_of(np.column_stack([hiss, talk().mixture[:, 1]])).warnings(RATE, NAMES)
     assert "only the right channel holds more than noise" in told
 
 
@@ -171,7 +177,7 @@ def test_wind_is_filtered_out():
     clean, noise = talk().mixture, np.random.default_rng(0).standard_normal((len(TIME), 2))
     wind = sosfilt(butter(2, 60, fs=RATE, output="sos"), noise, axis=0) * np.exp(np.sin(2 * TIME))[:, None]
     recording = mended(clean + wind * clean.std() / wind.std())
-    assert "wind" in recording.faults.warnings(RATE)[0]
+    assert "wind" in recording.faults.warnings(RATE, NAMES)[0]
     assert si_sdr(clean, recording.read(0, len(clean))) > 10
 
 
@@ -201,10 +207,10 @@ def test_undoing_the_wiring_and_putting_it_back_moves_no_sample(changes, lag):
     audio = centred(np.random.default_rng(0).standard_normal((1000, 2))).T
     splices = tuple(Splice(sample, Wiring(swap, late / RATE)) for sample, swap, late in sorted(changes))
     recording = MendedRecording(
-        ArrayRecording(audio, RATE).read, RATE, 1000, Faults(lag=lag / RATE, splices=splices)
+        ArrayRecording(audio, RATE).read, RATE, 1000, Faults(links=(Link(lag=lag / RATE, splices=splices),))
     )
-    recorded, whole, withheld = recording.mend(0, 1000)
-    back = recording.as_recorded((whole + (0 if withheld is None else withheld))[None], 0)[0]
+    recorded, whole = recording.mend(0, 1000)
+    back = recording.as_recorded(whole[None], 0)[0]
     same = np.isclose(back, recorded)
     assert np.array_equal(recorded, audio)
     assert (~same).sum() <= 40 * (len(changes) + 1)

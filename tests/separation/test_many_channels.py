@@ -47,9 +47,7 @@ def test_a_muted_microphone_splits_nobody_stays_silent_and_is_reported():
     scene, muted = podcast(), slice(0, int(3.5 * RATE))  # until its talker first speaks
     mixture, early = scene.mixture.copy(), scene.early_images.copy()
     mixture[muted, 2] = early[:, muted, 2] = 0
-    with pytest.warns(
-        binsep.BinsepWarning, match="channel 3 is muted or gated for 4 s in all, first at 0.0 s"
-    ):
+    with pytest.warns(binsep.BinsepWarning, match="channel 3 is silent from 0.0 s to 3.5 s"):
         sources = binsep.separate(mixture, RATE).sources
     assert si_sdrs(early, sources).min() > 10
     assert not sources[:, : muted.stop - 1, 2].any()

@@ -26,14 +26,14 @@ HIGHEST = 8000.0  # Hz
 
 
 class Buzz(NamedTuple):
-    """The mains in a chunk: its frequency in Hz, and its `(2,)` power in a frame of each channel."""
+    """The mains in a chunk: its frequency in Hz, and its `(channels,)` power in a frame of each."""
 
     frequency: float
     powers: np.ndarray
 
 
 def find_buzz(spectra: np.ndarray, frequencies: np.ndarray) -> Buzz | None:
-    """Return the mains in `(2, freqs, frames)` spectra with no frame left out, if it is there."""
+    """Return the mains in `(channels, freqs, frames)` spectra with no frame left out, if it is there."""
     frames, spacing = spectra.shape[2], float(frequencies[1])
     if frames < FEWEST_FRAMES:
         return None
@@ -63,7 +63,7 @@ def find_buzz(spectra: np.ndarray, frequencies: np.ndarray) -> Buzz | None:
 
 
 def without_buzz(signal: np.ndarray, rate: int, frequency: float) -> np.ndarray:
-    """Return a `(2, samples)` signal, whose level is near 1, less the harmonics of about that many Hz."""
+    """Return a `(samples,)` signal, whose level is near 1, less the harmonics of about that many Hz."""
     framing = Framing.for_rate(rate, WINDOW)
     frequencies, reach = framing.frequencies(rate), round(MEAN_SECONDS / 2 * rate / framing.hop)
     rows = int(np.searchsorted(frequencies, HIGHEST))
@@ -72,20 +72,17 @@ def without_buzz(signal: np.ndarray, rate: int, frequency: float) -> np.ndarray:
     def mean(values: np.ndarray) -> np.ndarray:
         return windowed_sum(windowed_sum(values.T, reach), reach // 2).T
 
-    cleaned = signal.copy()
-    for channel in cleaned:
-        spectra = framing.analyse(channel)
-        carriers = np.exp(2j * np.pi * framing.hop / rate * np.outer(nearest, np.arange(spectra.shape[1])))
-        still = spectra[:rows] * carriers.conj()
-        lines, floor = np.zeros_like(still), 1e-4 * np.median(power(still), axis=1, keepdims=True) + 1e-12
-        heard = power(still).sum(axis=0) > 1e-6 * np.median(power(still).sum(axis=0))
-        for _ in range(3):
-            rest = smooth(power(still - lines), across_bins=1 / 3, across_frames=1 / 3)
-            weights = heard / (windowed_sum(rest.T, 2).T / 5 + floor) + 1e-20
-            total = mean(weights)
-            lines = (mean(weights * still.real) + 1j * mean(weights * still.imag)) / total
-        variances = 2 * (2 * (reach // 2) + 1) / total  # frames that overlap are worth half as many
-        lines *= heard * np.maximum(1 - SIGNIFICANT * variances / (power(lines) + 1e-30), 0)
-        spectra[:rows], spectra[rows:] = lines * carriers, 0
-        channel -= framing.synthesise(spectra, len(channel))
-    return cleaned
+    spectra = framing.analyse(signal)
+    carriers = np.exp(2j * np.pi * framing.hop / rate * np.outer(nearest, np.arange(spectra.shape[1])))
+    still = spectra[:rows] * carriers.conj()
+    lines, floor = np.zeros_like(still), 1e-4 * np.median(power(still), axis=1, keepdims=True) + 1e-12
+    heard = power(still).sum(axis=0) > 1e-6 * np.median(power(still).sum(axis=0))
+    for _ in range(3):
+        rest = smooth(power(still - lines), across_bins=1 / 3, across_frames=1 / 3)
+        weights = heard / (windowed_sum(rest.T, 2).T / 5 + floor) + 1e-20
+        total = mean(weights)
+        lines = (mean(weights * still.real) + 1j * mean(weights * still.imag)) / total
+    variances = 2 * (2 * (reach // 2) + 1) / total  # frames that overlap are worth half as many
+    lines *= heard * np.maximum(1 - SIGNIFICANT * variances / (power(lines) + 1e-30), 0)
+    spectra[:rows], spectra[rows:] = lines * carriers, 0
+    return signal - framing.synthesise(spectra, len(signal))

@@ -1,19 +1,23 @@
-"""Find where one channel is missing: it drops out, dies, or is shut by a gate.
+"""Find where a channel is missing: it drops out, dies, is shut by a gate, or its recorder is not running.
 
 A microphone hears its room's noise, and whatever its neighbour hears. So a channel is missing where it is far
 under the other one's noise, and stays so while that one has sound.
 """
 
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from binsep.audio.faults.spans import SIDES, bridged, in_brief, runs, within
+from binsep.audio.faults.spans import bridged, in_brief, runs, within
 
 BLOCK = 0.005  # seconds
 NOTHING = -2000  # dB that stand for digital silence
 DROWNED = 40  # dB under the other channel, which no bleed between two microphones is
 UNDER_NOISE, HISS = 4, 6  # dB under the other channel's noise, and by which a dead channel's level varies
+OVER_NOISE = 10  # dB over its own noise: less may be a buzz or hiss that no other channel has
+STEP_SAMPLES = 16_384  # of a chunk, among which the quantiser's step is sought
 ONSET_BLOCKS = 4  # a sound may reach one microphone this much before the other
 RANGE = 90  # dB under a channel's loud sound, below which it holds nothing
 ACTIVE = 15  # dB under a channel's loud sound, down to which it holds talk
@@ -28,7 +32,7 @@ class Gaps(NamedTuple):
     """Where one channel is missing.
 
     Attributes:
-        channel: 0 or 1.
+        channel: Its index.
         spans: `(gaps, 2)` seconds.
         gated: Whether it goes only when it is quiet.
         modelled: Whether someone is heard mostly in these gaps, so that the models must see them.
@@ -39,15 +43,16 @@ class Gaps(NamedTuple):
     gated: bool
     modelled: bool
 
-    def warning(self) -> str:
-        """Return what the user is told."""
+    def warning(self, name: str, *, is_one_of_two: bool) -> str:
+        """Return what the user is told of the channel with that name."""
         how = "is shut by a gate" if self.gated else "drops out" if len(self.spans) > 1 else "is silent"
-        result = (
-            "talkers may leak into each other's files, or be counted twice"
-            if self.modelled
-            else "one channel cannot be separated, so its sound there was shared out by voice"
-        )
-        return f"the {SIDES[self.channel]} channel {how} {in_brief(self.spans)}: {result}"
+        if self.modelled:
+            result = "talkers may leak into each other's files, or be counted twice"
+        elif is_one_of_two:
+            result = "one channel cannot be separated, so its sound there was shared out by voice"
+        else:
+            result = "the other channels were separated without it there"
+        return f"{name} {how} {in_brief(self.spans)}: {result}"
 
 
 def block_size(rate: int) -> int:
@@ -56,49 +61,79 @@ def block_size(rate: int) -> int:
 
 
 def block_levels(signal: np.ndarray, start: int, rate: int, decibels: float) -> np.ndarray:
-    """Return `(2, blocks)` dB, plus `decibels`, of the blocks that begin in `(2, samples)` at `start`."""
+    """Return `(channels, blocks)` dB, plus `decibels`, of the blocks that begin in a signal at `start`."""
     size = block_size(rate)
     signal = signal[:, -start % size :]
     whole = signal.shape[1] // size
-    blocks = signal[:, : whole * size].reshape(2, whole, size)
+    blocks = signal[:, : whole * size].reshape(len(signal), whole, size)
     blocks = blocks - blocks[..., :1]  # so that a constant is exactly zero
     variances = np.einsum("cbs,cbs->cb", blocks, blocks) / size - (np.einsum("cbs->cb", blocks) / size) ** 2
     levels = np.where(variances > 0, 10 * np.log10(np.maximum(variances, 1e-37)) + decibels, NOTHING)
     return np.pad(levels.round().astype(np.int16), ((0, 0), (0, int(signal.shape[1] % size > 0))), "edge")
 
 
-def find_gaps(levels: np.ndarray, rate: int, lag: float) -> list[Gaps]:
-    """Return the gaps in the `(2, blocks)` levels of two microphones that hear the same sound.
+def rounding_powers(signal: np.ndarray) -> np.ndarray:
+    """Return the power of the rounding in each of `(channels, samples)`, or infinity if it is constant."""
+    changes = np.abs(np.diff(signal[:, :: max(1, signal.shape[1] // STEP_SAMPLES)]))
+    return np.square(changes.min(axis=1, where=changes > 0, initial=np.inf), dtype=float) / 12
 
-    The right one is `lag` seconds late, and the gaps are on the timeline of the left one.
+
+def find_gaps(
+    levels: np.ndarray, channels: Sequence[int], rate: int, lags: Sequence[float], rounding: float
+) -> list[Gaps]:
+    """Return the gaps in microphones that hear the same sound, on the timeline of the first.
+
+    Args:
+        levels: `(channels, blocks)` dB, which are altered.
+        channels: Their indices in the recording.
+        rate: In Hz.
+        lags: Seconds by which each is late.
+        rounding: dB of the quantiser's noise. Quiet sound rounds to digital silence, which is no gap.
     """
-    if blocks := round(lag * rate / block_size(rate)):
-        levels[1] = np.roll(levels[1], -blocks)
-        levels[:, slice(-blocks, None) if blocks > 0 else slice(-blocks)] = NOTHING
-    if not (np.abs(levels[0] - levels[1]) > DROWNED).any():
+    shifts = [round(lag * rate / block_size(rate)) for lag in lags]
+    for own, shift in zip(levels, shifts, strict=True):
+        own[:] = np.roll(own, -shift)
+    levels[:, : -min(shifts)] = levels[:, levels.shape[1] - max(shifts) :] = NOTHING
+    if not (np.ptp(levels, axis=0) > DROWNED).any():
         return []
     live = levels > levels.max(axis=1, keepdims=True) - RANGE
-    loud = [int(np.quantile(own[heard], 0.95)) for own, heard in zip(levels, live, strict=True)]
+    noise, loud = np.transpose(
+        [
+            np.quantile(own[heard], [0.05, 0.95]).astype(np.int16)
+            for own, heard in zip(levels, live, strict=True)
+        ]
+    )
     found = []
-    for channel, other in ((0, 1), (1, 0)):
-        own, beside = levels[channel] - loud[channel], levels[other] - loud[other]
+    for index, channel in enumerate(channels):
+        own, others = levels[index] - loud[index], np.arange(len(levels)) != index
         # Unequal gains and a talker at one microphone both lower a channel, so allow for both.
-        spans = _missing(own + max(loud[channel] - loud[other], 0), beside, live[other])
-        if np.diff(spans).sum() >= FEWEST_BLOCKS or (levels[channel, spans[:, 0]] == NOTHING).any():
-            gated = _is_gated(own, spans)
-            modelled = len(spans) > 1 and _holds_a_talker(own, beside, spans)
-            found.append(Gaps(channel, spans * (block_size(rate) / rate), gated, modelled))
+        references = np.maximum(loud[others], loud[index])[:, None]
+        spans = _missing(
+            np.maximum(levels[index], round(max(rounding, NOTHING))) - loud[index],
+            levels[index] == NOTHING,
+            levels[others] - references,
+            noise[others, None] - references,
+        )
+        if np.diff(spans).sum() >= FEWEST_BLOCKS or (levels[index, spans[:, 0]] == NOTHING).any():
+            beside = (levels[others] - loud[others, None]).max(axis=0)
+            comes_and_goes = len(spans) > 1 + (spans[0, 0] == 0 and spans[-1, 1] == len(own))
+            modelled = comes_and_goes and _holds_a_talker(own, beside, spans)
+            seconds = spans * (block_size(rate) / rate)
+            found.append(Gaps(channel, seconds, _is_gated(own, spans), bool(modelled)))
     return found
 
 
-def _missing(own: np.ndarray, beside: np.ndarray, beside_live: np.ndarray) -> np.ndarray:
-    """Return the spans of blocks in which a channel is missing."""
-    lately = np.minimum.reduce([np.roll(beside, lag) for lag in range(ONSET_BLOCKS + 1)])
-    ceiling = np.quantile(beside[beside_live], 0.05) - UNDER_NOISE
-    sure = beside_live & (own < lately - DROWNED) & (own < ceiling)
+def _missing(own: np.ndarray, silent: np.ndarray, others: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Return the spans of blocks in which a channel is missing, given the `others` and their noise's dB."""
+    lately = reduce(np.minimum, (np.roll(others, lag, axis=1) for lag in range(ONSET_BLOCKS + 1)))
+    drowned = (own < lately - DROWNED) & (
+        silent | (own < noise - UNDER_NOISE) & (lately > noise + OVER_NOISE)
+    )
+    # A knock on one microphone drowns all the others, so it takes two to say so, if there are two.
+    sure = drowned.sum(axis=0) >= np.where(silent, 1, min(2, len(others)))
     if not sure.any():
         return np.empty((0, 2), int)
-    spans = runs((own <= np.quantile(own[sure], 0.9) + HISS) & beside_live)
+    spans = runs(silent if silent[sure].mean() > 0.9 else own <= np.quantile(own[sure], 0.9) + HISS)
     sure_before = np.r_[0, np.cumsum(sure, dtype=np.int32)]
     return bridged(spans[np.diff(sure_before[spans])[:, 0] > 0], 2)
 

@@ -1,31 +1,32 @@
 """Gather evidence of faults from each chunk, and judge it once the whole recording has been seen."""
 
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from binsep.audio.bleed import Groups
 from binsep.audio.faults import one_microphone
 from binsep.audio.faults.buzz import Buzz, find_buzz
-from binsep.audio.faults.changes import LEANING, Splice, Wiring, find_splices
-from binsep.audio.faults.gaps import Gaps, block_levels, find_gaps
-from binsep.audio.faults.lag import LEAST, chunk_lag, usual_lag
-from binsep.audio.faults.pumping import Balance, Pumping, balance, find_pumping
-from binsep.audio.faults.segments import Segment, find_segments
-from binsep.audio.faults.spans import SIDES, bridged, clock, in_brief, listed, runs
+from binsep.audio.faults.changes import find_splices
+from binsep.audio.faults.gaps import Gaps, block_levels, find_gaps, rounding_powers
+from binsep.audio.faults.lag import usual_lag
+from binsep.audio.faults.links import Link, Pair, PairEvidence, are_two_microphones, examine_pair
+from binsep.audio.faults.pumping import find_pumping
+from binsep.audio.faults.segments import Segment
+from binsep.audio.faults.spans import bridged, in_brief, runs
 from binsep.audio.faults.splices import Reader, SpliceFinder
 from binsep.audio.faults.wind import GUST_FRAMES, gusts
 from binsep.audio.stft import OVERLAP
-from binsep.support.limits import MAX_DELAY
 
 SPEECH = (150.0, 4000.0)  # Hz
-LOUD_BUZZ, FAINT_BUZZ = -17.0, -30.0  # dB against the speech: in the loudest chunk, and in any other
-STRONG_GUST, WINDY_CHUNK = -10.0, 0.7  # dB against the speech, and the least seconds of a chunk above that
+LOUD_BUZZ, FAINT_BUZZ = -17.0, -30.0  # dB against a channel's speech: in the loudest chunk, and in any other
+STRONG_GUST, FAINT_GUST = -10.0, -20.0  # dB against the speech: in the windier channel, and in another
+WINDY_CHUNK = 0.7  # the least seconds of strong gusts in a chunk
 WINDY_SECONDS, WINDY_SHARE = 2.5, 0.5  # of the whole recording: either makes it windy
-SHARED_PART, SHARED_SECONDS = 0.1, 20.0  # of clear peaks: either shows two microphones in one room
-IN_STEP = 0.3  # with this share of a chunk at a short delay, no channel lags
-PANNED = 0.5  # with this share of its segments in phase, the recording is a mix
+MOSTLY_ABSENT = 100.0  # dB under the loudest channel, at which a level is that of silence
+STEREO: Groups = ((0, 1),)
 
 
 class Evidence(NamedTuple):
@@ -33,178 +34,181 @@ class Evidence(NamedTuple):
 
     Attributes:
         span: Its first second and its stop.
-        levels: `(2, blocks)`. See `block_levels`.
-        speech: The mean level of a frame's speech band, in the louder channel.
-        likeness: How like one signal the channels are.
-        segments: Those with a clear peak in their cross-correlation.
-        lag: See `chunk_lag`.
+        levels: `(channels, blocks)`. See `block_levels`.
+        speech: `(channels,)` the mean level of a frame's speech band.
+        rounding: `(channels,)` the level of the quantiser's noise.
         buzz: The mains, with its powers in dB.
-        gusts: `(2, pieces)`. See `gusts`.
+        pairs: What each microphone shows beside the first of its group.
+        gusts: `(2, pieces)` for each of those pairs. See `gusts`.
         gust_seconds: The length of a piece.
-        balance: The level difference of the direct sound.
     """
 
     span: tuple[float, float]
     levels: np.ndarray
-    speech: float
-    likeness: one_microphone.Likeness
-    segments: list[Segment]
-    lag: float | None
+    speech: np.ndarray
+    rounding: np.ndarray
     buzz: Buzz | None
-    gusts: np.ndarray
+    pairs: dict[Pair, PairEvidence]
+    gusts: dict[Pair, np.ndarray]
     gust_seconds: float
-    balance: Balance
 
 
-def _no_spans() -> np.ndarray:
-    return np.empty((0, 2))
+class Noise(NamedTuple):
+    """Wind in one channel, or buzz of `(spans,)` Hz, during `(spans, 2)` seconds."""
+
+    channel: int
+    spans: np.ndarray
+    mains: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Faults:
-    """What is wrong with a recording. Spans are `(spans, 2)` seconds.
+    """What is wrong with a recording.
 
     Attributes:
-        one_signal: The gain of the right channel over the left, if they hold one signal.
+        one_signal: The gain of the right channel over the left, if they are all and hold one signal.
         gaps: Where a channel is missing.
-        lag: Seconds by which the right channel is late throughout.
-        splices: Where the channels change places, or their delay jumps.
-        mirrorings: The samples from which one place is mirrored, which may be a swap or another talker.
-        buzz, mains: The spans of the chunks that buzz, and `(spans,)` their frequencies in Hz.
-        wind: The spans of the gusts.
-        pumping: The gain of one channel against the other, if it varies.
+        links: How a channel differs from the first of its group.
+        buzz, wind: The chunks that buzz, and the gusts.
     """
 
     one_signal: float | None = None
     gaps: tuple[Gaps, ...] = ()
-    lag: float = 0.0
-    splices: tuple[Splice, ...] = ()
-    mirrorings: tuple[int, ...] = ()
-    buzz: np.ndarray = field(default_factory=_no_spans)
-    mains: np.ndarray = field(default_factory=lambda: np.empty(0))
-    wind: np.ndarray = field(default_factory=_no_spans)
-    pumping: Pumping | None = None
+    links: tuple[Link, ...] = ()
+    buzz: tuple[Noise, ...] = ()
+    wind: tuple[Noise, ...] = ()
 
     @property
-    def withheld(self) -> np.ndarray:
-        """The spans that no model may learn from."""
-        return bridged(np.vstack([_no_spans(), *(gaps.spans for gaps in self.gaps if not gaps.modelled)]), 0)
+    def altered(self) -> list[int]:
+        """The channels whose samples are to be mended."""
+        linked = (channel for link in self.links if link.needs_mending for channel in link.pair)
+        return sorted({*linked, *(noise.channel for noise in self.buzz + self.wind)})
 
     @property
     def need_mending(self) -> bool:
         """Whether anything can be done about them."""
-        return bool(
-            self.lag or self.splices or self.pumping or len(self.withheld) or len(self.buzz) or len(self.wind)
-        )
+        return bool(self.altered) or any(not gaps.modelled for gaps in self.gaps)
 
-    def warnings(self, rate: int) -> list[str]:
-        """Return what the user is told."""
+    def warnings(self, rate: int, names: Sequence[str], groups: Groups = STEREO) -> list[str]:
+        """Return what the user is told, who calls the channels by those names."""
         told = [] if self.one_signal is None else [one_microphone.warning(self.one_signal)]
-        told += [gaps.warning() for gaps in self.gaps]
-        kept = "which was undone for separating; the outputs are as recorded"
-        if self.lag:
-            told.append(f"the {SIDES[self.lag > 0]} channel lags by {1000 * abs(self.lag):.0f} ms, {kept}")
-        swaps, jumps, before = [], [], Wiring()
-        for sample, wiring in self.splices:
-            if wiring.swapped != before.swapped:
-                swaps.append(clock(sample / rate))
-            else:
-                jumps.append(f"by {1000 * (wiring.late - before.late):+.1f} ms at {clock(sample / rate)}")
-            before = wiring
-        if swaps:
-            told.append(f"left and right change places at {listed(swaps, len(swaps))}, {kept}")
-        if self.mirrorings:
-            when = listed([clock(sample / rate) for sample in self.mirrorings], len(self.mirrorings))
-            told.append(f"left and right may change places at {when}: if so, people change files there")
-        if jumps:
-            told.append(f"the delay between the channels jumps {listed(jumps, len(jumps))}, {kept}")
-        if self.pumping:
-            times, decibels, depth = self.pumping
-            furthest = clock(times[np.abs(decibels).argmax()])
-            told.append(
-                f"the channels' gains move against each other by {depth:.0f} dB (furthest at "
-                f"{furthest}), as with automatic gain, a compressor or a gate, {kept}"
-            )
-        if len(self.buzz):
-            mains, when = round(float(np.median(self.mains))), in_brief(bridged(self.buzz, 0))
-            told.append(f"there is mains buzz of {mains} Hz {when}: it went to the residual")
-        if len(self.wind):
-            when = in_brief(bridged(self.wind, 2.0))
+        in_twos = [channel for group in groups if len(group) == 2 for channel in group]
+        told += [
+            gaps.warning(names[gaps.channel], is_one_of_two=gaps.channel in in_twos) for gaps in self.gaps
+        ]
+        for link in self.links:
+            told += link.warnings(rate, *(names[channel] for channel in link.pair))
+
+        def where(noises: tuple[Noise, ...], pause: float) -> str:
+            spans = bridged(np.vstack([noise.spans for noise in noises]), pause)
+            channels = " and ".join(names[noise.channel] for noise in noises)
+            return f"in {channels} " * (len(noises) < len(names)) + in_brief(spans)
+
+        if self.buzz:
+            mains = round(float(np.median(np.hstack([noise.mains for noise in self.buzz]))))
+            told.append(f"there is mains buzz of {mains} Hz {where(self.buzz, 0)}: it went to the residual")
+        if self.wind:
+            when = where(self.wind, 2.0)
             told.append(f"there is wind or rumble {when}: it went to the residual, with what it drowns")
-        return told
+        return list(dict.fromkeys(told))  # a first channel that lags does so against every other
 
 
 def examine(
-    signal: np.ndarray, spectra: np.ndarray, frequencies: np.ndarray, start: int, rate: int, scale: float
+    signal: np.ndarray,
+    spectra: np.ndarray,
+    frequencies: np.ndarray,
+    start: int,
+    rate: int,
+    scale: float,
+    groups: Groups = STEREO,
 ) -> Evidence:
-    """Return what a chunk shows, from `(2, samples)` at `start` and their spectra, both over `scale`."""
+    """Return what a chunk shows, from `(channels, samples)` at `start` and their spectra, over `scale`."""
     decibels, hop = 20 * np.log10(scale), 1 / (OVERLAP * float(frequencies[1]))
 
     def in_decibels(powers: np.ndarray) -> np.ndarray:
         return 10 * np.log10(powers + 1e-30) + decibels
 
     band = spectra[:, slice(*np.searchsorted(frequencies, SPEECH))].view(np.float32)
-    times = start / rate + hop * np.arange(spectra.shape[2])
-    segments = find_segments(spectra, frequencies, times)
-    in_step = sum(one.stop - one.start for one in segments if abs(one.delay) < LEAST / 2)
-    buzz = find_buzz(spectra, frequencies)
+    times, buzz = start / rate + hop * np.arange(spectra.shape[2]), find_buzz(spectra, frequencies)
+    pairs = {(a, b): spectra[a : b + 1 : b - a] for a, *others in groups for b in others}
     return Evidence(
         (start / rate, (start + signal.shape[1]) / rate),
         block_levels(signal, start, rate, decibels),
-        float(in_decibels(np.einsum("cft,cft->c", band, band).astype(float) / spectra.shape[2]).max()),
-        one_microphone.likeness(spectra, frequencies),
-        segments,
-        0.0 if in_step > IN_STEP * (times[-1] - times[0]) else chunk_lag(spectra, frequencies),
+        in_decibels(np.einsum("cft,cft->c", band, band).astype(float) / spectra.shape[2]),
+        in_decibels(rounding_powers(signal)),
         buzz and buzz._replace(powers=in_decibels(buzz.powers)),
-        in_decibels(gusts(spectra, frequencies)),
+        {pair: examine_pair(own, frequencies, times) for pair, own in pairs.items()},
+        {pair: in_decibels(gusts(own, frequencies)) for pair, own in pairs.items()},
         GUST_FRAMES * hop,
-        balance(spectra, frequencies, times, segments),
     )
 
 
-def diagnose(chunks: list[Evidence], read: Reader, rate: int, length: int) -> Faults:
+def diagnose(chunks: list[Evidence], read: Reader, rate: int, length: int, groups: Groups = STEREO) -> Faults:
     """Return the faults that all chunks show. Only a change of wiring makes it `read` any samples again."""
-    speech = np.quantile([chunk.speech for chunk in chunks], 0.8, method="higher")
-    buzz = _buzzing(chunks, speech)
-    noises = Faults(buzz=buzz[:, :2], mains=buzz[:, 2], wind=_windy(chunks, speech + STRONG_GUST))
-    if (gain := one_microphone.one_signal([chunk.likeness for chunk in chunks])) is not None:
-        return replace(noises, one_signal=gain)
-    segments = [segment for chunk in chunks for segment in chunk.segments]
-    lag = usual_lag([chunk.lag for chunk in chunks])
-    gaps = find_gaps(np.hstack([chunk.levels for chunk in chunks]), rate, lag)
-    if gaps and not lag and not _two_microphones(segments, gaps, length / rate):
+    speech = np.quantile([chunk.speech for chunk in chunks], 0.8, axis=0, method="higher")
+    speech = np.where(
+        speech > speech.max() - MOSTLY_ABSENT, speech, np.max([c.speech for c in chunks], axis=0)
+    )
+    buzz, wind = _buzzing(chunks, speech), _windy(chunks, speech)
+    if groups == STEREO:
+        gain = one_microphone.one_signal([chunk.pairs[0, 1].likeness for chunk in chunks])
+        if gain is not None:
+            return Faults(gain, buzz=buzz, wind=wind)
+    gaps, links = list[Gaps](), list[Link]()
+    for group in (group for group in groups if len(group) > 1):
+        own_gaps, own_links = _of_microphones(chunks, group, read, rate, length)
+        gaps, links = gaps + own_gaps, links + own_links
+    return Faults(None, tuple(gaps), tuple(links), buzz, wind)
+
+
+def _of_microphones(
+    chunks: list[Evidence], group: tuple[int, ...], read: Reader, rate: int, length: int
+) -> tuple[list[Gaps], list[Link]]:
+    """Return the gaps and the links of channels that share sound."""
+    pairs = [(group[0], channel) for channel in group[1:]]
+    segments = [[segment for chunk in chunks for segment in chunk.pairs[pair].segments] for pair in pairs]
+    lags = [usual_lag([chunk.pairs[pair].lag for chunk in chunks]) for pair in pairs]
+    steps = np.min([chunk.rounding[list(group)] for chunk in chunks], axis=0)
+    rounding = steps.max(where=np.isfinite(steps), initial=-np.inf)  # resampling hides a channel's own
+    levels = np.hstack([chunk.levels[list(group)] for chunk in chunks])
+    gaps = find_gaps(levels, group, rate, [0.0, *lags], rounding)
+    intact = length / rate - sum(np.diff(own.spans).sum() for own in gaps)
+    if gaps and lags == [0] and not are_two_microphones(segments[0], intact):
         gaps = []
-    splices, doubts = find_splices(segments, SpliceFinder(read, rate, length))
-    misleading = gaps or any(splice.wiring.swapped for splice in splices)  # either would pass for a gain
-    pumping = None if misleading else find_pumping([chunk.balance for chunk in chunks])
-    return replace(
-        noises, gaps=tuple(gaps), lag=lag, splices=tuple(splices), mirrorings=tuple(doubts), pumping=pumping
-    )
+
+    def link(pair: Pair, segments: list[Segment], lag: float) -> Link:
+        finder = SpliceFinder(lambda start, stop: read(start, stop)[:, pair], rate, length)
+        splices, doubts = find_splices(segments, finder)
+        swaps = any(splice.wiring.swapped for splice in splices)
+        if len(group) > 2:  # no recorder swaps two tracks of several, whereas two seats can mirror each other
+            splices, doubts = splices * (not swaps), []
+        misleading = swaps or any(own.channel in pair for own in gaps)  # either would pass for a gain
+        pumping = None if misleading else find_pumping([chunk.pairs[pair].balance for chunk in chunks])
+        return Link(pair, lag, tuple(splices), tuple(doubts), pumping)
+
+    return gaps, list(map(link, pairs, segments, lags))
 
 
-def _two_microphones(segments: list[Segment], gaps: list[Gaps], seconds: float) -> bool:
-    """Return whether a silent channel is a fault. It is none in a call or in a mix of panned tracks."""
-    intact = seconds - sum(np.diff(own.spans).sum() for own in gaps)
-    # A peak that is no accident comes again.
-    near = [one for one, later in pairwise(segments) if abs(one.delay - later.delay) < LEANING]
-    near = [segment for segment in near if abs(segment.delay) < MAX_DELAY]
-    heard = sum(segment.stop - segment.start for segment in near)
-    panned = float(np.mean([segment.panned for segment in near] or [True]))
-    return panned < PANNED and heard > min(SHARED_PART * intact, SHARED_SECONDS)
+def _buzzing(chunks: list[Evidence], speech: np.ndarray) -> tuple[Noise, ...]:
+    """Return the buzz in each channel. It is held against that channel's speech, whatever its gain."""
+    found = [(*one.span, one.buzz.frequency, *(one.buzz.powers - speech)) for one in chunks if one.buzz]
+    rows = np.reshape(found, (-1, 3 + len(speech)))
+    heard = (rows[:, 3:] > FAINT_BUZZ) & np.any(rows[:, 3:] > LOUD_BUZZ)
+    return tuple(Noise(c, rows[own, :2], rows[own, 2]) for c, own in enumerate(heard.T) if own.any())
 
 
-def _buzzing(chunks: list[Evidence], speech: float) -> np.ndarray:
-    """Return the first second, the stop and the frequency of each chunk that buzzes."""
-    found = [(*one.span, one.buzz.frequency, one.buzz.powers.max() - speech) for one in chunks if one.buzz]
-    rows = np.reshape(found, (-1, 4))
-    return rows[(rows[:, 3] > FAINT_BUZZ) & np.any(rows[:, 3] > LOUD_BUZZ), :3]
-
-
-def _windy(chunks: list[Evidence], threshold: float) -> np.ndarray:
-    spans = [
-        chunk.span[0] + chunk.gust_seconds * runs(chunk.gusts.max(axis=0) > threshold) for chunk in chunks
-    ]
-    windy = np.vstack([_no_spans(), *(own for own in spans if np.diff(own).sum() >= WINDY_CHUNK)])
-    return (
-        windy if np.diff(windy).sum() >= min(WINDY_SECONDS, WINDY_SHARE * chunks[-1].span[1]) else windy[:0]
-    )
+def _windy(chunks: list[Evidence], speech: np.ndarray) -> tuple[Noise, ...]:
+    """Return the gusts in each channel. They are held against the speech in the louder of a pair."""
+    found = {}
+    for pair in chunks[0].pairs:
+        levels = [chunk.gusts[pair] - speech[list(pair)].max() for chunk in chunks]
+        spans = [
+            chunk.span[0] + chunk.gust_seconds * runs(own.max(axis=0) > STRONG_GUST)
+            for chunk, own in zip(chunks, levels, strict=True)
+        ]
+        windy = np.vstack([np.empty((0, 2)), *(own for own in spans if np.diff(own).sum() >= WINDY_CHUNK)])
+        if np.diff(windy).sum() >= min(WINDY_SECONDS, WINDY_SHARE * chunks[-1].span[1]):
+            faint = chunks[0].gust_seconds * (np.hstack(levels) > FAINT_GUST).sum(axis=1)
+            reached = faint >= np.diff(windy).sum() / 2
+            found |= {c: Noise(c, windy) for c, is_windy in zip(pair, reached, strict=True) if is_windy}
+    return tuple(found[channel] for channel in sorted(found))

@@ -36,27 +36,24 @@ def gusts(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
 
 
 def without_wind(signal: np.ndarray, rate: int) -> np.ndarray:
-    """Return a `(2, samples)` signal, whose level is near 1, less its wind."""
+    """Return a `(samples,)` signal, whose level is near 1, less its wind."""
     framing = Framing.for_rate(rate, WINDOW)
     frequencies = framing.frequencies(rate)
     below, voice = (slice(*np.searchsorted(frequencies, band)) for band in (BELOW_VOICE, VOICE))
     corner, rows = np.searchsorted(frequencies, [CORNER, HIGHEST])
-    cleaned = signal.copy()
-    for channel in cleaned:
-        spectra = framing.analyse(channel)
-        powers = power(spectra[: voice.stop])
-        strength = windowed_sum(windowed_sum(powers[below].sum(axis=0), 2), 2) + 1e-12
-        talk = windowed_sum(powers[voice].sum(axis=0), 2)
-        ratios = strength / (talk + 0.01 * talk.mean() + 1e-12)
-        pauses = ratios >= np.quantile(ratios, 1 - PAUSES)
-        shape = powers[:rows, pauses].sum(axis=1) / strength[pauses].sum()
-        squares = frequencies[corner:rows] ** 2
-        shape[corner:] = np.minimum.accumulate(shape[corner:] * squares) / squares
-        wind = OVERSUBTRACTION * np.outer(shape, strength)
-        heard = smooth(powers[:rows], across_bins=0.25, across_frames=1 / 3)
-        shares = np.minimum(wind / (heard + 1e-20), 1)
-        shares[: below.stop] = 1
-        spectra[:rows] *= shares
-        spectra[rows:] = 0
-        channel -= framing.synthesise(spectra, len(channel))
-    return cleaned
+    spectra = framing.analyse(signal)
+    powers = power(spectra[: voice.stop])
+    strength = windowed_sum(windowed_sum(powers[below].sum(axis=0), 2), 2) + 1e-12
+    talk = windowed_sum(powers[voice].sum(axis=0), 2)
+    ratios = strength / (talk + 0.01 * talk.mean() + 1e-12)
+    pauses = ratios >= np.quantile(ratios, 1 - PAUSES)
+    shape = powers[:rows, pauses].sum(axis=1) / strength[pauses].sum()
+    squares = frequencies[corner:rows] ** 2
+    shape[corner:] = np.minimum.accumulate(shape[corner:] * squares) / squares
+    wind = OVERSUBTRACTION * np.outer(shape, strength)
+    heard = smooth(powers[:rows], across_bins=0.25, across_frames=1 / 3)
+    shares = np.minimum(wind / (heard + 1e-20), 1)
+    shares[: below.stop] = 1
+    spectra[:rows] *= shares
+    spectra[rows:] = 0
+    return signal - framing.synthesise(spectra, len(signal))

@@ -1,0 +1,43 @@
+"""When a talker is heard, which tells who is who between diarisations of different channels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from binsep.audio.faults.spans import bridged, within
+from binsep.diarisation.local_sources import SEGMENT_SECONDS
+from binsep.diarisation.result import Track
+from binsep.results import Turn
+
+STEP = 0.1  # seconds
+
+
+def spans_of(track: Track) -> np.ndarray:
+    """Return the `(spans, 2)` seconds in which a track is heard."""
+    times = track.times if track.sources else np.empty(0)
+    return bridged(times[:, None] + np.array([-0.5, 0.5]) * SEGMENT_SECONDS, SEGMENT_SECONDS / 2)
+
+
+def spans_in(turns: Sequence[Turn], talker: int) -> np.ndarray:
+    """Return the `(spans, 2)` seconds of one talker's turns."""
+    return bridged(np.reshape([turn[1:] for turn in turns if turn.source == talker], (-1, 2)), 0)
+
+
+def moments(spans: np.ndarray) -> np.ndarray:
+    """Return evenly spaced seconds in spans."""
+    return np.concatenate([np.empty(0), *(np.arange(start, stop, STEP) for start, stop in spans)])
+
+
+def covered(spans: np.ndarray, by: np.ndarray) -> float:
+    """Return the share of some spans' time that lies in others, or near them."""
+    return float(within(by, moments(spans), SEGMENT_SECONDS / 2).mean()) if len(spans) else 0.0
+
+
+def likeness(spans: np.ndarray, others: np.ndarray) -> float:
+    """Return the share of the first spans that the others cover, and a little for the reverse."""
+    return covered(spans, others) + 0.25 * covered(others, spans)
+
+
+def likest(spans: np.ndarray, candidates: Sequence[np.ndarray]) -> int:
+    """Return the index of the candidate with the greatest `likeness` to some spans."""
+    return int(np.argmax([likeness(spans, others) for others in candidates] or [0]))
