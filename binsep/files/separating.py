@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +29,6 @@ from binsep.files.record import SavedSeparation, find_separation
 from binsep.files.reporting import draft_report
 from binsep.files.request import Request
 from binsep.files.sealing import draft_record, shareable, without_paths
-from binsep.files.solo import WithoutSolo
 from binsep.files.timing import rounded_turns, thinned_places
 from binsep.files.tracks import output_size
 from binsep.results import Block, Progress
@@ -236,13 +234,12 @@ def _separate(
 
     request, folder = job.request, job.folder
     rate, length = output_size(request, recording)
-    paired = WithoutSolo(recording)
     progress("locating", 0)
     with naming(recording.subject):
         digest = fingerprint(recording.files)
         request.audio_format.check_holds(rate, length, request.output_channels(recording.channels))
         stream = separate_blocks(
-            paired,
+            recording,
             request.count,
             request.method,
             progress=progress,
@@ -255,18 +252,12 @@ def _separate(
     outputs = Outputs(destination, request, recording, stream, names, usable)
     destination.check_room(outputs.size)
     progress("separating", 0)
-    wearers = paired.find_wearers(stream.talkers, usable, in_order=not known.turns)
-    outputs.write(_named(recording.subject, map(partial(paired.restore, wearers), stream)))
+    outputs.write(_named(recording.subject, stream))
     turns = rounded_turns(stream.turns, recording.length / recording.rate)
     finish = outputs.tracks.finish({turn.source for turn in turns}, progress)
     if outputs.mixture is not None:
         outputs.mixture.finish(finish.gain)
-    notices = [
-        *known.warnings,
-        *paired.warnings(wearers, outputs.talkers),
-        *stream.warnings,
-        *finish.warnings,
-    ]
+    notices = [*known.warnings, *stream.warnings, *finish.warnings]
     multitrack = Multitrack(list(recording.numbers), usable, finish.channels[:-1], recording.alignments)
     if request.names and stream.talkers.unclear:
         notices.append(

@@ -24,7 +24,7 @@ from binsep.separation.fitted import check_start, resume
 from binsep.separation.known_turns import GivenTurns, KnownTurns, checked_labels
 from binsep.separation.methods import configure
 from binsep.separation.passes import separate_blocks, surveyor_for
-from binsep.separation.surveying import survey_chunk
+from binsep.separation.separator import survey_chunk
 
 USUAL_DELAY = 0.004  # seconds: `auto` looks further only as far as the caller's window allows
 

@@ -17,7 +17,7 @@ from binsep.separation.separator import Separated
 FINE, HIGHEST = (75.0, 1000.0), 7000.0  # Hz: harmonics are resolved in the first band
 FINE_STEP, BANDS = 25.0, 20  # Hz, and how many lie above
 RANGE = 1e-4  # of a frame's strongest band
-LEVEL = 0.5  # the weight of a frame's level beside its shape: a wearer is louder than the bleed
+LEVEL = 1.0  # the weight of a frame's level beside its shape: a wearer is louder than the bleed
 ALONE = 0.8  # a talker's share of a frame that makes it an example
 QUIET = 3e-4  # of the loud frames' power: less is no example, and no evidence
 KEPT, NEIGHBOURS = 1200, 4  # examples of each talker, and how many describe a frame

@@ -38,6 +38,10 @@ class _Survey(NamedTuple):
     findings: list[Finding]
     spans: np.ndarray
 
+    def holds(self, spans: np.ndarray) -> np.ndarray:
+        """Return which of `(spans, 2)` seconds it has heard, at least in part."""
+        return within(self.spans, spans.mean(axis=1), np.diff(spans)[:, 0] / 2)
+
 
 @dataclass(frozen=True)
 class SubarrayAuto:
@@ -87,11 +91,18 @@ class SubarrayAuto:
             )
             for index in range(len(self.presence.subarrays))
         ]
+        labelled = [heard.spans_in(self.method.turns, k) for k in {turn.source for turn in self.method.turns}]
+        # Whoever is labelled only where the first subarray is not whole would get a second, unnamed track.
+        order = np.argsort([-sum(one.holds(own).any() for own in labelled) for one in surveys], kind="stable")
+        surveys, subarrays = (
+            [values[index] for index in order] for values in (surveys, self.presence.subarrays)
+        )
+        chain = replace(self, presence=replace(self.presence, subarrays=subarrays))._chain
         # A subarray that misses part of the time may hold fewer people than there are.
         wanted = self.method.n_sources
-        if wanted and len(surveys) > 1 and (found := self._chain(surveys, None)).count == wanted:
+        if wanted and len(surveys) > 1 and (found := chain(surveys, None)).count == wanted:
             return found
-        return self._chain(surveys, wanted)
+        return chain(surveys, wanted)
 
     def _chain(self, surveys: list[_Survey], count: int | None) -> "SubarrayOutputs":
         """Diarise the subarrays in order, each guided by those before it."""
@@ -135,7 +146,7 @@ class SubarrayAuto:
         self, survey: _Survey, known: list[np.ndarray], count: int | None
     ) -> tuple[Enhancement, list[int]]:
         """Diarise a survey, given each talker's spans so far. Return also whose its first outputs are."""
-        here = [own[within(survey.spans, own).any(axis=1)] for own in known]
+        here = [own[survey.holds(own)] for own in known]
         places = [talker for talker, own in enumerate(here) if np.diff(own).sum() >= LEAST_KNOWN]
         turns = [Turn(k, *span) for k, talker in enumerate(places) for span in here[talker].tolist()]
         turns.sort(key=lambda turn: turn.start)

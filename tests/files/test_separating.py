@@ -8,7 +8,6 @@ import binsep
 from binsep.audio.resampling import resample
 from binsep.files import load_masks, load_separation
 from tests.files.material import MIXTURE, QUICK, RATE, record
-from tests.voices import voices
 
 
 @pytest.fixture(autouse=True)
@@ -96,19 +95,6 @@ def test_left_and_right_of_different_lengths_are_both_whole(cuts):
         saved = binsep.separate_file((record("l.wav", left), record("r.wav", right)), **QUICK)
     expected = np.column_stack([np.pad(side, (0, len(MIXTURE) - len(side))) for side in (left, right)])
     np.testing.assert_allclose(sounds(saved).sum(axis=0), expected, atol=1e-4)
-
-
-@pytest.mark.parametrize(("bleed", "track", "name"), [(0.2, 0, "source_1"), (1, -1, "the residual")])
-def test_what_only_the_first_recorder_heard_goes_to_its_wearer(bleed, track, name):
-    ann, bob = voices(2, 4) * (np.arange(4 * RATE) // (RATE // 2) % 2 == [[0], [1]]) / 20
-    left, right = ann + bleed * np.roll(bob, 8), bob + bleed * np.roll(ann, 8)
-    pair = record("l.wav", left, subtype="FLOAT"), record("r.wav", right[RATE : 3 * RATE], subtype="FLOAT")
-    with pytest.warns(binsep.BinsepWarning):
-        saved = binsep.separate_file(pair, **QUICK)
-    assert f"2.0 s that only the first file holds went to {name}" in " ".join(saved.warnings)
-    for solo in (np.s_[: RATE - 1], np.s_[3 * RATE + 1 :]):
-        np.testing.assert_allclose(sounds(saved)[track, solo, 0], left[solo], atol=1e-6)
-    np.testing.assert_allclose(sounds(saved).sum(axis=0)[:, 0], left, atol=1e-6)
 
 
 def test_options_may_be_arrays():

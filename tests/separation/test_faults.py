@@ -20,6 +20,7 @@ from binsep.audio.faults.links import Link
 from binsep.audio.faults.mending import MendedRecording
 from binsep.audio.stft import Framing
 from binsep.separation.chunks import ArrayRecording, plan_chunks
+from tests.podcast import podcast
 from tests.voices import RATE, conversation, placed, room, si_sdr, si_sdrs, voices
 
 SECONDS = 16
@@ -78,6 +79,18 @@ def swapped(audio, since):
 @pytest.mark.parametrize("gains", [(1, 1), (1e-6, -1e-5)])
 def test_a_sound_recording_has_no_fault(rig, gains):
     assert faults_of(talk(rig).mixture * gains).warnings(RATE, NAMES) == []
+
+
+@given(st.sampled_from(["head", "xy", "lapels"]), st.integers(-76, -40), st.integers(-16, 16))
+def test_quiet_sound_that_rounds_to_zero_in_16_bits_has_no_fault(rig, decibels, tilt):
+    audio = talk(rig).mixture / talk(rig).mixture.std() * 10 ** (np.add(decibels, [0, tilt]).clip(-76) / 20)
+    assert faults_of(np.round(audio * 2**15) / 2**15).warnings(RATE, NAMES) == []
+
+
+def test_a_dropout_is_still_found_in_quiet_16_bit_sound():
+    audio = right_gain(talk().mixture / talk().mixture.std(), (TIME < 6.5) | (TIME > 7.2))
+    (gaps,) = faults_of(np.round(audio * 2**15 * 10 ** (-55 / 20))).gaps
+    assert (gaps.channel, gaps.spans) == (1, pytest.approx(np.array([[6.5, 7.2]]), abs=0.02))
 
 
 def test_a_turning_head_is_no_jump_and_no_swap():
@@ -214,3 +227,47 @@ def test_undoing_the_wiring_and_putting_it_back_moves_no_sample(changes, lag):
     same = np.isclose(back, recorded)
     assert np.array_equal(recorded, audio)
     assert (~same).sum() <= 40 * (len(changes) + 1)
+
+
+def with_fault(sound, channel, fault):
+    sound = sound.copy()
+    sound[..., channel] = fault(sound[..., channel])
+    return sound
+
+
+@pytest.mark.parametrize(("channel", "gain"), [(2, 1), (0, 0.03)])
+def test_someone_whose_microphone_buzzes_among_three_keeps_their_track(channel, gain):
+    scene, gains = podcast(), np.where(np.arange(3) == channel, gain, 1)
+    time = np.arange(len(scene.mixture)) / RATE
+    buzz = sum(np.sin(2 * np.pi * order * 50.03 * time + order**2) / order for order in range(1, 80, 2))
+    result, told = separated(
+        with_fault(scene.mixture, channel, lambda own: own + 3 * own.std() * buzz) * gains
+    )
+    assert f"mains buzz of 50 Hz in channel {channel + 1} from" in told
+    assert si_sdrs(scene.early_images, result.sources / gains).min() > 12
+
+
+def test_wind_on_one_of_three_microphones_is_filtered_out_of_that_one():
+    scene = podcast()
+    noise = np.random.default_rng(0).standard_normal(len(scene.mixture))
+    wind = sosfilt(butter(2, 60, fs=RATE, output="sos"), noise) * np.exp(np.sin(2 * TIME[: len(noise)]))
+    result, told = separated(with_fault(scene.mixture, 1, lambda own: own + wind * own.std() / wind.std()))
+    assert "wind or rumble in channel 2 for" in told
+    assert si_sdrs(scene.early_images, result.sources).min() > 9
+
+
+@pytest.mark.parametrize("channel", [0, 2])
+def test_a_wireless_microphone_that_lags_among_three_is_separated_and_stays_late(channel):
+    def late(sound):
+        return with_fault(
+            sound, channel, lambda own: np.roll(own * (np.arange(own.shape[-1]) < 7.8 * RATE), 700, -1)
+        )
+
+    result, told = separated(late(podcast().mixture))
+    assert told.count(f"channel {channel + 1} lags by 4") == 1
+    assert si_sdrs(late(podcast().early_images), result.sources).min() > 15
+
+
+def test_quiet_16_bit_sound_in_three_channels_has_no_fault():
+    audio = podcast().mixture / podcast().mixture.std() * 10 ** (-62 / 20) * [1, 0.3, 1]
+    assert separated(np.round(audio * 2**15) / 2**15)[1] == ""

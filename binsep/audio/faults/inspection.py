@@ -137,7 +137,7 @@ def examine(
         in_decibels(np.einsum("cft,cft->c", band, band).astype(float) / spectra.shape[2]),
         in_decibels(rounding_powers(signal)),
         buzz and buzz._replace(powers=in_decibels(buzz.powers)),
-        {pair: examine_pair(own, frequencies, times) for pair, own in pairs.items()},
+        {pair: examine_pair(own, frequencies, times, alone=pair in groups) for pair, own in pairs.items()},
         {pair: in_decibels(gusts(own, frequencies)) for pair, own in pairs.items()},
         GUST_FRAMES * hop,
     )

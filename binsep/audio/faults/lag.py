@@ -21,10 +21,11 @@ SHARED = 0.85  # of a channel's sound
 MOSTLY = 0.7  # of the chunks that show any lag
 
 
-def chunk_lag(spectra: np.ndarray, frequencies: np.ndarray) -> float | None:
+def chunk_lag(spectra: np.ndarray, frequencies: np.ndarray, *, may_echo: bool) -> float | None:
     """Return the seconds by which the right channel of `(2, freqs, frames)` is late, if it repeats the left.
 
-    It is 0 if only some of the sound is repeated, and None if none is.
+    It is 0 if only some of the sound is repeated, and None if none is. Unless one channel `may_echo` the
+    other, it is enough that both show the lag.
     """
     band, spacing = spectra[:, slice(*np.searchsorted(frequencies, BAND))], float(frequencies[1])
     magnitudes, hop = np.abs(band), 1 / (OVERLAP * spacing)
@@ -45,13 +46,14 @@ def chunk_lag(spectra: np.ndarray, frequencies: np.ndarray) -> float | None:
         peaks.append(heights.max() / np.sqrt(loud[channel].sum() + 1))
     if max(peaks) < CLEAR:
         return None
-    both = min(peaks) > ALIKE * max(peaks) and abs(found[0] - found[1]) < 2 * MAX_DELAY
     lag = float(np.mean(found))
-    return (
-        lag
-        if both and found[0] * found[1] > 0 and _all_shared(spectra, frequencies, round(lag / hop))
-        else 0.0
-    )
+    if abs(found[0] - found[1]) >= 2 * MAX_DELAY or found[0] * found[1] <= 0:
+        return 0.0
+    if may_echo and not (
+        min(peaks) > ALIKE * max(peaks) and _all_shared(spectra, frequencies, round(lag / hop))
+    ):
+        return 0.0
+    return lag
 
 
 def _all_shared(spectra: np.ndarray, frequencies: np.ndarray, lag: int) -> bool:

@@ -40,14 +40,21 @@ class PairEvidence(NamedTuple):
     balance: Balance
 
 
-def examine_pair(spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> PairEvidence:
-    """Return what `(2, freqs, frames)` spectra show, whose frames are at those seconds."""
+def examine_pair(
+    spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, *, alone: bool
+) -> PairEvidence:
+    """Return what `(2, freqs, frames)` spectra show, whose frames are at those seconds.
+
+    If they are `alone` in their group, they have not been screened, and one may be a loudspeaker's feed.
+    """
     segments = find_segments(spectra, frequencies, times)
     in_step = sum(one.stop - one.start for one in segments if abs(one.delay) < LEAST / 2)
     return PairEvidence(
         one_microphone.likeness(spectra, frequencies),
         segments,
-        0.0 if in_step > IN_STEP * (times[-1] - times[0]) else chunk_lag(spectra, frequencies),
+        0.0
+        if alone and in_step > IN_STEP * (times[-1] - times[0])
+        else chunk_lag(spectra, frequencies, may_echo=alone),
         balance(spectra, frequencies, times, segments),
     )
 

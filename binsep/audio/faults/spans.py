@@ -21,7 +21,7 @@ def bridged(spans: np.ndarray, gap: float) -> np.ndarray:
     return np.column_stack([spans[np.r_[True, apart], 0], stops[np.r_[apart, True]]])
 
 
-def within(spans: np.ndarray, times: np.ndarray, reach: float = 0.0) -> np.ndarray:
+def within(spans: np.ndarray, times: np.ndarray, reach: float | np.ndarray = 0.0) -> np.ndarray:
     """Return which times lie in spans that are in order, or within `reach` of one."""
     begun = np.searchsorted(spans[:, 0], times + reach, side="right")
     return begun > np.searchsorted(spans[:, 1], times - reach, side="right")
