@@ -121,10 +121,10 @@ def test_mono_files_of_three_recorders_become_one_recording(command):
 
     status, out, errors = command("separate ann.wav bob.flac cy.wav --one-recording --names Ann,Bob,Cy --asr")
     assert status == 0 and "Aligned: bob.flac starts 0.750 s later" in out
-    assert "channel 2 is silent for 0.8 s (at 0.0 s): the other channels were separated" in errors
+    assert "channel 2 is silent from 0.0 s to 1.1 s: the other channels were separated" in errors
     saved = load_separation("ann_separated")
     assert [one.offset for one in saved.multitrack.alignments] == pytest.approx([0.75, -0.3125], abs=1e-3)
-    tracks = read(saved.sources)
+    tracks = read(saved.sources)[:, 5000 : 5000 + len(ann)]
     assert si_sdrs(own_channels(podcast().early_images)[:, late:], tracks[:, late:]).min() > 10
     assert si_sdr(podcast().early_images[0, :late, 0], tracks[0, :late]) > 15
     assert {line.split()[7] for line in saved.labels[0].read_text().splitlines()} == set(NAMES)
