@@ -63,15 +63,13 @@ class FileRecording:
     Attributes:
         names: What messages call the file, or the files.
         numbers: What the user calls each channel: its number from 1, counted on from file to file.
-        first: The sample of the input at which the excerpt begins.
+        first: The sample of the whole recording at which the excerpt begins.
         files: The regular files that hold them.
         warnings: What the user should know about these files.
         slate: The time of day at the excerpt's beginning, and the take's names.
         track: Which of several sound tracks were read, in words.
         alignments: Of each later file to the first, if they were found to share sound.
-        shared: The first sample, and the stop, of the range in which every file has sound.
         is_excerpt: Whether the input holds more than this.
-        is_left_and_right: Whether it is two mono files.
     """
 
     names: list[str]
@@ -84,11 +82,8 @@ class FileRecording:
     slate: Slate
     track: str | None
     alignments: list[Alignment | None]
-    shared: tuple[int, int]
     is_excerpt: bool
-    is_left_and_right: bool
     _readers: list[RangeReader]
-    _spare_readers: list[RangeReader]
 
     @property
     def name(self) -> str:
@@ -112,14 +107,7 @@ class FileRecording:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return `(stop - start, channels)` float64. Reading forwards is fast, and ranges may overlap."""
-        return self._read(self._readers, start, stop)
-
-    def read_aside(self, start: int, stop: int) -> np.ndarray:
-        """Return what `read` would, without disturbing its progress."""
-        return self._read(self._spare_readers, start, stop)
-
-    def _read(self, readers: list[RangeReader], start: int, stop: int) -> np.ndarray:
-        parts = [one.read(self.first + start, self.first + min(stop, self.length)) for one in readers]
+        parts = [one.read(self.first + start, self.first + min(stop, self.length)) for one in self._readers]
         return parts[0] if len(parts) == 1 else np.hstack(parts).take(np.subtract(self.numbers, 1), axis=1)
 
 
@@ -170,13 +158,10 @@ def open_recording(paths: Paths, selection: Selection, progress: Progress) -> It
             slate, lead = decoder.slate(), Fraction(spans[0][0], rate)
             slate = (slate if slate.time is None else slate.later(-lead)).later(Fraction(first, rate))
 
-        def readers() -> list[RangeReader]:
-            made = [_reader(files[0], [number - 1 for number in numbers])]
-            if files[1:]:
-                placed = zip(files, spans, [None, *alignments], strict=True)
-                made = [_placed_reader(*each, rate, length) for each in placed]
-            return [stack.enter_context(closing(reader)) for reader in made]
-
+        readers = [_reader(files[0], [number - 1 for number in numbers])]
+        if files[1:]:
+            placed = zip(files, spans, [None, *alignments], strict=True)
+            readers = [_placed_reader(*each, rate, length) for each in placed]
         taken = [track for track in decoder.tracks if track not in repeats[0].tracks]
         yield FileRecording(
             names,
@@ -189,11 +174,8 @@ def open_recording(paths: Paths, selection: Selection, progress: Progress) -> It
             slate,
             tracks_in_words(taken) if len(decoder.tracks + decoder.passed_over) > 1 else None,
             alignments,
-            (max(start for start, _ in spans) - first, min(stop for _, stop in spans) - first),
             stop - first < length,
-            _are_left_and_right(decoders),
-            readers(),
-            readers(),
+            [stack.enter_context(closing(reader)) for reader in readers],
         )
 
 
@@ -208,7 +190,7 @@ def _chosen(decoders: list[Decoder], selection: Selection) -> tuple[int, ...]:
             f"{subject} is mono, and separation needs two channels; "
             + ("give --track several, such as 1,2" if first.passed_over else advice)
         )
-    if selection.channels is not None and _are_left_and_right(decoders):
+    if selection.channels is not None and [decoder.channels for decoder in decoders] == [1, 1]:
         raise InputError("channels cannot be chosen from two mono files; give them as left, then right")
     numbers = tuple(range(1, count + 1) if selection.channels is None else map(int, selection.channels))
     if max(numbers) > count:
@@ -219,10 +201,6 @@ def _chosen(decoders: list[Decoder], selection: Selection) -> tuple[int, ...]:
             "only auto takes more"
         )
     return numbers
-
-
-def _are_left_and_right(decoders: list[Decoder]) -> bool:
-    return [decoder.channels for decoder in decoders] == [1, 1]
 
 
 def _repeats(file: Measured, selection: Selection) -> Repeats:
