@@ -1,17 +1,21 @@
 """Choose the tracks of a multitrack recording that are microphones of their own."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
+from binsep.audio.bleed import Bleed, Groups
 from binsep.audio.checks import check_length
+from binsep.audio.feeds import Feed, find_feeds
 from binsep.audio.mixdowns import find_mixdowns
+from binsep.audio.processed import find_processed
 from binsep.audio.track_statistics import Read, TrackStatistics
 from binsep.errors import InputError
 
 MAX_CHANNELS = 8
+MOST_MEASURED = 12  # channels, of which some may yet prove to be feeds or processed
 FAINTEST_PART = 0.003  # amplitude over a mix's, from which a warning names a part
 
 # All in dB, and of the voice band unless they say otherwise.
@@ -23,22 +27,29 @@ LFE_TILT = 45.0  # of the bass band over the voice band
 LFE_UNDER = 30.0  # of such a track under the loudest. For every 2 dB more, a dB less of tilt will do
 LFE_LEAST_TILT = 30.0  # since dither fills the voice band of a faint LFE
 
-Reason = Literal["silent", "hiss", "lfe", "duplicate", "mix"]
+Reason = Literal["silent", "hiss", "lfe", "duplicate", "mix", "processed", "feed"]
 _WORDING: dict[Reason, str] = {
     "silent": "is silent",
     "hiss": "holds only steady noise, like an input with nothing plugged in",
     "lfe": "holds only bass, like an LFE channel",
     "duplicate": "is a copy of channel {}",
     "mix": "is a mix of channels {}",
+    "processed": "is made of the others, like a device's processed mix",
+    "feed": "holds only what is played into the room, like a loudspeaker's feed",
 }
 
 
 class LeftOut(NamedTuple):
-    """A track that is no microphone of its own, and the tracks that it is made of. All count from 0."""
+    """A track that is no microphone of its own, and the tracks that it is made of. All count from 0.
+
+    A feed or a processed track is `lag` seconds later than the microphones.
+    """
 
     channel: int
     reason: Reason
     parts: tuple[int, ...] = ()
+    lag: float = 0.0
+    feed: Feed | None = None
 
     def describe(self, numbers: Sequence[int]) -> str:
         """Return what it is, where `numbers` are what the user calls each channel."""
@@ -54,35 +65,60 @@ class ChannelChoice:
     Attributes:
         kept: Their indices, in order.
         left_out: The others, and why.
-        gains: `(len(kept), channels)` with which each kept channel is heard in each of the recording's.
+        gains: `(channels, channels)` with which each channel that is no sum of others is heard in each.
         numbers: What warnings call each of the recording's channels.
+        groups: The kept channels that share sound, by their indices among those.
     """
 
     kept: tuple[int, ...]
     left_out: tuple[LeftOut, ...]
     gains: np.ndarray = field(repr=False)
     numbers: tuple[int, ...]
+    groups: Groups = ((0, 1),)
 
     @property
     def warnings(self) -> list[str]:
         """Which channels were left out, and why."""
         return [f"{one.describe(self.numbers)}, so it was left out of the analysis" for one in self.left_out]
 
-    def restore(self, sources: np.ndarray) -> np.ndarray:
+    @property
+    def audible(self) -> tuple[int, ...]:
+        """The channels to listen to: the kept ones, and any feed that the microphones hardly hear."""
+        return tuple(
+            sorted([*self.kept, *(one.channel for one in self.left_out if one.feed and one.feed.is_faint)])
+        )
+
+    def with_channels(self, added: Collection[int]) -> Self:
+        """Return the choice with some that were left out kept after all, each as a group of its own."""
+        kept = sorted({*self.kept, *added})
+        groups = [[self.kept[index] for index in group] for group in self.groups] + [[one] for one in added]
+        return replace(
+            self,
+            kept=tuple(kept),
+            left_out=tuple(one for one in self.left_out if one.channel not in added),
+            groups=tuple(sorted(tuple(map(kept.index, group)) for group in groups)),
+        )
+
+    def restore(self, sources: np.ndarray, shared_out: Mapping[int, np.ndarray] = {}) -> np.ndarray:
         """Return `(sources, samples, len(kept))` images in all the recording's channels.
 
-        A duplicate or a mix is rebuilt with its own gains. Silent tracks and an LFE are zero.
+        A duplicate or a mix is rebuilt with its own gains. The `(sources, samples)` of feeds and processed
+        channels are `shared_out` by the caller. Silent tracks and an LFE are zero.
         """
-        return sources @ self.gains.astype(sources.dtype) if self.left_out else sources
+        if not self.left_out:
+            return sources
+        if shared_out:
+            sources = np.dstack([sources, *shared_out.values()])
+        return sources @ self.gains[[*self.kept, *shared_out]].astype(sources.dtype)
 
 
 def screen_channels(
     read: Read, length: int, rate: int, channels: int, numbers: Sequence[int] | None = None
 ) -> ChannelChoice:
-    """Leave out silent tracks, duplicates, mixes of other tracks and an LFE, in one pass and flat memory.
+    """Leave out silent tracks, duplicates, mixes, an LFE and feeds, in three passes and flat memory.
 
     Args:
-        read: Returns `(stop - start, channels)` samples. It is asked for each once, in order.
+        read: Returns `(stop - start, channels)` samples. Each pass asks for them in order.
         length: Samples in all.
         rate: In Hz.
         channels: How many the recording has.
@@ -105,10 +141,36 @@ def screen_channels(
         heard = tuple(np.flatnonzero(np.abs(gains[:, channel]) * rms > FAINTEST_PART * rms[channel]).tolist())
         found[channel] = LeftOut(channel, "mix" if len(heard) > 1 else "duplicate", heard)
     gains[:, list(empty)] = 0
-    left_out = tuple(sorted((found | empty).values()))
-    kept = tuple(channel for channel in range(channels) if channel not in found | empty)
-    _check_count(kept, left_out, numbers)
-    return ChannelChoice(kept, left_out, gains[list(kept)], numbers)
+    found |= empty
+    kept = [channel for channel in range(channels) if channel not in found]
+    groups: Groups = (tuple(kept),)
+    if 2 < len(kept) <= MOST_MEASURED:
+        bleed = Bleed.of(read, length, rate, kept)
+        found |= _without_microphones(read, length, rate, bleed, kept)
+        kept = [channel for channel in kept if channel not in found]
+        groups = bleed.groups(kept) if len(kept) > 2 else (tuple(kept),)
+    left_out = tuple(found[channel] for channel in sorted(found))
+    _check_count(tuple(kept), left_out, numbers)
+    return ChannelChoice(
+        tuple(kept), left_out, gains, numbers, tuple(tuple(map(kept.index, own)) for own in groups)
+    )
+
+
+def _without_microphones(
+    read: Read, length: int, rate: int, bleed: Bleed, kept: list[int]
+) -> dict[int, LeftOut]:
+    """Return the tracks that share a room's sound, and are no microphones in it."""
+    processed = [
+        one for group in bleed.groups(kept) for one in find_processed(read, length, rate, bleed, group)
+    ]
+    # An array can predict a feed too. But what is made of the microphones is not earlier than they are.
+    late = [one for one in processed if bleed.lag(one, [c for c in kept if c not in processed]) >= 0]
+    groups = bleed.groups([channel for channel in kept if channel not in late])
+    feeds = [one for group in groups for one in find_feeds(bleed, group)]
+    kept = [channel for channel in kept if channel not in processed + feeds]
+    return {one: LeftOut(one, "processed", lag=bleed.lag(one, kept)) for one in processed} | {
+        one: LeftOut(one, "feed", lag=bleed.lag(one, kept), feed=Feed.of(bleed, one, kept)) for one in feeds
+    }
 
 
 def _without_voices(statistics: TrackStatistics) -> dict[int, LeftOut]:

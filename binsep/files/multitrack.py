@@ -12,7 +12,7 @@ class Multitrack:
 
     Attributes:
         numbers: What the user calls each: its number in the input, from 1, counted on from file to file.
-        used: The indices of those that were analysed. The others are silent, or made of these.
+        used: The indices of those to listen to. The others are silent, made of these, or heard in these.
         best: The index of the channel in which each talker is heard best.
         alignments: Of each file after the first, or None where it shares no sound with that.
     """

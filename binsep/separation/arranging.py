@@ -1,17 +1,24 @@
-"""Fit a method to a recording's channels: which of them share sound, and which are there when."""
+"""Fit a method to a recording's channels: which share sound, which are there when, and which only follow."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from binsep.audio.faults.mending import MendedRecording
 from binsep.results import Progress
+from binsep.separation import heard
 from binsep.separation.auto import Auto
+from binsep.separation.enhancement import Enhancement
+from binsep.separation.followers import Follower
+from binsep.separation.group_outputs import GroupOutputs
 from binsep.separation.groups import GroupedAuto
 from binsep.separation.presence import Presence
-from binsep.separation.screening import Screened
+from binsep.separation.screening import Screened, options_of_a_pair
 from binsep.separation.separator import Separator, Surveyor
-from binsep.separation.subarrays import SubarrayAuto
+from binsep.separation.subarrays import SubarrayAuto, SubarrayOutputs
 from binsep.separation.surveying import survey_and_mend
 
 
@@ -21,6 +28,7 @@ class Surveyed(NamedTuple):
     usable: Screened
     mended: MendedRecording
     separator: Separator
+    followers: list[Follower]
 
     @property
     def presences(self) -> dict[tuple[int, ...], Presence]:
@@ -31,19 +39,46 @@ class Surveyed(NamedTuple):
     def warnings(self) -> list[str]:
         """Which channels were left out, and what is wrong with the others."""
         usable = self.usable
-        return usable.choice.warnings + self.mended.faults.warnings(usable.rate, usable.names, usable.groups)
+        return usable.choice.warnings + self.mended.faults.warnings(
+            usable.rate, usable.names, usable.choice.groups
+        )
 
 
 def surveyed(usable: Screened, surveyor: Surveyor, progress: Progress | None) -> Surveyed:
     """Survey a recording, and return it with what separates it."""
     arranged = partial(_arranged, surveyor, usable)
-    findings, mended = survey_and_mend(usable, surveyor, progress, usable.groups, arranged)
-    return Surveyed(usable, mended, arranged(mended).conclude(findings))
+    findings, mended = survey_and_mend(usable, surveyor, progress, usable.choice.groups, arranged)
+    separator = arranged(mended).conclude(findings)
+    following = [track for track in usable.choice.left_out if track.reason in ("feed", "processed")]
+    followers = [Follower.of(track, _spans(separator)) for track in following]
+    # Whoever is too faint in the room to be found there, as through headphones, is a remote guest.
+    unheard = [follower.channel for follower in followers if follower.owners == []]
+    if unheard and not options_of_a_pair(surveyor.method):
+        return surveyed(replace(usable, choice=usable.choice.with_channels(unheard)), surveyor, progress)
+    return Surveyed(usable, mended, separator, followers)
+
+
+def _spans(separator: Separator) -> list[np.ndarray]:
+    """Return the `(spans, 2)` seconds in which each output is heard at the microphones."""
+    spans = [np.empty((0, 2))] * len(separator.talkers.delays)
+    rooms: list[tuple[object, Sequence[int]]] = [(separator, range(len(spans)))]
+    if isinstance(separator, GroupOutputs):
+        rooms = [
+            (group.room, own.tolist()) for group, own in zip(separator.groups, separator.places, strict=True)
+        ]
+    for room, places in rooms:
+        if isinstance(room, Enhancement | SubarrayOutputs):
+            for place, track in zip(places, room.diarisation.talkers, strict=False):
+                spans[place : place + 1] = [heard.spans_of(track)] * (place < len(spans))
+    return spans
 
 
 def _presences(usable: Screened, mended: MendedRecording) -> dict[tuple[int, ...], Presence]:
     absences, seconds = mended.absences(), mended.length / mended.rate
-    plans = {group: Presence.of([absences[channel] for channel in group], seconds) for group in usable.groups}
+    plans = {
+        group: Presence.of([absences[channel] for channel in group], seconds)
+        for group in usable.choice.groups
+    }
     return {group: presence for group, presence in plans.items() if presence}
 
 
@@ -54,5 +89,7 @@ def _arranged(surveyor: Surveyor, usable: Screened, mended: MendedRecording) -> 
         replace(surveyor, one_signal=mended.faults.one_signal is not None),
         _presences(usable, mended),
     )
-    rooms = [SubarrayAuto(auto, presences[group]) if group in presences else auto for group in usable.groups]
-    return GroupedAuto(rooms, usable.groups, usable.numbers) if len(rooms) > 1 else rooms[0]
+    rooms = [
+        SubarrayAuto(auto, presences[group]) if group in presences else auto for group in usable.choice.groups
+    ]
+    return GroupedAuto(rooms, usable.choice.groups, usable.numbers) if len(rooms) > 1 else rooms[0]

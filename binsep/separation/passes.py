@@ -90,7 +90,7 @@ class Stream:
 
     Attributes:
         talkers: Who was found and asked for. After the last block, `auto`'s levels are its outputs'.
-        channels: The indices of those that are separated. The others are silent, or made of these.
+        channels: The indices of those to listen to. The others are silent, or follow these.
         settings: The method and every option in force, as JSON values.
         frequencies: `(freqs,)` Hz of the masks' rows, once a block's are `extended` beyond `AUDIBLE_BAND`.
         times: `(frames,)` seconds of the masks' columns, over all blocks.
@@ -100,8 +100,8 @@ class Stream:
     """
 
     def __init__(self, survey: Surveyed, progress: Progress | None) -> None:
-        usable, recording, separator = survey
-        self._usable, self.channels = usable, usable.choice.kept
+        usable, recording, separator, self._followers = survey
+        self._usable, self.channels = usable, usable.choice.audible
         self._recording, self._separator, self._progress = recording, separator, progress
         self.talkers, self.warnings = asked_for(separator)
         self._count, self._everyone = len(self.talkers.delays), separator.talkers.delays
@@ -207,8 +207,12 @@ class Stream:
             sources[source, :, channel] = track if is_whole else sources[source, :, channel] + track.mean()
         sources = self._recording.as_recorded(sources, chunk.first)
         if self._recording.channels > 2 or self._recording.faults.gaps:
-            sources[:, muted_samples(mixture.take(self.channels, axis=1))] = 0
-        sources = self._usable.choice.restore(sources)
+            sources[:, muted_samples(mixture.take(self._usable.choice.kept, axis=1))] = 0
+        shared_out = {
+            one.channel: one.shared_out(mixture[:, one.channel], masks, self._framing, self._recording.rate)
+            for one in self._followers
+        }
+        sources = self._usable.choice.restore(sources, shared_out)
         if progress:
             progress("separating", chunk.stop / length)
         return Block(chunk.first, mixture, sources, masks, log_likelihood)

@@ -1,13 +1,11 @@
 """Which of a recording's channels a method works on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from binsep.audio.bleed import Groups, groups_sharing_sound
 from binsep.audio.checks import checked_rate
-from binsep.audio.faults.inspection import STEREO
 from binsep.audio.faults.spans import SIDES
 from binsep.audio.multitrack import ChannelChoice, screen_channels
 from binsep.errors import InputError
@@ -19,11 +17,10 @@ _HOW = "choose two with --channels, or in Python as in audio[:, [0, 1]]"
 
 @dataclass(frozen=True)
 class Screened:
-    """A `Recording` of the channels that were chosen from a `whole` one, in `groups` that share sound."""
+    """A `Recording` of the channels that were chosen from a `whole` one."""
 
     whole: Recording
     choice: ChannelChoice
-    groups: Groups = STEREO
 
     @property
     def rate(self) -> int:
@@ -58,6 +55,11 @@ class Screened:
         return samples.take(self.choice.kept, axis=1) if self.choice.left_out else samples
 
 
+def options_of_a_pair(method: Method) -> list[str]:
+    """Return the options that were given, and that describe two channels."""
+    return sorted(method.given & {"geometry", "delays"}) + ["weights"] * (not method.engine.bin_wise)
+
+
 def screened(recording: Recording, method: Method, numbers: Sequence[int] | None = None) -> Screened:
     """Return the usable channels, or say why the method cannot take them. Two are used as they are.
 
@@ -72,14 +74,8 @@ def screened(recording: Recording, method: Method, numbers: Sequence[int] | None
             f"{_HOW}, or use method auto"
         )
     choice = screen_channels(recording.read, recording.length, checked_rate(recording.rate), count, numbers)
-    of_a_pair = sorted(method.given & {"geometry", "delays"}) + ["weights"] * (not method.engine.bin_wise)
-    if of_a_pair and len(choice.kept) > 2:
+    if (of_a_pair := options_of_a_pair(method)) and len(choice.kept) > 2:
         raise InputError(
             f"{of_a_pair[0]} describes two channels, and the recording has {len(choice.kept)} to use: {_HOW}"
         )
-    usable = Screened(recording, choice)
-    if usable.channels == 2:
-        return usable
-    return replace(
-        usable, groups=groups_sharing_sound(usable.read, usable.length, usable.rate, usable.channels)
-    )
+    return Screened(recording, choice)
