@@ -87,9 +87,10 @@ class Bleed:
         return self.lags[every][self.shared[every]]
 
     def lag(self, channel: int, others: Sequence[int]) -> float:
-        """Return the seconds by which a channel is usually later than some others."""
-        lags = self.lags_between([channel], others)
-        return float(np.median(lags)) if len(lags) else 0.0
+        """Return the seconds by which a channel is later than some others, where that shows most clearly."""
+        heights, lags = self.heights[:, channel, others], self.lags[:, channel, others]
+        heights = heights * self.shared[:, channel, others]
+        return float(np.median(lags[heights >= 0.8 * heights.max()])) if heights.any() else 0.0
 
 
 def _peaks(spectra: np.ndarray, channels: Sequence[int], count: int) -> np.ndarray:

@@ -68,14 +68,14 @@ def find_processed(read: Read, length: int, rate: int, bleed: Bleed, group: Sequ
         early = np.roll(signals[channel], -round(bleed.lag(channel, others) * slow))
         return _fit(framing.analyse(early)[bins, ::2], np.stack([spectra[other] for other in others], axis=1))
 
-    def oddness(channel: int, among: list[int]) -> tuple[bool, float]:
-        """A channel that is made of one other is no better predicted than that, but is late or unsteady."""
+    def oddness(channel: int, among: list[int]) -> tuple[bool, bool, float]:
+        """A channel made of one other is predicted no better than that, but is shorter, late or unsteady."""
+        times = bleed.shared[:, among].any(axis=2).sum(axis=0)
         levels = np.log(np.array([np.abs(spectra[one]).sum(axis=0) for one in among]) + 1e-9)
         usual = np.median(levels, axis=0)
         faint = (levels[among.index(channel)] - usual)[usual <= np.median(usual)]
-        return bleed.lag(channel, [one for one in among if one != channel]) > MAX_DELAY / 2, float(
-            faint.std()
-        )
+        is_late = bleed.lag(channel, [one for one in among if one != channel]) > MAX_DELAY / 2
+        return bool(times[among.index(channel)] < PRESENT * times.max()), is_late, float(faint.std())
 
     left, peeled, found = list(group), dict[int, _Fit](), list[int]()
     while True:
@@ -85,19 +85,19 @@ def find_processed(read: Read, length: int, rate: int, bleed: Bleed, group: Sequ
             found = list(peeled)
         if len(left) == 2 or len(peeled) == MOST or least.error > -BETTER:
             return found
-        best = max((c for c in left if fits[c].error < least.error + TIED), key=lambda c: oddness(c, left))
+        tied = sorted((c for c in left if fits[c].error < least.error + TIED), key=fits.__getitem__)
+        best = max(tied, key=lambda channel: oddness(channel, left)) if len(tied) == 2 else tied[0]
         peeled[best] = fits[best]._replace(
             lead=median_high(one.error for one in fits.values()) - fits[best].error
         )
         left.remove(best)
-        if not _is_made(peeled[best], _Fit()):
-            return found
 
 
 def _is_made(fit: _Fit, rest: _Fit) -> bool:
     """Return whether a channel is made of the rest, given the best fit among those."""
-    is_odd = (rest.high > UNRELATED and fit.lead > LEAD) or fit.levelled > LEVELLED
-    return fit.error < rest.error - BETTER and fit.steep < STEEP and is_odd
+    better = rest.error - fit.error
+    stands_out = rest.high > UNRELATED and (fit.lead > LEAD or better > 2 * BETTER)
+    return better > BETTER and fit.steep < STEEP and (stands_out or fit.levelled > LEVELLED)
 
 
 def _fit(own: np.ndarray, others: np.ndarray) -> _Fit:

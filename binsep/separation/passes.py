@@ -12,9 +12,10 @@ import numpy as np
 
 from binsep.audio.conditioning import bins_up_to, centred, normalised, top_octave
 from binsep.audio.declipping import declip
+from binsep.audio.faults.spans import within
 from binsep.audio.muting import muted_samples
 from binsep.audio.stft import Framing
-from binsep.diarisation.timeline import Timeline
+from binsep.diarisation.timeline import PLACE_SECONDS, Timeline
 from binsep.results import Block, Places, Progress, Turn
 from binsep.separation.arranging import Surveyed, surveyed
 from binsep.separation.asked import asked_for
@@ -134,15 +135,21 @@ class Stream:
             self._separate(
                 self._prepare((index, chunks[index], recording.read(chunks[index].first, chunks[index].end)))
             )
-        levels = OutputLevels(self._count, self.talkers.pair)
+        energies = OutputLevels(self._count, self.talkers.pair)
         for block in join(chunks, self._wide_blocks(chunks, timeline), framing):
-            yield levels.add(block)
+            yield energies.add(block)
             del block  # or it would stay while the next one is made
         self.turns = [turn for turn in timeline.turns(self._separator.leakage) if turn.source < self._count]
         if method.name == "auto":  # the published methods keep their PHAT histogram's
-            self.talkers = replace(self.talkers, levels=levels.decibels())
+            self.talkers = replace(self.talkers, levels=energies.decibels())
         places = timeline.places(self.turns)
-        self.places = Places(places.times, places.delays[: self._count], places.levels[: self._count])
+        absent = np.any(
+            [within(recording.absences()[c], places.times, PLACE_SECONDS / 2) for c in self._pair], axis=0
+        )
+        delays, levels = np.where(
+            absent, np.nan, [places.delays[: self._count], places.levels[: self._count]]
+        )
+        self.places = Places(places.times, delays, levels)
 
     def _wide_blocks(self, chunks: list[Chunk], timeline: Timeline) -> Iterator[Block]:
         """Yield each chunk together with its context. Several are prepared at once, one a thread."""

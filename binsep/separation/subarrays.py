@@ -7,12 +7,13 @@ the first are known turns for the next, which keeps each person in one output.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from binsep.audio.faults.spans import bridged, within
+from binsep.audio.levels import power
 from binsep.diarisation.diariser import Finding
 from binsep.diarisation.result import Diarisation, Track
 from binsep.diarisation.turns import FILTERED
@@ -26,10 +27,22 @@ from binsep.separation.presence import Presence
 from binsep.separation.separator import Separated, own_spectra, prepare_sounding, renumbered, survey_chunk
 from binsep.support.limits import MAX_SOURCES
 
+KEPT = 4  # frames from one whose levels are kept to the next
+OWN_MICROPHONE = 4.0  # dB by which people stand out in one channel each, which they do at no array
+UNHEARD = -6.0  # dB under its wearer's, for someone's level in a microphone that was absent when they spoke
 GAP = 0.5  # seconds between two frames, within which a survey has no break
 LINKING_CHUNKS = 12  # the fewest in which a later subarray is surveyed, so that it hears everyone
 LEAST_KNOWN = 0.5  # seconds of turns that name a talker
 NEWCOMER = 0.5  # the most of a new talker's time that earlier subarrays may have heard
+
+
+class _Seen(NamedTuple):
+    """Each subarray's findings in a chunk; and at some seconds, which surveyed, and each channel's dB."""
+
+    findings: list[list[Finding]]
+    times: np.ndarray
+    surveyed: np.ndarray
+    levels: np.ndarray
 
 
 class _Survey(NamedTuple):
@@ -62,17 +75,16 @@ class SubarrayAuto:
 
     def survey(
         self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, scale: float
-    ) -> list[tuple[list[Finding], np.ndarray]]:
-        """Return each subarray's finding in a chunk, if it needs one, and the seconds that it has heard."""
-        presence, serving, found = self.presence, self.presence.serving(times), []
-        for index, (channels, whole) in enumerate(
-            zip(presence.subarrays, presence.whole(times), strict=True)
-        ):
-            whole &= not index or index in serving or chunk % self._strides[index] == 0
-            own, level = own_spectra(spectra, channels, whole)
-            findings = survey_chunk(self.auto, chunk, own, frequencies, times, scale * level)
-            found.append((findings, times[whole]))
-        return found
+    ) -> _Seen:
+        """Return each subarray's finding in a chunk, if it needs one."""
+        presence, findings = self.presence, []
+        serving, whole = presence.serving(times), presence.whole(times)
+        for index, channels in enumerate(presence.subarrays):
+            whole[index] &= not index or index in serving or chunk % self._strides[index] == 0
+            own, level = own_spectra(spectra, channels, whole[index])
+            findings.append(survey_chunk(self.auto, chunk, own, frequencies, times, scale * level))
+        levels = 10 * np.log10(power(spectra[..., ::KEPT]).sum(axis=1) + 1e-20) + 20 * np.log10(scale)
+        return _Seen(findings, times[::KEPT], whole[:, ::KEPT], levels)
 
     @cached_property
     def _strides(self) -> np.ndarray:
@@ -82,33 +94,43 @@ class SubarrayAuto:
         wanted = np.maximum(serves.sum(axis=1), LINKING_CHUNKS * CHUNK_SECONDS)
         return np.maximum(self.presence.whole(times).sum(axis=1) // wanted, 1)
 
-    def conclude(self, findings: list[list[tuple[list[Finding], np.ndarray]]]) -> "SubarrayOutputs":
+    def conclude(self, findings: list[_Seen]) -> "SubarrayOutputs":
         """Diarise one subarray after the other."""
+        times = np.hstack([[], *(chunk.times for chunk in findings)])
         surveys = [
             _Survey(
-                [finding for chunk in findings for finding in chunk[index][0]],
-                bridged(np.hstack([[], *(chunk[index][1] for chunk in findings)])[:, None] + [0, 0], GAP),
+                [finding for chunk in findings for finding in chunk.findings[index]],
+                bridged(
+                    np.hstack([[], *(one.times[one.surveyed[index]] for one in findings)])[:, None] + [0, 0],
+                    GAP,
+                ),
             )
             for index in range(len(self.presence.subarrays))
         ]
+        levels = np.hstack(
+            [np.empty((len(self.presence.absences), 0)), *(chunk.levels for chunk in findings)]
+        )
         labelled = [heard.spans_in(self.method.turns, k) for k in {turn.source for turn in self.method.turns}]
         # Whoever is labelled only where the first subarray is not whole would get a second, unnamed track.
         order = np.argsort([-sum(one.holds(own).any() for own in labelled) for one in surveys], kind="stable")
         surveys, subarrays = (
             [values[index] for index in order] for values in (surveys, self.presence.subarrays)
         )
-        chain = replace(self, presence=replace(self.presence, subarrays=subarrays))._chain
+        ordered = replace(self, presence=replace(self.presence, subarrays=subarrays))
+        chain = partial(ordered._chain, surveys, partial(self._seats, times, levels))
         # A subarray that misses part of the time may hold fewer people than there are.
         wanted = self.method.n_sources
-        if wanted and len(surveys) > 1 and (found := chain(surveys, None)).count == wanted:
+        if wanted and len(surveys) > 1 and (found := chain(None)).count == wanted:
             return found
-        return chain(surveys, wanted)
+        return chain(wanted)
 
-    def _chain(self, surveys: list[_Survey], count: int | None) -> "SubarrayOutputs":
+    def _chain(
+        self, surveys: list[_Survey], seats: Callable[[list[Track]], np.ndarray], count: int | None
+    ) -> "SubarrayOutputs":
         """Diarise the subarrays in order, each guided by those before it."""
         first = self.auto.given(count, self.method.turns).conclude(surveys[0].findings)
         tracks, seen = list(first.diarisation.talkers), surveys[0].spans
-        parts, order = [Part(first, list(range(len(tracks))))], list(range(len(tracks)))
+        parts = [Part(first, list(range(len(tracks))))]
         for survey in surveys[1:]:
             known = [
                 bridged(np.vstack([heard.spans_of(track), heard.spans_in(self.method.turns, talker)]), 0)
@@ -116,21 +138,19 @@ class SubarrayAuto:
             ]
             separator, places = self._guided(survey, known, count)
             for output, track in enumerate(separator.diarisation.talkers):
-                if output >= len(places):
-                    own, has_room = heard.spans_of(track), len(tracks) < (count or MAX_SOURCES)
-                    is_new = separator.diarisation.spoken and heard.covered(own, seen) < NEWCOMER
-                    if not tracks or (is_new and has_room):
-                        tracks.append(Track.of())
-                        places.append(len(tracks) - 1)
-                    elif is_new and (missing := sorted(set(range(len(tracks))) - set(places))):
-                        places.append(missing[0])
-                    else:
-                        places.append(heard.likest(own, known))
+                if output == len(places):
+                    has_room = separator.diarisation.spoken and len(tracks) < (count or MAX_SOURCES)
+                    place = _place_of(heard.spans_of(track), known, places, seen, has_room=has_room)
+                    places.append(len(tracks) if place is None else place)
+                    tracks += [Track.of()] * (place is None)
                 tracks[places[output]] |= track
-            if len(tracks) > len(order):
-                order = self._with_newcomers(order, tracks, survey)
             parts.append(Part(separator, places))
             seen = bridged(np.vstack([seen, survey.spans]), 0)
+        order, labelled = list(range(len(tracks))), len({turn.source for turn in self.method.turns})
+        # The first cannot put people in order if it lacks them, or their microphones.
+        is_narrow = len(self.presence.subarrays[0]) < len(self.presence.absences)
+        if len(tracks) > 1 and (is_narrow or len(tracks) > len(parts[0].places)):
+            order[labelled:] = sorted(order[labelled:], key=seats(tracks).__getitem__)
         return SubarrayOutputs(
             replace(first.method, n_sources=self.method.n_sources),
             self.presence,
@@ -152,16 +172,36 @@ class SubarrayAuto:
         turns.sort(key=lambda turn: turn.start)
         return self.auto.given(count, tuple(turns)).conclude(survey.findings), places
 
-    def _with_newcomers(self, order: list[int], tracks: list[Track], survey: _Survey) -> list[int]:
-        """Return an order of the tracks, with the new ones after those whom they follow in a blind survey."""
-        blind = self.auto.given(None, ()).conclude(survey.findings).diarisation.talkers
-        spans, labelled = list(map(heard.spans_of, tracks)), len({turn.source for turn in self.method.turns})
-        order, place = list(order), labelled
-        for talker in [*(heard.likest(heard.spans_of(own), spans) for own in blind), *range(len(tracks))]:
-            if talker not in order:
-                order.insert(place, talker)
-            place = max(order.index(talker) + 1, labelled)
-        return order
+    def _seats(self, times: np.ndarray, levels: np.ndarray, tracks: list[Track]) -> np.ndarray:
+        """Return each track's own microphone, or all 0, given their `(microphones, times)` dB."""
+        from scipy.optimize import linear_sum_assignment  # slow to import
+
+        during = np.array([within(heard.spans_of(track), times) for track in tracks])[:, None]
+        during = during & self.presence.live(times)
+        means = np.ma.array(np.broadcast_to(levels, during.shape), mask=~during).mean(axis=2)
+        centred = means - means.mean(axis=0)
+        if np.median((centred.max(axis=1) - centred.mean(axis=1)).filled(0)) < OWN_MICROPHONE:
+            return np.zeros(len(tracks), int)
+        # Who is loudest in a microphone does not depend on its gain. Where they are loudest breaks ties.
+        leads = (means - means.max(axis=0) + 0.1 * (means - means.max(axis=1)[:, None])).filled(UNHEARD)
+        return linear_sum_assignment(-leads)[1] if len(leads) <= len(levels) else leads.argmax(axis=1)
+
+
+def _place_of(
+    own: np.ndarray, known: list[np.ndarray], taken: list[int], seen: np.ndarray, *, has_room: bool
+) -> int | None:
+    """Return which of the `known` talkers an unlabelled one is, by their spans, or None for a newcomer.
+
+    Earlier subarrays have `seen` some spans, and this one has other outputs for the talkers that are `taken`.
+    """
+    unlabelled = [talker for talker in range(len(known)) if talker not in taken]
+    for talker in unlabelled:  # who had said too little to be given as known turns
+        if heard.covered(known[talker], own) > NEWCOMER:
+            return talker
+    is_new = heard.covered(own, seen) < NEWCOMER
+    if not known or (is_new and has_room):
+        return None
+    return unlabelled[0] if is_new and unlabelled else heard.likest(own, known)
 
 
 class Part(NamedTuple):

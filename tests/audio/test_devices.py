@@ -47,6 +47,13 @@ def test_both_sides_of_a_compressed_stereo_mix_are_left_out_at_48_khz():
     assert screen(audio, 3 * RATE).kept == (2, 3, 4)
 
 
+@pytest.mark.parametrize("place", [0, 3])
+def test_of_a_microphone_and_a_copy_that_stops_early_the_copy_is_left_out(place):
+    microphones = np.tile(podcast().mixture, (3, 1))
+    copy = 0.5 * microphones[:, 1] * (np.arange(len(microphones)) < 15 * RATE)
+    assert list(reasons(screen(np.insert(microphones, place, copy, axis=1)))) == [place]
+
+
 @settings(max_examples=10)
 @given(st.integers(0, 250), st.sampled_from([-200, -70]), st.integers(2, 4), st.integers(0, 2), st.booleans())
 def test_a_feed_is_left_out_whatever_its_latency(milliseconds, noise, microphones, place, is_stereo):

@@ -49,9 +49,10 @@ def assert_turns(found, expected):
         [(0, 0, 6)],
         [(1, 0, 2), (0, 10, 12)],
         [(0, 1, 1.3), (1, 4.5, 5.1), (2, 6.6, 6.7), (0, 8.5, 9)],
+        [(2, 0, 2), (2, 4, 6), (2, 8, 12)],
         [(0, 6, 12), (1, 8, 12)],
     ],
-    ids=["ends early", "starts late", "both", "dropouts", "one is left"],
+    ids=["ends early", "starts late", "both", "dropouts", "muted between turns", "one is left"],
 )
 def test_everyone_keeps_their_track_and_their_turns(gaps):
     flags = present(*gaps)
@@ -61,6 +62,8 @@ def test_everyone_keeps_their_track_and_their_turns(gaps):
         own = (start < TIME) & (end > TIME)
         assert si_sdr(truth[who, own], result.sources[who, own]) > 6
     assert_turns(result.turns, TURNS)
+    lacking = ~flags[np.rint(result.places.times * RATE).astype(int)][:, result.pair].all(axis=1)
+    assert np.isnan(result.places.levels[:, lacking]).all() and np.isfinite(result.places.levels).any()
     assert not result.sources[:, ~flags & np.roll(~flags, 1, 0) & np.roll(~flags, -1, 0)].any()
 
 

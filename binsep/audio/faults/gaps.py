@@ -35,7 +35,7 @@ class Gaps(NamedTuple):
         channel: Its index.
         spans: `(gaps, 2)` seconds.
         gated: Whether it goes only when it is quiet.
-        modelled: Whether someone is heard mostly in these gaps, so that the models must see them.
+        modelled: Whether the models must see these gaps: someone is heard mostly in them, and by no pair.
     """
 
     channel: int
@@ -120,7 +120,8 @@ def find_gaps(
             modelled = comes_and_goes and _holds_a_talker(own, beside, spans)
             seconds = spans * (block_size(rate) / rate)
             found.append(Gaps(channel, seconds, _is_gated(own, spans), bool(modelled)))
-    return found
+    is_pair_left = len(channels) - sum(gaps.modelled for gaps in found) >= 2
+    return [gaps._replace(modelled=False) for gaps in found] if is_pair_left else found
 
 
 def _missing(own: np.ndarray, silent: np.ndarray, others: np.ndarray, noise: np.ndarray) -> np.ndarray:

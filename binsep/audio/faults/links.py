@@ -18,7 +18,7 @@ from binsep.audio.faults.spans import clock, listed
 from binsep.support.limits import MAX_DELAY
 
 SHARED_PART, SHARED_SECONDS = 0.1, 20.0  # of clear peaks: either shows two microphones in one room
-IN_STEP = 0.3  # with this share of a chunk at a short delay, no channel lags
+IN_STEP = (0.5, 0.3)  # with this share of a chunk at a short delay, none of many or of two channels lags
 PANNED = 0.5  # with this share of its segments in phase, the recording is a mix
 
 Pair = tuple[int, int]
@@ -53,7 +53,7 @@ def examine_pair(
         one_microphone.likeness(spectra, frequencies),
         segments,
         0.0
-        if alone and in_step > IN_STEP * (times[-1] - times[0])
+        if in_step > IN_STEP[alone] * (times[-1] - times[0])
         else chunk_lag(spectra, frequencies, may_echo=alone),
         balance(spectra, frequencies, times, segments),
     )
