@@ -75,7 +75,7 @@ class Bleed:
     def groups(self, channels: Sequence[int]) -> Groups:
         """Return those channels in groups that share sound at some time, in order of their first ones."""
         labels = np.arange(len(channels))
-        for first, second in np.argwhere(self.shared.any(axis=0)[np.ix_(channels, channels)]):
+        for first, second in np.argwhere(self.shared[:, channels][..., channels].any(axis=0)):
             labels[labels == labels[second]] = labels[first]
         return tuple(
             sorted(tuple(np.compress(labels == one, channels).tolist()) for one in np.unique(labels))
@@ -83,8 +83,7 @@ class Bleed:
 
     def lags_between(self, channels: Sequence[int], others: Sequence[int]) -> np.ndarray:
         """Return the seconds by which any of some channels is later than any other, wherever they share."""
-        every = (slice(None), *np.ix_(channels, others))
-        return self.lags[every][self.shared[every]]
+        return self.lags[:, channels][..., others][self.shared[:, channels][..., others]]
 
     def lag(self, channel: int, others: Sequence[int]) -> float:
         """Return the seconds by which a channel is later than some others, where that shows most clearly."""

@@ -42,6 +42,18 @@ def average_cancels(samples: np.ndarray) -> bool:
     return bool(products.sum() < min(_OF_IN_PHASE * in_phase, _OF_UNRELATED * unrelated))
 
 
+def with_stand_ins(samples: np.ndarray, absent: np.ndarray, usable: Sequence[int]) -> np.ndarray:
+    """Return `(samples, channels)` in which the loudest usable channel stands in where another is `absent`.
+
+    So whoever is kept in one channel alone is not lost while that recorder is off.
+    """
+    if not absent.any():
+        return samples
+    loudness = np.square(samples[absent[:, usable].any(axis=1)][:, usable], dtype=float).sum(axis=0)
+    loudest = np.where(absent[:, usable], -1, loudness).argmax(axis=1)
+    return np.where(absent, np.take_along_axis(samples[:, usable], loudest[:, None], axis=1), samples)
+
+
 def in_stereo(samples: np.ndarray, usable: Sequence[int] | None = None) -> np.ndarray:
     """Return `(..., channels)` as `(..., 2)`. Of more than two, the `usable` ones are spread left to right.
 

@@ -46,8 +46,7 @@ def _array(name: str, values: Any, kinds: str, description: str) -> np.ndarray:
 def checked_audio(audio: Any) -> np.ndarray:
     """Return `(samples, channels)` real samples."""
     samples = _array("audio", audio, "iuf", "real numbers")
-    if samples.ndim == 1 or samples.shape[1:] == (1,):
-        raise InputError(f"the audio is mono, of shape {samples.shape}: separation needs two channels")
+    samples = samples[:, None] if samples.ndim == 1 else samples
     is_turned = samples.ndim == 2 and 2 <= len(samples) < samples.shape[1]
     if samples.ndim != 2 or not samples.shape[1] or is_turned or len(samples) < samples.shape[1] > 2:
         hint = "; pass audio.T" * is_turned
@@ -176,8 +175,8 @@ class ChannelCheck:
             low, high = np.quantile([left, right, left - right], [0.05, 0.95], axis=1)
             self.spreads = np.maximum(self.spreads, high - low)
 
-    def finish(self) -> None:
-        """Raise an error if the channels say nothing of where a sound came from."""
+    def finish(self, *, may_be_mono: bool = False) -> None:
+        """Raise an error if a channel is dead. Unless they `may_be_mono`, the two must also differ."""
         left, right, difference = self.energies
         if not self.peak:
             raise InputError("the recording is silent")
@@ -190,11 +189,14 @@ class ChannelCheck:
             )
             raise InputError(
                 f"the {_SIDES[int(right < left)]} channel is dead ({level}): "
-                "separation needs sound in both channels"
+                "separation needs sound in both channels, or take the other one alone as mono"
             )
         if difference <= SAME_CHANNELS * (left + right):
             self._blame_spike(2, SAME_CHANNELS)
-            raise InputError("the two channels are identical, as in mono: separation needs them to differ")
+            if not may_be_mono:
+                raise InputError(
+                    "the two channels are identical, as in mono: this method needs them to differ"
+                )
 
     def _blame_spike(self, faint: int, least_power: float) -> None:
         """Raise an error if signal `faint` seems so only beside a few huge samples."""

@@ -52,7 +52,7 @@ class Feed(NamedTuple):
 
 
 def _is_deaf(bleed: Bleed, channel: int, others: list[int]) -> bool:
-    clear = bleed.heights[:, *np.ix_(others, others)] > CLEAR
+    clear = bleed.heights[:, others][..., others] > CLEAR
     # It is deaf if it misses what two others share, even though it shares something with a third.
     misses = ~bleed.shared[:, channel, others]
     missed = (clear & misses[:, :, None] & misses[:, None]).any(axis=(1, 2))

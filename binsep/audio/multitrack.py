@@ -63,7 +63,7 @@ class ChannelChoice:
     """The channels of a recording to separate, and how the others follow from them.
 
     Attributes:
-        kept: Their indices, in order.
+        kept: Their indices, in order. A lone one stands twice, as the two channels of a mono recording.
         left_out: The others, and why.
         gains: `(channels, channels)` with which each channel that is no sum of others is heard in each.
         numbers: What warnings call each of the recording's channels.
@@ -85,8 +85,13 @@ class ChannelChoice:
     def audible(self) -> tuple[int, ...]:
         """The channels to listen to: the kept ones, and any feed that the microphones hardly hear."""
         return tuple(
-            sorted([*self.kept, *(one.channel for one in self.left_out if one.feed and one.feed.is_faint)])
+            sorted({*self.kept, *(one.channel for one in self.left_out if one.feed and one.feed.is_faint)})
         )
+
+    @property
+    def is_all(self) -> bool:
+        """Whether the kept channels are the recording as it is."""
+        return self.kept == tuple(range(len(self.numbers)))
 
     def with_channels(self, added: Collection[int]) -> Self:
         """Return the choice with some that were left out kept after all, each as a group of its own."""
@@ -105,11 +110,13 @@ class ChannelChoice:
         A duplicate or a mix is rebuilt with its own gains. The `(sources, samples)` of feeds and processed
         channels are `shared_out` by the caller. Silent tracks and an LFE are zero.
         """
-        if not self.left_out:
+        if self.is_all:
             return sources
+        kept = sorted(set(self.kept))
+        sources = sources[..., : len(kept)]
         if shared_out:
             sources = np.dstack([sources, *shared_out.values()])
-        return sources @ self.gains[[*self.kept, *shared_out]].astype(sources.dtype)
+        return sources @ self.gains[[*kept, *shared_out]].astype(sources.dtype)
 
 
 def screen_channels(
@@ -125,7 +132,7 @@ def screen_channels(
         numbers: What messages call the channels, if not 1, 2, 3 and so on: a file's own numbers, say.
 
     Raises:
-        InputError: If fewer than two channels remain, or more than `MAX_CHANNELS`.
+        InputError: If no channel remains, or more than `MAX_CHANNELS`.
     """
     check_length(length, rate)
     numbers = tuple(numbers or range(1, channels + 1))
@@ -151,6 +158,8 @@ def screen_channels(
         groups = bleed.groups(kept) if len(kept) > 2 else (tuple(kept),)
     left_out = tuple(found[channel] for channel in sorted(found))
     _check_count(tuple(kept), left_out, numbers)
+    if len(kept) == 1:
+        return ChannelChoice((kept[0], kept[0]), left_out, gains, numbers)
     return ChannelChoice(
         tuple(kept), left_out, gains, numbers, tuple(tuple(map(kept.index, own)) for own in groups)
     )
@@ -197,6 +206,6 @@ def _check_count(kept: tuple[int, ...], left_out: tuple[LeftOut, ...], numbers: 
             f"the recording has {len(kept)} usable channels, and separation takes at most {MAX_CHANNELS}: "
             "choose some with --channels, such as --channels 1-8, or in Python with audio[:, :8]"
         )
-    if len(kept) < 2:
+    if not kept:
         reasons = "; ".join(one.describe(numbers) for one in left_out)
-        raise InputError(f"the recording is in effect mono ({reasons}): separation needs two channels")
+        raise InputError(f"the recording has no channel to use: {reasons}")

@@ -54,7 +54,7 @@ def find_processed(read: Read, length: int, rate: int, bleed: Bleed, group: Sequ
     """Return the processed channels among those that share sound. At least two others are left."""
     if len(group) < 3:
         return []
-    sharing = np.convolve(bleed.shared[:, *np.ix_(group, group)].sum(axis=(1, 2)), np.ones(SEGMENTS))
+    sharing = np.convolve(bleed.shared[:, group][..., group].sum(axis=(1, 2)), np.ones(SEGMENTS))
     first = max(int((sharing >= 0.9 * sharing.max()).argmax()) + 1 - SEGMENTS, 0)
     start, stop = (round(edge * SEGMENT_FRAMES * bleed.hop * rate) for edge in (first, first + SEGMENTS))
     slow = min(rate, RATE)

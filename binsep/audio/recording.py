@@ -122,8 +122,8 @@ def check_channels(channels: Sequence[int]) -> None:
         numbers = list(map(operator.index, channels))
     except TypeError:
         numbers = []
-    if len(numbers) < 2:
-        raise InputError(f"channels must be two whole numbers or more, such as 3,4, not {channels!r}")
+    if not numbers:
+        raise InputError(f"channels must be whole numbers, such as 3,4, not {channels!r}")
     if min(numbers) < 1 or len(set(numbers)) < len(numbers):
         listed = ",".join(map(str, numbers))
         raise InputError(f"channels must be different numbers, counted from 1, not {listed}")
@@ -184,10 +184,10 @@ def _chosen(decoders: list[Decoder], selection: Selection) -> tuple[int, ...]:
     count, first = sum(decoder.channels for decoder in decoders), decoders[0]
     subject = f"its sound in {tracks_in_words(first.tracks)}" if first.passed_over else "the file"
     subject = subject if len(decoders) == 1 else "the recording"
-    if count == 1:
+    if count == 1 and selection.needs_pair:
         advice = "if left and right are in two mono files, give both; for more, add --one-recording"
         raise InputError(
-            f"{subject} is mono, and separation needs two channels; "
+            f"{subject} is mono, and the published methods need two channels; "
             + ("give --track several, such as 1,2" if first.passed_over else advice)
         )
     if selection.channels is not None and [decoder.channels for decoder in decoders] == [1, 1]:
@@ -278,7 +278,7 @@ def _check_two_channels(excerpt: Span, channels: list[tuple[str, Span]], rate: i
     def present(channel: tuple[str, Span]) -> int:
         return min(excerpt[1], channel[1][1]) - max(excerpt[0], channel[1][0])
 
-    name, own = second = sorted(channels, key=present)[-2]
+    name, own = second = sorted(channels, key=present)[-2:][0]
     if present(second) < fewest_samples(rate) <= excerpt[1] - excerpt[0]:
         covered, wanted = (
             " to ".join(in_words(max(0, edge) / rate, rate) for edge in edges) for edges in (own, excerpt)

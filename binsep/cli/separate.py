@@ -135,7 +135,7 @@ def command(
         str | None, _tuning("Of the mixing vectors: scaled, or rotation as in the paper.", metavar="MODE")
     ] = None,
 ) -> None:
-    """Write one file for each talker in a recording of 2 to 8 channels.
+    """Write one file for each talker in a recording of 1 to 8 channels.
 
     \b
     Examples:

@@ -135,13 +135,14 @@ def _talker_table(saved: SavedSeparation) -> Table:
     if multitrack:
         sides = "/".join(str(multitrack.numbers[channel]) for channel in saved.pair)
         columns["Best channel"] = [str(multitrack.numbers[channel]) for channel in multitrack.best]
-    columns[f"Delay {sides} (ms)" if multitrack else "Delay (ms)"] = [
-        f"{1000 * delay:+z.2f}" for delay in saved.delays
-    ]
-    columns[f"Level {sides} (dB)"] = [f"{level:+z.1f}" for level in saved.levels]
+    if has_places := saved.pair[0] != saved.pair[1]:  # one channel has none
+        columns[f"Delay {sides} (ms)" if multitrack else "Delay (ms)"] = [
+            f"{1000 * delay:+z.2f}" for delay in saved.delays
+        ]
+        columns[f"Level {sides} (dB)"] = [f"{level:+z.1f}" for level in saved.levels]
     if saved.azimuths is not None:
         columns["Azimuth"] = list(map(describe_azimuth, saved.azimuths))
-    if not multitrack:  # nothing is known of where more than two microphones stand
+    if has_places and not multitrack:  # nothing is known of where more than two microphones stand
         columns["Place"] = describe_places(saved.delays, saved.levels, saved.turns)
     if saved.speaking_times is not None:
         columns["Speaks"] = list(map(_duration, saved.speaking_times))

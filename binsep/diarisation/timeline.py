@@ -5,6 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from binsep.audio.conditioning import SPEECH_BAND
+from binsep.audio.faults.spans import within
+from binsep.diarisation.spans import NEVER
 from binsep.diarisation.turns import find_turns
 from binsep.engine.tdoa import best_delays
 from binsep.results import Places, Turn
@@ -136,9 +138,10 @@ class Timeline:
         self._times.append((self._frames + (edges[:-1] + edges[1:] - 1) / 2) * self._hop)
         self._frames += stop - first
 
-    def turns(self, leakage: float) -> list[Turn]:
-        """Return who spoke when. See `find_turns`."""
+    def turns(self, leakage: float, speechless: np.ndarray = NEVER) -> list[Turn]:
+        """Return who spoke when, outside `(spans, 2)` seconds that hold no speech. See `find_turns`."""
         powers = np.hstack(self._powers)
+        powers[:-2, within(speechless, np.arange(powers.shape[1]) * self._hop)] = 0
         return find_turns(powers[:-2], powers[-2], powers[-1], self._hop, self._duration, leakage)
 
     def places(self, turns: list[Turn]) -> Places:

@@ -1,5 +1,7 @@
 """Who spoke when, from the levels of the separated talkers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from binsep.audio.levels import windowed_sum
@@ -64,3 +66,14 @@ def find_turns(
                 start, end = max((first - 0.5) * hop, 0.0), min((stop - 0.5) * hop, duration)
                 turns.append(Turn(source, round(start, 3), round(end, 3)))
     return sorted(turns, key=lambda turn: (turn.start, turn.source))
+
+
+def seconds_of_overlap(turns: Sequence[Turn]) -> float:
+    """Return for how long two or more speak at once.
+
+    >>> seconds_of_overlap([Turn(0, 0, 4), Turn(1, 3, 6), Turn(2, 3.5, 5)])
+    2.0
+    """
+    edges = np.reshape([turn[1:] for turn in turns], -1)
+    order = np.argsort(edges, kind="stable")
+    return float(np.diff(edges[order]) @ (np.cumsum(1 - 2 * (order % 2))[:-1] > 1))

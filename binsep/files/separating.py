@@ -257,7 +257,7 @@ def _separate(
     finish = outputs.tracks.finish({turn.source for turn in turns}, progress)
     if outputs.mixture is not None:
         outputs.mixture.finish(finish.gain)
-    notices = [*known.warnings, *stream.warnings, *finish.warnings]
+    notices = [*known.warnings, *map(known.with_names, stream.warnings), *finish.warnings]
     multitrack = Multitrack(list(recording.numbers), usable, finish.channels[:-1], recording.alignments)
     if request.names and stream.talkers.unclear:
         notices.append(

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.audio.channels import average_cancels, best_channels
+from binsep.audio.channels import average_cancels, best_channels, with_stand_ins
 from binsep.audio.decoders import decoder_for
 from binsep.audio.loudness import gain_to
+from binsep.audio.muting import muted_samples
 from binsep.audio.recording import FileRecording
 from binsep.audio.resampling import Resampler
 from binsep.audio.slate import Slate, write_slate
@@ -137,12 +138,16 @@ class Tracks:
         for start in range(0, len(block.mixture), _PIECE):
             sources = block.sources[:, start : start + _PIECE]
             residual = block.mixture[start : start + _PIECE] - sources.sum(axis=0)
+            absent = muted_samples(block.mixture[start : start + _PIECE])
             for track, image in enumerate((*sources, residual)):
+                average = image[:, :0]
                 if self._request.mono:
                     used = image[:, self._usable]
                     self._heard[track] += (energy := np.square(used, dtype=float).sum())
                     self._cancelled[track] += energy * average_cancels(used)
-                    image = np.column_stack([image, used.mean(axis=1)])
+                    average = used.mean(axis=1, keepdims=True)
+                if self._request.mono or self._request.best_channel:
+                    image = np.hstack([with_stand_ins(image, absent, self._usable), average])
                 self._drafts[track].add(image)
 
     def finish(self, speaking: Collection[int], progress: Progress) -> Finish:

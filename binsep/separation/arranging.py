@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from binsep.audio.faults.mending import MendedRecording
+from binsep.diarisation.spans import NEVER
 from binsep.results import Progress
-from binsep.separation import heard
 from binsep.separation.auto import Auto
 from binsep.separation.enhancement import Enhancement
 from binsep.separation.followers import Follower
@@ -38,10 +38,16 @@ class Surveyed(NamedTuple):
     @property
     def warnings(self) -> list[str]:
         """Which channels were left out, and what is wrong with the others."""
-        usable = self.usable
-        return usable.choice.warnings + self.mended.faults.warnings(
-            usable.rate, usable.names, usable.choice.groups
-        )
+        usable, faults = self.usable, self.mended.faults
+        if len(set(usable.choice.kept)) == 1:  # that its twin is like it is no news
+            faults = replace(faults, one_signal=None)
+        told = usable.choice.warnings + faults.warnings(usable.rate, usable.names, usable.choice.groups)
+        return list(dict.fromkeys(told))
+
+    @property
+    def speechless(self) -> np.ndarray:
+        """The `(spans, 2)` seconds in which nobody speaks, as far as that is known."""
+        return self.separator.diarisation.speechless if isinstance(self.separator, Enhancement) else NEVER
 
 
 def surveyed(usable: Screened, surveyor: Surveyor, progress: Progress | None) -> Surveyed:
@@ -60,7 +66,7 @@ def surveyed(usable: Screened, surveyor: Surveyor, progress: Progress | None) ->
 
 def _spans(separator: Separator) -> list[np.ndarray]:
     """Return the `(spans, 2)` seconds in which each output is heard at the microphones."""
-    spans = [np.empty((0, 2))] * len(separator.talkers.delays)
+    spans = [NEVER] * len(separator.talkers.delays)
     rooms: list[tuple[object, Sequence[int]]] = [(separator, range(len(spans)))]
     if isinstance(separator, GroupOutputs):
         rooms = [
@@ -69,7 +75,7 @@ def _spans(separator: Separator) -> list[np.ndarray]:
     for room, places in rooms:
         if isinstance(room, Enhancement | SubarrayOutputs):
             for place, track in zip(places, room.diarisation.talkers, strict=False):
-                spans[place : place + 1] = [heard.spans_of(track)] * (place < len(spans))
+                spans[place : place + 1] = [track.spoken] * (place < len(spans))
     return spans
 
 

@@ -52,7 +52,7 @@ def separate(
     """Separate the talkers in a recording. An option left at None is the method's own.
 
     Args:
-        audio: `(samples, channels)` at any level. It is not altered. `auto` takes 2 to 8 channels, and
+        audio: `(samples, channels)` at any level. It is not altered. `auto` takes 1 to 8 channels, and
             leaves out any that is silent or made of the others. The published methods take 2.
         rate: Samples a second.
         n_sources: Number of talkers. Left out, `auto` counts them and the other methods take 2.
@@ -74,7 +74,7 @@ def separate(
         geometry: "head", the metres between the microphones, or the path of a SOFA file of their responses.
             The result then has azimuths.
         toward: Degrees, negative to the left. With a `geometry`, `auto` returns only the talker nearest that
-            azimuth, of the `n_sources` that are there.
+            azimuth, of the `n_sources` that are there. With nobody within 30° the source is empty.
 
     Raises:
         BinsepError: The audio or an option cannot be used.
@@ -110,7 +110,7 @@ def separate(
         toward=toward,
     )
     blocks = list(stream)
-    _warn([*known.warnings, *stream.warnings])
+    _warn([*known.warnings, *map(known.with_names, stream.warnings)])
     sources = np.concatenate([block.sources for block in blocks], axis=1)
     fitted = [block.log_likelihood for block in blocks if block.log_likelihood.size]
     return Separation(

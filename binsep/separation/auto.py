@@ -1,20 +1,21 @@
 """binsep's own method: diarise, then separate. Nothing is assumed of the microphones.
 
-    spectra → local sources → tracks → Diarisation → WPE → cACGMM → Wiener and post-filter → images
-              `Diariser`                             `Enhancer`
+    spectra → segments → pair network → Diarisation → WPE → cACGMM → Wiener and post-filter → images
+              `Diariser`                              `Enhancer`
 
 Every stage is a field of those two, so an ablation swaps one with `dataclasses.replace`.
 docs/method.md gives the model, and the reason for each stage.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
-from binsep.audio.faults import one_microphone
 from binsep.audio.faults.inspection import Faults
 from binsep.diarisation.diariser import Diariser, Finding, Search
+from binsep.diarisation.guidance import Turns
 from binsep.diarisation.result import Diarisation
 from binsep.diarisation.selection import select_by_delay, select_toward
 from binsep.results import Turn
@@ -43,10 +44,7 @@ class Auto:
 
     def conclude(self, findings: list[Finding]) -> Enhancement:
         """Diarise the recording, and return what separates it."""
-        method, diariser = self.method, self.diariser
-        if self.one_signal:  # nothing could part two people
-            diariser = replace(diariser, reviewer=None)
-        diarisation = diariser.diarise(self._search, findings)
+        method, diarisation = self.method, self.diariser.diarise(self._search, findings)
         if method.delays:
             diarisation = select_by_delay(diarisation, method.delays)
         elif method.geometry and method.toward is not None:
@@ -55,9 +53,9 @@ class Auto:
 
     def separator(self, diarisation: Diarisation) -> Enhancement:
         """Return the second half, for a diarisation from any source."""
-        if self.one_signal and diarisation.confidence is not None:
+        if self.one_signal:  # then a room leaves the channels alike, and shows only in how it rings on
             diarisation = replace(
-                diarisation, confidence=min(diarisation.confidence, one_microphone.CONFIDENCE)
+                diarisation, room=replace(diarisation.room, roominess=diarisation.room.ringing)
             )
         if self.method.dereverb and not diarisation.room.roominess:  # the user hears a room
             diarisation = replace(diarisation, room=replace(diarisation.room, roominess=1.0))
@@ -75,13 +73,17 @@ class Auto:
             faults = replace(faults, links=tuple(replace(link, lag=0.0) for link in faults.links))
         return faults
 
+    @cached_property
+    def _turns(self) -> Turns:
+        return Turns(self.method.turns)
+
     @property
     def _search(self) -> Search:
         method = self.method
         count, seeds = None if method.delays else method.n_sources, method.delays  # others may be there too
         if method.geometry and method.toward is not None:
             seeds = (method.geometry.delay_at(method.toward),)
-        return Search(count, method.max_delay, seeds, method.any_sound, method.turns)
+        return Search(count, method.max_delay, seeds, method.any_sound, self._turns)
 
 
 def suited(method: Method, diarisation: Diarisation) -> Method:

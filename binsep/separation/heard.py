@@ -5,17 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from binsep.audio.faults.spans import bridged, within
-from binsep.diarisation.local_sources import SEGMENT_SECONDS
-from binsep.diarisation.result import Track
+from binsep.diarisation.spans import moments
 from binsep.results import Turn
 
-STEP = 0.1  # seconds
-
-
-def spans_of(track: Track) -> np.ndarray:
-    """Return the `(spans, 2)` seconds in which a track is heard."""
-    times = track.times if track.sources else np.empty(0)
-    return bridged(times[:, None] + np.array([-0.5, 0.5]) * SEGMENT_SECONDS, SEGMENT_SECONDS / 2)
+NEAR = 0.16  # seconds: half a segment
 
 
 def spans_in(turns: Sequence[Turn], talker: int) -> np.ndarray:
@@ -23,14 +16,9 @@ def spans_in(turns: Sequence[Turn], talker: int) -> np.ndarray:
     return bridged(np.reshape([turn[1:] for turn in turns if turn.source == talker], (-1, 2)), 0)
 
 
-def moments(spans: np.ndarray) -> np.ndarray:
-    """Return evenly spaced seconds in spans."""
-    return np.concatenate([np.empty(0), *(np.arange(start, stop, STEP) for start, stop in spans)])
-
-
 def covered(spans: np.ndarray, by: np.ndarray) -> float:
     """Return the share of some spans' time that lies in others, or near them."""
-    return float(within(by, moments(spans), SEGMENT_SECONDS / 2).mean()) if len(spans) else 0.0
+    return float(within(by, moments(spans), NEAR).mean()) if len(spans) else 0.0
 
 
 def likeness(spans: np.ndarray, others: np.ndarray) -> float:

@@ -42,6 +42,20 @@ class KnownTurns(NamedTuple):
     names: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    def with_names(self, warning: str) -> str:
+        """Return a warning in which the turns of a numbered talker have that talker's label too.
+
+        >>> KnownTurns(names=("Ann", "Bob")).with_names("nobody is in the turns of talker 2")
+        'nobody is in the turns of talker 2 (Bob)'
+        """
+        return (
+            re.sub(
+                r"turns of talker (\d+)", lambda said: f"{said[0]} ({self.names[int(said[1]) - 1]})", warning
+            )
+            if self.names
+            else warning
+        )
+
     def track_names(self, count: int) -> list[str]:
         """Return the names of so many tracks. Those that no label names are numbered.
 

@@ -41,7 +41,7 @@ class VoiceShares:
 
     def primers(self, chunks: np.ndarray) -> list[int]:
         """Return which of `(chunks, 2)` seconds to learn from beforehand, if the first mostly lacks them."""
-        lacking = within(self._presence.lone, np.linspace(*chunks.T, 100)).mean(axis=0)
+        lacking = within(self._presence.lone, np.linspace(chunks[:, 0], chunks[:, 1], 100)).mean(axis=0)
         return np.flatnonzero((lacking < 0.8 * lacking[0]) & (lacking[0] > 0.5))[:PRIMING_CHUNKS].tolist()
 
     def share_out(self, separated: Separated, spectra: np.ndarray, times: np.ndarray, scale: float) -> None:

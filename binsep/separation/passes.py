@@ -15,7 +15,8 @@ from binsep.audio.declipping import declip
 from binsep.audio.faults.spans import within
 from binsep.audio.muting import muted_samples
 from binsep.audio.stft import Framing
-from binsep.diarisation.timeline import PLACE_SECONDS, Timeline
+from binsep.diarisation.timeline import Timeline
+from binsep.diarisation.turns import seconds_of_overlap
 from binsep.results import Block, Places, Progress, Turn
 from binsep.separation.arranging import Surveyed, surveyed
 from binsep.separation.asked import asked_for
@@ -109,6 +110,7 @@ class Stream:
         self._pair, kept = separator.talkers.pair, usable.choice.kept
         self.talkers = replace(self.talkers, pair=(kept[self._pair[0]], kept[self._pair[1]]))
         self.warnings[:0] = survey.warnings
+        self._speechless = survey.speechless
         self._own_channels = separator.own_channels[: self._count].astype(bool)
         self.turns: list[Turn] = []
         self.places: Places | None = None
@@ -139,13 +141,16 @@ class Stream:
         for block in join(chunks, self._wide_blocks(chunks, timeline), framing):
             yield energies.add(block)
             del block  # or it would stay while the next one is made
-        self.turns = [turn for turn in timeline.turns(self._separator.leakage) if turn.source < self._count]
+        turns = timeline.turns(self._separator.leakage, self._speechless)
+        self.turns = [turn for turn in turns if turn.source < self._count]
+        if recording.faults.one_signal is not None and (shared := seconds_of_overlap(turns)):
+            self.warnings.append(
+                f"one microphone cannot part talkers who overlap, so they share {shared:.1f} s"
+            )
         if method.name == "auto":  # the published methods keep their PHAT histogram's
             self.talkers = replace(self.talkers, levels=energies.decibels())
         places = timeline.places(self.turns)
-        absent = np.any(
-            [within(recording.absences()[c], places.times, PLACE_SECONDS / 2) for c in self._pair], axis=0
-        )
+        absent = np.any([within(recording.absences()[c], places.times) for c in self._pair], axis=0)
         delays, levels = np.where(
             absent, np.nan, [places.delays[: self._count], places.levels[: self._count]]
         )
@@ -160,7 +165,7 @@ class Stream:
         def read(index: int) -> tuple[int, Chunk, np.ndarray]:
             span = chunks[index].first, chunks[index].end
             recorded, mended = recording.mend(*span)
-            whole = self._usable.whole.read(*span) if self._usable.choice.left_out else recorded
+            whole = recorded if self._usable.choice.is_all else self._usable.whole.read(*span)
             mixtures.append((whole, mended[:, self._own_channels.any(axis=0)]))
             return index, chunks[index], mended
 

@@ -52,7 +52,7 @@ class Screened:
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return `(stop - start, channels)` floats."""
         samples = self.whole.read(start, stop)
-        return samples.take(self.choice.kept, axis=1) if self.choice.left_out else samples
+        return samples if self.choice.is_all else samples.take(self.choice.kept, axis=1)
 
 
 def options_of_a_pair(method: Method) -> list[str]:
@@ -68,14 +68,22 @@ def screened(recording: Recording, method: Method, numbers: Sequence[int] | None
     count = recording.channels
     if count == 2:
         return Screened(recording, ChannelChoice((0, 1), (), np.eye(2), tuple(numbers or (1, 2))))
+    if count == 1 and method.name != "auto":
+        raise InputError(
+            f"the recording is mono, and method {method.name} needs two channels: use method auto"
+        )
     if method.name != "auto":
         raise InputError(
             f"method {method.name} runs as published, on two channels, and the recording has {count}: "
             f"{_HOW}, or use method auto"
         )
-    choice = screen_channels(recording.read, recording.length, checked_rate(recording.rate), count, numbers)
-    if (of_a_pair := options_of_a_pair(method)) and len(choice.kept) > 2:
-        raise InputError(
-            f"{of_a_pair[0]} describes two channels, and the recording has {len(choice.kept)} to use: {_HOW}"
+    if count == 1:
+        choice = ChannelChoice((0, 0), (), np.eye(1), tuple(numbers or (1,)))
+    else:
+        choice = screen_channels(
+            recording.read, recording.length, checked_rate(recording.rate), count, numbers
         )
+    if (of_a_pair := options_of_a_pair(method)) and (usable := len(set(choice.kept))) != 2:
+        has = f"has {usable} to use: {_HOW}" if usable > 2 else "is mono"
+        raise InputError(f"{of_a_pair[0]} describes two channels, and the recording {has}")
     return Screened(recording, choice)

@@ -52,7 +52,7 @@ def survey_and_mend(
 
     findings = survey(channels, evidence)
     if channels:
-        channels.finish()
+        channels.finish(may_be_mono=isinstance(surveyor, Auto))
     if evidence and isinstance(surveyor, Auto):
         evidence.sort(key=lambda chunk: chunk.span)
         mended = replace(

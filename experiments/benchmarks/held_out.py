@@ -1,4 +1,4 @@
-"""SI-SDR on random scenes whose talkers, measured rooms and noises the scorer was not fitted on.
+"""SI-SDR on random scenes whose talkers, measured rooms and noises the networks were not fitted on.
 
 They are the first held-out scenes of `experiments.fitting` with two to four talkers. With known turns, each
 talker is scored in the source that the turns name. Rough turns leave out the overlaps, and have every edge
@@ -48,15 +48,11 @@ def _scores(scene: FittingScene) -> Iterator[float]:
 
 def main() -> None:
     """Print the median over the scenes of each kind of talk."""
-    parser = suite.argument_parser(__doc__)
-    parser.add_argument("--size", type=int, default=100, help="scenes")
-    arguments = parser.parse_args()
-    if not arguments.data:
-        parser.error("--data is needed: see docs/data.md")
+    data, size = suite.data_and_size(__doc__, 100)
     warnings.simplefilter("ignore", binsep.BinsepWarning)
-    drawn = (draw_scene(arguments.data, seed, held_out=True) for seed in count())
+    drawn = (draw_scene(data, seed, held_out=True) for seed in count())
     groups: dict[str, list[list[float]]] = {}
-    for scene in islice((scene for scene in drawn if 2 <= len(scene.early) <= 4), arguments.size):
+    for scene in islice((scene for scene in drawn if 2 <= len(scene.early) <= 4), size):
         groups.setdefault(scene.tags["talk"], []).append(list(_scores(scene)))
     rows = (
         [talk, len(own), *(f"{score:.1f}" if np.isfinite(score) else "" for score in np.median(own, axis=0))]

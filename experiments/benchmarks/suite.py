@@ -24,6 +24,16 @@ def argument_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def data_and_size(description: str | None, size: int) -> tuple[Path, int]:
+    """Return `--data`, without which there are no held-out scenes, and `--size`, their number."""
+    parser = argument_parser(description)
+    parser.add_argument("--size", type=int, default=size, help="scenes")
+    arguments = parser.parse_args()
+    if not arguments.data:
+        parser.error("--data is needed: see docs/data.md")
+    return arguments.data, arguments.size
+
+
 def open_corpus(data: Path | None) -> Corpus:
     """Return the corpus in `data`, or the simulated one. Exit if the folder is incomplete."""
     try:

@@ -9,6 +9,7 @@ from scipy.signal.windows import tukey
 
 from experiments.benchmarks.noises import fan, looped
 from experiments.fitting.chance import log_uniform, one_of
+from experiments.fitting.events import lasting_sound
 from experiments.fitting.instruments import tune
 from experiments.fitting.material import RATE, Material, Voice, accompaniment_of, ambience_of, speech_of
 from experiments.fitting.motion import Track
@@ -21,7 +22,7 @@ MUSIC_PLACES = ("centred", "panned", "loudspeaker")
 
 def at_level(sound: np.ndarray, decibels: float) -> np.ndarray:
     """Return the sound with a power of `decibels`."""
-    return sound * (10 ** (decibels / 20) / sound.std())
+    return sound * (10 ** (decibels / 20) / (sound.std() + 1e-20))
 
 
 def sensor_noise(length: int, rng: np.random.Generator) -> np.ndarray:
@@ -38,27 +39,31 @@ def noise(
     spot: Track,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Return `(length, 2)` of one of `NOISES`. A fan stands at `spot`, and nobody `present` babbles."""
+    """Return `(length, 2)` of one of `NOISES`. A machine stands at `spot`, and nobody `present` babbles."""
     if kind == "fan":
         return rig.render(fan(length, RATE, rng), spot, rng)[1]
+    if kind == "machine":
+        return rig.render(lasting_sound(length, material, rng), spot, rng)[1]
+    if kind == "hiss":
+        return rng.standard_normal((length, 2))
     if kind == "babble":
         crowd = [voice for voice in material.voices if voice not in present]
         reversed_speech = [speech_of(one_of(crowd, rng).file)[0][::-1] for _ in range(2 * rng.integers(4, 9))]
         voices = np.array([_from_anywhere(speech, length, rng) for speech in reversed_speech])
         distant = lfilter([0.5], [1, -0.5], voices.reshape(2, -1, length).sum(axis=1))
-        return _diffused(distant, rig.covariance)
+        return diffused(distant, rig.covariance)
     recorded = ambience_of(one_of(material.ambiences, rng))
     first = _from_anywhere(recorded, length, rng)
-    if rng.random() < 0.5:
+    if rng.random() < 0.5 and not np.array_equal(*recorded.T):
         return first
-    return _diffused(np.array([first[:, 0], _from_anywhere(recorded, length, rng)[:, 1]]), rig.covariance)
+    return diffused(np.array([first[:, 0], _from_anywhere(recorded, length, rng)[:, 1]]), rig.covariance)
 
 
 def _from_anywhere(sound: np.ndarray, length: int, rng: np.random.Generator) -> np.ndarray:
     return sound.take(rng.integers(len(sound)) + np.arange(length), axis=0, mode="wrap")
 
 
-def _diffused(sounds: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+def diffused(sounds: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """Return `(samples, 2)` with a symmetrical rig's diffuse coherence, from two unrelated sounds."""
     length = sounds.shape[1]
     size = next_fast_len(length, real=True)

@@ -14,11 +14,13 @@ from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
 from experiments.benchmarks.recordings import files_in, first_channel
 from experiments.fitting.chance import Option
+from experiments.fitting.corpus import sounds_of, talkers_of
 
 RATE = 16_000
 FRAME = 160
 KEPT_PAUSE = 31  # frames
 ADULT_AGE = 16
+AMBIENCES = ("rain", "sea_waves", "fire_crackling", "traffic", "birds", "effects", "helicopter")
 RUMBLE = 80  # Hz; some files have most of their power below it
 
 
@@ -41,26 +43,37 @@ class Material:
     array_rooms: list[list[Path]]
     ambiences: list[Path]
     songs: list[Path]
+    sounds: dict[str, list[Path]]
 
 
-def side(items: Sequence[Option], every: int, held_out: bool) -> list[Option]:
-    """Return one item in `every` if `held_out`, and otherwise the rest."""
-    return [item for index, item in enumerate(items) if (index % every == 1) == held_out]
+def side(items: Sequence[Option], every: int) -> list[Option]:
+    """Return one item in `every`."""
+    return list(items[1::every])
 
 
 @cache
 def find_material(data: Path, held_out: bool) -> Material:
-    """Return the held-out files of `data`, or all the others."""
+    """Return the files of `data` that may be fitted on, or else other ones to check with."""
+    sounds = sounds_of(data, held_out=held_out)
+    if not held_out:
+        voices = [
+            Voice(file, file.stem.split("-")[0], "unknown") for file in talkers_of(data, for_scenes=True)
+        ]
+        ambiences = [file for kind in AMBIENCES for file in sounds.get(kind, [])[:20]]
+        return Material(
+            data, voices, [data / "rooms" / name for name in "XABD"], [], ambiences, sounds["music"], sounds
+        )
     arrays: dict[str, list[Path]] = {}
     for file in files_in(data, "arrays"):
         arrays.setdefault(file.stem.split("_")[1], []).append(file)
     return Material(
         data,
-        voices=[voice for corpus in _corpora(data) for voice in side(corpus, 4, held_out)],
-        head_rooms=[data / "rooms" / name for name in ("C" if held_out else "XABD")],
-        array_rooms=side(list(arrays.values()), 3, held_out),
-        ambiences=side(files_in(data, "noise", 2), 3, held_out),
-        songs=side(sorted(file.parent for file in data.glob("ratings/sounds/*/ref.flac")), 4, held_out),
+        voices=[voice for corpus in _corpora(data) for voice in side(corpus, 4)],
+        head_rooms=[data / "rooms" / "C"],
+        array_rooms=side(list(arrays.values()), 3),
+        ambiences=side(files_in(data, "noise", 2), 3),
+        songs=side(sorted(file.parent for file in data.glob("ratings/sounds/*/ref.flac")), 4),
+        sounds=sounds,
     )
 
 
@@ -116,6 +129,8 @@ def ambience_of(file: Path) -> np.ndarray:
 
 @cache
 def accompaniment_of(song: Path) -> np.ndarray:
-    """Return `(samples,)` of a song, less its projection on the vocal."""
+    """Return `(samples,)` of a file of music, or of a song's folder less its projection on the vocal."""
+    if song.is_file():
+        return first_channel(song, RATE).astype(np.float32)
     mixture, vocal = (first_channel(song / name, RATE) for name in ("Interferer.flac", "ref.flac"))
     return (mixture - vocal * (mixture @ vocal) / (vocal @ vocal)).astype(np.float32)

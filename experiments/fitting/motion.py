@@ -41,7 +41,7 @@ def separation(seats: np.ndarray) -> float:
 
 def draw_seats(count: int, offered: np.ndarray | None, rng: np.random.Generator) -> np.ndarray:
     """Return `(count,)` azimuths in degrees in the front half, from among those `offered` if any are."""
-    gap = 25 if rng.random() < 0.75 else LEAST_SEPARATION
+    gap = min(25 if rng.random() < 0.75 else LEAST_SEPARATION, 2 * WIDEST // count)
     width = rng.uniform(max(gap * count, 60), 2 * WIDEST) if rng.random() < 0.3 else 2 * WIDEST
     tried = []
     for _ in range(50):

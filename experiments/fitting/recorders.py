@@ -49,6 +49,13 @@ def spoil(fault: str, parts: np.ndarray, mixture: np.ndarray, rng: np.random.Gen
         limited[:] = sosfilt(butter(4, edges, "bandpass", fs=RATE, output="sos"), limited, axis=1)
 
 
+def make_mono(parts: np.ndarray, level: float, rng: np.random.Generator) -> None:
+    """Put one channel of `(parts, samples, 2)` in both, in place. A codec may leave them a little apart."""
+    parts[..., 1] = parts[..., 0] * (1 if rng.random() < 0.7 else rng.uniform(0.6, 1))
+    if rng.random() < 0.5:
+        parts[-1] += level * log_uniform(3e-4, 2e-2, rng) * rng.standard_normal(parts[-1].shape)
+
+
 def _delayed(sounds: np.ndarray, lag: int) -> np.ndarray:
     return np.pad(sounds, ((0, 0), (lag, 0)))[:, :-lag]
 

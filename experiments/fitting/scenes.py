@@ -14,11 +14,13 @@ from experiments.fitting.blocks import block_times
 from experiments.fitting.chance import log_uniform, one_of, weighted
 from experiments.fitting.conversation import TALKS, converse, with_pause
 from experiments.fitting.delivery import STYLES, Talker, pitched, tilted
+from experiments.fitting.events import draw_events, lasting_sound
 from experiments.fitting.instruments import calls
 from experiments.fitting.material import RATE, Material, Voice, find_material, speech_of
 from experiments.fitting.motion import Track
 from experiments.fitting.rendering import Rig
 from experiments.fitting.rigs import Tags
+from experiments.fitting.variety import varied_tags
 
 COUNTS = {1: 30, 2: 38, 3: 20, 4: 9, 5: 2, 6: 1}
 EXTENTS = {"clip": 64, "talk": 34, "long": 2}  # a clip is quick to render, and the hardest to count
@@ -29,28 +31,8 @@ OUTBURSTS = 0.5  # of the talks
 MIXTURE_STD = 0.05
 SHORT_VOICE_SECONDS = 18  # what a talker of the short corpora can fill, with pauses
 SEAT_CHANGE_SECONDS = 0.8
-NEIGHBOURS = (10, 35)  # degrees apart
-# What is fixed in each set of scenes, in turn. Chance alone draws too few of the hard kinds to learn from:
-# those in which one person is most like two or two like one, and those in which a further one hides.
-SETS: dict[str, list[Tags]] = {
-    "any": [{}],
-    "one-or-two": [
-        *[{"count": "1", "extent": "talk", "outburst": "yes"}] * 3,
-        {"count": "1", "extent": "clip"},
-        *[{"count": "2", "extent": "clip", "talk": "at-once", "seats": "near"}] * 3,
-        {"count": "2", "extent": "talk", "talk": "at-once", "seats": "near"},
-        {"count": "2", "extent": "talk", "seats": "near"},
-    ],
-    "crowded": [{"count": count, "extent": extent} for count in "34" for extent in ("clip", "clip", "talk")],
-    "shifting": [{"count": count, "extent": "talk", "outburst": "posture"} for count in "112"],
-    "short": [
-        *[{"extent": "clip"}] * 3,
-        {"extent": "talk"},
-        {"count": "1", "extent": "clip"},
-        {"count": "2", "extent": "clip", "talk": "at-once"},
-        {"count": "2", "extent": "clip", "talk": "at-once", "seats": "near"},
-    ],
-}
+NEIGHBOURS = {"near": (6, 30), "same": (0, 3)}  # degrees apart
+SPEEDS = (0.88, 1.14)  # at which a talker is played, which makes other people of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +54,16 @@ class FittingScene:
     tags: dict[str, str]
 
 
-def draw_scene(data: Path, seed: int, *, held_out: bool = False, kind: str = "any") -> FittingScene:
-    """Return the scene of a seed, in one of the `SETS`.
+def draw_scene(
+    data: Path, seed: int, *, held_out: bool = False, varied: bool = False, fixed: Tags | None = None
+) -> FittingScene:
+    """Return the scene of a seed. A `varied` one is of the kinds that the pair network is fitted on.
 
+    Tags that are `fixed` are not drawn.
     Held-out scenes share no talker, room, ambience or song with the others.
     """
     rng, material = np.random.default_rng([seed, held_out]), find_material(data, held_out)
-    tags = dict(SETS[kind][seed % len(SETS[kind])])
+    tags = (varied_tags(rng, (fixed or {}).get("kind")) if varied else {}) | (fixed or {})
     voices, remarks = _draw_talk(material, tags, rng)
     remarks, length, music_span = _lay_out(remarks, tags, rng)
     remarks, outburst = _with_outburst(remarks, tags, np.random.default_rng([seed, held_out, 1]))
@@ -92,18 +77,29 @@ def draw_scene(data: Path, seed: int, *, held_out: bool = False, kind: str = "an
         dry = np.zeros(length, np.float32)
         for _, start, speech in (remark for remark in remarks if remark.talker == talker):
             dry[start : start + len(speech)] += speech
-        sounds = rig.render(dry, track, rng)
+        if tags["styles"].split(",")[talker] == "sound":
+            dry = (dry != 0) * lasting_sound(length, material, rng).astype(np.float32)
+        if tags.get("events") == "own" and talker == 0:
+            dry += draw_events("own", remarks, length, material, rng) * log_uniform(0.3, 1.5, rng)
+        if tags["seats"] == "one" and talker < 2:  # the same generator gives the same reverberation
+            sounds = rig.render(dry, tracks[0], np.random.default_rng(seed))
+        else:
+            sounds = rig.render(dry, track, rng)
         gain = 10 ** (level / 20) * np.sqrt(2 * np.count_nonzero(dry) / np.square(sounds[1]).sum())
         parts[[talker, count + talker]] = sounds * float(gain)
         spoken |= dry != 0
     speech_level = np.sqrt(np.square(parts[count:].sum(axis=0)).sum() / (2 * spoken.sum()))
     parts[-1] = speech_level * _draw_background(material, voices, rig, spot, length, music_span, tags, rng)
+    if tags.get("kind") == "nothing":
+        parts[:-1] *= 1e-4
+    if tags.get("events", "none") not in ("none", "own"):
+        parts[-1] += speech_level * _bystanders(tags["events"], remarks, material, rig, spot, length, rng)
     return _record(_through_a_matrix(parts, tags, np.random.default_rng([seed, held_out, 2])), tags, rng)
 
 
-def talk_of(data: Path, seed: int, *, held_out: bool = False, kind: str = "any") -> Tags:
+def talk_of(data: Path, seed: int, *, held_out: bool = False) -> Tags:
     """Return those tags of a scene that describe its talk, and its `seconds`, with no rendering."""
-    rng, tags = np.random.default_rng([seed, held_out]), dict(SETS[kind][seed % len(SETS[kind])])
+    rng, tags = np.random.default_rng([seed, held_out]), Tags()
     _, remarks = _draw_talk(find_material(data, held_out), tags, rng)
     return tags | {"seconds": str(_lay_out(remarks, tags, rng)[1] / RATE)}
 
@@ -111,7 +107,7 @@ def talk_of(data: Path, seed: int, *, held_out: bool = False, kind: str = "any")
 def _draw_talk(material: Material, tags: Tags, rng: np.random.Generator) -> tuple[list[Voice], list[Remark]]:
     extent = tags.setdefault("extent", weighted(EXTENTS, rng))
     count, talk, long = weighted(COUNTS, rng), weighted(TALKS, rng), extent == "long"
-    seconds = log_uniform(*SECONDS[extent], rng)
+    seconds = float(tags.get("seconds", log_uniform(*SECONDS[extent], rng)))
     if extent == "clip" and rng.random() < 0.5:
         count, talk = min(count, 4), "at-once"
     count, talk = int(tags.get("count", count)), tags.get("talk", talk)
@@ -121,17 +117,30 @@ def _draw_talk(material: Material, tags: Tags, rng: np.random.Generator) -> tupl
         seconds = max(seconds, 1.5 * count)
     each = seconds if talk == "at-once" else seconds / count
     voices = _draw_voices(material, count, long or (each > SHORT_VOICE_SECONDS and rng.random() < 0.4), rng)
-    styles = [weighted(STYLES, rng) for _ in voices]
+    styles = [tags.get("styles", weighted(STYLES, rng)) for _ in voices]
+    if tags.get("kind") in ("sounds", "nothing"):
+        styles = ["sound" if rng.random() < 0.7 or tags["kind"] == "nothing" else style for style in styles]
     equalised = rng.random() < 0.6  # each file has its own microphone, which would give the talker away
-    talkers = [
-        Talker(*speech_of(voice.file, equalised), style, rng)
-        for voice, style in zip(voices, styles, strict=True)
-    ]
+    talkers = []
+    for voice, style in zip(voices, styles, strict=True):
+        speed = log_uniform(*SPEEDS, rng) if "kind" in tags else 1
+        speech, cuts = speech_of(voice.file, equalised)
+        speech = soxr.resample(speech, RATE * speed, RATE, "LQ") if speed != 1 else speech
+        cuts = (cuts * len(speech) // cuts[-1]).astype(int)
+        if "looped" in tags:
+            cuts = cuts[: max(2, np.searchsorted(cuts, rng.uniform(3, 11) * RATE))]
+            speech, cuts = (
+                np.tile(speech[: cuts[-1]], 12),
+                np.unique(cuts + cuts[-1] * np.arange(12)[:, None]),
+            )
+        talkers.append(Talker(speech, cuts, "plain" if style == "sound" else style, rng))
     brief = int(rng.integers(count)) if count > 1 and rng.random() < 0.15 else None
     remarks = converse(talkers, talk, seconds, brief, rng)
     pauses = int(rng.random() < 0.2) * int(rng.integers(1, 3)) if len(remarks) > 1 and extent != "clip" else 0
     for _ in range(pauses):
-        remarks = with_pause(remarks, log_uniform(5, 35, rng), rng)
+        remarks = with_pause(remarks, log_uniform(5, 35, rng) / (3 if "kind" in tags else 1), rng)
+    for _ in range(rng.integers(1, 4) if tags.get("events", "none") != "none" and len(remarks) > 1 else 0):
+        remarks = with_pause(remarks, rng.uniform(1.5, 4), rng)
     while long and len(remarks) > 1 and remarks[-1].start < 90 * RATE:
         remarks, pauses = with_pause(remarks, log_uniform(5, 35, rng), rng), pauses + 1
     alike = count > 1 and len({(voice.corpus, voice.group) for voice in voices}) == 1
@@ -160,7 +169,7 @@ def _draw_voices(material: Material, count: int, long: bool, rng: np.random.Gene
 
 def _lay_out(remarks: list[Remark], tags: Tags, rng: np.random.Generator) -> tuple[list[Remark], int, slice]:
     """Return the remarks after a lead-in, the scene's length in samples, and when any music plays."""
-    when = tags["music"] = weighted(background.MUSIC_TIMES, rng)
+    when = tags.setdefault("music", weighted(background.MUSIC_TIMES, rng))
     alone, overlap = int(rng.uniform(3, 12) * RATE), int(rng.uniform(0, 1) * RATE)
     start = alone if when == "before" else int(log_uniform(0.03, 1, rng) * RATE)
     stop = start + max(remark.start + len(remark.speech) for remark in remarks)
@@ -204,21 +213,25 @@ def _draw_stage(
     rng: np.random.Generator,
 ) -> tuple[Rig, list[Track], Track]:
     """Return the rig, each talker's track, and the spot that a noise may come from."""
-    kind, times = weighted(rigs.RIGS, rng), block_times(length)
-    if kind == "array" and count > rigs.ARRAY_SEATS:
+    kind, times = tags.get("rig", weighted(rigs.RIGS, rng)), block_times(length)
+    if kind == "array" and (count > rigs.ARRAY_SEATS or not material.array_rooms):
         kind = "omnis"
-    turns = kind not in (*rigs.FIXED, "own") and rng.random() < 0.08
+    turns = kind not in (*rigs.FIXED, "own") and rng.random() < 0.08 and "movement" not in tags
     yaw = turns * np.radians(rng.uniform(5, 25)) * motion.postures(times, log_uniform(1.5, 10, rng), 1, rng)
     measured = rigs.measured_rig(kind, material, yaw, rng) if kind in rigs.MEASURED else None
     seats = motion.draw_seats(count, measured[0].azimuths if measured else None, rng)
-    if tags.setdefault("seats", "any") == "near":
-        seats[1] = seats[0] + np.sign(seats[1] - seats[0]) * rng.uniform(*NEIGHBOURS)
+    if tags.setdefault("seats", "any") == "tight":
+        seats = (seats.argsort().argsort() - (count - 1) / 2) * rng.uniform(12, 22) + rng.uniform(
+            -90, 90
+        ) / count
+    elif tags["seats"] in NEIGHBOURS and count > 1:
+        seats[1] = seats[0] + np.sign(seats[1] - seats[0]) * rng.uniform(*NEIGHBOURS[tags["seats"]])
     taken, usual = seats.tolist(), 1.5 if measured else log_uniform(0.35, 3, rng)
     if kind == "own":
         usual = rng.uniform(0.9, 2)
     tracks, movements = [], []
     for talker, seat in enumerate(seats):
-        movement = "still" if kind in rigs.FIXED else weighted(motion.MOVEMENTS, rng)
+        movement = "still" if kind in rigs.FIXED else tags.get("movement", weighted(motion.MOVEMENTS, rng))
         absences = _absences([remark for remark in remarks if remark.talker == talker])
         if movement == "reseat" and not absences:
             movement = "lean"
@@ -229,7 +242,9 @@ def _draw_stage(
         taken.append(azimuths[1])
         if kind in ("ku100", "omnis") and not movement.startswith("walk") and rng.random() < 0.12:
             azimuths = 180 - azimuths  # behind, and with no seat at its mirror image
-        distance = float(np.clip(usual * rng.lognormal(0, 0.25), 0.3, 3.5))
+        distance = float(
+            np.clip(usual * rng.lognormal(0, 0.04 if tags["seats"] == "same" else 0.25), 0.3, 3.5)
+        )
         absence = one_of(absences or [(0, 0)], rng)
         tracks.append(motion.draw_track(movement, times, (azimuths[0], azimuths[1]), distance, absence, rng))
         movements.append(movement)
@@ -279,12 +294,13 @@ def _draw_background(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Return `(length, 2)` to go with speech of unit power."""
-    kind, snr = weighted(background.NOISES, rng), rng.uniform(20, 60)
+    kind, snr = tags.get("noise", weighted(background.NOISES, rng)), rng.uniform(20, 60)
+    if tags.get("kind") in ("laboratory", "studio", "staged"):
+        snr *= one_of([1, 3], rng)
     sound = background.at_level(background.sensor_noise(length, rng), -snr)
     if kind != "none":
-        sound += background.at_level(
-            background.noise(kind, length, material, voices, rig, spot, rng), -rng.uniform(5, 30)
-        )
+        noise = background.noise(kind, length, material, voices, rig, spot, rng)
+        sound += background.at_level(noise, -rng.uniform(*(0, 14) if "loud" in tags else (5, 30)))
     tags.update(noise=kind, snr=f"{-20 * np.log10(sound.std()):.0f}", music_place="none", clatter="no")
     if tags["music"] != "none":
         place = tags["music_place"] = one_of(background.MUSIC_PLACES, rng)
@@ -297,21 +313,39 @@ def _draw_background(
     return sound
 
 
+def _bystanders(
+    kind: str,
+    remarks: list[Remark],
+    material: Material,
+    rig: Rig,
+    spot: Track,
+    length: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return `(length, 2)` of events at one spot, or of applause from all round, for speech of unit power."""
+    dry = draw_events(kind, remarks, length, material, rng)
+    sound = rig.render(dry, spot, rng)[1]
+    if kind == "applause" and rng.random() < 0.7:
+        around = background.diffused(np.array([dry, np.roll(dry, RATE // 7)]), rig.covariance)
+        sound = background.at_level(sound, rng.uniform(-20, 0)) + background.at_level(around, 0)
+    return background.at_level(sound, rng.uniform(-12, 5)) * np.mean(dry != 0) ** 0.5
+
+
 def _through_a_matrix(parts: np.ndarray, tags: Tags, rng: np.random.Generator) -> np.ndarray:
     """Now and then, mix the channels into each other, as a pan pot, a width control or crosstalk does."""
-    tags["matrix"] = "yes" if rng.random() < MATRICES else "no"
-    if tags["matrix"] == "no":
+    if tags.setdefault("matrix", "yes" if rng.random() < MATRICES else "no") == "no":
         return parts
     return parts @ (np.eye(2) + rng.uniform(-0.7, 0.7, 2) * (1 - np.eye(2))).astype(np.float32)
 
 
 def _record(parts: np.ndarray, tags: Tags, rng: np.random.Generator) -> FittingScene:
-    count, rate = len(parts) // 2, weighted(RATES, rng)
-    tags.update(
-        wiring=weighted(recorders.WIRINGS, rng), fault=weighted(recorders.FAULTS, rng), rate=str(rate)
-    )
+    count, rate = len(parts) // 2, int(tags.setdefault("rate", str(weighted(RATES, rng))))
+    tags["wiring"] = weighted(recorders.WIRINGS, rng)
+    tags.setdefault("fault", weighted(recorders.FAULTS, rng))
     recorders.wire(tags["wiring"], parts, rng)
     recorders.spoil(tags["fault"], parts, parts[count:].sum(axis=0), rng)
+    if tags.get("kind") == "mono":
+        recorders.make_mono(parts, parts[count:].sum(axis=0).std(), rng)
     if rate != RATE:
         parts = np.stack([soxr.resample(part, RATE, rate) for part in parts])
     parts *= MIXTURE_STD / parts[count:].sum(axis=0).std()

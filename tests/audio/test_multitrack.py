@@ -132,8 +132,7 @@ def test_refusals_name_their_cause():
     with pytest.raises(InputError, match=r"9 usable channels.*--channels"):
         screen(many)
     assert len(screen(many * (np.arange(9) != 4)).kept) == 8
-    with pytest.raises(InputError, match=r"mono \(channel 2 is a copy of channel 1; channel 3 is silent\)"):
-        screen(podcast()[:, :1] * [1, -0.5, 0])
+    assert screen(podcast()[:, :1] * [1, -0.5, 0]).kept == (0, 0)  # in effect mono
     with pytest.raises(InputError, match="the recording is silent"):
         screen(np.ones((RATE, 3)))
     with pytest.raises(InputError, match="too short"):

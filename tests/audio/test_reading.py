@@ -281,3 +281,10 @@ def test_a_file_that_shrinks_while_it_is_read(saved):
         saved(WAV[:1000])
         with pytest.raises(BinsepError, match="became shorter"):
             reader.read(0, RATE)
+
+
+@pytest.mark.parametrize(("container", "coding"), [("WAV", "G721_32"), ("AU", "G723_24"), ("AU", "G723_40")])
+def test_a_coding_that_would_be_misread_is_refused(tmp_path, container, coding):
+    soundfile.write(file := tmp_path / "call", np.sin(np.arange(8000)) / 2, 8000, coding, format=container)
+    with pytest.raises(BinsepError, match=r"G\.721 or G\.723"):
+        read_audio(file)

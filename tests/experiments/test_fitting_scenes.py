@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import soundfile
 from scipy.signal import butter, fftconvolve, sosfilt
 
 from binsep.scenes import Microphones, measure_t60
 from experiments.fitting.blocks import FREQUENCIES, HOP, LEAD, block_times
 from experiments.fitting.conversation import TALKS, converse
+from experiments.fitting.corpus import talkers_of
 from experiments.fitting.delivery import Talker, whispered
 from experiments.fitting.material import RATE, find_material
 from experiments.fitting.motion import Track, draw_seats, separation
@@ -92,55 +92,27 @@ def test_seats_are_apart():
     assert min(separation(draw_seats(count, None, rng)) for count in [2, 3, 4, 5, 6] * 20) >= 10
 
 
-@pytest.fixture(scope="module")
-def data(tmp_path_factory):
-    root, rng = tmp_path_factory.mktemp("data"), np.random.default_rng(0)
-
-    def write(name, sound):
-        (root / name).parent.mkdir(parents=True, exist_ok=True)
-        soundfile.write(root / name, sound / np.abs(sound).max() / 2, RATE)
-
-    def room(lags):
-        taps = rng.normal(0, 0.01, (900, len(lags)))
-        taps[40 + np.round(lags).astype(int), np.arange(len(lags))] = 1
-        return taps
-
-    syllables = np.sin(np.arange(3 * RATE) / 1500) ** 2
-    for n in range(4):
-        for name in (
-            f"speech/{n}.flac",
-            f"voices/{n}-f{7 * n + 6}.flac",
-            f"long/{n}.flac",
-            f"noise/{n}.flac",
-        ):
-            write(name, rng.standard_normal(3 * RATE) * syllables)
-        for name in ("ref", "Interferer"):
-            write(f"ratings/sounds/{n}/{name}.flac", rng.standard_normal(RATE))
-        write(f"arrays/RIR_Room{n}_far.wav", room(4.6 * np.cos(np.arange(8) * np.pi / 4 + 0.2)))
-    (root / "speech/talkers.csv").write_text("file,sex\n" + "".join(f"{n}.flac,M\n" for n in range(4)))
-    for name in "XABCD":
-        for azimuth in range(-90, 91, 15):
-            write(f"rooms/{name}/room_{azimuth}deg.wav", room([azimuth / 15, -azimuth / 15]))
-    (root / "heads").mkdir()
-    np.savez(
-        root / "heads/ku100_circular.npz", hrir=rng.standard_normal((36, 2, 16)), azimuths=range(0, 360, 10)
-    )
-    return root
-
-
-def test_held_out_material_is_not_shared(data):
-    fitted, held = find_material(data, False), find_material(data, True)
-    for name in ("voices", "head_rooms", "array_rooms", "ambiences", "songs"):
+def test_held_out_material_is_not_shared(fitting_data):
+    fitted, held = find_material(fitting_data, False), find_material(fitting_data, True)
+    for name in ("voices", "head_rooms", "ambiences", "songs"):
         assert getattr(held, name)
         assert not any(item in getattr(fitted, name) for item in getattr(held, name))
+    assert not fitted.array_rooms  # their terms allow only measuring
+    assert not {*fitted.sounds["cough"]} & {*held.sounds["cough"]}
 
 
-def test_scenes_repeat_and_their_parts_add_up(data):
+def test_the_two_networks_share_no_talker_and_leave_none_out(fitting_data):
+    voice, pair = ({*talkers_of(fitting_data, for_scenes=flag)} for flag in (False, True))
+    assert voice and pair and not voice & pair
+    assert voice | pair == {*fitting_data.glob("talkers/*.flac")}
+
+
+def test_scenes_repeat_and_their_parts_add_up(fitting_data):
     for seed in range(12):
-        scene = draw_scene(data, seed)
+        scene = draw_scene(fitting_data, seed)
         assert scene.early.shape == scene.images.shape == (int(scene.tags["count"]), len(scene.mixture), 2)
         assert scene.mixture.dtype == scene.images.dtype == np.float32
         assert (scene.early.std(axis=(1, 2)) > 1e-4).all()
         if (scene.tags["noise"], scene.tags["music"], scene.tags["clatter"]) == ("none", "none", "no"):
             assert 0 < (scene.mixture - scene.images.sum(axis=0)).std() < 0.3 * scene.mixture.std()
-    np.testing.assert_array_equal(scene.mixture, draw_scene(data, seed).mixture)
+    np.testing.assert_array_equal(scene.mixture, draw_scene(fitting_data, seed).mixture)

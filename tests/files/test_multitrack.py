@@ -116,9 +116,6 @@ def test_mono_files_of_three_recorders_become_one_recording(command):
     record("ann.wav", ann)
     record("bob.flac", resample(bob[late:], RATE, 22_050), 22_050)
     record("cy.wav", np.r_[np.zeros(5000), cy])
-    status, _, errors = command("separate ann.wav bob.flac cy.wav")
-    assert status == 1 and errors.count("--one-recording") == 3
-
     status, out, errors = command("separate ann.wav bob.flac cy.wav --one-recording --names Ann,Bob,Cy --asr")
     assert status == 0 and "Aligned: bob.flac starts 0.750 s later" in out
     assert "channel 2 is silent from 0.0 s to 1.1 s: the other channels were separated" in errors

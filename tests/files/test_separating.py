@@ -110,7 +110,7 @@ def test_options_may_be_arrays():
         (MIXTURE, {}, "binsep.separate takes arrays"),
         ((), {}, "give one file"),
         (("a.wav", "a.wav"), {"method": "joint"}, "4 channels; choose a pair"),
-        ("a.wav", {"channels": "12"}, "two whole numbers"),
+        ("a.wav", {"channels": "12"}, "whole numbers"),
         ("a.wav", {"itterations": 3}, "itterations"),
     ],
 )

@@ -204,7 +204,7 @@ def test_one_microphone_is_named_whatever_came_after(tmp_path, gain, suffix):
     result, told = separated(soundfile.read(file)[0])
     assert "both channels hold one signal" in told
     assert ("inverted" in told) == (gain < 0)
-    assert result.count_confidence < 0.5
+    assert len(result.sources) == len(separated(one)[0].sources)
 
 
 def test_a_brief_second_talker_at_another_pan_is_not_one_signal():

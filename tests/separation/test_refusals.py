@@ -11,8 +11,8 @@ SPECTRA = np.random.default_rng(1).normal(size=(2, 257, 20, 2)) @ [1, 1j]
 @pytest.mark.parametrize(
     ("audio", "cause"),
     [
-        (NOISE[:, 0], "mono"),
-        (NOISE[:, :1], "mono"),
+        (NOISE[:, :1].T, r"shape \(samples, channels\)"),
+        (0 * NOISE[:, 0], "silent"),
         (NOISE.T, r"not \(2, 8000\); pass audio.T"),
         (NOISE[:, :, None], r"shape \(samples, channels\)"),
         (NOISE[:100], "too short"),
@@ -27,12 +27,16 @@ SPECTRA = np.random.default_rng(1).normal(size=(2, 257, 20, 2)) @ [1, 1j]
         (0 * NOISE + [0.1, -0.3], "silent"),
         (NOISE * [1, 0], "right channel is dead"),
         (NOISE * [1e-5, 1] + 0.2, "left channel is dead"),
-        (NOISE[:, [0, 0]], "identical"),
     ],
 )
 def test_audio(audio, cause):
     with pytest.raises(binsep.BinsepError, match=cause):
         binsep.separate(audio, 16_000)
+
+
+def test_a_published_method_refuses_identical_channels():
+    with pytest.raises(binsep.BinsepError, match="identical"):
+        binsep.separate(NOISE[:, [0, 0]], 16_000, method="joint")
 
 
 @pytest.mark.parametrize(

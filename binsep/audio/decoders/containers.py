@@ -8,12 +8,14 @@ from typing import Any
 
 import av
 
+from binsep.audio.checks import checked_rate
 from binsep.audio.decoders import stated
 from binsep.audio.decoders.base import PLAUSIBLE_RATES, Track
 from binsep.audio.decoders.extents import sample_extent
 from binsep.audio.decoders.packets import Decoded, decoded
 from binsep.audio.decoders.views import View
 from binsep.errors import InputError
+from binsep.support.limits import MIN_RATE
 
 LONGEST_PACKET = 1.0  # seconds, of one that states no duration
 
@@ -23,6 +25,7 @@ _STREAM_STARTS = {  # of the formats that can be cut anywhere, and change their 
     "mpegts": rb"(....)?\x47",
     "mpeg": rb"\0\0\x01",
 }
+_G72X = ("@\0\0\0", "\x17\0\0\0", "\x19\0\0\0", "\x1a\0\0\0")  # tags that FFmpeg decodes as other sound
 _MP4_START = re.compile(rb"....(ftyp|moov|mdat)|\0...(wide|free|skip)", re.DOTALL)
 _OTHER_START = re.compile(
     rb"(RIFF|RF64|BW64)....(WAVE|AVI )|FORM....AIF|riff\.|caff\0|fLaC|OggS|\x1aE", re.DOTALL
@@ -57,6 +60,13 @@ class Container:
             if not streams:
                 raise InputError("not audio: the file has no sound track that can be decoded")
             self.codecs = {stream.index: stream.codec_context.name for stream in streams}
+            if any(
+                s.codec_context.name.startswith("g726") and s.codec_context.codec_tag in _G72X
+                for s in streams
+            ):
+                raise InputError(
+                    "its sound is coded as G.721 or G.723, which binsep cannot read: convert it with SoX"
+                )
             # A decoded frame knows the rate and channels; the header of an HE-AAC stream may not.
             firsts, self.starts_damaged = self._first_frames(file, streams)
             starts = [frame.time for frame in firsts.values()]
@@ -66,6 +76,7 @@ class Container:
                 index: first.layout for index, first in firsts.items() if first.layout.nb_channels
             }
             if not self.layouts:
+                checked_rate(streams[0].sample_rate or MIN_RATE)
                 raise InputError("its sound is empty or cannot be decoded")
             if self.format in _STREAM_STARTS and len(streams) == 1:
                 self._widen(file, streams[0])

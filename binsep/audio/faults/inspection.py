@@ -105,7 +105,9 @@ class Faults:
             return f"in {channels} " * (len(noises) < len(names)) + in_brief(spans)
 
         if self.buzz:
-            mains = round(float(np.median(np.hstack([noise.mains for noise in self.buzz]))))
+            mains = round(
+                float(np.median(np.hstack([one.mains for one in self.buzz if one.mains is not None])))
+            )
             told.append(f"there is mains buzz of {mains} Hz {where(self.buzz, 0)}: it went to the residual")
         if self.wind:
             when = where(self.wind, 2.0)
@@ -199,7 +201,7 @@ def _buzzing(chunks: list[Evidence], speech: np.ndarray) -> tuple[Noise, ...]:
 
 def _windy(chunks: list[Evidence], speech: np.ndarray) -> tuple[Noise, ...]:
     """Return the gusts in each channel. They are held against the speech in the louder of a pair."""
-    found = {}
+    found: dict[int, Noise] = {}
     for pair in chunks[0].pairs:
         levels = [chunk.gusts[pair] - speech[list(pair)].max() for chunk in chunks]
         spans = [

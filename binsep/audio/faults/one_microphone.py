@@ -20,8 +20,7 @@ RANGE, OVER_ERRORS = 1e-3, 10.0  # a piece counts if it has so much of the loude
 SAME_PAN, SAME_PHASE = 0.06, 0.03  # radians
 OTHER_PIECES = 0.02  # the share that may lie at another pan
 ONE_SIDED = 45.0  # dB
-CONSEQUENCE = "talkers cannot be told apart, so the count says nothing"
-CONFIDENCE = 0.25  # the most that a count from one signal is worth
+CONSEQUENCE = "talkers are told apart by voice alone"
 
 
 class Likeness(NamedTuple):

@@ -11,7 +11,7 @@ def runs(flags: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
-def bridged(spans: np.ndarray, gap: float) -> np.ndarray:
+def bridged(spans: np.ndarray, gap: float = 1e-6) -> np.ndarray:
     """Return spans in order, with those joined that are at most `gap` apart."""
     if not len(spans):
         return spans

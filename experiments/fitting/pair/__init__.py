@@ -1,0 +1,1 @@
+"""The pair network, and what it is fitted on."""

@@ -1,0 +1,1 @@
+"""The voice network, and what it is fitted on."""
