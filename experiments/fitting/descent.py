@@ -7,9 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-import onnxruntime
 import torch
 from torch import Tensor, nn
+
+from binsep.diarisation.learned.networks import open_network
 
 DEVICE = "cuda" if torch.cuda.is_available() else "cpu"
 WARM_UP = 100  # steps
@@ -96,7 +97,7 @@ def export(
         torch.onnx.export(
             model.cpu(), tuple(examples[0]), file, input_names=list(axes), dynamic_axes=axes, dynamo=False
         )
-    session = onnxruntime.InferenceSession(file)
+    session = open_network(file.read_bytes())
     for example in examples:
         found = session.run(None, {name: own.numpy() for name, own in zip(axes, example, strict=True)})
         for theirs, ours in zip(found, model(*example), strict=True):

@@ -31,7 +31,28 @@ OUTBURSTS = 0.5  # of the talks
 MIXTURE_STD = 0.05
 SHORT_VOICE_SECONDS = 18  # what a talker of the short corpora can fill, with pauses
 SEAT_CHANGE_SECONDS = 0.8
-NEIGHBOURS = {"near": (6, 30), "same": (0, 3)}  # degrees apart
+NEIGHBOURS = {"near": (10, 35), "close": (6, 30), "same": (0, 3)}  # degrees apart
+# What is fixed in each set of scenes, in turn. Chance alone draws too few of the hard kinds to learn from:
+# those in which one person is most like two or two like one, and those in which a further one hides.
+SETS: dict[str, list[Tags]] = {
+    "any": [{}],
+    "one-or-two": [
+        *[{"count": "1", "extent": "talk", "outburst": "yes"}] * 3,
+        {"count": "1", "extent": "clip"},
+        *[{"count": "2", "extent": "clip", "talk": "at-once", "seats": "near"}] * 3,
+        {"count": "2", "extent": "talk", "talk": "at-once", "seats": "near"},
+        {"count": "2", "extent": "talk", "seats": "near"},
+    ],
+    "crowded": [{"count": count, "extent": extent} for count in "34" for extent in ("clip", "clip", "talk")],
+    "shifting": [{"count": count, "extent": "talk", "outburst": "posture"} for count in "112"],
+    "short": [
+        *[{"extent": "clip"}] * 3,
+        {"extent": "talk"},
+        {"count": "1", "extent": "clip"},
+        {"count": "2", "extent": "clip", "talk": "at-once"},
+        {"count": "2", "extent": "clip", "talk": "at-once", "seats": "near"},
+    ],
+}
 SPEEDS = (0.88, 1.14)  # at which a talker is played, which makes other people of them
 
 
@@ -55,15 +76,23 @@ class FittingScene:
 
 
 def draw_scene(
-    data: Path, seed: int, *, held_out: bool = False, varied: bool = False, fixed: Tags | None = None
+    data: Path,
+    seed: int,
+    *,
+    held_out: bool = False,
+    kind: str = "any",
+    varied: bool = False,
+    fixed: Tags | None = None,
 ) -> FittingScene:
-    """Return the scene of a seed. A `varied` one is of the kinds that the pair network is fitted on.
+    """Return the scene of a seed in one of the `SETS`, or a `varied` one for the networks.
 
     Tags that are `fixed` are not drawn.
     Held-out scenes share no talker, room, ambience or song with the others.
     """
-    rng, material = np.random.default_rng([seed, held_out]), find_material(data, held_out)
-    tags = (varied_tags(rng, (fixed or {}).get("kind")) if varied else {}) | (fixed or {})
+    rng, material = np.random.default_rng([seed, held_out]), find_material(data, held_out, varied)
+    tags = (varied_tags(rng, (fixed or {}).get("kind")) if varied else SETS[kind][seed % len(SETS[kind])]) | (
+        fixed or {}
+    )
     voices, remarks = _draw_talk(material, tags, rng)
     remarks, length, music_span = _lay_out(remarks, tags, rng)
     remarks, outburst = _with_outburst(remarks, tags, np.random.default_rng([seed, held_out, 1]))
@@ -97,9 +126,9 @@ def draw_scene(
     return _record(_through_a_matrix(parts, tags, np.random.default_rng([seed, held_out, 2])), tags, rng)
 
 
-def talk_of(data: Path, seed: int, *, held_out: bool = False) -> Tags:
+def talk_of(data: Path, seed: int, *, held_out: bool = False, kind: str = "any") -> Tags:
     """Return those tags of a scene that describe its talk, and its `seconds`, with no rendering."""
-    rng, tags = np.random.default_rng([seed, held_out]), Tags()
+    rng, tags = np.random.default_rng([seed, held_out]), dict(SETS[kind][seed % len(SETS[kind])])
     _, remarks = _draw_talk(find_material(data, held_out), tags, rng)
     return tags | {"seconds": str(_lay_out(remarks, tags, rng)[1] / RATE)}
 

@@ -8,7 +8,7 @@ from experiments.fitting.rigs import Tags
 
 COUNTS = {1: 20, 2: 28, 3: 23, 4: 14, 5: 6, 6: 7, 7: 1, 8: 1}
 LOOPED = 0.12  # of the talks: people make long test files by repeating a short one
-SEATS = {"any": 58, "near": 15, "same": 12, "tight": 15}
+SEATS = {"any": 58, "close": 15, "same": 12, "tight": 15}
 KINDS = {
     "talk": 46,
     "clip": 21,
@@ -35,7 +35,7 @@ def varied_tags(rng: np.random.Generator, kind: str | None = None) -> Tags:
         count, seconds = min(count, int(rng.integers(3, 5))), log_uniform(2.3, 11, rng)
         tags["talk"] = "at-once" if kind == "laboratory" or rng.random() < 0.55 else "turns"
     if tags["talk"] == "at-once" and tags["seats"] == "same":
-        tags["seats"] = "near"
+        tags["seats"] = "close"
     if kind == "laboratory":  # loudspeakers that play read speech
         count, seconds = weighted({1: 1, 2: 5, 3: 5, 4: 1}, rng), one_of([2.3, 2.3, seconds], rng)
         rig = weighted({"surrey": 5, "omnis": 3, "open": 1, "panned": 1, "ku100": 1}, rng)

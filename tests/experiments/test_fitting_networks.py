@@ -3,8 +3,9 @@
 import sys
 
 import numpy as np
-import onnxruntime
 import pytest
+
+from binsep.diarisation.learned.networks import open_network
 
 torch = pytest.importorskip("torch")
 
@@ -27,7 +28,7 @@ def test_a_fit_resumes_and_exports(fit, options, fitting_data, tmp_path, monkeyp
     printed = capsys.readouterr().out
     assert [line[:6] for line in printed.splitlines() if line[:4] == "step"] == ["step 1", "step 2", "step 3"]
     assert files[0].read_bytes() != files[1].read_bytes()
-    assert onnxruntime.InferenceSession(files[1]).get_inputs()
+    assert open_network(files[1].read_bytes()).get_inputs()
 
 
 def test_an_export_that_differs_from_its_model_is_refused(tmp_path):

@@ -16,8 +16,7 @@ def heard(monkeypatch, tmp_path):
     given, diarise = [], Diariser.diarise
 
     def spy(self, search, *rest):
-        spans = enumerate(search.turns.spans)
-        given.append(tuple(Turn(talker, *span) for talker, own in spans for span in own.tolist()))
+        given.append(search.turns)
         return diarise(self, search, *rest)
 
     monkeypatch.setattr(Diariser, "diarise", spy)

@@ -64,7 +64,7 @@ class PairNetwork(nn.Module):
         self.standing, self.tally = _perceptron(NODE + 4, 17), _perceptron(2 * 16 + 2, 4)
 
     def forward(self, pairs: Tensor, traits: Tensor, weights: Tensor) -> tuple[Tensor, ...]:
-        """See `binsep.diarisation.likeness`."""
+        """See `binsep.diarisation.learned.likeness`."""
         return self.with_drafts(pairs, traits, weights)[:4]
 
     def with_drafts(self, pairs: Tensor, traits: Tensor, weights: Tensor) -> tuple[Tensor, ...]:

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
-from binsep.diarisation.likeness import Verdict, judge, likeness_of
-from binsep.diarisation.linking import KEPT, WINDOW, Linker
-from binsep.diarisation.segments import Segments
+from binsep.diarisation.learned.likeness import Verdict, judge, likeness_of
+from binsep.diarisation.learned.linking import KEPT, WINDOW, Linker
+from binsep.diarisation.learned.segments import Segments
 from experiments.fitting.descent import DEVICE, half_precision
 from experiments.fitting.pair.examples import Example
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from binsep.diarisation.likeness import Verdict
-from binsep.diarisation.segments import Segments
+from binsep.diarisation.learned.likeness import Verdict
+from binsep.diarisation.learned.segments import Segments
 from binsep.support.limits import MAX_SOURCES
 
 NOISE = -1  # the owner of a segment that is no talker's

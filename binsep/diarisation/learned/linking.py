@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from binsep.diarisation.likeness import Judge, Verdict, likeness_of
-from binsep.diarisation.segments import Segments
+from binsep.diarisation.learned.likeness import Judge, Verdict, likeness_of
+from binsep.diarisation.learned.segments import Segments
 
 WINDOW = 80  # segments that the network sees at once
 KEPT = WINDOW // 2  # of each chunk

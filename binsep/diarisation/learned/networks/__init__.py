@@ -1,5 +1,6 @@
 """The fitted networks. `experiments/fitting/` defines and fits them, and docs/networks.md describes them."""
 
+import os
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -7,16 +8,21 @@ from typing import Any
 import numpy as np
 
 
-@cache
-def _session(name: str) -> Any:
-    import onnxruntime  # the published methods do without it
+def open_network(model: bytes) -> Any:
+    """Return onnxruntime's session for the content of an ONNX file."""
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # or it reports each use to its makers
+    import onnxruntime  # only mono needs it
 
     options = onnxruntime.SessionOptions()
     # It runs on the caller's thread alone. So binsep's own limit holds, and a fork has no pool to lose.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.enable_cpu_mem_arena = False
-    model = (files(__package__) / f"{name}.onnx").read_bytes()
     return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+
+
+@cache
+def _session(name: str) -> Any:
+    return open_network((files(__package__) / f"{name}.onnx").read_bytes())
 
 
 def run_network(name: str, *inputs: np.ndarray) -> list[np.ndarray]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from binsep.audio.levels import smooth, windowed_sum
 from binsep.diarisation.features import weigh_classes
-from binsep.diarisation.hearing import Heard
+from binsep.diarisation.learned.hearing import Heard
 from binsep.diarisation.observation import STRIDE, Observation
 from binsep.diarisation.pruning import ChunkModel
 from binsep.diarisation.room import ringing, roominess

@@ -1,0 +1,1 @@
+"""The diariser that knows voices. `auto` uses it for mono, where place says nothing."""

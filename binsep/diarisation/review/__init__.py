@@ -1,0 +1,1 @@
+"""A second, closer look at a short recording in which the survey found one talker."""
