@@ -160,7 +160,7 @@ def test_the_whole_recording_plays_from_the_files_beside_the_page(visit, report_
     click_at(page.locator(".track .lane").nth(1), 0.31)
     page.get_by_label("Excerpts").check()
     assert list(playing(page)) == [1]
-    assert re.match(r"10:2[4-9]", page.inner_text("#clock"))
+    expect(page.locator("#clock")).to_have_text(re.compile(r"^10:2[4-9]"))
 
 
 def test_a_click_plays_a_turn_from_its_start_to_its_end(visit, report_with_files):
@@ -188,7 +188,7 @@ def test_a_page_that_travels_alone_plays_the_turns_that_it_holds(visit, report_w
     play_at(page, SLOWLY)
     click_at(page.locator(".talker .lane").nth(1), 0.45)
     assert list(playing(page)) == [2]
-    assert re.match(r"10:2[4-6]", page.inner_text("#clock"))
+    expect(page.locator("#clock")).to_have_text(re.compile(r"^10:2[4-6]"))  # it is drawn with the next frame
     assert "only part" in page.inner_text("#notice")
     click_at(page.locator(".talker .lane").first, 0.94)
     assert "do not hold 11:15.0" in page.inner_text("#notice")
