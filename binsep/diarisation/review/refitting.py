@@ -55,7 +55,7 @@ def dereverberated(seen: Observation, spectra: np.ndarray, amount: float) -> Obs
 def refit(seen: Observation, sources: list[LocalSource]) -> Training:
     """Return the close fit of a class for each source, and of the garbage class."""
     covariances, delays = classes_for(sources, seen.units.frequencies)
-    return _fit(seen, np.concatenate([covariances, seen.diffuse[:, None]], axis=1), delays, REFITS)
+    return fit_closely(seen, np.concatenate([covariances, seen.diffuse[:, None]], axis=1), delays, REFITS)
 
 
 def halve(seen: Observation, model: Training, voices: int) -> Training:
@@ -74,7 +74,9 @@ def halve(seen: Observation, model: Training, voices: int) -> Training:
     pooled = windowed_sum(windowed_sum(delayed(scatter, frequencies, -delays), reach), reach)
     start = as_covariances(scatter + delayed(pooled / pooled[..., :1], frequencies, delays))
     covariances = np.concatenate([start, model.covariances[:, voices:]], axis=1)
-    return _fit(seen, covariances, None, HALVINGS)  # at the start, both halves have the louder one's delay
+    return fit_closely(
+        seen, covariances, None, HALVINGS
+    )  # at the start, both halves have the louder one's delay
 
 
 def sides_of(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -106,7 +108,11 @@ def sources_of(seen: Observation, model: Training, voices: int, scale: float) ->
     return local_sources_of(0, seen, ChunkModel(refined, model.delays, features), scale)
 
 
-def _fit(seen: Observation, covariances: np.ndarray, delays: np.ndarray | None, iterations: int) -> Training:
+def fit_closely(
+    seen: Observation, covariances: np.ndarray, delays: np.ndarray | None, iterations: int
+) -> Training:
+    """Fit the classes nearly bin by bin, from those covariances. Delays of None are fitted too."""
+
     def next_priors(shares: np.ndarray) -> np.ndarray:
         local = smooth(shares.swapaxes(0, 1), across_bins=0.25, across_frames=0).swapaxes(0, 1)
         return (local + np.float32(1e-3)) ** np.float32(EXPONENT)
