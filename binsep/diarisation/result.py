@@ -63,6 +63,10 @@ class Track:
         """Where most of its sound came from."""
         return list(self.sources)[self.masses.argmax()]
 
+    def nearest_source(self, chunk: int) -> LocalSource:
+        """Return its source nearest in time to a chunk: of several as near, the one with most sound."""
+        return min(self.sources, key=lambda source: (abs(source.chunk - chunk), -source.mass))
+
     @property
     def delay(self) -> float:
         """Its median delay in seconds, or 0 if it is in one channel alone."""

@@ -26,10 +26,7 @@ def with_strays(
         left = dict(noise.sources)
         for source, own in noise.sources.items():
             if found and np.count_nonzero(source.segments.shares > LEADS) <= BRIEF:
-                nearest = [
-                    min(talkers[index].sources, key=lambda s: (abs(s.chunk - source.chunk), -s.mass))
-                    for index in found
-                ]
+                nearest = [talkers[index].nearest_source(source.chunk) for index in found]
                 alike = likeness_in_place([source, *nearest], diffuse)[0, 1:]
                 if alike.max() > SAME_PLACE:
                     talkers[found[alike.argmax()]] |= Track({source: own})

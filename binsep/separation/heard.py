@@ -24,7 +24,8 @@ def spans_in(turns: Sequence[Turn], talker: int) -> np.ndarray:
 
 def covered(spans: np.ndarray, by: np.ndarray) -> float:
     """Return the share of some spans' time that lies in others, or near them."""
-    return float(within(by, moments(spans), SEGMENT_SECONDS / 2).mean()) if len(moments(spans)) else 0.0
+    times = moments(spans)
+    return float(within(by, times, SEGMENT_SECONDS / 2).mean()) if len(times) else 0.0
 
 
 def likeness(spans: np.ndarray, others: np.ndarray) -> float:

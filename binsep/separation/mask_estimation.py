@@ -97,7 +97,7 @@ def classes_of(
     for owner, person in [*enumerate(diarisation.talkers), *enumerate(diarisation.noises, count)]:
         here = [source for source in person.sources if source.chunk == chunk]
         if not here and owner < count and person.sources:  # a word or two may have been missed
-            here = [min(person.sources, key=lambda source: (abs(source.chunk - chunk), -source.mass))]
+            here = [person.nearest_source(chunk)]
         for source in here:
             own = person.sources[source]
             shared = source.chunk == chunk and not own.all()

@@ -74,9 +74,8 @@ def halve(seen: Observation, model: Training, voices: int) -> Training:
     pooled = windowed_sum(windowed_sum(delayed(scatter, frequencies, -delays), reach), reach)
     start = as_covariances(scatter + delayed(pooled / pooled[..., :1], frequencies, delays))
     covariances = np.concatenate([start, model.covariances[:, voices:]], axis=1)
-    return fit_closely(
-        seen, covariances, None, HALVINGS
-    )  # at the start, both halves have the louder one's delay
+    # No delays are given: at the start, both halves have the louder one's.
+    return fit_closely(seen, covariances, None, HALVINGS)
 
 
 def sides_of(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
