@@ -1,4 +1,4 @@
-"""Separate the talkers in a recording of 1 to 8 channels, with time-frequency masks."""
+"""Separate the talkers in a recording of 1 to 8 channels, by spatial EM and two small networks."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -12,18 +12,10 @@ import numpy as np
 
 from binsep.audio.envelopes import total_power
 from binsep.diarisation.features import View, weigh_views
-from binsep.diarisation.local_sources import (
-    ArrayCovariance,
-    LocalSource,
-    coarse,
-    described,
-)
 from binsep.diarisation.observation import DRY_LOADING, STRIDE, Observation, diffuse_of, find_onsets
-from binsep.diarisation.outputs import measure_outputs
 from binsep.diarisation.pairs import at_pair, pairs_of
 from binsep.diarisation.pruning import ChunkModel, prune
 from binsep.diarisation.room import roominess
-from binsep.diarisation.voices import analyse_voicing
 from binsep.engine.cacgmm import Expectation, Trainer, Units, maximise
 from binsep.engine.multichannel import matrices
 from binsep.engine.tdoa import class_delays
@@ -46,7 +38,7 @@ def observe_all(spectra: np.ndarray, pairs: Sequence[Observation]) -> Observatio
         units=units,
         onsets=onsets,
         diffuse=diffuse,
-        voicing=analyse_voicing(level[:, ::STRIDE], frequencies),
+        level=np.ascontiguousarray(level[:, ::STRIDE]),
         asymmetry=float(np.median([pair.asymmetry for pair in pairs])),
     )
 
@@ -76,7 +68,8 @@ def _widened(seen: Observation, fit: Expectation, trainer: Trainer) -> np.ndarra
     )[:, :-1]
 
 
-def _views(pairs: Sequence[Observation], fit: Expectation) -> list[View]:
+def views_of(pairs: Sequence[Observation], fit: Expectation) -> list[View]:
+    """Return a fit of all channels as each of their `pairs_of` sees it."""
     views = []
     for seen, pair in zip(pairs, pairs_of(matrices.channels_of(fit.sums)), strict=True):
         sums = np.concatenate([matrices.of_pair(fit.sums, pair), fit.sums[..., -1:]], axis=2)
@@ -90,26 +83,4 @@ def _views(pairs: Sequence[Observation], fit: Expectation) -> list[View]:
 def _weigh(
     pairs: Sequence[Observation], seen: Observation, fit: Expectation, _delays: np.ndarray
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    return weigh_views(seen, _views(pairs, fit))
-
-
-def array_sources_of(
-    pairs: Sequence[Observation], chunk: int, seen: Observation, model: ChunkModel, scale: float
-) -> list[LocalSource]:
-    """Do as `local_sources_of` does. Each source has its `views`, and its covariance in all channels."""
-    outputs, frequencies = measure_outputs(seen, model.fit, scale), seen.units.frequencies
-    by_pair = [
-        described(
-            chunk,
-            replace(seen, units=replace(view.seen.units, weights=seen.units.weights)),
-            ChunkModel(view.fit, view.delays, model.features),
-            outputs,
-        )
-        for view in _views(pairs, model.fit)
-    ]
-    aligned = matrices.delayed(model.fit.sums[:, :-1], frequencies[1], -model.delays)
-    covariances = coarse(aligned, frequencies)
-    return [
-        replace(views[0], views=views, array=ArrayCovariance(covariances[k], model.delays[k]))
-        for k, views in enumerate(zip(*by_pair, strict=True))
-    ]
+    return weigh_views(seen, views_of(pairs, fit))

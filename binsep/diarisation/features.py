@@ -1,6 +1,6 @@
 """The spatial evidence that a class of a chunk's cACGMM is a source of its own.
 
-A weighted sum of it, `distinct`, orders the pruning. The fitted scorer gets that and its parts.
+A weighted sum of it, `distinct`, orders the pruning. The pair network gets that and its parts.
 """
 
 from collections.abc import Sequence
@@ -157,18 +157,3 @@ def _gains(own: np.ndarray, larger: np.ndarray) -> np.ndarray:
     """Return by how much each class's `(frames, sources)` scores beat those of the classes before it."""
     rivals = DELAY_MARGIN * (own[:, None] * larger).max(axis=2)
     return np.sqrt(np.maximum(own - np.maximum(rivals, DELAY_CHANCE), 0)).sum(axis=0)
-
-
-def leading(seen: Observation, fit: Expectation) -> np.ndarray:
-    """Return how far each class leads each frame, as `(sources, frames)` from 0 to 1."""
-    shares = fit.shares.sum(axis=0)[:, : seen.units.frames]
-    votes = (shares / (shares.sum(axis=0) + 1e-9)) ** 4
-    return votes[:-1] / (votes[:-1].sum(axis=0) + 0.1 * votes[-1] + 1e-30)
-
-
-def harmonic_shares(seen: Observation, fit: Expectation) -> tuple[np.ndarray, np.ndarray]:
-    """Return each class's `(sources, frames)` share of the harmonics' onset amplitude, and the whole."""
-    rows = seen.voicing.rows
-    amplitude = np.sqrt(seen.units.weights[rows, : seen.units.frames] * seen.voicing.level[rows])
-    total = amplitude.sum(axis=0) + 1e-9
-    return np.einsum("kft,ft->kt", fit.posteriors[:-1, rows], amplitude) / total, total

@@ -1,101 +1,74 @@
-"""From a recording's local sources to its talkers: what is speech, who is one person, and who counts."""
+"""From a recording's segments to its `Diarisation`: link the chunks, cast the talkers, and seat them."""
 
-from collections.abc import Callable, Sequence
-from itertools import product
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from scipy.special import expit
 
-from binsep.diarisation.clustering import Cluster, Clustering
-from binsep.diarisation.counting import Cast
-from binsep.diarisation.doubts import doubts_about
-from binsep.diarisation.evidence import Tracker
+from binsep.diarisation.casting import cast
+from binsep.diarisation.doubts import doubts_about, poorly_parted
 from binsep.diarisation.guidance import Turns
-from binsep.diarisation.local_sources import LocalSource
-from binsep.diarisation.result import Track
-from binsep.diarisation.roster import Roster, Verdict, roster_of
-from binsep.diarisation.scorer import Scorer, probability
-from binsep.diarisation.seating import best_view, seats
-from binsep.results import Turn
-from binsep.support.limits import MAX_SOURCES
+from binsep.diarisation.linking import WINDOW, Linker
+from binsep.diarisation.result import Diarisation, Room, Track
+from binsep.diarisation.seating import best_view, seating_order
+from binsep.diarisation.segments import Segments
+from binsep.diarisation.spans import NEVER
+from binsep.diarisation.tracks import Sounds, speechless_spans, tracks_of
 
 BEST_CONFIDENCE, SUSPECT_CONFIDENCE = 0.99, 0.4
 
 
-class Identities(NamedTuple):
-    """See `Diarisation`."""
-
-    talkers: list[Track]
-    noises: list[Track]
-    confidence: float
-    same_person: np.ndarray
-    unclear: int
-    warnings: list[str]
-    view: int = 0
-    spoken: bool = False
-
-
 def identify(
-    sources: list[LocalSource],
-    diffuse: np.ndarray,
-    scorer: Scorer,
-    tracker: Tracker | None,
-    *,
-    wanted: int | None = None,
-    any_sound: bool = False,
-    turns: Sequence[Turn] = (),
-    review: Callable[[Roster], Verdict | None] | None = None,
-) -> Identities:
-    """Return the talkers behind local sources that are in order of chunk.
+    chunks: Sequence[Sounds], room: Room, linker: Linker, wanted: int | None, turns: Turns
+) -> Diarisation:
+    """Return who is there. `wanted` is how many, if that is known. Those of known `turns` come first."""
+    if not chunks:
+        warnings, confidence = ("found no sound to separate",), None if wanted else 0.0
+        return Diarisation((), (), wanted or 1, room, confidence, warnings, unclear=wanted or 0, spoken=False)
+    window = Segments.joined([chunk.labelled(turns) for chunk in chunks])
+    groups = np.arange(len(window))
+    if len(window) > WINDOW:
+        window, groups, _ = linker.pool(window, WINDOW)
+    verdict = linker.verdict(window)
+    if not (spoken := bool(linker.any_sound or verdict.counts.argmax())):
+        linker = replace(linker, any_sound=True)
+        verdict = linker.verdict(window)
+    owners, same = cast(window, verdict, partial(linker.verdict, window), wanted)
 
-    Args:
-        sources, diffuse: What the survey found, and the room's covariance at `COARSE_BINS`.
-        scorer, tracker: What weighs the evidence, and what follows movement.
-        wanted: How many talkers there are, if that is known.
-        any_sound: Take every source for speech.
-        turns: Known turns. Their talkers come first, in order, and then any others by their `seats`.
-        review: Takes a second look at the roster. Its None leaves the first verdict as it is.
-    """
-    if not sources:
-        return Identities([], [], 0.0, np.eye(0), wanted or 0, ["found no sound to separate"])
-    known = Turns(turns)
-    roster, guide = roster_of(sources, diffuse, scorer, tracker, any_sound=any_sound, known=known)
-    verdict = review(roster) if review and roster.spoken and not (turns or any_sound) else None
-    verdict = verdict or Verdict(
-        roster, roster.cast(wanted), probability(scorer.right_count([roster.features])[0])
+    by_chunk = np.split(owners[groups], np.cumsum([len(chunk.pooled) for chunk in chunks])[:-1])
+    owners_by_chunk = [own[chunk.groups] for chunk, own in zip(chunks, by_chunk, strict=True)]
+    voices = not linker.any_sound
+    tracks, noises = tracks_of(chunks, owners_by_chunk, len(same), voices=voices)
+    others = sorted(
+        (k for k in range(turns.talkers, len(same)) if tracks[k].sources), key=lambda k: -tracks[k].seconds
     )
-    roster, cast = verdict.roster, verdict.cast
-    named = guide.named([*cast.talkers, *cast.others]) if turns else {}
-    cast = _with_names(cast, list(named.values()), (wanted or MAX_SOURCES) - known.talkers)
-    tracks, noises = roster.tracks(cast)
-    track_of = dict(zip(cast.talkers, tracks, strict=True))
+    room_for = (wanted or len(same)) - turns.talkers
+    others, left_out = others[:room_for], [tracks[k] for k in others[room_for:]]
 
-    view = best_view(tracks) if tracks else 0
-    seat_of = dict(zip(cast.talkers, seats(tracks, diffuse, view) if tracks else [], strict=True))
-    unnamed = sorted((c for c in cast.talkers if c not in named.values()), key=seat_of.__getitem__)
-    outputs = [*(named.get(talker) for talker in range(known.talkers)), *unnamed]
-    same_person = _same_person(roster.counter.clustering, outputs)
-    doubts = doubts_about(outputs, verdict._replace(cast=cast), wanted=wanted, labelled=known.talkers)
-    confidence = min(verdict.confidence, SUSPECT_CONFIDENCE if doubts.suspect else BEST_CONFIDENCE)
-    talkers = [track_of[cluster] if cluster else Track.of() for cluster in outputs]
-    return Identities(
-        talkers, noises, float(confidence), same_person, doubts.unclear, doubts.warnings, view, roster.spoken
+    view = best_view([track for track in tracks if track.sources])
+    seats = seating_order([tracks[k] for k in others], room.diffuse, view)
+    order = [*range(turns.talkers), *(others[seat] for seat in seats)]
+    talkers: list[Track] = [tracks[k] for k in order]
+    confidence = min(
+        float(np.exp(verdict.counts[len(order)])), BEST_CONFIDENCE if spoken else SUSPECT_CONFIDENCE
     )
-
-
-def _with_names(cast: Cast, named: list[Cluster], most: int) -> Cast:
-    """Return a cast in which the named clusters are talkers, beside at most so many others."""
-    talkers, everyone = (
-        [*named, *[c for c in cast.talkers if c not in named][:most]],
-        cast.talkers | cast.others,
+    same_person = np.where(np.eye(len(order)), 1, expit(same[np.ix_(order, order)]))
+    return Diarisation(
+        tuple(talkers),
+        (*left_out, *noises),
+        wanted or max(len(talkers), 1),
+        room,
+        None if wanted else confidence,
+        (
+            *doubts_about(talkers, left_out, turns, wanted, spoken=spoken),
+            *poorly_parted(talkers, room.diffuse),
+        ),
+        None if wanted or not order else same_person,
+        max((wanted or 0) - len(talkers), 0),
+        turns,
+        view,
+        spoken,
+        speechless_spans(chunks, tracks) if voices else NEVER,
     )
-    others = {c: odds for c, odds in everyone.items() if c not in talkers}
-    return cast._replace(talkers={c: everyone[c] for c in talkers}, others=others)
-
-
-def _same_person(clustering: Clustering, outputs: list[Cluster | None]) -> np.ndarray:
-    chances = np.eye(len(outputs))
-    for (row, first), (column, second) in product(enumerate(outputs), repeat=2):
-        if first and second and row < column:
-            chances[row, column] = chances[column, row] = probability(clustering.odds([(first, second)])[0])
-    return chances

@@ -1,53 +1,23 @@
 """Local sources: what is kept of a chunk's classes, a few kilobytes each, so that hours fit in memory."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from binsep.audio.conditioning import SPEECH_BAND
 from binsep.audio.levels import windowed_sum
-from binsep.diarisation.features import UNSHARED, harmonic_shares, leading
-from binsep.diarisation.observation import Observation
-from binsep.diarisation.outputs import Outputs, measure_outputs
+from binsep.diarisation.features import UNSHARED, View, likeness
+from binsep.diarisation.pairs import at_pair, pairs_of
 from binsep.diarisation.pruning import ChunkModel
-from binsep.diarisation.voices import mfccs
 from binsep.engine import cacgmm
 from binsep.engine.cues import MAX_ILD
-from binsep.engine.hermitian import as_covariances, delayed
+from binsep.engine.hermitian import as_covariances, delayed, whitened
 from binsep.engine.multichannel import matrices
-from binsep.engine.tdoa import best_delays
 
 COARSE_BINS = np.arange(0, SPEECH_BAND + 1, 100.0)  # Hz at which a covariance is kept
-SEGMENT_FRAMES, SEGMENT_SECONDS = 8, 0.32
-HEARD = 0.1  # a source's share of a segment's onsets, above which it is heard then
-LEAST_WEIGHT = 40.0  # units' worth of onsets that place a segment
 ONE_SIDED = 20.0  # dB
-NEARBY = 0.0004  # seconds either side of a source's delay in which a segment's is sought
-
-
-@dataclass(frozen=True)
-class Segments:
-    """The thirds of a second in which a source is heard, or else its best one, as `(segments, ...)`.
-
-    Attributes:
-        times: Seconds.
-        weights: How much of the source there is.
-        shares: Its share of the segment's onsets.
-        delays: Seconds.
-        pans: `(segments, 2)` the channels' difference in power and their product, over their sum.
-        pitches: Logarithm of Hz, or NaN if it was not voiced.
-        mfccs: `(segments, coefficients)`.
-    """
-
-    times: np.ndarray
-    weights: np.ndarray
-    shares: np.ndarray
-    delays: np.ndarray
-    pans: np.ndarray
-    pitches: np.ndarray
-    mfccs: np.ndarray
 
 
 class ArrayCovariance(NamedTuple):
@@ -67,12 +37,10 @@ class LocalSource:
         occupancy: `(len(COARSE_BINS),)` units behind each bin of it.
         delay: Seconds, positive when the sound reaches channel 0 first.
         level: dB of channel 0 over channel 1.
-        features: What its class and its output show, by name.
-        relations, pitches, spectrum: Its rows of `Outputs`.
-        segments: When it was heard.
+        energies: `(2,)` in those channels. The low frequencies rule these, but not `level`.
+        distinct: The log-odds, by place alone, that no larger class accounts for it.
         views: With more than two channels, the same source as each of their `pairs_of` sees it. The
             attributes above are then the first pair's.
-        energies: `(2,)` in each channel. The low frequencies rule these, but not `level`.
         array: With more than two channels, its covariance in all.
     """
 
@@ -82,13 +50,9 @@ class LocalSource:
     occupancy: np.ndarray
     delay: float
     level: float
-    features: Mapping[str, float]
-    relations: np.ndarray
-    pitches: np.ndarray
-    spectrum: np.ndarray
-    segments: Segments
+    energies: np.ndarray
+    distinct: float
     views: tuple["LocalSource", ...] = ()
-    energies: np.ndarray = field(default_factory=lambda: np.ones(2))
     array: ArrayCovariance | None = None
 
     @property
@@ -147,41 +111,48 @@ def covariances_of(sources: list[LocalSource], frequencies: np.ndarray) -> np.nd
     return delayed(covariances, frequencies, np.array([source.delay for source in sources]))
 
 
-def local_sources_of(chunk: int, seen: Observation, model: ChunkModel, scale: float) -> list[LocalSource]:
-    """Return the sources of the chunk with that index, which was divided by `scale`."""
-    return described(chunk, seen, model, measure_outputs(seen, model.fit, scale))
+def likeness_in_place(sources: Sequence[LocalSource], diffuse: np.ndarray) -> np.ndarray:
+    """Return `(sources, sources)` cosines between their whitened directions, at all pairs of channels."""
+    views = zip(*(source.views or (source,) for source in sources), strict=True)
+    points = [
+        whitened(covariances_of(list(seen), COARSE_BINS), at_pair(diffuse, pair))
+        for seen, pair in zip(views, pairs_of(matrices.channels_of(diffuse)), strict=True)
+    ]
+    return likeness(np.concatenate(points, axis=2), np.transpose([source.occupancy for source in sources]))
 
 
-def described(chunk: int, seen: Observation, model: ChunkModel, outputs: Outputs) -> list[LocalSource]:
-    """Return the sources of a model of two channels, whose outputs have been measured."""
-    frequencies, sums = seen.units.frequencies, model.fit.sums[:, :-1]
+def local_sources_of(chunk: int, model: ChunkModel, views: Sequence[View]) -> list[LocalSource]:
+    """Return the sources of the chunk with that index, given its model as each pair of channels sees it."""
+    by_pair = [_at_pair(chunk, view, model.features["distinct"]) for view in views]
+    if len(views) == 1:
+        return by_pair[0]
+    frequencies = views[0].seen.units.frequencies
+    covariances = coarse(matrices.delayed(model.fit.sums[:, :-1], frequencies[1], -model.delays), frequencies)
+    return [
+        replace(own[0], views=own, array=ArrayCovariance(covariances[k], model.delays[k]))
+        for k, own in enumerate(zip(*by_pair, strict=True))
+    ]
+
+
+def _at_pair(chunk: int, view: View, distinct: np.ndarray) -> list[LocalSource]:
+    frequencies, sums = view.seen.units.frequencies, view.fit.sums[:, :-1]
     reach = _reach(frequencies)
-    pooled = windowed_sum(windowed_sum(delayed(sums, frequencies, -model.delays), reach), reach)
+    pooled = windowed_sum(windowed_sum(delayed(sums, frequencies, -view.delays), reach), reach)
     covariances, occupancy = as_covariances(pooled), windowed_sum(sums[..., 4], reach) / (2 * reach + 1)
-    across, masks = seen.units.points[:, 0, : seen.units.frames], model.fit.posteriors[:-1] ** 2
-    energies = np.tensordot(masks, seen.voicing.level * np.stack([1 + across, 1 - across]), ((1, 2), (1, 2)))
-    features = model.features | outputs.features
-    shared = {
-        "incoherence": seen.incoherence,
-        "phase_kept": seen.phase_kept,
-        "chunk_seconds": np.ptp(seen.times),
-    }
+    across, masks = view.seen.units.points[:, 0, : view.seen.units.frames], view.fit.posteriors[:-1] ** 2
+    energies = np.tensordot(masks, view.seen.level * np.stack([1 + across, 1 - across]), ((1, 2), (1, 2)))
     return [
         LocalSource(
             chunk,
             k,
             resampled(covariances[:, k], frequencies, COARSE_BINS),
             np.interp(COARSE_BINS, frequencies, occupancy[:, k], right=0),
-            float(model.delays[k]),
+            float(delay),
             level_difference(covariances[:, k], occupancy[:, k]),
-            shared | {name: float(values[k]) for name, values in features.items()},
-            outputs.relations[k],
-            outputs.pitches[k],
-            outputs.spectra[k],
-            segments,
-            energies=np.maximum(energies[k], 0),
+            np.maximum(energies[k], 0),
+            float(distinct[k]),
         )
-        for k, segments in enumerate(_segments(seen, model))
+        for k, delay in enumerate(view.delays)
     ]
 
 
@@ -191,44 +162,6 @@ def level_difference(covariances: np.ndarray, occupancy: np.ndarray) -> float:
     levels = 10 * np.log10((lengths + covariances[:, 1] + 1e-12) / (lengths - covariances[:, 1] + 1e-12))
     weights = occupancy * (lengths / covariances[:, 0]) ** 2
     return float(levels.clip(-MAX_ILD, MAX_ILD) @ weights / (weights.sum() + 1e-12))
-
-
-def _segments(seen: Observation, model: ChunkModel) -> list[Segments]:
-    units, voicing, frequencies = seen.units, seen.voicing, seen.units.frequencies
-    count = max(1, round(units.frames / SEGMENT_FRAMES))
-    members = (np.arange(units.frames)[:, None] * count // units.frames == np.arange(count)).astype(
-        np.float32
-    )
-    weights, points = units.weights[:, : units.frames], units.points[..., : units.frames]
-    times, totals = seen.times @ members / members.sum(axis=0), weights.sum(axis=0) @ members + 1e-9
-    clear = np.maximum(voicing.salience - 0.4, 0)
-    found = []
-    classes = (model.fit.posteriors[:-1], leading(seen, model.fit), harmonic_shares(seen, model.fit)[0])
-    for delay, posterior, leads, held in zip(model.delays, *classes, strict=True):
-        # A class always finds some units that agree with it, so it is placed by the frames that it leads.
-        own = np.sqrt(posterior) * weights * leads**2
-        masses = weights.sum(axis=0) * leads**2 @ members
-        heard = (masses > HEARD * totals) & (masses > LEAST_WEIGHT)
-        heard[masses.argmax()] = True
-        chosen = members[:, heard]
-        scatter = np.concatenate([(own @ chosen)[:, None], (points * own[:, None]) @ chosen], axis=1).mT
-        scatter = delayed(scatter, frequencies, np.full(len(chosen.T), -delay))
-        cross, summed = (scatter[..., 2] + 1j * scatter[..., 3]).T, scatter.sum(axis=0)
-        shifts = best_delays(cross, frequencies[1], NEARBY, 1.0 if cross.real.sum() >= 0 else -1.0)
-        votes = chosen.T * (clear * held * leads)
-        pitches = np.log(voicing.pitch)[weighted_medians(voicing.pitch, votes)]
-        found.append(
-            Segments(
-                times[heard],
-                masses[heard] + 1e-9,
-                (masses / totals)[heard],
-                delay + shifts,
-                summed[:, 1:3] / (summed[:, :1] + 1e-20),
-                np.where(votes.sum(axis=1) > 0.03, pitches, np.nan),
-                mfccs(posterior * own * voicing.level @ chosen, frequencies),
-            )
-        )
-    return found
 
 
 def weighted_medians(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

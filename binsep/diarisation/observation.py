@@ -12,7 +12,6 @@ from binsep.audio.envelopes import exponential_average, total_power
 from binsep.audio.levels import noise_floor, power, smooth, windowed_sum
 from binsep.diarisation import room
 from binsep.diarisation.phat import cross_correlation
-from binsep.diarisation.voices import Voicing, analyse_voicing
 from binsep.engine.cacgmm import Units, as_covariances, expect
 from binsep.engine.hermitian import IDENTITY
 from binsep.engine.multichannel import matrices
@@ -48,7 +47,7 @@ class Observation:
         delay_scores: `(padded frames, delays)` GCC-PHAT on the delay grid, of unit variance in diffuse sound.
         pan_scores: `(padded frames, PANS)` the same for sound that is in phase, at each level difference.
         polarity: -1 if one channel is wired the other way round, which `delay_scores` allows for.
-        voicing: Pitch and MFCCs.
+        level: `(freqs, frames)` power.
         incoherence: In dB, which tells how much room and noise there is.
         asymmetry: Above 1 as far as that is a room.
         parts: The same, part by part. Those that lack the talk's room have no say in `diffuse` or these two.
@@ -66,7 +65,7 @@ class Observation:
     delay_scores: np.ndarray
     pan_scores: np.ndarray
     polarity: float
-    voicing: Voicing
+    level: np.ndarray
     incoherence: float
     asymmetry: float
     parts: room.Parts
@@ -100,9 +99,8 @@ def observe(spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, max
         partial(_room, spectra, level, times, units, onsets),
         partial(_pan_scores, units),
         partial(_delay_scores, units, phasors, max_delay),
-        partial(analyse_voicing, level[:, ::STRIDE], frequencies),
     ]
-    (diffuse, measured, ring, parts, driest), pan_scores, scores, voicing = in_parallel(call, steps)
+    (diffuse, measured, ring, parts, driest), pan_scores, scores = in_parallel(call, steps)
 
     head, tail = diffuse[:, :1, None].astype(np.float32), diffuse[:, 1:, None].astype(np.float32)
     trace = head - np.einsum("fpt,fp->ft", units.points, tail[..., 0])[:, None]
@@ -119,7 +117,7 @@ def observe(spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, max
         polarity * scores,
         pan_scores,
         polarity,
-        voicing,
+        np.ascontiguousarray(level[:, ::STRIDE]),
         measured,
         ring,
         parts,

@@ -1,6 +1,6 @@
 """Propose a chunk's local sources: start with too many classes, and take out those that others account for.
 
-The bar is low, since what is left is only a proposal: the fitted scorer decides who is there. The model is
+The bar is low, since what is left is only a proposal: the pair network decides who is there. The model is
 fitted again after every removal.
 """
 

@@ -1,71 +1,74 @@
 """`Diarisation`: the value between `auto`'s two halves. Whatever can make one can drive the separation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Self
 
 import numpy as np
 
+from binsep.audio.faults.spans import bridged
+from binsep.diarisation.guidance import Turns
 from binsep.diarisation.local_sources import LocalSource, weighted_medians
 from binsep.diarisation.pairs import pairs_of
+from binsep.diarisation.spans import ALWAYS, NEVER
 from binsep.engine.cues import MAX_ILD
 from binsep.engine.multichannel.matrices import channels_of
 from binsep.refinement.echo import Echo
-from binsep.results import Talkers, Turn
+from binsep.results import Talkers
 
 HALF_HOP = 0.011  # seconds by which a frame of the survey reaches beyond its centre
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """One source through the recording. It may yet turn out to be a noise, or nothing.
+    """One talker, or one noise, through the recording.
 
     Attributes:
-        sources: Its own segments of each local source, since two people may pass through one.
+        sources: Its share of each local source, since two people may pass through one.
+        heard: `(spans, 2)` seconds in which it is heard.
+        spoken: The part of those that is speech.
     """
 
-    sources: Mapping[LocalSource, np.ndarray]
+    sources: Mapping[LocalSource, float]
+    heard: np.ndarray = field(default_factory=lambda: NEVER)
+    spoken: np.ndarray = field(default_factory=lambda: NEVER)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sources", MappingProxyType(dict(self.sources)))
 
     @classmethod
     def of(cls, *sources: LocalSource) -> Self:
-        """Return the track that has all of those local sources."""
-        return cls({source: np.ones(len(source.segments.times), bool) for source in sources})
+        """Return the track that has all of those local sources, which may be heard at any time."""
+        return cls(dict.fromkeys(sources, 1.0), ALWAYS if sources else NEVER)
 
     def __or__(self, other: Self) -> Self:
-        added = {source: own | self.sources.get(source, False) for source, own in other.sources.items()}
-        return type(self)({**self.sources, **added})
+        added = {source: own + self.sources.get(source, 0) for source, own in other.sources.items()}
+        heard, spoken = (
+            bridged(np.vstack(own)) for own in [(self.heard, other.heard), (self.spoken, other.spoken)]
+        )
+        return type(self)({**self.sources, **added}, heard, spoken)
 
     def at(self, view: int) -> Self:
         """Return the track as one of the `pairs_of` its channels sees it."""
-        return type(self)({(s.views[view] if s.views else s): own for s, own in self.sources.items()})
+        return replace(
+            self, sources={(s.views[view] if s.views else s): own for s, own in self.sources.items()}
+        )
 
     @property
     def masses(self) -> np.ndarray:
         """How much of its sound each source holds."""
-        return np.array([source.mass * own.mean() for source, own in self.sources.items()])
+        return np.array([source.mass * own for source, own in self.sources.items()])
 
     @property
-    def segments(self) -> int:
-        """How many segments it is heard in."""
-        return sum(int(own.sum()) for own in self.sources.values())
-
-    @property
-    def times(self) -> np.ndarray:
-        """The seconds of those segments, source after source."""
-        return np.concatenate([source.segments.times[own] for source, own in self.sources.items()])
+    def seconds(self) -> float:
+        """For how long it speaks."""
+        return float(np.ptp(self.spoken, axis=1).sum())
 
     @property
     def main_source(self) -> LocalSource:
         """Where most of its sound came from."""
         return list(self.sources)[self.masses.argmax()]
-
-    def nearest_source(self, chunk: int) -> LocalSource:
-        """Return its source nearest in time to a chunk: of several as near, the one with most sound."""
-        return min(self.sources, key=lambda source: (abs(source.chunk - chunk), -source.mass))
 
     @property
     def delay(self) -> float:
@@ -80,8 +83,8 @@ class Track:
     @property
     def balance(self) -> float:
         """The dB of its energy in channel 0 over that in channel 1, as its output will have them."""
-        left, right = np.sum([own.mean() * source.energies for source, own in self.sources.items()], axis=0)
-        return float(np.clip(10 * np.log10((left + 1e-20) / (right + 1e-20)), -MAX_ILD, MAX_ILD))
+        left, right = np.sum([own * source.energies for source, own in self.sources.items()], axis=0) + 1e-20
+        return float(np.clip(10 * np.log10(left / right), -MAX_ILD, MAX_ILD))
 
     @property
     def one_sided(self) -> bool:
@@ -132,7 +135,7 @@ class Diarisation:
         turns: When the first of the talkers are known to speak.
         view: Which of the `pairs_of` the channels gives the delays and level differences.
         spoken: Whether any speech was found. If not, the talkers are whatever sounds could be told apart.
-        speechless: `(spans, 2)` seconds that are known to hold no talker's speech.
+        speechless: `(spans, 2)` seconds that hold only sound that is no talker's speech.
     """
 
     talkers: tuple[Track, ...]
@@ -143,10 +146,10 @@ class Diarisation:
     warnings: tuple[str, ...]
     same_person: np.ndarray | None = None
     unclear: int = 0
-    turns: tuple[Turn, ...] = ()
+    turns: Turns = field(default_factory=Turns)
     view: int = 0
     spoken: bool = True
-    speechless: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
+    speechless: np.ndarray = field(default_factory=lambda: NEVER)
 
     @property
     def channels(self) -> int:

@@ -9,27 +9,32 @@ from binsep.audio.directions import leftness
 from binsep.diarisation.result import Track
 from binsep.engine.multichannel.matrices import powers_of
 
-SIDE_DELAY, SIDE_LEVEL = 40e-6, 1.5  # seconds and dB that say as much about the side
+SIDE_STEP = 0.1  # of `leftness`: what tells two talkers apart
 OWN_MICROPHONE = 4.0  # dB by which a talker's loudest channel exceeds their mean in the others
 
 
-def side(track: Track) -> float:
-    """Return how far to the left a track is. A delay counts only as far as the channels share the sound."""
-    return track.level / SIDE_LEVEL + track.delay / SIDE_DELAY * track.main_source.coherence**2
+def _sides(tracks: Sequence[Track], view: int) -> np.ndarray:
+    return leftness(
+        *np.transpose([(seen.delay, seen.balance) for seen in (track.at(view) for track in tracks)])
+    )
 
 
 def best_view(tracks: Sequence[Track]) -> int:
     """Return the index of the pair of channels at which the tracks lie furthest apart."""
 
     def spread(view: int) -> float:
-        sides = [side(track.at(view)) for track in tracks]
-        return sum(np.log1p(abs(a - b)) for a, b in combinations(sides, 2))
+        return sum(np.log1p(abs(a - b) / SIDE_STEP) for a, b in combinations(_sides(tracks, view), 2))
 
-    return max(range(len(tracks[0].main_source.views)), key=spread, default=0)
+    return max(range(len(tracks[0].main_source.views) if tracks else 0), key=spread, default=0)
 
 
-def seats(tracks: Sequence[Track], diffuse: np.ndarray, view: int) -> list[tuple[int, float]]:
-    """Return what to sort the tracks by, given the room's covariance and the `best_view`."""
+def seating_order(tracks: Sequence[Track], diffuse: np.ndarray, view: int) -> np.ndarray:
+    """Return the tracks' indices in order, given the room's covariance and the `best_view`.
+
+    Those who share a place come in the order in which they first speak.
+    """
+    if not tracks:
+        return np.arange(0)
     microphones = np.zeros(len(tracks), int)
     if tracks[0].main_source.array:
         levels = np.array([_levels(track, diffuse) for track in tracks])
@@ -40,9 +45,8 @@ def seats(tracks: Sequence[Track], diffuse: np.ndarray, view: int) -> list[tuple
                 from scipy.optimize import linear_sum_assignment  # slow to import
 
                 microphones = linear_sum_assignment(levels, maximize=True)[1]
-    seen = [track.at(view) for track in tracks]
-    sides = leftness([own.delay for own in seen], [own.balance for own in seen])
-    return list(zip(microphones.tolist(), (-sides).tolist(), strict=True))
+    firsts = [track.heard.min(initial=np.inf) for track in tracks]
+    return np.lexsort(np.array([firsts, -_sides(tracks, view).round(2), microphones]))
 
 
 def _levels(track: Track, diffuse: np.ndarray) -> np.ndarray:

@@ -9,14 +9,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from binsep.diarisation.local_sources import UNSHARED, level_difference
-from binsep.diarisation.measurements import COINCIDENT, WIDEST_ANGLE
+from binsep.diarisation.features import UNSHARED
+from binsep.diarisation.local_sources import level_difference
 from binsep.diarisation.room import aperture
 from binsep.online.classes import GARBAGE, Classes
 
 SAMPLED = slice(
     4, None, 5
 )  # bins: few enough that NumPy keeps the GIL, which another thread might hold on to
+COINCIDENT = 100e-6  # seconds: microphones whose talkers' delays span less tell places by level
+WIDEST_ANGLE = 2.0  # radians
 SIDEWAYS = (0.85, 0.95)  # pans between which a delay loses its meaning
 MOST_COMMON = 0.75  # of the diffuse sound's coherence: with no room, the decays are the talkers' own
 HEAD = 0.0007  # seconds from ear to ear: the aperture that is assumed until a larger delay is heard

@@ -4,18 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.diarisation.hypotheses import NOBODY
-from binsep.diarisation.local_sources import HEARD, SEGMENT_SECONDS
 from binsep.online.classes import ANYONE, NO_OUTPUT
 from binsep.online.frames import Loop
 from binsep.online.grid import Grid
+from binsep.online.hypotheses import NOBODY
 from binsep.online.places import Position, Scale
-from binsep.online.sources import FULL_ACTIVITY, PLAIN, Source, absorb, start_class
+from binsep.online.sources import PLAIN, Source, absorb, start_class
 from binsep.online.survey import Answer, Portrait
 from binsep.online.tracking import NO_VOICE, Measurement, Tracker
 from binsep.online.tuning import Tuning
 from binsep.online.voices import voice_of
 
+SEGMENT_SECONDS = 0.32
+HEARD = 0.1  # a source's share of a segment's onsets, above which it is heard then
 PAUSE = 1.0  # seconds without a segment, after which a class may be someone else's
 LEADING = 0.3  # the share of a tick that a class must lead to be heard in it
 YOUNG = 0.3  # seconds of leading, before which a class's place is rough
@@ -36,7 +37,6 @@ class Roster:
 
     Attributes:
         people: By output. The dictionary is replaced, and never changed.
-        usual_level: The dB of the latest speech.
     """
 
     def __init__(self, grid: Grid, loop: Loop, tuning: Tuning) -> None:
@@ -46,7 +46,6 @@ class Roster:
         self._sources: list[Source] = []
         self._now = 0.0
         self.people: dict[int, Person] = {}
-        self.usual_level = -np.inf
 
     def tick(self, now: float) -> None:
         """Read what the frame loop has noted since the last tick."""
@@ -84,8 +83,6 @@ class Roster:
             if source not in self._sources:
                 continue
             source.note(own := portraits[source])
-            if own.speech > 0 and own.activity > FULL_ACTIVITY:
-                self.usual_level = max(own.local.features["level"], self.usual_level - 3)
             for (other, theirs), odds in zip(portraits.items(), same, strict=True):
                 if other in self._sources:
                     source.compare(other, odds, min(own.activity, theirs.activity))

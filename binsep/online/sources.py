@@ -54,7 +54,7 @@ class Source:
     def note(self, portrait: Portrait) -> None:
         """Take what a survey heard of it."""
         self.speech = _added(self.speech, portrait.speech, portrait.activity)
-        self.distinct = max(self.distinct, portrait.local.features["distinct"])
+        self.distinct = max(self.distinct, portrait.distinct)
         if portrait.speech > 0 and (not self.portrait or portrait.activity > self.portrait.activity / 2):
             self.portrait = portrait
 

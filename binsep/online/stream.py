@@ -91,7 +91,6 @@ class Stream:
                 covariances=classes.estimates[slots, :, 0].swapaxes(0, 1),
                 delays=classes.facts["delay"][slots],
                 absent=[*absent.values()],
-                usual=self.roster.usual_level,
             )
             answer = self._thread.submit(survey, self._grid, question)
             self._survey = _Survey(self.now + SURVEY_WAIT, present, absent, answer)

@@ -1,26 +1,25 @@
-"""Ask the offline method's fitted scorer which classes are speech, and which are one person.
+"""Ask the offline method's networks which classes are speech, and which are one person.
 
 This is slow, so it has a thread.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, normalised
 from binsep.audio.stft import Framing
-from binsep.diarisation.clustering import Clustering
-from binsep.diarisation.evidence import gather_evidence, speech_features
-from binsep.diarisation.features import weigh_classes
-from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, local_sources_of, resampled
+from binsep.diarisation.features import View, weigh_classes
+from binsep.diarisation.hearing import hear
+from binsep.diarisation.likeness import judge
+from binsep.diarisation.linking import Linker
+from binsep.diarisation.local_sources import resampled
 from binsep.diarisation.observation import observe
-from binsep.diarisation.pruning import EXPONENT, GARBAGE_LOADING, ChunkModel
-from binsep.diarisation.result import Track
-from binsep.diarisation.roster import same_odds
-from binsep.diarisation.scorer import fitted_scorer
+from binsep.diarisation.pruning import EXPONENT, GARBAGE_LOADING
+from binsep.diarisation.segments import FRAMES, Segments, class_traits, segments_of
 from binsep.engine.cacgmm import expect
 from binsep.engine.hermitian import as_covariances, delayed
 from binsep.online.grid import Grid
@@ -28,20 +27,29 @@ from binsep.online.scout import REACH
 from binsep.separation.auto import ROOM_WINDOW
 from binsep.support.blas import one_blas_thread
 
-SURVEYED = 2.5  # seconds: the shortest clips that the scorer was fitted on
+SURVEYED = 2.5  # seconds: the shortest clips that the networks were fitted on
 ITERATIONS = 3
 
 
 class Portrait(NamedTuple):
-    """A class as one survey heard it, and the log-odds that it is the speech of someone who is present."""
+    """A class as one survey heard it.
 
-    local: LocalSource
+    Attributes:
+        segments: Those in which it was heard.
+        speech: The log-odds that it is the speech of someone who is present.
+        distinct: The log-odds, by place alone, that no larger class accounts for it.
+    """
+
+    segments: Segments
     speech: float
+    distinct: float
 
     @property
     def activity(self) -> float:
         """The frames that it rests on."""
-        return self.local.features["activity"]
+        return FRAMES * float(
+            self.segments.shares**2 @ self.segments.speech + 0.1 * self.segments.shares.sum()
+        )
 
 
 class Question(NamedTuple):
@@ -52,7 +60,6 @@ class Question(NamedTuple):
         pieces: That sound, as `(samples, 2)` each.
         covariances, delays: `(freqs, classes, 4)` in the grid's bins, and `(classes,)` seconds.
         absent: Classes that were heard only before.
-        usual: The dB at which people have lately spoken.
     """
 
     number: int
@@ -61,7 +68,6 @@ class Question(NamedTuple):
     covariances: np.ndarray
     delays: np.ndarray
     absent: Sequence[Portrait] = ()
-    usual: float = 0.0
 
 
 class Answer(NamedTuple):
@@ -73,8 +79,8 @@ class Answer(NamedTuple):
 
 @one_blas_thread()
 def survey(grid: Grid, question: Question) -> Answer:
-    """Describe the classes as local sources of the last seconds, and ask the scorer about them."""
-    number, start, pieces, covariances, delays, absent, usual = question
+    """Describe the classes by their segments in the last seconds, and ask the networks about them."""
+    number, start, pieces, covariances, delays, absent = question
     signal, scale = normalised(np.concatenate(pieces).T)
     framing = Framing.for_rate(grid.rate, ROOM_WINDOW)
     frequencies = framing.frequencies(grid.rate)
@@ -94,31 +100,23 @@ def survey(grid: Grid, question: Question) -> Answer:
         shares = expect(seen.units, model, priors).shares.sum(axis=0) + np.float32(1e-3)
         priors = (shares / shares.sum(axis=0)) ** np.float32(EXPONENT)
     fit = expect(seen.units, model, priors, losses=True, posteriors=True)
-    sources = local_sources_of(0, seen, ChunkModel(fit, delays, weigh_classes(seen, fit, delays)[1]), scale)
+    views, features = [View(seen, fit, delays)], weigh_classes(seen, fit, delays)[1]
+    traits = class_traits(seen, views, features)
+    segments = segments_of(number, seen, views, hear(seen, fit.posteriors), traits, scale)
+    classes = segments.classes[:, 1]
+    present = [replace(segments, spans=segments.spans + start)[classes == k] for k in range(len(delays))]
 
-    quieter = min(max(source.features["level"] for source in sources) - usual, 0)
-    cases = [{**case, "level": case["level"] + quieter} for case in speech_features(sources)]
+    everyone = [*present, *(portrait.segments for portrait in absent)]
+    window = Segments.joined(everyone)
+    verdict = Linker(judge).verdict(window)
+    owners = np.repeat(np.arange(len(everyone)), list(map(len, everyone)))
+    members = (owners == np.arange(len(everyone))[:, None]) * window.weights * window.shares
+    speech = logit(np.clip(members @ expit(verdict.person) / members.sum(axis=1), 1e-3, 1 - 1e-3))
+    members *= expit(verdict.person) + 1e-6
+    members /= members.sum(axis=1, keepdims=True)
+    # Whether two are one person says nothing where either is no speech.
+    same = members @ verdict.same @ members.T * np.outer(speech > 0, speech > 0) * (1 - np.eye(len(everyone)))
     portraits = [
-        Portrait(
-            replace(own, chunk=number, segments=replace(own.segments, times=own.segments.times + start)), odds
-        )
-        for own, odds in zip(sources, fitted_scorer().speech(cases).tolist(), strict=True)
+        Portrait(*own) for own in zip(present, speech.tolist(), features["distinct"].tolist(), strict=False)
     ]
-    return Answer(
-        portraits, _same_person(portraits, absent, resampled(seen.diffuse, frequencies, COARSE_BINS))
-    )
-
-
-def _same_person(present: list[Portrait], absent: Sequence[Portrait], diffuse: np.ndarray) -> np.ndarray:
-    """Return `(present, present + absent)` log-odds. They are 0 where either is no speech."""
-    everyone = [*present, *absent]
-    odds = np.zeros((len(everyone), len(everyone)))
-    speaking = {k: portrait.local for k, portrait in enumerate(everyone) if portrait.speech > 0}
-    if pairs := [pair for pair in combinations(speaking, 2) if pair[0] < len(present)]:
-        ordered = sorted((everyone[k] for k in speaking), key=lambda portrait: portrait.local.chunk)
-        sources, speech = zip(*ordered, strict=True)
-        evidence = gather_evidence(list(sources), np.array(speech), diffuse, None)
-        clustering = Clustering(evidence, lambda asked: same_odds(asked, fitted_scorer().same))
-        clusters = {k: clustering.of(Track.of(local)) for k, local in speaking.items()}
-        odds[tuple(np.transpose(pairs))] = clustering.odds([(clusters[a], clusters[b]) for a, b in pairs])
-    return (odds + odds.T)[: len(present)]
+    return Answer(portraits, same[: len(present)])

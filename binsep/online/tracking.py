@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.diarisation.hypotheses import (
+from binsep.online.hypotheses import (
     BIRTH,
     JUMP,
     MOTIONS,
@@ -25,12 +25,12 @@ from binsep.diarisation.hypotheses import (
     score_options,
     take,
 )
-from binsep.diarisation.tracking import TRIES
-from binsep.diarisation.voices import TRUST
 from binsep.online.tuning import Tuning
+from binsep.online.voices import TRUST
 from binsep.support.compiled import bare_kernel
 
 WIDTH = 40  # hypotheses
+TRIES = 4  # continuations that are looked at for each one that is kept
 OPEN = 16  # segments whose tracks may still be revised
 VACANT = 100.0  # the seat of a track that nobody has
 HELD = np.diag([1.0, 0.0])  # the transition of microphones that stay as they were last turned

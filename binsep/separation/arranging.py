@@ -10,7 +10,6 @@ import numpy as np
 from binsep.audio.faults.mending import MendedRecording
 from binsep.diarisation.spans import NEVER
 from binsep.results import Progress
-from binsep.separation import heard
 from binsep.separation.auto import Auto
 from binsep.separation.enhancement import Enhancement
 from binsep.separation.followers import Follower
@@ -76,7 +75,7 @@ def _spans(separator: Separator) -> list[np.ndarray]:
     for room, places in rooms:
         if isinstance(room, Enhancement | SubarrayOutputs):
             for place, track in zip(places, room.diarisation.talkers, strict=False):
-                spans[place : place + 1] = [heard.spans_of(track)] * (place < len(spans))
+                spans[place : place + 1] = [track.spoken] * (place < len(spans))
     return spans
 
 

@@ -1,20 +1,21 @@
 """binsep's own method: diarise, then separate. Nothing is assumed of the microphones.
 
-    spectra → local sources → tracks → Diarisation → WPE → cACGMM → Wiener and post-filter → images
-              `Diariser`                             `Enhancer`
+    spectra → segments → pair network → Diarisation → WPE → cACGMM → Wiener and post-filter → images
+              `Diariser`                              `Enhancer`
 
 Every stage is a field of those two, so an ablation swaps one with `dataclasses.replace`.
 docs/method.md gives the model, and the reason for each stage.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
 from binsep.audio.faults.inspection import Faults
-from binsep.diarisation.diariser import Diariser, Search
-from binsep.diarisation.learned.diariser import LearnedDiariser
+from binsep.diarisation.diariser import Diariser, Finding, Search
+from binsep.diarisation.guidance import Turns
 from binsep.diarisation.result import Diarisation
 from binsep.diarisation.selection import select_by_delay, select_toward
 from binsep.results import Turn
@@ -27,24 +28,23 @@ ARRAY_WINDOWS = (0.080, 0.112)  # dry and in a room: WPE of many channels would 
 
 @dataclass(frozen=True)
 class Auto:
-    """`auto` with its options and stages, as a `Surveyor`. `learned` diarises `one_signal`."""
+    """`auto` with its options and stages, as a `Surveyor`. `one_signal` if its channels are alike."""
 
     method: Method
     diariser: Diariser = field(default_factory=Diariser)
     enhancer: Enhancer = field(default_factory=Enhancer)
     one_signal: bool = False
-    learned: LearnedDiariser = field(default_factory=LearnedDiariser)
     survey_window: ClassVar[float] = ROOM_WINDOW
 
     def survey(
         self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, scale: float
-    ) -> Any:
+    ) -> Finding:
         """Find the local sources of one chunk."""
-        return self._diariser.survey(self._search, chunk, spectra, frequencies, times, scale)
+        return self.diariser.survey(self._search, chunk, spectra, frequencies, times, scale)
 
-    def conclude(self, findings: list[Any]) -> Enhancement:
+    def conclude(self, findings: list[Finding]) -> Enhancement:
         """Diarise the recording, and return what separates it."""
-        method, diarisation = self.method, self._diariser.diarise(self._search, findings)
+        method, diarisation = self.method, self.diariser.diarise(self._search, findings)
         if method.delays:
             diarisation = select_by_delay(diarisation, method.delays)
         elif method.geometry and method.toward is not None:
@@ -73,9 +73,9 @@ class Auto:
             faults = replace(faults, links=tuple(replace(link, lag=0.0) for link in faults.links))
         return faults
 
-    @property
-    def _diariser(self) -> Diariser | LearnedDiariser:
-        return self.learned if self.one_signal else self.diariser
+    @cached_property
+    def _turns(self) -> Turns:
+        return Turns(self.method.turns)
 
     @property
     def _search(self) -> Search:
@@ -83,7 +83,7 @@ class Auto:
         count, seeds = None if method.delays else method.n_sources, method.delays  # others may be there too
         if method.geometry and method.toward is not None:
             seeds = (method.geometry.delay_at(method.toward),)
-        return Search(count, method.max_delay, seeds, method.any_sound, method.turns)
+        return Search(count, method.max_delay, seeds, method.any_sound, self._turns)
 
 
 def suited(method: Method, diarisation: Diarisation) -> Method:

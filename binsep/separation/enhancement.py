@@ -11,7 +11,6 @@ import numpy as np
 
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, top_octave
 from binsep.audio.envelopes import total_power
-from binsep.diarisation.guidance import Turns
 from binsep.diarisation.observation import find_onsets
 from binsep.diarisation.result import Diarisation
 from binsep.diarisation.turns import FILTERED
@@ -119,10 +118,6 @@ class Enhancement:
     def talkers(self) -> Talkers:
         """Who was found."""
         return self.diarisation.summary()
-
-    @cached_property
-    def _known(self) -> Turns:
-        return Turns(self.diarisation.turns)
 
     @property
     def own_channels(self) -> np.ndarray:
@@ -260,7 +255,7 @@ class Enhancement:
         times: np.ndarray,
         prior: np.ndarray | None = None,
     ) -> Masks:
-        classes = classes_of(self.diarisation, self._known, chunk, frequencies, times, prior)
+        classes = classes_of(self.diarisation, chunk, frequencies, times, prior)
         units = Units.observe(spectra, frequencies, find_onsets(level, frequencies))
         iterations, room = self.method.engine.iterations, self.diarisation.room.roominess
         return self.stages.mask_estimator.fit(units, classes, iterations, room)

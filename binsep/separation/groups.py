@@ -79,9 +79,7 @@ class GroupedAuto:
         matches = np.zeros((talkers, len(blind)))
         for talker, index in np.ndindex(matches.shape):
             labelled, tracks = heard.spans_in(self.method.turns, talker), blind[index].talkers
-            matches[talker, index] = max(
-                (heard.likeness(labelled, heard.spans_of(t)) for t in tracks), default=0
-            )
+            matches[talker, index] = max((heard.likeness(labelled, t.spoken) for t in tracks), default=0)
         named: list[list[int]] = [[] for _ in blind]
         for talker, seat in zip(*linear_sum_assignment(matches[:, seats], maximize=True), strict=True):
             named[seats[seat]].append(int(talker))
@@ -96,7 +94,7 @@ class GroupedAuto:
         ]
         wanted, indices = self.method.n_sources or sum(counts), range(len(counts))
         doubt = [1 - (found.confidence or 0) for found in blind]
-        speech = [sum(track.segments for track in found.talkers) for found in blind]
+        speech = [sum(track.seconds for track in found.talkers) for found in blind]
         while sum(counts) > wanted:
             spare = [i for i in indices if counts[i] > len(named[i])]
             counts[max(spare, key=lambda i: (counts[i] > 1 and doubt[i] + 1, -speech[i]))] -= 1

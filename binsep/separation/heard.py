@@ -5,16 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from binsep.audio.faults.spans import bridged, within
-from binsep.diarisation.local_sources import SEGMENT_SECONDS
-from binsep.diarisation.result import Track
 from binsep.diarisation.spans import moments
 from binsep.results import Turn
 
-
-def spans_of(track: Track) -> np.ndarray:
-    """Return the `(spans, 2)` seconds in which a track is heard."""
-    times = track.times if track.sources else np.empty(0)
-    return bridged(times[:, None] + np.array([-0.5, 0.5]) * SEGMENT_SECONDS, SEGMENT_SECONDS / 2)
+NEAR = 0.16  # seconds: half a segment
 
 
 def spans_in(turns: Sequence[Turn], talker: int) -> np.ndarray:
@@ -25,7 +19,7 @@ def spans_in(turns: Sequence[Turn], talker: int) -> np.ndarray:
 def covered(spans: np.ndarray, by: np.ndarray) -> float:
     """Return the share of some spans' time that lies in others, or near them."""
     times = moments(spans)
-    return float(within(by, times, SEGMENT_SECONDS / 2).mean()) if len(times) else 0.0
+    return float(within(by, times, NEAR).mean()) if len(times) else 0.0
 
 
 def likeness(spans: np.ndarray, others: np.ndarray) -> float:

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from binsep.audio.levels import smooth, windowed_sum
-from binsep.diarisation.guidance import Turns
 from binsep.diarisation.local_sources import COARSE_BINS, LocalSource, classes_for, resampled
 from binsep.diarisation.result import Diarisation
 from binsep.engine.cacgmm import Trainer, Units
+from binsep.separation.activity import activity_priors
 
 DRY_PRIOR_STRENGTH, DRY_BANDWIDTH = 72.0, 3.2  # factors: anechoic covariances vary little between bins
 FLOOR_SECONDS = 0.5  # over which the leading source's share is measured
@@ -29,8 +29,7 @@ class Classes:
     Attributes:
         owners: `(classes,)` index of the talker, or a higher one for each noise.
         delays, covariances: As the `Trainer` takes them. The last covariance is that of the garbage class.
-        priors: `(classes, frames)` from 0 to 1: factors on the class weights. 0 outside the owner's segments
-            of a local source that talkers share.
+        priors: `(classes, frames)` from 0 to 1: factors on the class weights. See `activity_priors`.
         borrowed: `(classes,)` true for a talker not found in this chunk, whose class is from the nearest one.
         hop: Seconds between frames.
     """
@@ -80,7 +79,6 @@ class Masks:
 
 def classes_of(
     diarisation: Diarisation,
-    known: Turns,
     chunk: int,
     frequencies: np.ndarray,
     times: np.ndarray,
@@ -92,20 +90,18 @@ def classes_of(
     is given, or if there would otherwise be no class.
     """
     count, diffuse = diarisation.outputs, diarisation.room.diffuse
+    tracks = dict([*enumerate(diarisation.talkers), *enumerate(diarisation.noises, count)])
     sources: list[LocalSource] = []
-    owners, priors = [], []
-    for owner, person in [*enumerate(diarisation.talkers), *enumerate(diarisation.noises, count)]:
-        here = [source for source in person.sources if source.chunk == chunk]
-        if not here and owner < count and person.sources:  # a word or two may have been missed
-            here = [person.nearest_source(chunk)]
-        for source in here:
-            own = person.sources[source]
-            shared = source.chunk == chunk and not own.all()
-            priors.append(
-                np.interp(times, source.segments.times, own) >= 0.5 if shared else np.ones(len(times))
-            )
-            owners.append(owner)
-            sources.append(source)
+    owners = []
+    for owner, track in tracks.items():
+        here = [source for source in track.sources if source.chunk == chunk]
+        if not here and owner < count and track.sources:  # a word or two may have been missed
+            here = [min(track.sources, key=lambda source: (abs(source.chunk - chunk), -source.mass))]
+        sources += here
+        owners += [owner] * len(here)
+    priors = activity_priors(
+        [tracks[owner] for owner in owners], sources, np.less(owners, count), diffuse, times
+    )
     unheard = range(len(diarisation.talkers), count if prior is not None or not sources else 0)
     garbage = np.repeat(resampled(diffuse, COARSE_BINS, frequencies)[:, None], len(unheard) + 1, axis=1)
     covariances, delays = (
@@ -122,8 +118,8 @@ def classes_of(
         np.array([*owners, *unheard]),
         np.vstack([*priors, np.ones((len(unheard), len(times)))]),
     )
-    if known.talkers:
-        open_frames *= known.priors(classes, times)
+    if diarisation.turns.talkers:
+        open_frames *= diarisation.turns.priors(classes, times)
     if prior is not None:
         open_frames[classes < count] *= prior.mean(axis=1)[classes[classes < count]]
     borrowed = np.array([source.chunk != chunk for source in sources] + [False] * len(unheard))

@@ -143,7 +143,7 @@ class Stream:
             del block  # or it would stay while the next one is made
         turns = timeline.turns(self._separator.leakage, self._speechless)
         self.turns = [turn for turn in turns if turn.source < self._count]
-        if recording.faults.one_signal is not None and (shared := round(seconds_of_overlap(turns), 1)):
+        if recording.faults.one_signal is not None and (shared := seconds_of_overlap(turns)):
             self.warnings.append(
                 f"one microphone cannot part talkers who overlap, so they share {shared:.1f} s"
             )

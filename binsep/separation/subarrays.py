@@ -133,14 +133,14 @@ class SubarrayAuto:
         parts = [Part(first, list(range(len(tracks))))]
         for survey in surveys[1:]:
             known = [
-                bridged(np.vstack([heard.spans_of(track), heard.spans_in(self.method.turns, talker)]), 0)
+                bridged(np.vstack([track.spoken, heard.spans_in(self.method.turns, talker)]), 0)
                 for talker, track in enumerate(tracks)
             ]
             separator, places = self._guided(survey, known, count)
             for output, track in enumerate(separator.diarisation.talkers):
                 if output == len(places):
                     has_room = separator.diarisation.spoken and len(tracks) < (count or MAX_SOURCES)
-                    place = _place_of(heard.spans_of(track), known, places, seen, has_room=has_room)
+                    place = _place_of(track.spoken, known, places, seen, has_room=has_room)
                     places.append(len(tracks) if place is None else place)
                     tracks += [Track.of()] * (place is None)
                 tracks[places[output]] |= track
@@ -176,7 +176,7 @@ class SubarrayAuto:
         """Return each track's own microphone, or all 0, given their `(microphones, times)` dB."""
         from scipy.optimize import linear_sum_assignment  # slow to import
 
-        during = np.array([within(heard.spans_of(track), times) for track in tracks])[:, None]
+        during = np.array([within(track.spoken, times) for track in tracks])[:, None]
         during = during & self.presence.live(times)
         means = np.ma.array(np.broadcast_to(levels, during.shape), mask=~during).mean(axis=2)
         centred = means - means.mean(axis=0)

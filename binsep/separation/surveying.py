@@ -35,7 +35,7 @@ def survey_and_mend(
     groups: Groups = STEREO,
     arranged: Callable[[MendedRecording], Surveyor] | None = None,
 ) -> tuple[list[Any], MendedRecording]:
-    """Return a method's findings, and the recording they are of. `auto` surveys mended or mono sound anew.
+    """Return a method's findings, and the recording that they are of: `auto` surveys again if it mends it.
 
     `groups` are the channels that share sound, and `arranged` returns the method as it suits a recording.
     """
@@ -59,7 +59,7 @@ def survey_and_mend(
             mended, faults=surveyor.wanted(diagnose(evidence, recording.read, rate, length, groups))
         )
     del evidence
-    if mended.faults.need_mending or (arranged and mended.faults.one_signal is not None):
+    if mended.faults.need_mending:
         findings.clear()
         findings = survey(None, None)
     return findings, mended

@@ -1,4 +1,4 @@
-"""SI-SDR on random scenes whose talkers, measured rooms and noises the scorer was not fitted on.
+"""SI-SDR on random scenes whose talkers, measured rooms and noises the networks were not fitted on.
 
 They are the first held-out scenes of `experiments.fitting` with two to four talkers. With known turns, each
 talker is scored in the source that the turns name. Rough turns leave out the overlaps, and have every edge

@@ -1,4 +1,4 @@
-"""Diarisation error in stereo and mono beside pyannote's segmentation network, at its own task.
+"""Diarisation error beside pyannote's segmentation network (Plaquet and Bredin, 2023), at its own task.
 
 That is 10 s of up to three talkers, here from held-out random conversations. pyannote gets the first channel.
 It is downloaded from Hugging Face, which needs `pip install huggingface_hub`.
@@ -9,10 +9,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import onnxruntime
 
 import binsep
 from binsep.audio.faults.spans import bridged
-from binsep.diarisation.learned.networks import open_network
 from binsep.results import Turn
 from experiments.benchmarks import suite
 from experiments.benchmarks.diarisation import LONGEST_PAUSE, diarisation_error, true_turns
@@ -28,7 +28,7 @@ def pyannote() -> Callable[[np.ndarray], list[Turn]]:
     """Return what gives the turns in `(samples,)`, with short pauses bridged as in the true ones."""
     from huggingface_hub import hf_hub_download
 
-    session = open_network(Path(hf_hub_download(*MODEL)).read_bytes())
+    session = onnxruntime.InferenceSession(hf_hub_download(*MODEL))
 
     def turns_in(sound: np.ndarray) -> list[Turn]:
         classes = session.run(None, {session.get_inputs()[0].name: sound[None, None]})[0][0].argmax(axis=1)

@@ -1,1 +1,1 @@
-"""Random scenes whose truth is known, on which `auto` and the live separator are fitted."""
+"""Random scenes whose truth is known, on which `auto`'s networks and the live separator are fitted."""

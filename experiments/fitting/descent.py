@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from binsep.diarisation.learned.networks import open_network
+from binsep.diarisation.networks import open_network
 
 DEVICE = "cuda" if torch.cuda.is_available() else "cpu"
 WARM_UP = 100  # steps

@@ -1,6 +1,6 @@
 """Fit the numbers in `binsep/online/tuning.py`, and score them on held-out scenes.
 
-The scenes are the scorer's, of one to four people and 9 s or more. Each step tries a few scenes with all
+The scenes are drawn at random, with one to four people and 9 s or more. Each step tries a few scenes with all
 numbers nudged one way and then the other, and follows the difference in SI-SDR: simultaneous perturbation
 (Spall, 1992). It starts from the stored numbers, and stores the mean of its last half.
 """

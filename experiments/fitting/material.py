@@ -46,16 +46,16 @@ class Material:
     sounds: dict[str, list[Path]]
 
 
-def side(items: Sequence[Option], every: int, held_out: bool) -> list[Option]:
-    """Return one item in `every` if `held_out`, and otherwise the rest."""
-    return [item for index, item in enumerate(items) if (index % every == 1) == held_out]
+def side(items: Sequence[Option], every: int) -> list[Option]:
+    """Return one item in `every`."""
+    return list(items[1::every])
 
 
 @cache
-def find_material(data: Path, held_out: bool, for_networks: bool = False) -> Material:
-    """Return the held-out files of `data`, or the others. The networks have others of their own."""
+def find_material(data: Path, held_out: bool) -> Material:
+    """Return the files of `data` that may be fitted on, or else other ones to check with."""
     sounds = sounds_of(data, held_out=held_out)
-    if for_networks and not held_out:
+    if not held_out:
         voices = [
             Voice(file, file.stem.split("-")[0], "unknown") for file in talkers_of(data, for_scenes=True)
         ]
@@ -68,11 +68,11 @@ def find_material(data: Path, held_out: bool, for_networks: bool = False) -> Mat
         arrays.setdefault(file.stem.split("_")[1], []).append(file)
     return Material(
         data,
-        voices=[voice for corpus in _corpora(data) for voice in side(corpus, 4, held_out)],
-        head_rooms=[data / "rooms" / name for name in ("C" if held_out else "XABD")],
-        array_rooms=side(list(arrays.values()), 3, held_out),
-        ambiences=side(files_in(data, "noise", 2), 3, held_out),
-        songs=side(sorted(file.parent for file in data.glob("ratings/sounds/*/ref.flac")), 4, held_out),
+        voices=[voice for corpus in _corpora(data) for voice in side(corpus, 4)],
+        head_rooms=[data / "rooms" / "C"],
+        array_rooms=side(list(arrays.values()), 3),
+        ambiences=side(files_in(data, "noise", 2), 3),
+        songs=side(sorted(file.parent for file in data.glob("ratings/sounds/*/ref.flac")), 4),
         sounds=sounds,
     )
 

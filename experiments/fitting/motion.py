@@ -9,6 +9,7 @@ from experiments.fitting.chance import log_uniform
 
 # From the least movement to the most.
 MOVEMENTS = {"still": 14, "fidget": 50, "sway": 10, "lean": 10, "reseat": 7, "walk": 5, "walk-fast": 4}
+LIVELY = {"fidget": 25, "sway": 20, "lean": 10, "walk": 15, "walk-fast": 5, "gesture": 25}
 LEAST_SEPARATION = 10  # degrees
 WIDEST = 80  # degrees to either side
 FACING_AWAY = 0.25  # of the talkers address somebody else, so that little of their sound is direct
@@ -73,7 +74,7 @@ def draw_track(
     absence: tuple[float, float],
     rng: np.random.Generator,
 ) -> Track:
-    """Return the track of a talker who makes one of `MOVEMENTS`. All but the still also fidget and turn.
+    """Return the track of a talker who makes one of `MOVEMENTS` or `LIVELY`. All but the still also fidget and turn.
 
     Args:
         movement: Its name.
@@ -100,6 +101,9 @@ def draw_track(
 
     if movement == "sway":
         body = body + shifts(min(rng.uniform(0.05, 0.18), 0.15 * distance), rng.uniform(0.8, 2.5), 1.5)
+    elif movement == "gesture":
+        body = body + shifts(min(rng.uniform(0.05, 0.25), 0.2 * distance), rng.uniform(0.5, 1.5), 0.8)
+        facing = facing + np.radians(rng.uniform(25, 80)) * postures(times, rng.uniform(0.6, 2), 0.4, rng)
     elif movement == "lean":
         moment = rng.uniform(0.25, 0.75) * times[-1]
         lean = min(rng.uniform(0.15, 0.45), 0.45 * distance) * heading(np.array(rng.uniform(0, 2 * np.pi)))

@@ -29,30 +29,10 @@ RATES = {16_000: 88, 8_000: 5, 22_050: 2, 44_100: 2, 48_000: 3}
 MATRICES = 0.07  # of the scenes
 OUTBURSTS = 0.5  # of the talks
 MIXTURE_STD = 0.05
+LOUDNESS = {"yes": (0, 14), "fairly": (5, 20), "no": (5, 30)}  # dB of the speech over a noise
 SHORT_VOICE_SECONDS = 18  # what a talker of the short corpora can fill, with pauses
 SEAT_CHANGE_SECONDS = 0.8
-NEIGHBOURS = {"near": (10, 35), "close": (6, 30), "same": (0, 3)}  # degrees apart
-# What is fixed in each set of scenes, in turn. Chance alone draws too few of the hard kinds to learn from:
-# those in which one person is most like two or two like one, and those in which a further one hides.
-SETS: dict[str, list[Tags]] = {
-    "any": [{}],
-    "one-or-two": [
-        *[{"count": "1", "extent": "talk", "outburst": "yes"}] * 3,
-        {"count": "1", "extent": "clip"},
-        *[{"count": "2", "extent": "clip", "talk": "at-once", "seats": "near"}] * 3,
-        {"count": "2", "extent": "talk", "talk": "at-once", "seats": "near"},
-        {"count": "2", "extent": "talk", "seats": "near"},
-    ],
-    "crowded": [{"count": count, "extent": extent} for count in "34" for extent in ("clip", "clip", "talk")],
-    "shifting": [{"count": count, "extent": "talk", "outburst": "posture"} for count in "112"],
-    "short": [
-        *[{"extent": "clip"}] * 3,
-        {"extent": "talk"},
-        {"count": "1", "extent": "clip"},
-        {"count": "2", "extent": "clip", "talk": "at-once"},
-        {"count": "2", "extent": "clip", "talk": "at-once", "seats": "near"},
-    ],
-}
+NEIGHBOURS = {"near": (6, 30), "same": (0, 3)}  # degrees apart
 SPEEDS = (0.88, 1.14)  # at which a talker is played, which makes other people of them
 
 
@@ -76,23 +56,15 @@ class FittingScene:
 
 
 def draw_scene(
-    data: Path,
-    seed: int,
-    *,
-    held_out: bool = False,
-    kind: str = "any",
-    varied: bool = False,
-    fixed: Tags | None = None,
+    data: Path, seed: int, *, held_out: bool = False, varied: bool = False, fixed: Tags | None = None
 ) -> FittingScene:
-    """Return the scene of a seed in one of the `SETS`, or a `varied` one for the networks.
+    """Return the scene of a seed. A `varied` one is of the kinds that the pair network is fitted on.
 
     Tags that are `fixed` are not drawn.
     Held-out scenes share no talker, room, ambience or song with the others.
     """
-    rng, material = np.random.default_rng([seed, held_out]), find_material(data, held_out, varied)
-    tags = (varied_tags(rng, (fixed or {}).get("kind")) if varied else SETS[kind][seed % len(SETS[kind])]) | (
-        fixed or {}
-    )
+    rng, material = np.random.default_rng([seed, held_out]), find_material(data, held_out)
+    tags = (varied_tags(rng, (fixed or {}).get("kind")) if varied else {}) | (fixed or {})
     voices, remarks = _draw_talk(material, tags, rng)
     remarks, length, music_span = _lay_out(remarks, tags, rng)
     remarks, outburst = _with_outburst(remarks, tags, np.random.default_rng([seed, held_out, 1]))
@@ -126,9 +98,9 @@ def draw_scene(
     return _record(_through_a_matrix(parts, tags, np.random.default_rng([seed, held_out, 2])), tags, rng)
 
 
-def talk_of(data: Path, seed: int, *, held_out: bool = False, kind: str = "any") -> Tags:
+def talk_of(data: Path, seed: int, *, held_out: bool = False) -> Tags:
     """Return those tags of a scene that describe its talk, and its `seconds`, with no rendering."""
-    rng, tags = np.random.default_rng([seed, held_out]), dict(SETS[kind][seed % len(SETS[kind])])
+    rng, tags = np.random.default_rng([seed, held_out]), Tags()
     _, remarks = _draw_talk(find_material(data, held_out), tags, rng)
     return tags | {"seconds": str(_lay_out(remarks, tags, rng)[1] / RATE)}
 
@@ -170,6 +142,8 @@ def _draw_talk(material: Material, tags: Tags, rng: np.random.Generator) -> tupl
         remarks = with_pause(remarks, log_uniform(5, 35, rng) / (3 if "kind" in tags else 1), rng)
     for _ in range(rng.integers(1, 4) if tags.get("events", "none") != "none" and len(remarks) > 1 else 0):
         remarks = with_pause(remarks, rng.uniform(1.5, 4), rng)
+    if tags.get("kind") == "moved":
+        remarks = with_pause(remarks, rng.uniform(2, 3.5), rng, len(remarks) // 2)
     while long and len(remarks) > 1 and remarks[-1].start < 90 * RATE:
         remarks, pauses = with_pause(remarks, log_uniform(5, 35, rng), rng), pauses + 1
     alike = count > 1 and len({(voice.corpus, voice.group) for voice in voices}) == 1
@@ -255,12 +229,15 @@ def _draw_stage(
         ) / count
     elif tags["seats"] in NEIGHBOURS and count > 1:
         seats[1] = seats[0] + np.sign(seats[1] - seats[0]) * rng.uniform(*NEIGHBOURS[tags["seats"]])
+    if "bearing" in tags and not measured:  # the rig faces another way
+        seats = seats + float(tags["bearing"])
     taken, usual = seats.tolist(), 1.5 if measured else log_uniform(0.35, 3, rng)
     if kind == "own":
         usual = rng.uniform(0.9, 2)
     tracks, movements = [], []
     for talker, seat in enumerate(seats):
-        movement = "still" if kind in rigs.FIXED else tags.get("movement", weighted(motion.MOVEMENTS, rng))
+        ways = motion.LIVELY if tags.get("kind") in ("lively", "lecture") else motion.MOVEMENTS
+        movement = "still" if kind in rigs.FIXED else tags.get("movement", weighted(ways, rng))
         absences = _absences([remark for remark in remarks if remark.talker == talker])
         if movement == "reseat" and not absences:
             movement = "lean"
@@ -268,6 +245,9 @@ def _draw_stage(
         if outburst and outburst.talker == talker and kind not in rigs.FIXED:  # the posture changes with it
             movement, absences = "reseat", [(outburst.start / RATE - 0.4, outburst.start / RATE + 0.1)]
             azimuths[1] = seat + rng.uniform(-20, 20)
+        if tags.get("kind") == "moved":  # all at once, in the longest silence
+            absences = [max(_absences(remarks, 0), key=np.ptp, default=(0, 0))]
+            movement, azimuths[1] = "reseat", seats[talker - 1] if tags["to"] == "swap" else seat + float(tags["to"])
         taken.append(azimuths[1])
         if kind in ("ku100", "omnis") and not movement.startswith("walk") and rng.random() < 0.12:
             azimuths = 180 - azimuths  # behind, and with no seat at its mirror image
@@ -287,22 +267,22 @@ def _draw_stage(
         rig_tags,
         rig=kind,
         rig_turns="yes" if turns else "no",
-        movement=max(movements, key=list(motion.MOVEMENTS).index),
+        movement=max(movements, key=list(motion.MOVEMENTS | motion.LIVELY).index),
         movements=",".join(movements),
         separation=f"{motion.separation(seats):.0f}",
     )
     return rig, tracks, spot
 
 
-def _absences(remarks: Sequence[Remark]) -> list[tuple[float, float]]:
+def _absences(remarks: Sequence[Remark], least: float = SEAT_CHANGE_SECONDS) -> list[tuple[float, float]]:
     """Return the seconds between which a talker is silent for long enough to change seats."""
     gaps = [((one.start + len(one.speech)) / RATE, later.start / RATE) for one, later in pairwise(remarks)]
-    return [(start, stop) for start, stop in gaps if stop - start >= SEAT_CHANGE_SECONDS]
+    return [(start, stop) for start, stop in gaps if stop - start >= least]
 
 
 def _draw_levels(count: int, tags: Tags, rng: np.random.Generator) -> np.ndarray:
     """Return each talker's level in dB while speaking, with the loudest at 0."""
-    levels = rng.normal(0, 2, count)
+    levels = rng.normal(0, float(tags.get("spread", 2)), count)
     if tags["rig"] == "own":
         levels[2:] -= rng.uniform(5, 12)
     if rng.random() < 0.18:
@@ -324,12 +304,12 @@ def _draw_background(
 ) -> np.ndarray:
     """Return `(length, 2)` to go with speech of unit power."""
     kind, snr = tags.get("noise", weighted(background.NOISES, rng)), rng.uniform(20, 60)
-    if tags.get("kind") in ("laboratory", "studio", "staged"):
+    if tags.get("kind") in ("laboratory", "studio", "staged", "lively"):
         snr *= one_of([1, 3], rng)
     sound = background.at_level(background.sensor_noise(length, rng), -snr)
     if kind != "none":
         noise = background.noise(kind, length, material, voices, rig, spot, rng)
-        sound += background.at_level(noise, -rng.uniform(*(0, 14) if "loud" in tags else (5, 30)))
+        sound += background.at_level(noise, -rng.uniform(*LOUDNESS[tags.get("loud", "no")]))
     tags.update(noise=kind, snr=f"{-20 * np.log10(sound.std()):.0f}", music_place="none", clatter="no")
     if tags["music"] != "none":
         place = tags["music_place"] = one_of(background.MUSIC_PLACES, rng)

@@ -67,23 +67,15 @@ def test_a_source_too_many_takes_next_to_nothing_from_a_bare_delay():
     assert np.linalg.norm(result.sources[1]) < 0.1 * np.linalg.norm(audio)
 
 
-def test_two_voices_in_turn_from_one_direction_get_a_warning():
-    dry = conversation([(turn % 2, 4 * turn, 4 * turn + 4) for turn in range(6)], 24)
-    with pytest.warns(BinsepWarning, match="same direction cannot be told apart"):
-        result = binsep.separate(scenes.mix(dry, room("A"), [20, 20]).mixture, RATE)
-    assert len(result.sources) == 1
-    assert result.count_confidence < 0.5
-
-
 @pytest.mark.filterwarnings("error::binsep.BinsepWarning")
-def test_one_voice_gets_none():
+def test_one_voice_gets_no_warning():
     result = binsep.separate(scene("A", [20], 24).mixture, RATE)
     assert len(result.sources) == 1
     assert result.count_confidence > 0.8
 
 
-def test_asking_for_two_who_are_in_one_direction_gets_a_warning():
-    with pytest.warns(BinsepWarning, match="signs of 1 of the 2 talkers.*same direction"):
+def test_asking_for_two_who_speak_at_once_in_one_direction_gets_a_warning():
+    with pytest.warns(BinsepWarning, match="same direction"):
         binsep.separate(scene("A", [20, 20], 6).mixture, RATE, 2)
 
 

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import log_softmax
 
-from binsep.diarisation.learned.casting import NOISE, cast
-from binsep.diarisation.learned.likeness import Verdict
-from binsep.diarisation.learned.linking import WINDOW, Linker
-from binsep.diarisation.learned.segments import Segments
+from binsep.diarisation.casting import NOISE, cast
+from binsep.diarisation.likeness import Verdict
+from binsep.diarisation.linking import WINDOW, Linker
+from binsep.diarisation.segments import Segments
 
 
 def segments_of(owners):

@@ -11,8 +11,8 @@ import pytest
 
 from binsep.audio.levels import power
 from binsep.audio.stft import Framing
-from binsep.diarisation.learned.mel import log_mel, mel_filters
-from binsep.diarisation.learned.networks import run_network
+from binsep.diarisation.mel import log_mel, mel_filters
+from binsep.diarisation.networks import run_network
 from experiments.fitting.crowds import applause
 from experiments.fitting.delivery import sung, whispered
 from tests.voices import RATE, voices
@@ -42,11 +42,7 @@ def test_the_level_does_not_matter():
 
 
 def test_the_weights_are_small():
-    sizes = [
-        len(own.read_bytes())
-        for own in files("binsep.diarisation.learned.networks").iterdir()
-        if own.is_file()
-    ]
+    sizes = [len(own.read_bytes()) for own in files("binsep.diarisation.networks").iterdir() if own.is_file()]
     assert 1e6 < sum(sizes) < 8e6
 
 
@@ -58,15 +54,14 @@ def test_they_survive_a_fork():
         assert np.array_equal(pool.apply_async(heard, [speech]).get(60)[0], before)
 
 
-def test_only_mono_loads_them_and_no_torch_thread_or_telemetry_comes_with_them(tmp_path):
+def test_only_auto_loads_them_and_no_torch_thread_or_telemetry_comes_with_them(tmp_path):
     program = """
 import os, sys, numpy as np, binsep
 audio = np.random.default_rng(0).standard_normal((16000, 2))
 binsep.separate(audio, 16000, method="joint")
-binsep.separate(audio, 16000)
 assert "onnxruntime" not in sys.modules
 threads = len(os.listdir("/proc/self/task"))
-binsep.separate(audio[:, 0], 16000)
+binsep.separate(audio, 16000)
 assert "torch" not in sys.modules and len(os.listdir("/proc/self/task")) == threads
 """
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("ORT_", "XDG_"))}

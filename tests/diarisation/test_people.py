@@ -1,4 +1,4 @@
-"""One person, one file, and nobody lost: the fitted scorer, on voices and rooms that it has not met."""
+"""One person, one file, and nobody lost: the networks, on voices and rooms that they have not met."""
 
 import numpy as np
 import pytest

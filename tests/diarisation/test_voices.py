@@ -1,6 +1,4 @@
-"""Mono, the talkers' order, and words that must not be lost."""
-
-from dataclasses import replace
+"""Where place alone does not say who speaks, or whether anybody does."""
 
 import numpy as np
 import pytest
@@ -10,16 +8,25 @@ from hypothesis import strategies as st
 
 import binsep
 from binsep import BinsepWarning, scenes
-from binsep.diarisation.result import Track
-from binsep.diarisation.strays import with_strays
-from binsep.separation.chunks import ArrayRecording
-from binsep.separation.passes import separate_blocks
 from experiments.benchmarks.diarisation import diarisation_error
 from experiments.fitting.crowds import applause
 from tests.voices import RATE, conversation, room, si_sdrs, voices
 
 pytestmark = pytest.mark.filterwarnings("ignore::binsep.BinsepWarning")
 TURNS = [binsep.Turn(turn % 2, 3 * turn, 3 * turn + 3) for turn in range(4)]
+
+
+def test_two_in_one_spot_get_a_track_each_and_a_few_seconds_name_them():
+    mixed = scenes.mix(conversation(TURNS, 12), room("A"), [20, 20])
+    assert diarisation_error(TURNS, binsep.separate(mixed.mixture, RATE).turns) < 0.15
+    named = binsep.separate(mixed.mixture, RATE, turns=[(1, 0.5, 2.5), (0, 3.5, 5.5)], dereverb=False)
+    assert si_sdrs(mixed.images[::-1], named.sources).min() > 8
+
+
+def test_someone_who_changes_seat_keeps_their_track():
+    paths = [scenes.Movement([0, 3.5, 5.5], [-50, -50, 0]), 50]
+    mixed = scenes.mix(conversation(TURNS, 12), room("A"), paths)
+    assert diarisation_error(TURNS, binsep.separate(mixed.mixture, RATE).turns) < 0.15
 
 
 @pytest.mark.parametrize("shape", [(-1,), (-1, 1)])
@@ -49,7 +56,7 @@ def test_what_needs_two_channels_refuses_mono(options):
         binsep.separate(voices(1, 2)[0], RATE, **options)
 
 
-def test_in_mono_applause_gets_no_track_and_no_turn():
+def test_applause_gets_no_track_and_no_turn():
     turns, rng = (
         [binsep.Turn(0, 0, 3), binsep.Turn(1, 3, 6), binsep.Turn(0, 10, 13)],
         np.random.default_rng(0),
@@ -58,9 +65,17 @@ def test_in_mono_applause_gets_no_track_and_no_turn():
     mixed = scenes.mix(
         [*conversation(turns, 13), *claps], room("A"), [-30, 30, -70, 0, 60], levels=[0, 0, -8, -8, -8]
     )
-    result, pause = binsep.separate(mixed.mixture[:, 0], RATE), slice(7 * RATE, 9 * RATE)
+    result, pause = binsep.separate(mixed.mixture, RATE), slice(7 * RATE, 9 * RATE)
     assert len(result.sources) == 2 and diarisation_error(turns, result.turns) < 0.15
-    assert np.linalg.norm(result.sources[:, pause]) < 0.1 * np.linalg.norm(mixed.mixture[pause, 0])
+    assert np.linalg.norm(result.sources[:, pause]) < 0.1 * np.linalg.norm(mixed.mixture[pause])
+
+
+def test_a_label_that_covers_two_people_does_not_merge_them():
+    turns = [(turn % 3, 3 * turn, 3 * turn + 3) for turn in range(6)]
+    mixed = scenes.mix(conversation(turns, 18), room("A"), [-50, 0, 50])
+    with pytest.warns(BinsepWarning, match="turns of talker 2 seem to cover two people"):
+        result = binsep.separate(mixed.mixture, RATE, turns=[(min(who, 1), *span) for who, *span in turns])
+    assert diarisation_error([binsep.Turn(*turn) for turn in turns], result.turns) < 0.15
 
 
 @pytest.mark.parametrize("lags", [(20, 60), (-30, 30), (-60, -20)])
@@ -84,18 +99,4 @@ def test_a_word_at_a_chunks_edge_is_in_its_talkers_track(offset, place, azimuths
     own = si_sdrs(mixed.images[[1] * len(sources)], sources).argmax()
     assert np.linalg.norm(sources[own, word] - mixed.images[1, word]) < 0.5 * np.linalg.norm(
         mixed.images[1, word]
-    )
-
-
-@pytest.mark.parametrize(("seat", "segments", "is_word"), [(1, 2, True), (1, 12, False), (2, 2, False)])
-def test_a_brief_noise_at_a_talkers_place_is_theirs(seat, segments, is_word):
-    mixture = scenes.mix(conversation([(k, 5 * k, 5 * k + 5) for k in range(3)], 15), room("A"), [-40, 0, 30])
-    found = separate_blocks(ArrayRecording(mixture.mixture, RATE))._separator.diarisation
-    there = found.talkers[seat].main_source
-    noise = replace(
-        there, chunk=1, segments=replace(there.segments, times=np.arange(segments), shares=np.ones(segments))
-    )
-    talkers, noises = with_strays(found.talkers[:2], [Track.of(noise)], found.room.diffuse)
-    assert [noise in track.sources for track in (*talkers, *noises)] == (
-        [False, True] if is_word else [False, False, True]
     )

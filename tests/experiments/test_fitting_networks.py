@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from binsep.diarisation.learned.networks import open_network
+from binsep.diarisation.networks import open_network
 
 torch = pytest.importorskip("torch")
 

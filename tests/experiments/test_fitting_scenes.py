@@ -93,7 +93,7 @@ def test_seats_are_apart():
 
 
 def test_held_out_material_is_not_shared(fitting_data):
-    fitted, held = find_material(fitting_data, False, True), find_material(fitting_data, True)
+    fitted, held = find_material(fitting_data, False), find_material(fitting_data, True)
     for name in ("voices", "head_rooms", "ambiences", "songs"):
         assert getattr(held, name)
         assert not any(item in getattr(fitted, name) for item in getattr(held, name))

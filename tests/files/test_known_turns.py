@@ -16,7 +16,8 @@ def heard(monkeypatch, tmp_path):
     given, diarise = [], Diariser.diarise
 
     def spy(self, search, *rest):
-        given.append(search.turns)
+        spans = enumerate(search.turns.spans)
+        given.append(tuple(Turn(talker, *span) for talker, own in spans for span in own.tolist()))
         return diarise(self, search, *rest)
 
     monkeypatch.setattr(Diariser, "diarise", spy)

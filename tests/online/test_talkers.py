@@ -78,10 +78,11 @@ def test_a_strong_reflection_is_no_second_talker():
     assert np.count_nonzero(between(outputs, 5, 8).any(axis=(1, 2))) == len(talkers) == 1
 
 
-def test_two_places_that_the_scorer_takes_for_one_person_share_an_output(monkeypatch):
+def test_two_places_that_the_survey_takes_for_one_person_share_an_output(monkeypatch):
     audio = scene("A", [-40, 40], 6, snr=40).mixture
     assert len(heard(audio)[1]) == 2
-    monkeypatch.setattr(survey, "same_odds", lambda pairs, _question: np.full(len(pairs), 8.0))
+    judge = survey.judge
+    monkeypatch.setattr(survey, "judge", lambda asked: judge(asked)._replace(same=8 + 0 * asked.pairs[0]))
     outputs, talkers = heard(audio)
     assert np.count_nonzero(between(outputs, 5, 6).any(axis=(1, 2))) == len(talkers) == 1
 

@@ -9,15 +9,15 @@ import torch
 from scipy.special import log_softmax
 from torch import Tensor
 
-from binsep.diarisation import learned
-from binsep.diarisation.learned.likeness import likeness_of
+from binsep import diarisation
+from binsep.diarisation.likeness import likeness_of
 from experiments.fitting.descent import argument_parser, descend, export
 from experiments.fitting.gathering import gathered
 from experiments.fitting.pair.examples import Example, draw_example
 from experiments.fitting.pair.network import PairNetwork
 from experiments.fitting.pair.teaching import lesson
 
-STEPS, SCENES, BATCH = 20_000, 9_600, 6
+STEPS, SCENES, BATCH = 17_000, 7_000, 6
 AXES = {"pairs": {1: "segments", 2: "segments"}, "traits": {0: "segments"}, "weights": {0: "segments"}}
 
 
@@ -39,7 +39,7 @@ def calibrate(network: PairNetwork, examples: list[Example]) -> None:
 
 def main() -> None:
     """Render, fit, export and check."""
-    parser = argument_parser(__doc__, STEPS, Path(learned.__file__).with_name("networks") / "pair.onnx")
+    parser = argument_parser(__doc__, STEPS, Path(diarisation.__file__).with_name("networks") / "pair.onnx")
     parser.add_argument("--scenes", type=int, default=SCENES, help="to fit on")
     parser.add_argument("--eager", action="store_true", help="do not compile the model, which takes minutes")
     options = parser.parse_args()

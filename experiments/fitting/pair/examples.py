@@ -10,12 +10,12 @@ import numpy as np
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to
 from binsep.audio.envelopes import total_power
 from binsep.audio.stft import Framing
+from binsep.diarisation.diariser import Diariser
 from binsep.diarisation.features import View
-from binsep.diarisation.learned.diariser import LearnedDiariser
-from binsep.diarisation.learned.hearing import Heard
-from binsep.diarisation.learned.likeness import Likeness, Verdict
-from binsep.diarisation.learned.segments import Segments, in_steps, segments_of
+from binsep.diarisation.hearing import Heard
+from binsep.diarisation.likeness import Likeness, Verdict
 from binsep.diarisation.observation import Observation
+from binsep.diarisation.segments import Segments, in_steps, segments_of
 from binsep.separation.auto import ROOM_WINDOW, Auto
 from binsep.separation.chunks import ArrayRecording
 from binsep.separation.methods import configure
@@ -51,7 +51,7 @@ class _Labeller:
     ) -> Segments:
         segments = segments_of(chunk, seen, views, heard, traits, scale)
         shares = self.shares.take(np.rint(seen.times / self.hop).astype(int), axis=2, mode="clip")
-        weights = heard.masks**2 * (seen.onsets**2 * seen.voicing.level**COMPRESSION)
+        weights = heard.masks**2 * (seen.onsets**2 * seen.level**COMPRESSION)
         taken = in_steps(weights.transpose(2, 0, 1) @ shares.T, 0) + 1e-20
         steps = np.unique(segments.spans[:, 0], return_inverse=True)[1]
         own = taken[steps, segments.classes[:, 1]]
@@ -61,7 +61,7 @@ class _Labeller:
 
 
 def _no_verdict(likeness: Likeness) -> Verdict:
-    return Verdict(likeness.pairs[0], likeness.weights, likeness.weights, np.zeros(1))
+    return Verdict(likeness.pairs[0], *[likeness.weights] * 3, np.zeros(1))
 
 
 def example_of(scene: FittingScene) -> Example:
@@ -71,7 +71,7 @@ def example_of(scene: FittingScene) -> Example:
     parts = [*scene.images, scene.mixture - scene.images.sum(axis=0)]
     levels = np.array([total_power(framing.analyse(part.T, bins)) for part in parts])
     labeller = _Labeller(levels / (levels.sum(axis=0) + 1e-20), framing.hop / scene.rate)
-    auto = Auto(configure(), learned=LearnedDiariser(cut=labeller, judge=_no_verdict), one_signal=True)
+    auto = Auto(configure(), Diariser(describe=labeller, judge=_no_verdict))
     survey_and_mend(ArrayRecording(scene.mixture, scene.rate), auto)
     return Example([labeller.chunks[chunk] for chunk in sorted(labeller.chunks)], scene.tags)
 

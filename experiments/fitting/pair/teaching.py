@@ -8,16 +8,17 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
-from binsep.diarisation.learned.likeness import Verdict, judge, likeness_of
-from binsep.diarisation.learned.linking import KEPT, WINDOW, Linker
-from binsep.diarisation.learned.segments import Segments
+from binsep.diarisation.likeness import Verdict, judge, likeness_of
+from binsep.diarisation.linking import KEPT, WINDOW, Linker
+from binsep.diarisation.segments import Segments
 from experiments.fitting.descent import DEVICE, half_precision
 from experiments.fitting.pair.examples import Example
 
 PRESENT = (0.15, 0.45)  # shares of a segment between which its sources outweigh the background
 SHARPNESS = 4  # power of the sources' shares that gives the chance that a segment stands for each
 HIDDEN = 0.2  # the share from which a talker speaks in a segment
-WEIGHTS = {"same": 1.0, "drafts": 0.15, "person": 0.4, "hidden": 0.3, "count": 0.1}
+WEIGHTS = {"same": 1.0, "drafts": 0.15, "person": 0.4, "hidden": 0.3, "purity": 0.8, "count": 0.2}
+TOLD = 0.3  # of the scenes, whose last window is given the count
 TRAIT_NOISE = 0.06
 LIKE_VOICES = 0.35  # of the scenes: each talker had a microphone of their own, which real ones share
 VOICE_NOISE, VOICE_SECONDS = 1.0, 2.5  # people vary more in a conversation than when they read
@@ -54,13 +55,13 @@ class Pupil(Linker):
     noise: float = 0.0
     losses: list[dict[str, Tensor]] = field(default_factory=list)
 
-    def verdict(self, segments: Segments) -> Verdict:
+    def verdict(self, segments: Segments, count: int = 0) -> Verdict:
         """Return the network's verdict on a window."""
-        likeness = likeness_of(segments, any_sound=self.any_sound)
+        likeness = likeness_of(segments, any_sound=self.any_sound, count=count)
         pairs, traits, weights = (torch.from_numpy(own).to(DEVICE) for own in likeness)
-        traits = traits + self.noise * (torch.randn_like(traits[0]) + torch.randn_like(traits) / 2)
+        traits[:, :-1] += self.noise * (torch.randn_like(traits[0]) + torch.randn_like(traits) / 2)[:, :-1]
         with half_precision():
-            same, person, hidden, counts, drafts = self.network(pairs, traits, weights)
+            same, person, hidden, purity, counts, drafts = self.network(pairs, traits, weights)
 
         sources = torch.from_numpy(sources_in(segments.labels[:, :-1])).to(DEVICE)
         absent, says = 1 - sources.sum(1), weights.sqrt()
@@ -70,16 +71,19 @@ class Pupil(Linker):
         pair_weights = says[:, None] * says * (1 - absent[:, None] * absent)
         is_person = sources @ torch.from_numpy(self.people).to(sources)
         is_hiding = torch.from_numpy(segments.labels[:, -1]).to(sources)
+        shares = torch.from_numpy(segments.labels[:, :-1]).to(sources) + 1e-6
+        spoken = weights * (1 - absent) / weights.sum()
         self.losses.append(
             {
                 "same": cross_entropy(same, truth, pair_weights, reduction="sum"),
                 "drafts": cross_entropy(drafts, truth.expand_as(drafts), pair_weights, reduction="sum") / 2,
                 "person": cross_entropy(person, is_person, says, reduction="sum"),
                 "hidden": cross_entropy(hidden, is_hiding, says, reduction="sum"),
-                "count": -counts[int(self.people.sum())],
+                "purity": cross_entropy(purity, shares.amax(1) / shares.sum(1), spoken, reduction="sum"),
+                "count": -counts[int(self.people.sum())] * (not count),
             }
         )
-        return Verdict(*(own.detach().cpu().numpy() for own in (same, person, hidden, counts)))
+        return Verdict(*(own.detach().cpu().numpy() for own in (same, person, hidden, purity, counts)))
 
 
 def lesson(
@@ -102,7 +106,7 @@ def lesson(
         [pupil.pool(chunk, KEPT).segments if len(chunk) > KEPT else chunk for chunk in chunks]
     )
     window = pupil.pool(window, WINDOW).segments if len(window) > WINDOW else window
-    verdict = pupil.verdict(window)
+    verdict = pupil.verdict(window, int(people.sum()) if rng and rng.random() < TOLD else 0)
     *earlier, last = pupil.losses  # only the last window holds everybody, and it matters most
     losses = {
         name: (2 * last[name] + sum(own[name] for own in earlier)) / (2 + len(earlier)) for name in WEIGHTS

@@ -11,7 +11,7 @@ from torch.nn import functional
 
 from binsep.audio.levels import power
 from binsep.audio.stft import Framing
-from binsep.diarisation.learned.mel import BANDS, log_mel, mel_filters
+from binsep.diarisation.mel import BANDS, log_mel, mel_filters
 from experiments.benchmarks.noises import fan, gusts
 from experiments.benchmarks.recordings import first_channel
 from experiments.fitting.background import clatter

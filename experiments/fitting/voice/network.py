@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from binsep.diarisation.learned.mel import BANDS
+from binsep.diarisation.mel import BANDS
 
 WIDTH, EMBEDDING = 192, 96
 DILATIONS = (1, 2, 3, 1)  # with the first layer, a frame hears 0.36 s either way

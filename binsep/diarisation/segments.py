@@ -9,7 +9,7 @@ import numpy as np
 
 from binsep.audio.levels import windowed_sum
 from binsep.diarisation.features import View
-from binsep.diarisation.learned.hearing import Heard
+from binsep.diarisation.hearing import Heard
 from binsep.diarisation.observation import Observation
 from binsep.diarisation.room import aperture
 from binsep.engine.hermitian import whitened

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from binsep.diarisation.learned.mel import log_mel, mel_filters
-from binsep.diarisation.learned.networks import run_network
+from binsep.diarisation.mel import log_mel, mel_filters
+from binsep.diarisation.networks import run_network
 from binsep.diarisation.observation import Observation
 
 
@@ -37,7 +37,7 @@ class Heard(NamedTuple):
 
 def hear(seen: Observation, posteriors: np.ndarray) -> Heard:
     """Listen to `(classes + 1, freqs, frames)` posteriors, of which the last is the garbage class's."""
-    level, masks = seen.voicing.level, posteriors[:-1] + np.float32(1e-6)
+    level, masks = seen.level, posteriors[:-1] + np.float32(1e-6)
     masks /= masks.sum(axis=0)  # so that a lone talker is heard as recorded
     loudness = np.sqrt(np.sqrt(level / (level.mean(axis=1, keepdims=True) + np.float32(1e-20))))
     weights = seen.units.weights[:, : seen.units.frames] * loudness

@@ -9,22 +9,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from binsep.diarisation.learned.likeness import Judge, Verdict, likeness_of
-from binsep.diarisation.learned.segments import Segments
+from binsep.diarisation.likeness import Judge, Verdict, likeness_of
+from binsep.diarisation.segments import Segments
 
 WINDOW = 80  # segments that the network sees at once
 KEPT = WINDOW // 2  # of each chunk
 MOST_POOLED = 3  # the factor by which a window may shrink
 UNSURE = 0.03  # the chance of a mistake that any pooling is given, so that the groups grow evenly
+OTHER_CLASS = 3  # times that, between the classes of one chunk: a known count may yet part them
 LABELS_AGREE, LABELS_DIFFER = 1.5, -5.0  # log-odds that known turns add
 
 
 class Pooled(NamedTuple):
-    """Groups of segments, the group of each segment, and each segment's log-odds of a hidden talker."""
+    """Groups of segments, the group of each segment, and the verdict on each window of the segments."""
 
     segments: Segments
     groups: np.ndarray
-    hidden: np.ndarray
+    verdicts: list[Verdict]
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,10 @@ class Linker:
     judge: Judge
     any_sound: bool = False
 
-    def verdict(self, segments: Segments) -> Verdict:
-        """Return the network's verdict on a window, with the evidence of any known turns."""
-        verdict, labels = self.judge(likeness_of(segments, any_sound=self.any_sound)), segments.labels
+    def verdict(self, segments: Segments, count: int = 0) -> Verdict:
+        """Return the network's verdict on a window, given any known `count` and any known turns."""
+        likeness, labels = likeness_of(segments, any_sound=self.any_sound, count=count), segments.labels
+        verdict = self.judge(likeness)
         agree, labelled = labels @ labels.T, np.outer(*[labels.sum(axis=1)] * 2)
         return verdict._replace(same=verdict.same + LABELS_AGREE * agree + LABELS_DIFFER * (labelled - agree))
 
@@ -45,11 +47,11 @@ class Linker:
         pooled = self._pool_once(segments, most)
         while len(pooled.segments) > most:
             fewer = self._pool_once(pooled.segments, most)
-            pooled = Pooled(fewer.segments, fewer.groups[pooled.groups], pooled.hidden)
+            pooled = Pooled(fewer.segments, fewer.groups[pooled.groups], pooled.verdicts)
         return pooled
 
     def _pool_once(self, segments: Segments, most: int) -> Pooled:
-        parts, groups, hidden = list[Segments](), list[np.ndarray](), list[np.ndarray]()
+        parts, groups, verdicts = list[Segments](), list[np.ndarray](), list[Verdict]()
         for indices in np.array_split(np.arange(len(segments)), -(-len(segments) // WINDOW)):
             window = segments[indices]
             verdict = self.verdict(window)
@@ -57,8 +59,8 @@ class Linker:
             own = _likest_groups(window, verdict, wanted)
             groups.append(own + sum(map(len, parts)))
             parts.append(window.pooled(own))
-            hidden.append(verdict.hidden)
-        return Pooled(Segments.joined(parts), np.concatenate(groups), np.concatenate(hidden))
+            verdicts.append(verdict)
+        return Pooled(Segments.joined(parts), np.concatenate(groups), verdicts)
 
 
 def _likest_groups(window: Segments, verdict: Verdict, count: int) -> np.ndarray:
@@ -66,7 +68,9 @@ def _likest_groups(window: Segments, verdict: Verdict, count: int) -> np.ndarray
     person, middles = expit(verdict.person), window.spans.mean(axis=1)
     # Nothing is lost by pooling two sounds that are nobody's.
     risks = expit(-verdict.same) * np.maximum(np.maximum.outer(person, person), 0.2)
-    risks += np.abs(person[:, None] - person) + UNSURE * (1 + np.log1p(np.abs(middles[:, None] - middles)))
+    same_chunk, same_class = (window.classes[:, None] == window.classes).T
+    apart = np.log1p(np.abs(middles[:, None] - middles)) + OTHER_CLASS * (same_chunk & ~same_class)
+    risks += np.abs(person[:, None] - person) + UNSURE * (1 + apart)
     weights, groups = window.weights.astype(float), np.arange(len(window))
     np.fill_diagonal(risks, np.inf)
     for _ in range(len(window) - count):

@@ -9,36 +9,22 @@ import numpy as np
 from scipy.special import expit
 
 from binsep.audio.faults.spans import bridged
+from binsep.diarisation.casting import NOISE
 from binsep.diarisation.guidance import Turns
-from binsep.diarisation.learned.casting import NOISE
-from binsep.diarisation.learned.linking import KEPT, Linker
-from binsep.diarisation.learned.segments import Segments
+from binsep.diarisation.linking import KEPT, Linker
 from binsep.diarisation.local_sources import LocalSource
 from binsep.diarisation.result import Track
-from binsep.diarisation.spans import ALWAYS, NEVER, distances
+from binsep.diarisation.segments import Segments
+from binsep.diarisation.spans import NEVER, distances
 
-CLEAR = (0.5, 0.8)  # shares of a moment: a class with less may be talking over the one who is labelled
 LEADS = 0.55  # the share of a moment from which a segment is more than what leaks from the others
 SHARED = 1.5  # weight that a talker must lead with, for a part in a class that is mostly somebody else's
 PURE = 0.65  # the share of a class that makes it a talker's
 BRIEF, LEAST = 0.7, 0.1
 FAINT = 0.25  # of the weight of a talker's best class in the chunk
-LOUD = -20.0  # dB against the talk, from which a noise needs a class of its own
+LOUD = -12.0  # dB against the talk, from which a noise needs a class of its own
 MARGIN = 0.3  # seconds by which segments may miss the ends of speech
 SPEECH = 0.25  # the voice network's probability, below which a talker laughs or coughs
-
-
-class Voice(NamedTuple):
-    """A talker or a noise: its share of each local source, and `(spans, 2)` seconds of sound and speech."""
-
-    sources: dict[LocalSource, float]
-    heard: np.ndarray
-    spoken: np.ndarray = NEVER
-
-    @property
-    def seconds(self) -> float:
-        """For how long it speaks."""
-        return float(np.ptp(self.spoken, axis=1).sum())
 
 
 class Sounds(NamedTuple):
@@ -49,6 +35,8 @@ class Sounds(NamedTuple):
         segments: With no vectors, which only the pooled ones keep.
         pooled, groups: The groups of segments that stand for the chunk, and the group of each segment.
         hidden: `(segments,)` the probability that a further talker speaks in each.
+        purity: From 0 to 1: how well the classes part the talkers.
+        counts: `(MAX_SOURCES + 1,)` the probability of each number of talkers in a window of it.
     """
 
     sources: list[LocalSource]
@@ -56,30 +44,33 @@ class Sounds(NamedTuple):
     pooled: Segments
     groups: np.ndarray
     hidden: np.ndarray
+    purity: float
+    counts: np.ndarray
 
     @classmethod
     def of(cls, sources: list[LocalSource], segments: Segments, linker: Linker) -> Self:
         """Pool a chunk's segments."""
-        pooled, groups, hidden = linker.pool(segments, KEPT)
-        halves = tuple(own.clip(-6e4, 6e4).astype(np.float16) for own in pooled.vectors)
-        # A track says when it has a local source by that source's own segments.
-        times, classes = segments.spans.mean(axis=1), segments.classes[:, 1]
-        sources = [replace(s, segments=replace(s.segments, times=times[classes == s.index])) for s in sources]
+        pooled, groups, verdicts = linker.pool(segments, KEPT)
+        person, hidden, purity = expit(np.hstack([(own.person, own.hidden, own.purity) for own in verdicts]))
         return cls(
-            sources, replace(segments, vectors=()), replace(pooled, vectors=halves), groups, expit(hidden)
+            sources,
+            replace(segments, vectors=()),
+            replace(pooled, vectors=tuple(own.clip(-6e4, 6e4).astype(np.float16) for own in pooled.vectors)),
+            groups,
+            hidden,
+            float(np.average(purity, weights=segments.weights * person + 1e-9)),
+            np.exp([own.counts for own in verdicts]).mean(axis=0),
         )
 
     def labelled(self, turns: Turns) -> Segments:
         """Return the pooled segments, with the labels that known turns give their members."""
-        segments, speaking = self.segments, turns.speaking(self.segments.spans.mean(axis=1)).T
-        clear = np.interp(segments.shares, CLEAR, [0, 1]) * segments.speech * (speaking.sum(axis=1) == 1)
-        members = replace(segments, labels=(speaking * clear[:, None]).astype(np.float32))
+        members = replace(self.segments, labels=turns.labels(self.segments))
         return replace(self.pooled, labels=members.pooled(self.groups).labels)
 
 
 def tracks_of(
     chunks: Sequence[Sounds], owners: Sequence[np.ndarray], talkers: int, *, voices: bool
-) -> tuple[list[Voice], list[Voice]]:
+) -> tuple[list[Track], list[Track]]:
     """Return the talkers and the noises, given the `(segments,)` talker or `NOISE` in each chunk.
 
     Unless the talkers are `voices`, all their sound counts as speech.
@@ -96,10 +87,10 @@ def tracks_of(
         for k, source in enumerate(chunk.sources):
             segments = chunk.segments[(own == NOISE) & (chunk.segments.classes[:, 1] == k)]
             events = segments[(segments.levels > loud) & (segments.speech < SPEECH)]
-            if not held[:, k].any() and source.features["distinct"] > 0 and len(segments):
-                noises.append(Voice({source: 1.0}, ALWAYS))
+            if not held[:, k].any() and source.distinct > 0 and len(segments):
+                noises.append(Track.of(source))
             elif len(events) > 1:
-                noises.append(Voice({source: 1.0}, bridged(events.spans)))
+                noises.append(Track({source: 1.0}, bridged(events.spans)))
 
     spans, speech = everything.spans, everything.speech > SPEECH * voices - 1e-6
     heard = [bridged(spans[owner == talker]) for talker in range(talkers)]
@@ -108,33 +99,12 @@ def tracks_of(
     tracks = []
     for talker, hidden in enumerate(_hidden_talkers(spans[hiding], spoken)):
         tracks.append(
-            Voice(shares[talker], *(bridged(np.vstack([own[talker], hidden])) for own in (heard, spoken)))
+            Track(shares[talker], *(bridged(np.vstack([own[talker], hidden])) for own in (heard, spoken)))
         )
     return tracks, noises
 
 
-def as_tracks(talkers: Sequence[Voice], noises: Sequence[Voice]) -> list[Track]:
-    """Return the tracks of the talkers, and then of the noises.
-
-    Place cannot choose between those who share a local source, so it goes to whoever is heard then. At other
-    times it goes to the talker who is heard nearest.
-    """
-    voices = [*talkers, *noises]
-    tracks: list[dict[LocalSource, np.ndarray]] = [{} for _ in voices]
-    sharers = defaultdict(list)
-    for index, voice in enumerate(voices):
-        for source in voice.sources:
-            sharers[source].append(index)
-    for source, indices in sharers.items():
-        gaps = np.array([distances(voices[index].heard, source.segments.times) for index in indices])
-        nearest = np.where(np.less(indices, len(talkers))[:, None], gaps, np.inf).argmin(axis=0)
-        for row, index in enumerate(indices):
-            if (own := (gaps[row] <= 0) | ((nearest == row) & (gaps.min(axis=0) > 0))).any():
-                tracks[index][source] = own
-    return [Track(own) for own in tracks]
-
-
-def speechless_spans(chunks: Sequence[Sounds], talkers: Sequence[Voice]) -> np.ndarray:
+def speechless_spans(chunks: Sequence[Sounds], talkers: Sequence[Track]) -> np.ndarray:
     """Return the `(spans, 2)` seconds of the segments that lie well apart from all the talkers' speech."""
     spans = np.concatenate([chunk.segments.spans for chunk in chunks])
     spoken = bridged(np.vstack([NEVER, *(talker.spoken for talker in talkers)]))

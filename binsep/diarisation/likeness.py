@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.diarisation.learned.networks import run_network
-from binsep.diarisation.learned.segments import CLASS_PLACE, DETAIL, PLACE, Segments
+from binsep.diarisation.networks import run_network
+from binsep.diarisation.segments import CLASS_PLACE, DETAIL, PLACE, Segments
 
 GAPS = (0.3, 2.0, 15.0)  # seconds over which nearness in time fades
 
@@ -32,12 +32,14 @@ class Verdict(NamedTuple):
         same: `(segments, segments)` log-odds that two are of one source.
         person: `(segments,)` log-odds that each is a talker's: speech, or their own laugh or cough.
         hidden: `(segments,)` log-odds that a further talker speaks in it, who has no segment then.
+        purity: `(segments,)` log-odds of the share that its leading talker has of all talkers' sound in it.
         counts: `(MAX_SOURCES + 1,)` log-probability of each number of talkers, from none.
     """
 
     same: np.ndarray
     person: np.ndarray
     hidden: np.ndarray
+    purity: np.ndarray
     counts: np.ndarray
 
 
@@ -49,8 +51,11 @@ def judge(likeness: Likeness) -> Verdict:
     return Verdict(*run_network("pair", *likeness))
 
 
-def likeness_of(segments: Segments, *, any_sound: bool) -> Likeness:
-    """Compare every two segments. With `any_sound`, each source is to count as a talker."""
+def likeness_of(segments: Segments, *, any_sound: bool, count: int = 0) -> Likeness:
+    """Compare every two segments, of so many talkers if the `count` is known.
+
+    With `any_sound`, each source is to count as a talker.
+    """
     weights, level = segments.weights, segments.traits[:, -1]
     vectors = [np.asarray(own, np.float32) for own in segments.vectors]
     cosines = np.array([_cosines(own) for own in vectors])
@@ -86,7 +91,7 @@ def likeness_of(segments: Segments, *, any_sound: bool) -> Likeness:
         np.log(segments.sizes) / 2,
         np.log1p(ends - starts) / 2,
         np.log(weights / weights.mean()),
-        np.full(len(segments), any_sound),
+        np.full((len(segments), 2), [any_sound, count]),
     ]
     return Likeness(np.array(pairs, np.float32), np.column_stack(traits).astype(np.float32), weights)
 

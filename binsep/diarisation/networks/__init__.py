@@ -11,7 +11,7 @@ import numpy as np
 def open_network(model: bytes) -> Any:
     """Return onnxruntime's session for the content of an ONNX file."""
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # or it reports each use to its makers
-    import onnxruntime  # only mono needs it
+    import onnxruntime  # the published methods do without it
 
     options = onnxruntime.SessionOptions()
     # It runs on the caller's thread alone. So binsep's own limit holds, and a fork has no pool to lose.

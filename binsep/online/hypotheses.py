@@ -3,14 +3,14 @@
 A place is a TDOA or a panning angle, scaled to about -1 to 1. A talker's is the sum of a constant (its
 seat), a movement of its own, and one that all share if the microphones turn. Movements are Gaussian processes
 (Matérn 3/2), so each hypothesis holds one Kalman filter. Its score is the log-likelihood of the segments'
-places, plus the speaker log-likelihood ratio of each segment's pitch and MFCCs against its track's.
+places, plus the speaker log-likelihood ratio of each segment's pitch against its track's.
 """
 
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from binsep.diarisation.voices import TRUST, VARIETY, same_voice
+from binsep.online.voices import TRUST, VARIETY, same_voice
 from binsep.support.compiled import subroutine
 from binsep.support.limits import MAX_SOURCES
 
@@ -23,7 +23,7 @@ JUMP = 13.0  # nats for a known talker who reappears at another seat
 ELBOW_ROOM = 0.28  # width of the dip in a new seat's prior around each other talker
 SHYNESS = 3.0  # the exponent of that dip
 STRAY, STRAY_SHARE = 4.0, 0.1  # outliers: the factor on their standard deviation, and their probability
-VOICE_MEMORY = 30.0  # segments: the time constant of a track's mean pitch and MFCCs
+VOICE_MEMORY = 30.0  # segments: the time constant of a track's mean pitch
 FRESH = 12  # segments after a birth or jump in which a hypothesis may recover its cost before it is merged
 SAME_PLACE = 0.15  # the step to which places are rounded when hypotheses are merged
 NOBODY = -1

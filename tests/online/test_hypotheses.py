@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from binsep.diarisation import hypotheses
-from binsep.diarisation.hypotheses import FIELD, MOTIONS, OPTIONS, TURNING, Segment, advance, take
+from binsep.online import hypotheses
+from binsep.online.hypotheses import FIELD, MOTIONS, OPTIONS, TURNING, Segment, advance, take
 
 
 def matern(lags, reach, seconds):

@@ -1,0 +1,86 @@
+"""From the verdict on the last window to the talkers: how many, and whose is each group of segments?"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from binsep.diarisation.likeness import Verdict
+from binsep.diarisation.segments import Segments
+from binsep.support.limits import MAX_SOURCES
+
+NOISE = -1  # the owner of a segment that is no talker's
+PERSON = -0.5  # log-odds from which a segment is a talker's: to lose speech is worse than to keep a noise
+ROUNDS = 3
+NEVER_ONE = -20.0  # log-odds beside a talker who was not found
+LABELLED = 4.0  # log-odds for the talker in whose known turns a segment wholly lies
+SAID = 0.05  # the weight of segments below which someone is not there
+UNLIKELY = -4.0  # log-probability against the likeliest count, below which a given one is not believed
+
+
+class Cast(NamedTuple):
+    """The `(segments,)` talker or `NOISE` of each, and the `(talkers, talkers)` log-odds that two are one."""
+
+    owners: np.ndarray
+    same: np.ndarray
+
+
+def cast(window: Segments, blind: Verdict, told: Callable[[int], Verdict], wanted: int | None) -> Cast:
+    """Return the likeliest talkers, or as near to `wanted` as is believable. The labelled come first.
+
+    The `blind` verdict gives the count, and the verdict when `told` a count says whose each segment is.
+    """
+    present = _talk(window, blind) @ window.labels > SAID
+    window, likeliest = replace(window, labels=window.labels * present), max(int(blind.counts.argmax()), 1)
+    absent, believable = int((~present).sum()), blind.counts - blind.counts[likeliest] > UNLIKELY
+    count, believable = min(max(likeliest + absent, len(present)), MAX_SOURCES), np.roll(believable, absent)
+    if wanted and absent < wanted < count and believable[wanted]:
+        count = wanted
+    while count < (wanted or 0) and believable[count + 1]:
+        count += 1
+    verdict = told(max(count - absent, 1))
+    members, owners = _settled(window, verdict, _seeded(window, verdict, count))
+    is_found = members.sum(axis=0) > 0
+    weights = _weights(members, _talk(window, verdict))
+    return Cast(owners, np.where(np.outer(is_found, is_found), weights.T @ blind.same @ weights, NEVER_ONE))
+
+
+def _talk(window: Segments, verdict: Verdict) -> np.ndarray:
+    """Return each segment's say. It grows slowly with its size, so that who says little is not outvoted."""
+    return np.sqrt(window.weights) * expit(verdict.person)
+
+
+def _seeded(window: Segments, verdict: Verdict, count: int) -> np.ndarray:
+    """Return `(segments, count)` members: each talker starts where the earlier ones explain least."""
+    same, labels, talk = expit(verdict.same), window.labels, _talk(window, verdict)
+    left, members = np.ones(len(window)), np.zeros((len(window), count))
+    for talker in range(count):
+        wanted = talk * (labels[:, talker] if talker < labels.shape[1] else left**2)
+        if wanted.any():
+            first = (left * expit(verdict.person) * (same**2 @ wanted)).argmax()
+            members[:, talker] = same[first] ** 2 * left
+            left *= 1 - same[first]
+            left[first] = 0
+    return members
+
+
+def _weights(members: np.ndarray, talk: np.ndarray) -> np.ndarray:
+    weights = members * talk[:, None] + 1e-12
+    return weights / weights.sum(axis=0)
+
+
+def _settled(window: Segments, verdict: Verdict, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give each segment to the talker whose members it is most like, and again, as k-means does.
+
+    Return the members, and each segment's owner.
+    """
+    count, labels, talk = members.shape[1], window.labels, _talk(window, verdict)
+    known = LABELLED * np.pad(labels, ((0, 0), (0, count - labels.shape[1])))
+    known[:, ~members.any(axis=0)] = -np.inf
+    for _ in range(ROUNDS):
+        odds = verdict.same @ _weights(members, talk) + known
+        leads = odds.argmax(axis=1)[:, None] == np.arange(count)
+        members = np.where(leads.any(axis=0), leads * expit(odds), members)
+    return members, np.where(verdict.person >= min(PERSON, verdict.person.max()), odds.argmax(axis=1), NOISE)

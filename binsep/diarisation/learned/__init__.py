@@ -1,1 +1,0 @@
-"""The diariser that knows voices. `auto` uses it for mono, where place says nothing."""
