@@ -43,10 +43,12 @@ def _array(name: str, values: Any, kinds: str, description: str) -> np.ndarray:
     return array
 
 
-def checked_audio(audio: Any) -> np.ndarray:
-    """Return `(samples, channels)` real samples."""
+def checked_audio(audio: Any, *, is_block: bool = False) -> np.ndarray:
+    """Return `(samples, channels)` real samples. Only a block may have fewer samples than channels."""
     samples = _array("audio", audio, "iuf", "real numbers")
     samples = samples[:, None] if samples.ndim == 1 else samples
+    if is_block and samples.ndim == 2 and samples.shape[1] <= limits.MAX_CHANNELS:
+        return samples
     is_turned = samples.ndim == 2 and 2 <= len(samples) < samples.shape[1]
     if samples.ndim != 2 or not samples.shape[1] or is_turned or len(samples) < samples.shape[1] > 2:
         hint = "; pass audio.T" * is_turned

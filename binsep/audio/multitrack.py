@@ -13,8 +13,8 @@ from binsep.audio.mixdowns import find_mixdowns
 from binsep.audio.processed import find_processed
 from binsep.audio.track_statistics import Read, TrackStatistics
 from binsep.errors import InputError
+from binsep.support.limits import MAX_CHANNELS
 
-MAX_CHANNELS = 8
 MOST_MEASURED = 12  # channels, of which some may yet prove to be feeds or processed
 FAINTEST_PART = 0.003  # amplitude over a mix's, from which a warning names a part
 

@@ -56,7 +56,8 @@ def command(
     ] = None,
     rate: Annotated[int | None, _input("Sample rate of raw samples or of the card.", metavar="HZ")] = None,
     channels: Annotated[
-        str | None, _input("The pair to take from several channels, counted from 1.", metavar="L,R")
+        str | None,
+        _input("The 2 to 8 channels to take, as in 2-5. By default all, or 2 of a card.", metavar="N,..."),
     ] = None,
     seconds: Annotated[
         float | None, _input("Stop after this much.", metavar="TIME", parser=time_in_seconds)

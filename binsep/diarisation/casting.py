@@ -17,13 +17,20 @@ ROUNDS = 3
 NEVER_ONE = -20.0  # log-odds beside a talker who was not found
 LABELLED = 4.0  # log-odds for the talker in whose known turns a segment wholly lies
 SAID = 0.05  # the weight of segments below which someone is not there
+ONE_PERSON = 2.0  # log-odds from which two talkers are not made of one to fill a given count
 UNLIKELY = -4.0  # log-probability against the likeliest count, below which a given one is not believed
 
 
 class Cast(NamedTuple):
-    """The `(segments,)` talker or `NOISE` of each, and the `(talkers, talkers)` log-odds that two are one."""
+    """The talkers of a window.
+
+    Attributes:
+        owners, sureness: `(segments,)` the talker or `NOISE` of each, and how surely, from 0 to 1.
+        same: `(talkers, talkers)` log-odds that two are one.
+    """
 
     owners: np.ndarray
+    sureness: np.ndarray
     same: np.ndarray
 
 
@@ -38,13 +45,26 @@ def cast(window: Segments, blind: Verdict, told: Callable[[int], Verdict], wante
     count, believable = min(max(likeliest + absent, len(present)), MAX_SOURCES), np.roll(believable, absent)
     if wanted and absent < wanted < count and believable[wanted]:
         count = wanted
-    while count < (wanted or 0) and believable[count + 1]:
-        count += 1
-    verdict = told(max(count - absent, 1))
-    members, owners = _settled(window, verdict, _seeded(window, verdict, count))
+    found = _cast_of(window, blind, told(max(count - absent, 1)), count)
+    for more in range(count + 1, (wanted or 0) + 1):
+        if not believable[more]:
+            break
+        larger = _cast_of(window, blind, told(more - absent), more)
+        if larger.same[np.triu_indices(more, 1)].max() > ONE_PERSON:
+            break
+        found = larger
+    return found
+
+
+def _cast_of(window: Segments, blind: Verdict, verdict: Verdict, count: int) -> Cast:
+    members, odds = _settled(window, verdict, _seeded(window, verdict, count))
     is_found = members.sum(axis=0) > 0
     weights = _weights(members, _talk(window, verdict))
-    return Cast(owners, np.where(np.outer(is_found, is_found), weights.T @ blind.same @ weights, NEVER_ONE))
+    return Cast(
+        np.where(verdict.person >= min(PERSON, verdict.person.max()), odds.argmax(axis=1), NOISE),
+        expit(verdict.person - PERSON) * expit(odds.max(axis=1)),
+        np.where(np.outer(is_found, is_found), weights.T @ blind.same @ weights, NEVER_ONE),
+    )
 
 
 def _talk(window: Segments, verdict: Verdict) -> np.ndarray:
@@ -74,7 +94,7 @@ def _weights(members: np.ndarray, talk: np.ndarray) -> np.ndarray:
 def _settled(window: Segments, verdict: Verdict, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give each segment to the talker whose members it is most like, and again, as k-means does.
 
-    Return the members, and each segment's owner.
+    Return the members, and each segment's log-odds for each talker.
     """
     count, labels, talk = members.shape[1], window.labels, _talk(window, verdict)
     known = LABELLED * np.pad(labels, ((0, 0), (0, count - labels.shape[1])))
@@ -83,4 +103,4 @@ def _settled(window: Segments, verdict: Verdict, members: np.ndarray) -> tuple[n
         odds = verdict.same @ _weights(members, talk) + known
         leads = odds.argmax(axis=1)[:, None] == np.arange(count)
         members = np.where(leads.any(axis=0), leads * expit(odds), members)
-    return members, np.where(verdict.person >= min(PERSON, verdict.person.max()), odds.argmax(axis=1), NOISE)
+    return members, odds

@@ -93,7 +93,10 @@ class Diariser:
         linker = Linker(self.judge, search.any_sound)
 
         def sounds_of(model: ChunkModel, views: list[View], halves: int) -> tuple[Heard, Sounds]:
-            heard, traits = hear(seen, model.fit.posteriors), class_traits(seen, views, model.features, halves)
+            heard, traits = (
+                hear(seen, model.fit.posteriors),
+                class_traits(seen, views, model.features, halves),
+            )
             segments = self.describe(chunk, seen, views, heard, traits, scale)
             return heard, Sounds.of(local_sources_of(chunk, model, views), segments, linker)
 

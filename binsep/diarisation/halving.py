@@ -14,8 +14,8 @@ from binsep.diarisation.features import weigh_classes
 from binsep.diarisation.hearing import Heard
 from binsep.diarisation.observation import STRIDE, Observation
 from binsep.diarisation.pruning import ChunkModel
-from binsep.diarisation.tracks import Sounds
 from binsep.diarisation.room import ringing, roominess
+from binsep.diarisation.tracks import Sounds
 from binsep.engine.cacgmm import Trainer, Training, Units
 from binsep.engine.hermitian import as_covariances, delayed
 from binsep.engine.tdoa import class_delays

@@ -35,12 +35,9 @@ def identify(
     if not (spoken := bool(linker.any_sound or verdict.counts.argmax())):
         linker = replace(linker, any_sound=True)
         verdict = linker.verdict(window)
-    owners, same = cast(window, verdict, partial(linker.verdict, window), wanted)
-
-    by_chunk = np.split(owners[groups], np.cumsum([len(chunk.pooled) for chunk in chunks])[:-1])
-    owners_by_chunk = [own[chunk.groups] for chunk, own in zip(chunks, by_chunk, strict=True)]
-    voices = not linker.any_sound
-    tracks, noises = tracks_of(chunks, owners_by_chunk, len(same), voices=voices)
+    found = cast(window, verdict, partial(linker.verdict, window), wanted)
+    same, voices = found.same, not linker.any_sound
+    tracks, noises = tracks_of(chunks, found, groups, voices=voices)
     others = sorted(
         (k for k in range(turns.talkers, len(same)) if tracks[k].sources), key=lambda k: -tracks[k].seconds
     )

@@ -56,18 +56,18 @@ class Linker:
             window = segments[indices]
             verdict = self.verdict(window)
             wanted = max(most * len(window) // len(segments), -(-len(window) // MOST_POOLED))
-            own = _likest_groups(window, verdict, wanted)
+            own = likest_groups(window, verdict.same, verdict.person, wanted)
             groups.append(own + sum(map(len, parts)))
             parts.append(window.pooled(own))
             verdicts.append(verdict)
         return Pooled(Segments.joined(parts), np.concatenate(groups), verdicts)
 
 
-def _likest_groups(window: Segments, verdict: Verdict, count: int) -> np.ndarray:
+def likest_groups(window: Segments, same: np.ndarray, person: np.ndarray, count: int) -> np.ndarray:
     """Return each segment's group, of so many at most. Each join risks the least, as in Ward's method."""
-    person, middles = expit(verdict.person), window.spans.mean(axis=1)
+    person, middles = expit(person), window.spans.mean(axis=1)
     # Nothing is lost by pooling two sounds that are nobody's.
-    risks = expit(-verdict.same) * np.maximum(np.maximum.outer(person, person), 0.2)
+    risks = expit(-same) * np.maximum(np.maximum.outer(person, person), 0.2)
     same_chunk, same_class = (window.classes[:, None] == window.classes).T
     apart = np.log1p(np.abs(middles[:, None] - middles)) + OTHER_CLASS * (same_chunk & ~same_class)
     risks += np.abs(person[:, None] - person) + UNSURE * (1 + apart)

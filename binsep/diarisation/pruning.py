@@ -50,20 +50,21 @@ def prune(
     `shares` is `(seeds + 1, padded frames)`: when they and the garbage class are heard, if that is known.
     """
     start = np.concatenate([seeds, seen.diffuse[:, None]], axis=1)
-    fit, delays = _refit(trainer, seen, start, np.ones(1) if shares is None else _priors(shares))
+    fit, delays = _refit(trainer, seen, start, np.ones(1) if shares is None else priors_from(shares))
     while True:
         alike, features = weigh(seen, fit, delays)
         distinct = features["distinct"]
         worst = [int(k) for k in np.argsort(distinct)]
         if len(worst) == 1 or distinct[worst[0]] >= np.interp(np.ptp(seen.times), SECONDS, BARS):
-            priors = _priors(fit.shares.sum(axis=0))
+            priors = priors_from(fit.shares.sum(axis=0))
             final = expect(seen.units, fit.covariances, priors, losses=True, posteriors=True)
             return ChunkModel(final, delays, features)
         removed = [k for k in worst if distinct[k] < HOPELESS][: len(worst) // 2] or worst[:1]
         fit, delays = _refit(trainer, seen, *_without(fit, removed, alike))
 
 
-def _priors(shares: np.ndarray) -> np.ndarray:
+def priors_from(shares: np.ndarray) -> np.ndarray:
+    """Return the next E step's class weights, given the `(classes, frames)` shares of the last."""
     shares = shares + np.float32(1e-3)
     return (shares / shares.sum(axis=0)) ** np.float32(EXPONENT)
 
@@ -77,7 +78,7 @@ def _refit(
         covariances,
         priors,
         iterations=ITERATIONS,
-        next_priors=lambda shares: _priors(shares.sum(axis=0)),
+        next_priors=lambda shares: priors_from(shares.sum(axis=0)),
         held={-1: as_covariances(seen.diffuse, GARBAGE_LOADING)},
         max_delay=seen.max_delay,
         losses=True,
@@ -94,4 +95,4 @@ def _without(fit: Expectation, removed: list[int], alike: np.ndarray) -> tuple[n
             shares[heir] += shares[gone]
             scatter[:, heir] += scatter[:, gone]
             covariances[:, heir] = as_covariances(scatter[:, heir] + 5 * covariances[:, heir])
-    return np.delete(covariances, removed, axis=1), _priors(np.delete(shares, removed, axis=0))
+    return np.delete(covariances, removed, axis=1), priors_from(np.delete(shares, removed, axis=0))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from binsep.audio.faults.spans import bridged
-from binsep.diarisation.casting import NOISE
+from binsep.diarisation.casting import NOISE, Cast
 from binsep.diarisation.guidance import Turns
 from binsep.diarisation.linking import KEPT, Linker
 from binsep.diarisation.local_sources import LocalSource
@@ -20,7 +20,8 @@ from binsep.diarisation.spans import NEVER, distances
 LEADS = 0.55  # the share of a moment from which a segment is more than what leaks from the others
 SHARED = 1.5  # weight that a talker must lead with, for a part in a class that is mostly somebody else's
 PURE = 0.65  # the share of a class that makes it a talker's
-BRIEF, LEAST = 0.7, 0.1
+BRIEF = 0.7  # weight that a talker must lead with in a faint class of their own
+LEAST = 0.1  # weight below which a talker is not heard in a chunk
 FAINT = 0.25  # of the weight of a talker's best class in the chunk
 LOUD = -12.0  # dB against the talk, from which a noise needs a class of its own
 MARGIN = 0.3  # seconds by which segments may miss the ends of speech
@@ -69,19 +70,22 @@ class Sounds(NamedTuple):
 
 
 def tracks_of(
-    chunks: Sequence[Sounds], owners: Sequence[np.ndarray], talkers: int, *, voices: bool
+    chunks: Sequence[Sounds], found: Cast, groups: np.ndarray, *, voices: bool
 ) -> tuple[list[Track], list[Track]]:
-    """Return the talkers and the noises, given the `(segments,)` talker or `NOISE` in each chunk.
+    """Return the talkers and the noises, given the cast of a window, and where in that each group went.
 
     Unless the talkers are `voices`, all their sound counts as speech.
     """
-    everything, owner = Segments.joined([chunk.segments for chunk in chunks]), np.concatenate(owners)
+    by_chunk = np.split(groups, np.cumsum([len(chunk.pooled) for chunk in chunks])[:-1])
+    places = [own[chunk.groups] for chunk, own in zip(chunks, by_chunk, strict=True)]
+    everything = Segments.joined([chunk.segments for chunk in chunks])
+    owner, talkers = found.owners[np.concatenate(places)], len(found.same)
     talk = everything.weights * (owner != NOISE) + 1e-9
     loud = everything.levels @ talk / talk.sum() + LOUD
     shares: dict[int, dict[LocalSource, float]] = defaultdict(dict)
     noises = []
-    for chunk, own in zip(chunks, owners, strict=True):
-        held = _classes_held(chunk, own, talkers)
+    for chunk, place in zip(chunks, places, strict=True):
+        held = _classes_held(chunk, own := found.owners[place], found.sureness[place], talkers)
         for talker, k in np.argwhere(held):
             shares[talker][chunk.sources[k]] = held[talker, k]
         for k, source in enumerate(chunk.sources):
@@ -112,18 +116,24 @@ def speechless_spans(chunks: Sequence[Sounds], talkers: Sequence[Track]) -> np.n
     return spans[spans[:, 0] < spans[:, 1]]
 
 
-def _classes_held(chunk: Sounds, owners: np.ndarray, talkers: int) -> np.ndarray:
+def _classes_held(chunk: Sounds, owners: np.ndarray, sureness: np.ndarray, talkers: int) -> np.ndarray:
     """Return each talker's share of `(talkers, classes)`, or 0 for a class that would only rob the others."""
-    segments, totals = chunk.segments, np.zeros((2, talkers + 1, len(chunk.sources)))
-    leading = segments.weights * (segments.shares > LEADS)
-    for total, weights in zip(totals, (segments.weights, leading), strict=True):
-        np.add.at(total, (owners, segments.classes[:, 1]), weights)
-    (weights, leading), whole = totals[:, :-1], totals[0].sum(axis=0)
+    segments, totals = chunk.segments, np.zeros((4, talkers + 1, len(chunk.sources)))
+    at_once = (segments.spans[:, :1] == segments.spans[:, 0]) & (owners[:, None] == owners)
+    leads = segments.shares > LEADS
+    counted = np.array([np.ones(len(owners)), sureness, leads, leads & (at_once.sum(axis=1) == 1)])
+    np.add.at(totals, (slice(None), owners, segments.classes[:, 1]), counted * segments.weights)
+    (weights, sure, leading, alone), whole = totals[:, :-1], totals[0].sum(axis=0)
     best = weights.max(axis=1, keepdims=True)
-    is_own = (weights > PURE * whole) & ((weights > FAINT * best) | (leading > BRIEF))
-    is_shared = (leading > SHARED) & (weights > 0.25 * np.minimum(best, whole))
-    merits = weights * weights / whole
-    held = is_own | is_shared | ((merits == merits.max(axis=1, keepdims=True)) & (weights > LEAST))
+    is_own = (sure > PURE * whole) & ((weights > FAINT * best) | (leading > BRIEF))
+    is_shared = (alone > SHARED) & (sure > 0.25 * np.minimum(best, whole))
+    # Everybody has their best class, unless that is mostly another's and they say little in it.
+    merits = weights * sure / whole * ((weights >= weights.max(axis=0)) | (weights > SHARED))
+    held = (
+        is_own
+        | is_shared
+        | ((merits == merits.max(axis=1, keepdims=True)) & (merits > 0) & (weights > LEAST))
+    )
     return held * weights / whole
 
 

@@ -137,7 +137,7 @@ class Microphones:
             raise result
         (lost, outputs), step = result, round(BLOCK_SECONDS * self.rate)
         for start in range(0, lost, step):
-            yield np.zeros((len(outputs), min(step, lost - start), 2), outputs.dtype)
+            yield np.zeros((len(outputs), min(step, lost - start), outputs.shape[2]), outputs.dtype)
         yield outputs
 
     def _lost_before(self, count: int, captured: float, has_overflowed: bool) -> int:

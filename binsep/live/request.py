@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from binsep.errors import InputError
 from binsep.files.names import LABELS
 from binsep.live.pcm import RAW_ENCODINGS, Layout, encoding_named
-from binsep.support.limits import MAX_SOURCES, check_range, check_rate
+from binsep.support.limits import MAX_CHANNELS, MAX_SOURCES, check_range, check_rate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +52,13 @@ class Request:
             "choose by --talker or by --toward, and not both": None not in (self.talker, self.toward),
             "--seconds must be a time above zero": self.seconds is not None
             and not 0 < self.seconds < math.inf,
-            "--channels takes two different channels, counted from 1, as in 3,4": self.channels is not None
-            and not (len(self.channels) == len(set(self.channels)) == 2 and min(self.channels) >= 1),
+            f"--channels takes 2 to {MAX_CHANNELS} different channels, counted from 1, as in 3,4 or 2-5": (
+                self.channels is not None
+                and not (
+                    2 <= len(self.channels) == len(set(self.channels)) <= MAX_CHANNELS
+                    and min(self.channels) > 0
+                )
+            ),
         }
         for message, applies in refusals.items():
             if applies:
@@ -85,13 +90,17 @@ class Request:
             [self.talker or 1] if self.talker or self.toward is not None else [*range(1, self.n_sources + 1)]
         )
 
-    def pair_of(self, name: str, count: int) -> list[int]:
-        """Return the two of a source's `count` channels to separate, counted from 0."""
+    def channels_of(self, name: str, count: int) -> list[int]:
+        """Return which of a source's `count` channels to separate, counted from 0."""
+        chosen = self.channels or range(1, count + 1)
         if count == 1:
-            raise InputError(f"{name}: it has one channel, and binsep tells talkers apart by two")
-        if self.channels is None and count > 2:
-            raise InputError(f"{name}: it has {count} channels; choose two, as in --channels 1,2")
-        left, right = self.channels or (1, 2)
-        if max(left, right) > count:
-            raise InputError(f"{name}: it has {count} channels, so there is no channel {max(left, right)}")
-        return [left - 1, right - 1]
+            raise InputError(f"{name}: it has one channel, and live separation needs two or more")
+        if max(chosen) > count:
+            raise InputError(f"{name}: it has {count} channels, so there is no channel {max(chosen)}")
+        if len(chosen) > MAX_CHANNELS:
+            raise InputError(
+                f"{name}: it has {count} channels; choose up to {MAX_CHANNELS}, as in --channels 1-4"
+            )
+        if len(chosen) > 2 and self.geometry is not None:
+            raise InputError(f"{name}: --geometry describes two channels; choose them, as in --channels 1,2")
+        return [number - 1 for number in chosen]

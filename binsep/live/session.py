@@ -54,9 +54,10 @@ class Session:
             self.source = self._open_source(stack)
             with naming(self.source.name):
                 check_range("the sample rate", self.source.rate, MIN_RATE, MAX_RATE, "Hz")
-            self._pair = request.pair_of(self.source.name, self.source.channels)
+            self._channels = request.channels_of(self.source.name, self.source.channels)
+            shape = len(request.numbers), len(self._channels), self.source.rate
             # A sound card's thread plays ahead of the one that writes, so each has its own.
-            self._played, self._written = (Downmix(len(request.numbers), self.source.rate) for _ in range(2))
+            self._played, self._written = Downmix(*shape), Downmix(*shape)
             self._likeness = Likeness(self.source.name, self.source.rate)
             self.separator = stack.enter_context(
                 OnlineSeparator(
@@ -90,7 +91,7 @@ class Session:
             separated = stack.enter_context(closing(self.source.separated(self._separate, stop)))
             for outputs in self._aligned(separated):
                 outputs = outputs[:, : int(min(outputs.shape[1], most - self.length))]
-                chosen = self._chosen(outputs, self._written)
+                chosen = self._chosen(outputs)
                 self._write(sinks, chosen)
                 self.has_sounded |= chosen.any(axis=(1, 2))
                 self.length += outputs.shape[1]
@@ -135,7 +136,14 @@ class Session:
         self._check_targets()  # again: another run may have come and gone while this one started
         seconds = min(request.seconds or math.inf, self.source.seconds)
         for target in self.targets:
-            writer = Writer(target, request.format, rate, 1 if request.mono else 2, request.force, seconds)
+            writer = Writer(
+                target,
+                request.format,
+                rate,
+                1 if request.mono else len(self._channels),
+                request.force,
+                seconds,
+            )
             sinks.append(stack.enter_context(closing(writer)))
         labels = (folder / name for folder in self._folders for name in LABELS.values())
         stale = [path for path in labels if path.exists() and path not in self.label_files]
@@ -154,28 +162,31 @@ class Session:
         return labels
 
     def _separate(self, block: np.ndarray) -> np.ndarray:
-        pair = block[:, self._pair]
-        self._likeness.hear(pair)
-        outputs, rate = self.separator.process(pair), self.source.rate
+        samples = block[:, self._channels]
+        self._likeness.hear(samples)
+        outputs, rate = self.separator.process(samples), self.source.rate
         if self.label_files:
-            start, self._heard = self._heard + self.dropouts.filled, self._heard + len(pair)
-            self._turns.note(self.separator.talkers, start / rate, (start + len(pair)) / rate)
+            start, self._heard = self._heard + self.dropouts.filled, self._heard + len(samples)
+            self._turns.note(self.separator.talkers, start / rate, (start + len(samples)) / rate)
         return outputs
 
     def _write(self, sinks: list[Sink], chosen: np.ndarray) -> None:
+        written = self._written(chosen) if self.request.mono else chosen
         for sink in sinks:
             try:
-                sink.write(chosen)
+                sink.write(self._for_speakers(chosen) if isinstance(sink, Speakers) else written)
             except BrokenPipeError:  # the others still get this block, so that all end together
                 self.reader_left = True
 
     def _to_play(self, outputs: np.ndarray) -> np.ndarray:
-        return self._chosen(outputs, self._played)
+        return self._for_speakers(self._chosen(outputs))
 
-    def _chosen(self, outputs: np.ndarray, downmix: Downmix) -> np.ndarray:
+    def _for_speakers(self, chosen: np.ndarray) -> np.ndarray:
+        return self._played(chosen) if self.request.mono or len(self._channels) > 2 else chosen
+
+    def _chosen(self, outputs: np.ndarray) -> np.ndarray:
         talker = self.request.talker
-        chosen = outputs if talker is None else outputs[talker - 1 : talker]
-        return downmix(chosen) if self.request.mono else chosen
+        return outputs if talker is None else outputs[talker - 1 : talker]
 
     def _aligned(self, separated: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
         """Take the separator's delay off the start, and add its last samples at the end."""

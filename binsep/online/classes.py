@@ -14,13 +14,10 @@ from binsep.online.grid import Grid
 from binsep.online.rows import f32
 from binsep.support.compiled import subroutine
 
-NO_OUTPUT = -1
 ANYONE, SCOUT, GARBAGE = 0, -2, -1  # the first class takes all sound while nobody is known
 SMOOTH = 1e3  # a prior strength at which a bin has little say in its own covariance
 FACTS = np.dtype(
     [
-        ("used", bool),
-        ("output", np.int64),
         ("delay", float),  # seconds
         ("strength", float),  # of the M step's prior across frequency
         ("bandwidth", float),  # Hz that the prior spans
@@ -31,7 +28,9 @@ FACTS = np.dtype(
 
 
 class Classes(NamedTuple):
-    """Places that sound comes from. The last two are the scout and the garbage class.
+    """Places that sound comes from, as one pair of channels sees them.
+
+    The last two are the scout and the garbage class.
 
     Attributes:
         spacing: Hz between bins.
@@ -51,9 +50,8 @@ class Classes(NamedTuple):
 
     @classmethod
     def start(cls, grid: Grid, count: int) -> Self:
-        """Return so many classes in all, of which only `ANYONE` and the garbage class are in use."""
+        """Return so many classes in all, none of which has a place yet."""
         facts, estimates = np.zeros(count, FACTS), np.tile(IDENTITY, (count, grid.freqs, 1, 1))
-        facts["used"][[ANYONE, GARBAGE]] = True
         facts["strength"], facts["bandwidth"] = SMOOTH, DIFFUSE_BANDWIDTH
         sums, covariances = np.zeros((count, grid.freqs, 1, 5)), estimates[:, :, 0].mT.astype(f32, order="C")
         return cls(grid.spacing, facts, sums, estimates, covariances, np.zeros((2, 1)))
@@ -94,7 +92,7 @@ def gather(
 ) -> None:
     """Add a frame to a class's sums, with `(freqs,)` weights.
 
-    Each bin keeps about `memory` units, so it forgets only as it hears anew. All keep the share `decay`.
+    Each bin keeps its last `memory` units or so, however long ago they were. All keep the share `decay`.
     """
     u, s, sums = classes.covariances[index], frame.points, classes.sums[index]
     for f in range(len(weights)):

@@ -1,19 +1,21 @@
-"""The frame loop: dereverberate, estimate masks, filter, and learn. It is one kernel."""
+"""The frame loop: dereverberate, estimate masks, filter, and learn. It is one kernel.
+
+Each pair of channels has a `Loop`. They share the masks, so all must listen to a hop before any filters it.
+"""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from binsep.online.background import Background, Frame, learn_room, observe, read_points
-from binsep.online.classes import NO_OUTPUT, SCOUT, Classes, delay_error, gather, maximise, move, set_garbage
+from binsep.online.classes import SCOUT, Classes, delay_error, gather, maximise, move, set_garbage
 from binsep.online.dereverberation import Dereverberator, dereverberate, take_samples
 from binsep.online.fourier import Transform, analyse, synthesise
 from binsep.online.grid import Grid
-from binsep.online.masks import Masks, expect, write_density
+from binsep.online.masks import NO_OUTPUT, Masks, add_pair, expect, note_leaders
 from binsep.online.outputs import Outputs, extend, note_power, set_blend
 from binsep.online.rows import clear, f32, shift, step_for, total, zeros
-from binsep.online.scout import Scout, seek_delay, weigh_evidence
-from binsep.online.tallies import Tallies, tally
+from binsep.online.scout import Scout, seek_delay, void_after_leaps, weigh_evidence
 from binsep.online.tuning import Numbers, Tuning
 from binsep.online.wiener import (
     ITERATIONS,
@@ -29,20 +31,24 @@ from binsep.support.compiled import bare_kernel, subroutine
 
 SPARE_CLASSES = 5  # beyond one for each output: for anyone, for noises, and for people who have moved
 GARBAGE_EVERY = 8  # lessons
+LISTEN, FILTER, BOTH = 1, 2, 3  # the steps that a call takes
 
 
 class Loop(NamedTuple):
-    """All that the frame loop keeps.
+    """All that the frame loop keeps for one pair of channels.
 
     Attributes:
         hop, stride: Samples between frames, and frames in a lesson.
-        clock: `(2,)` frames so far, and the output that has lately been loudest.
+        number, pairs: Of this pair from 0, and how many there are.
+        clock: `(3,)` frames so far, the output that has lately been loudest, and if the frame has sound.
         analysis, synthesis: The windows.
         dry: `(2, window)` the last samples, less their predicted reverberation.
     """
 
     hop: int
     stride: int
+    number: int
+    pairs: int
     clock: np.ndarray
     analysis: np.ndarray
     synthesis: np.ndarray
@@ -56,7 +62,6 @@ class Loop(NamedTuple):
     wiener: Wiener
     outputs: Outputs
     scout: Scout
-    tallies: Tallies
     tuning: Numbers
 
     @classmethod
@@ -68,7 +73,9 @@ class Loop(NamedTuple):
         return cls(
             hop=grid.hop,
             stride=grid.stride,
-            clock=np.zeros(2, np.int64),
+            number=0,
+            pairs=1,
+            clock=np.zeros(3, np.int64),
             analysis=analysis,
             synthesis=synthesis,
             dry=zeros(2, len(analysis)),
@@ -81,15 +88,25 @@ class Loop(NamedTuple):
             wiener=Wiener.start(grid, count, dereverb=dereverb),
             outputs=Outputs.start(grid, outputs),
             scout=Scout.start(grid),
-            tallies=Tallies.start(grid, count),
             tuning=tuning.record(),
         )
+
+
+def loops_for(pairs: int, grid: Grid, outputs: int, tuning: Tuning, *, dereverb: bool) -> list[Loop]:
+    """Return the loops of so many pairs of channels."""
+    loops = [Loop.start(grid, outputs, tuning, dereverb=dereverb) for _ in range(pairs)]
+    masks, first = loops[0].masks, loops[0].scout
+    shared = {"evidence": first.evidence, "unexplained": first.unexplained, "leaps": first.leaps}
+    return [
+        loop._replace(number=number, pairs=pairs, masks=masks, scout=loop.scout._replace(**shared))
+        for number, loop in enumerate(loops)
+    ]
 
 
 @subroutine
 def _follow(classes: Classes, masks: Masks, frame: Frame, weights: np.ndarray, tuning: Numbers) -> None:
     """Teach a frame to the classes that have a share in it. What a class knew fades as it moves."""
-    onsets = total(frame.weights) + 1e-9
+    onsets = total(masks.weights) + 1e-9
     for k in range(1, len(classes.facts) - 2):
         share = total(masks.shares[k]) / onsets
         if share > tuning.learning_share:
@@ -108,25 +125,39 @@ def _emit(pending: np.ndarray, out: np.ndarray) -> None:
 
 
 @bare_kernel
-def advance(loop: Loop, samples: np.ndarray, out: np.ndarray) -> None:
-    """Separate `(samples, 2)`, in whole hops, into `(outputs, samples, 2)`."""
-    hop, stride, clock, analysis, synthesis, dry, transform, frame, wpe, background = loop[:10]
-    classes, masks, wiener, outputs, scout, tallies, tuning = loop[10:]
+def advance(loop: Loop, samples: np.ndarray, out: np.ndarray, steps: int) -> None:
+    """Take those steps to separate `(samples, 2)`, in whole hops, into `(outputs, samples, 2)`."""
+    hop, stride, number, pairs, clock, analysis, synthesis, dry, transform, frame, wpe = loop[:11]
+    background, classes, masks, wiener, outputs, scout, tuning = loop[11:]
     for first in range(0, len(samples), hop):
-        shift(dry, hop)
-        done = 0
-        while done < hop:
-            done = take_samples(wpe, samples[first : first + hop], dry, done)
-            if wiener.dereverb and wpe.clock[0] == 0:
-                dereverberate(wpe, transform, outputs.blend, clock[1], tuning)
-        analyse(transform, dry, analysis, frame.spectrum)
-        sounding = read_points(frame)
-        if sounding:
-            for k in range(len(classes.facts)):
-                if classes.facts[k].changed:
-                    maximise(classes, k)
-            observe(background, frame, tuning)
-            expect(masks, classes, frame, tuning)
+        if steps & LISTEN:
+            shift(dry, hop)
+            done = 0
+            while done < hop:
+                done = take_samples(wpe, samples[first : first + hop], dry, done)
+                if wiener.dereverb and wpe.clock[0] == 0:
+                    dereverberate(wpe, transform, outputs.blend, clock[1], tuning)
+            analyse(transform, dry, analysis, frame.spectrum)
+            clock[0], clock[2], masks.pairs[0] = (
+                clock[0] + 1,
+                read_points(frame),
+                masks.pairs[0] * (number > 0),
+            )
+            if clock[2]:
+                for k in range(len(classes.facts)):
+                    if classes.facts[k].changed:
+                        maximise(classes, k)
+                observe(background, frame, tuning)
+                add_pair(masks, classes, frame)
+            if number == pairs - 1 and masks.pairs[0]:
+                expect(masks, tuning)
+                if clock[0] % stride == 0:
+                    note_leaders(masks, scout.lesson, tuning)
+                    weigh_evidence(scout, classes.spacing, masks, tuning)
+        if not steps & FILTER:
+            continue
+
+        if clock[2]:
             set_background(wiener, background, frame, tuning)
             start_powers(wiener, classes.covariances, masks, frame.level, tuning)
             for iteration in range(ITERATIONS + 1):
@@ -134,13 +165,12 @@ def advance(loop: Loop, samples: np.ndarray, out: np.ndarray) -> None:
                     update_powers(wiener, masks.gates, frame, tuning)
                 invert(wiener, masks.gates, frame.level, tuning)
             apply_precision(wiener, frame.spectrum)
-
         for output in range(len(out)):
             heard = False
             for part in range(4):
                 clear(outputs.image[part])
             for k in range(len(wiener.powers)):
-                if sounding and masks.gates[k] and classes.facts[k].output == output:
+                if clock[2] and masks.gates[k] and masks.outputs[k] == output:
                     add_image(wiener, k, outputs.image, tuning)
                     heard = True
             note_power(outputs.image, step_for(masks.hop, tuning.blend_memory), outputs.powers[output])
@@ -150,16 +180,15 @@ def advance(loop: Loop, samples: np.ndarray, out: np.ndarray) -> None:
                 synthesise(transform, outputs.image, start, synthesis, outputs.pending[output])
             _emit(outputs.pending[output], out[output, first : first + hop])
         loudest = set_blend(outputs)
-        clock[0], clock[1] = clock[0] + 1, loudest if sounding else NO_OUTPUT
+        clock[1] = loudest if clock[2] else NO_OUTPUT
 
-        if sounding and clock[0] % stride == 0:
+        if clock[2] and clock[0] % stride == 0:
             learn_room(background, frame, scout.lesson, tuning)
             if clock[0] % (stride * GARBAGE_EVERY) == 0:
                 set_garbage(classes, background.diffuse_points)
-            tally(tallies, masks, frame, clock[0] // stride, tuning)
-            _follow(classes, masks, frame, scout.unexplained, tuning)
-            kept, last = f32(1) - step_for(scout.lesson, tuning.scout_memory), len(classes.facts) + SCOUT
-            write_density(classes.covariances[last], frame.points, masks.densities[last])
-            weigh_evidence(scout, classes.spacing, masks, frame, tuning)
-            gather(classes, last, frame, scout.unexplained, np.inf, np.float64(kept))
+            _follow(classes, masks, frame, wiener.scratch[0], tuning)
+            kept = f32(1) - step_for(scout.lesson, tuning.scout_memory)
+            gather(classes, len(classes.facts) + SCOUT, frame, scout.unexplained, np.inf, np.float64(kept))
             seek_delay(scout, classes, frame.points, kept)
+        if number == pairs - 1:
+            void_after_leaps(scout, masks.pairs[0])

@@ -1,16 +1,20 @@
-"""The causal E step of the cACGMM: one frame's posteriors, with class weights from it and from the past."""
+"""The causal E step of the cACGMM: one frame's posteriors, with class weights from it and from the past.
+
+All pairs of channels share it. They are taken as independent, so a class's density is the product of theirs.
+"""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from binsep.online.background import Frame
-from binsep.online.classes import GARBAGE, Classes
+from binsep.online.classes import ANYONE, GARBAGE, SCOUT, Classes
 from binsep.online.grid import Grid
 from binsep.online.rows import clear, f32, step_for, total, zeros
 from binsep.online.tuning import Numbers
 from binsep.support.compiled import subroutine
 
+NO_OUTPUT = -1
 BAND = 1000.0  # Hz that share their class weights
 ITERATIONS = 2
 LEAST = f32(1e-6)  # of an occupancy
@@ -22,16 +26,24 @@ class Masks(NamedTuple):
     Attributes:
         hop: Seconds between frames.
         edges: `(bands + 1,)` first bin of each band.
+        used, outputs: `(classes,)` whether each takes part, and the output that it goes to.
+        pairs: `(1,)` how many pairs of channels have added the frame in hand.
+        weights: `(freqs,)` the mean of their units' weights.
         densities, posteriors: `(classes, freqs)`.
         mixture: `(freqs,)` the density of all classes together.
         shares, past: `(classes, bands)` occupancy of this frame, and a fading sum over those before.
         priors: `(classes, bands)` class weights.
         recent, turns: `(classes,)` occupancy of the last few frames, and of about the last syllable.
         gates: `(classes,)` from 0 to 1: how far each is present.
+        led: `(classes,)` seconds for which each has led, since the reader last cleared them.
     """
 
     hop: float
     edges: np.ndarray
+    used: np.ndarray
+    outputs: np.ndarray
+    pairs: np.ndarray
+    weights: np.ndarray
     densities: np.ndarray
     posteriors: np.ndarray
     mixture: np.ndarray
@@ -41,6 +53,7 @@ class Masks(NamedTuple):
     recent: np.ndarray
     turns: np.ndarray
     gates: np.ndarray
+    led: np.ndarray
 
     @classmethod
     def start(cls, grid: Grid, classes: int) -> Self:
@@ -49,6 +62,10 @@ class Masks(NamedTuple):
         return cls(
             hop=grid.seconds,
             edges=np.arange(bands + 1) * grid.freqs // bands,
+            used=np.isin(np.arange(classes), [ANYONE, classes + GARBAGE]),
+            outputs=np.zeros(classes, np.int64),
+            pairs=np.zeros(1, np.int64),
+            weights=zeros(grid.freqs),
             densities=zeros(classes, grid.freqs),
             posteriors=zeros(classes, grid.freqs),
             mixture=zeros(grid.freqs),
@@ -58,19 +75,27 @@ class Masks(NamedTuple):
             recent=zeros(classes),
             turns=zeros(classes),
             gates=zeros(classes),
+            led=zeros(classes),
         )
 
 
 @subroutine
-def write_density(u: np.ndarray, s: np.ndarray, density: np.ndarray) -> None:
-    """Write the `(freqs,)` density of `(3, freqs)` points under `(4, freqs)` covariances."""
-    for f in range(len(density)):
-        form = u[0, f] - u[1, f] * s[0, f] - u[2, f] * s[1, f] - u[3, f] * s[2, f]
-        density[f] = f32(1) / (form * form)
+def add_pair(masks: Masks, classes: Classes, frame: Frame) -> None:
+    """Add what one pair of channels says of the frame in hand, to the classes in use and to the scout."""
+    masks.pairs[0] += 1
+    s, step, is_first = frame.points, f32(1 / masks.pairs[0]), masks.pairs[0] == 1
+    for f in range(len(masks.weights)):
+        masks.weights[f] = (f32(1) - step) * masks.weights[f] + step * frame.weights[f]
+    for k in range(len(masks.used)):
+        if masks.used[k] or k == len(masks.used) + SCOUT:
+            u, density = classes.covariances[k], masks.densities[k]
+            for f in range(len(density)):
+                form = u[0, f] - u[1, f] * s[0, f] - u[2, f] * s[1, f] - u[3, f] * s[2, f]
+                density[f] = (f32(1) if is_first else density[f]) / (form * form)
 
 
 @subroutine
-def _set_priors(masks: Masks, facts: np.ndarray, tuning: Numbers) -> None:
+def _set_priors(masks: Masks, tuning: Numbers) -> None:
     """Weigh each class by its share of the band and its neighbours, of the frame, and of the syllable."""
     (count, bands), priors, least = masks.priors.shape, masks.priors, tuning.least_share
     for k in range(count):
@@ -85,10 +110,10 @@ def _set_priors(masks: Masks, facts: np.ndarray, tuning: Numbers) -> None:
             )
             everyone += priors[k, band]
         for k in range(count):
-            if facts[k].used:
+            if masks.used[k]:
                 priors[k, band] = (priors[k, band] / everyone + least) ** tuning.band_exponent
     for k in range(count):
-        if facts[k].used:
+        if masks.used[k]:
             factor = (masks.recent[k] / recent + least) ** tuning.frame_exponent
             factor *= (masks.turns[k] / turns + least) ** tuning.turn_exponent
             for band in range(bands):
@@ -103,18 +128,18 @@ def _set_priors(masks: Masks, facts: np.ndarray, tuning: Numbers) -> None:
 
 
 @subroutine
-def _set_posteriors(masks: Masks, facts: np.ndarray, weights: np.ndarray) -> None:
+def _set_posteriors(masks: Masks) -> None:
     clear(masks.mixture)
     for band in range(len(masks.edges) - 1):
         bins = slice(masks.edges[band], masks.edges[band + 1])
-        mixture, weight = masks.mixture[bins], weights[bins]
-        for k in range(len(facts)):
-            if facts[k].used:
+        mixture, weight = masks.mixture[bins], masks.weights[bins]
+        for k in range(len(masks.used)):
+            if masks.used[k]:
                 density, prior = masks.densities[k, bins], masks.priors[k, band]
                 for f in range(len(mixture)):
                     mixture[f] += prior * density[f]
-        for k in range(len(facts)):
-            if facts[k].used:
+        for k in range(len(masks.used)):
+            if masks.used[k]:
                 density, posterior = masks.densities[k, bins], masks.posteriors[k, bins]
                 prior, share = masks.priors[k, band], f32(0)
                 for f in range(len(mixture)):
@@ -124,23 +149,33 @@ def _set_posteriors(masks: Masks, facts: np.ndarray, weights: np.ndarray) -> Non
 
 
 @subroutine
-def expect(masks: Masks, classes: Classes, frame: Frame, tuning: Numbers) -> None:
+def expect(masks: Masks, tuning: Numbers) -> None:
     """Write a frame's posteriors and gates."""
-    facts, count = classes.facts, len(classes.facts)
+    count = len(masks.used)
     kept, step = 1 - step_for(masks.hop, tuning.share_memory), step_for(masks.hop, tuning.turn_memory)
     for k in range(count):
-        used = f32(facts[k].used)
-        if used:
-            write_density(classes.covariances[k], frame.points, masks.densities[k])
+        used = f32(masks.used[k])
         masks.turns[k] = used * (masks.turns[k] + step * (total(masks.shares[k]) + LEAST - masks.turns[k]))
         for band in range(masks.past.shape[1]):
             masks.past[k, band] = used * (kept * (masks.past[k, band] + masks.shares[k, band]) + LEAST)
         clear(masks.shares[k])
     for _ in range(ITERATIONS):
-        _set_priors(masks, facts, tuning)
-        _set_posteriors(masks, facts, frame.weights)
+        _set_priors(masks, tuning)
+        _set_posteriors(masks)
     most = LEAST
     for k in range(count - 2):
         most = max(most, masks.recent[k])
     for k in range(count - 2):
         masks.gates[k] = min(masks.recent[k] / most / tuning.present, f32(1)) ** tuning.gate
+
+
+@subroutine
+def note_leaders(masks: Masks, seconds: float, tuning: Numbers) -> None:
+    """Share out so many seconds among the classes that lead an audible frame."""
+    onsets = total(masks.weights) / len(masks.weights)
+    votes = 1e-30 + 0.1 * np.float64(total(masks.shares[GARBAGE])) ** 4
+    for k in range(len(masks.led) - 2):
+        votes += np.float64(total(masks.shares[k])) ** 4
+    audible = onsets**2 / (onsets**2 + tuning.audible**2)
+    for k in range(len(masks.led) - 2):
+        masks.led[k] += seconds * audible * (np.float64(total(masks.shares[k])) ** 4 / votes) ** 2

@@ -1,7 +1,7 @@
-"""Where a class is, on the tracker's scale from about -1 to 1.
+"""Where a class is at one pair of channels, on a scale from about -1 to 1.
 
-`binsep.diarisation.measurements.places_of` chooses between delays and pans for a whole recording. Here the
-microphones become known by degrees, so the choice is graded and the scale can change.
+Spaced microphones tell places by delay, and coincident ones by level. Which these are becomes known by
+degrees, so the choice is graded and the scale can change.
 """
 
 from collections.abc import Sequence
@@ -14,15 +14,14 @@ from binsep.diarisation.local_sources import level_difference
 from binsep.diarisation.room import aperture
 from binsep.online.classes import GARBAGE, Classes
 
-SAMPLED = slice(
-    4, None, 5
-)  # bins: few enough that NumPy keeps the GIL, which another thread might hold on to
+# Bins that are few enough for NumPy to keep the GIL, which another thread might hold on to.
+SAMPLED = slice(4, None, 5)
 COINCIDENT = 100e-6  # seconds: microphones whose talkers' delays span less tell places by level
 WIDEST_ANGLE = 2.0  # radians
 SIDEWAYS = (0.85, 0.95)  # pans between which a delay loses its meaning
 MOST_COMMON = 0.75  # of the diffuse sound's coherence: with no room, the decays are the talkers' own
 HEAD = 0.0007  # seconds from ear to ear: the aperture that is assumed until a larger delay is heard
-SCALE_MEMORY, WIDEST_MEMORY = 30, 300  # segments
+SCALE_MEMORY, WIDEST_MEMORY = 30, 300  # updates
 
 
 class Position(NamedTuple):
@@ -99,7 +98,7 @@ class Scale(NamedTuple):
         by_pan = min(max(1.75 - 2.5 * widest / COINCIDENT / 2, 0), 1)
         reach = max(min(self.aperture, max(HEAD, 1.5 * self.widest)), 1.15 * self.widest, 2 * COINCIDENT)
         angle = np.arctan2(position.across * np.sqrt(1 - self.common**2), position.along - self.common)
-        spaced = (1 - position.sideways) * min(max(position.delay / reach, -1.5), 1.5)
+        spaced = (1 - position.sideways) * position.delay / min(reach, 2 * HEAD)  # more may be a link's lag
         return float(
             spaced + (1 - by_pan) * position.sideways * np.sign(angle) + by_pan * angle / WIDEST_ANGLE
         )

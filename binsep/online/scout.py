@@ -9,7 +9,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from binsep.engine.cacgmm_kernels import log2
-from binsep.online.background import Frame
 from binsep.online.classes import GARBAGE, SCOUT, Classes
 from binsep.online.fourier import Transform, synthesise
 from binsep.online.grid import LESSON, Grid
@@ -25,12 +24,13 @@ UNIT = LESSON * 15.625  # seconds times Hz: the area of a unit whose evidence co
 
 
 class Scout(NamedTuple):
-    """The state of the search.
+    """The state of the search. All pairs of channels share the arrays up to `leaps`.
 
     Attributes:
         lesson: Seconds between the frames that it sees.
         evidence: `(1,)` bits of likelihood that it has lately added.
         unexplained: `(freqs,)` its weights in the frame.
+        leaps: `(1,)` at how many pairs of channels its delay leapt in the last lesson.
         cross: `(4, freqs)` a fading sum of their cross-spectrum, in the first two rows.
         transform, lags, curve: What turns that into GCC-PHAT: a window of ones, and `(2, lags)` the result.
     """
@@ -38,6 +38,7 @@ class Scout(NamedTuple):
     lesson: float
     evidence: np.ndarray
     unexplained: np.ndarray
+    leaps: np.ndarray
     cross: np.ndarray
     transform: Transform
     lags: np.ndarray
@@ -52,6 +53,7 @@ class Scout(NamedTuple):
             lesson=grid.stride * grid.seconds,
             evidence=np.zeros(1),
             unexplained=zeros(grid.freqs),
+            leaps=np.zeros(1, np.int64),
             cross=zeros(4, grid.freqs),
             transform=transform,
             lags=np.ones(lags, f32),
@@ -60,24 +62,25 @@ class Scout(NamedTuple):
 
 
 @subroutine
-def weigh_evidence(scout: Scout, spacing: float, masks: Masks, frame: Frame, tuning: Numbers) -> None:
+def weigh_evidence(scout: Scout, spacing: float, masks: Masks, tuning: Numbers) -> None:
     """Score a frame by the scout's density, and write how far each unit is left to the scout."""
     density, diffuse, known = masks.densities[SCOUT], masks.densities[GARBAGE], masks.mixture
     gain, trust = f32(0), f32(min(scout.evidence[0] / tuning.evidence_needed, 1))
     for f in range(len(known)):
-        gain += frame.weights[f] * log2(f32(1) - SHARE + SHARE * density[f] / known[f])
+        gain += masks.weights[f] * log2(f32(1) - SHARE + SHARE * density[f] / known[f])
         other = SHARE * diffuse[f] + trust * density[f]
-        scout.unexplained[f] = frame.weights[f] * other / (other + known[f])
+        scout.unexplained[f] = masks.weights[f] * other / (other + known[f])
     kept, cost = (
         1 - step_for(scout.lesson, tuning.evidence_memory),
         tuning.evidence_cost * scout.lesson / LESSON,
     )
-    scout.evidence[0] = max(kept * scout.evidence[0] + max(gain * scout.lesson * spacing / UNIT, 0) - cost, 0)
+    added = max(gain * scout.lesson * spacing / UNIT / masks.pairs[0], 0)
+    scout.evidence[0] = max(kept * scout.evidence[0] + added - cost, 0)
 
 
 @subroutine
 def seek_delay(scout: Scout, classes: Classes, points: np.ndarray, kept: f32) -> None:
-    """Move the scout to the peak of GCC-PHAT over what is unexplained. A leap voids its evidence."""
+    """Move the scout to the peak of GCC-PHAT over what is unexplained."""
     cross, curve, size = scout.cross, scout.curve[0], scout.transform.work.shape[2]
     for part in range(2):
         sign = f32(1 - 2 * part)
@@ -95,6 +98,13 @@ def seek_delay(scout: Scout, classes: Classes, points: np.ndarray, kept: f32) ->
     before, after = abs(curve[peak - 1]), abs(curve[peak + 1])
     offset = min(max((after - before) / (2 * (2 * at - before - after) + 1e-30), -0.5), 0.5)
     delay = (peak - reach + offset) / (classes.spacing * size)
-    if abs(delay - classes.facts[SCOUT].delay) > STEADY:
-        scout.evidence[0] = 0
+    scout.leaps[0] += abs(delay - classes.facts[SCOUT].delay) > STEADY
     classes.facts[SCOUT].delay = delay
+
+
+@subroutine
+def void_after_leaps(scout: Scout, pairs: int) -> None:
+    """Drop the evidence if the scout has leapt at most of so many pairs: it was for another place."""
+    if 2 * scout.leaps[0] > pairs:
+        scout.evidence[0] = 0
+    scout.leaps[0] = 0

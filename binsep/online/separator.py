@@ -1,4 +1,4 @@
-"""`OnlineSeparator`: separate two channels as they are heard."""
+"""`OnlineSeparator`: separate 2 to 8 channels as they are heard."""
 
 import warnings
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from binsep.online.steering import Steering
 from binsep.online.stream import Stream
 from binsep.online.tuning import Tuning
 from binsep.separation.methods import configure
-from binsep.support.limits import check_range
+from binsep.support.limits import MAX_CHANNELS, check_range
 
 MAX_RATE = 48_000
 LATENCIES = (0.004, 1.0)  # seconds
@@ -32,7 +32,7 @@ class OnlineTalker(NamedTuple):
         source: Index of their output.
         speaking: Whether they speak now.
         delay: Seconds, positive when their sound reaches channel 0 first.
-        level: dB of channel 0 over channel 1.
+        level: dB of channel 0 over channel 1. With M channels, both compare 0 with (M + 1) // 2.
         azimuth: Degrees, negative to the left. None without a `geometry`.
     """
 
@@ -52,14 +52,17 @@ def _azimuth(geometry: Geometry | None, position: Position) -> float | None:
 class OnlineSeparator:
     """Separate talkers as they are heard, with no count and no enrolment.
 
-    The output depends only on the samples so far, and never on how they are cut into blocks.
+    The output depends only on the samples so far, and never on how they are cut into blocks. The first
+    block sets the number of channels.
 
     Args:
         rate: Sample rate, from 8000 to 48000 Hz.
         n_sources: How many outputs there are, and so the most talkers. Unused ones are silent.
         latency: The most seconds by which the output may lag the input, from 0.004 to 1.
-        geometry: "head", the microphones' spacing in metres, or a SOFA file. It gives `talkers` azimuths.
-        toward: Degrees, negative to the left. There is then one output: the talker nearest that azimuth.
+        geometry: "head", the microphones' spacing in metres, or a SOFA file. It gives `talkers` azimuths,
+            and needs two channels.
+        toward: Degrees, negative to the left. There is then one output: the talker nearest that azimuth,
+            or silence while nobody is within 30 degrees of it.
         dereverb: Take out late reverberation.
 
     Raises:
@@ -91,11 +94,15 @@ class OnlineSeparator:
         grid, outputs = Grid.of(rate, float(latency)), int(n_sources)
         self._geometry: Geometry | None = method.geometry
         self._toward: float | None = method.toward
-        self._stream: Stream = Stream(grid, outputs, Tuning(), dereverb=bool(dereverb))
+        self._stream_of: Callable[[int], Stream] = partial(
+            Stream, grid, outputs=outputs, tuning=Tuning(), dereverb=bool(dereverb)
+        )
+        self._stream: Stream = self._stream_of(2)  # which loads the kernels, for any number of channels
+        self._channels: int | None = None
         self._steering: Steering = Steering(outputs, rate)
         self._ready: np.ndarray = np.zeros((outputs if toward is None else 1, grid.hop - 1, 2), np.float32)
         self._delay: int = grid.span - 1
-        self._azimuth: Callable[[Position], float | None] = lru_cache(2 * outputs)(
+        self._azimuth: Callable[[Position], float | None] = lru_cache(4 * outputs)(
             partial(_azimuth, method.geometry)
         )
         self._warned: bool = False
@@ -122,7 +129,7 @@ class OnlineSeparator:
     @property
     def talkers(self) -> tuple[OnlineTalker, ...]:
         """Who has an output, in the order of the outputs. Any thread may read it."""
-        now, people = self._stream.now, self._stream.roster.people
+        now, people = self._stream.now, self._stream.roster.people.present
         return tuple(
             OnlineTalker(
                 output, now - heard < SPEAKING, position.delay, position.level, self._azimuth(position)
@@ -131,16 +138,16 @@ class OnlineSeparator:
         )
 
     def process(self, block: np.ndarray) -> np.ndarray:
-        """Take the next `(samples, 2)` of any length, and return `(n_sources, samples, 2)` float32.
+        """Take the next `(samples, channels)` of any length, and return `(n_sources, samples, channels)`.
 
-        With `toward` it returns `(1, samples, 2)`. Samples that are NaN or infinite are taken as silence,
-        with one `BinsepWarning`.
+        That is float32, and with `toward` has one source. Samples that are NaN or infinite are taken as
+        silence, with one `BinsepWarning`.
         """
         if self._closed:
             raise InputError("the separator is closed")
-        samples = checked_audio(block)
-        if samples.shape[1] != 2:
-            raise InputError(f"live separation takes two channels, not {samples.shape[1]}")
+        samples = checked_audio(block, is_block=True)
+        if samples.shape[1] != self._channels:
+            self._begin(samples.shape[1])
         usable = np.abs(samples) <= np.float64(LOUDEST)
         if not usable.all():
             samples = np.where(usable, samples, 0)
@@ -161,12 +168,25 @@ class OnlineSeparator:
 
         They are pushed out by silence, so any later block follows a pause of that length.
         """
-        return self.process(np.zeros((self._delay, 2), np.float32))
+        return self.process(np.zeros((self._delay, self._channels or 2), np.float32))
+
+    def _begin(self, channels: int) -> None:
+        if self._channels:
+            raise InputError(f"a block has {channels} channels, but the first had {self._channels}")
+        if not 2 <= channels <= MAX_CHANNELS:
+            raise InputError(f"live separation takes 2 to {MAX_CHANNELS} channels, not {channels}")
+        if channels > 2:
+            if self._geometry:
+                raise InputError(f"a geometry describes two channels, not {channels}")
+            self._stream, self._ready = self._stream_of(channels), self._ready[..., [0] * channels]
+        self._channels = channels
 
     def _steered(self, outputs: np.ndarray) -> np.ndarray:
         if (toward := self._toward) is None:
             return outputs
-        self._steering.choose({talker.source: talker.azimuth or 0.0 for talker in self.talkers}, toward)
+        people = self._stream.roster.people
+        azimuths = {output: self._azimuth(own.position) or 0.0 for output, own in people.sounding.items()}
+        self._steering.choose(azimuths, people.present, toward)
         return self._steering.mix(outputs)
 
     def close(self) -> None:

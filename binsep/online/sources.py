@@ -1,5 +1,6 @@
 """The life of a class: started from the scout, joined with another, or ended."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,14 +8,14 @@ import numpy as np
 from binsep.engine.hermitian import delayed
 from binsep.online.classes import SCOUT
 from binsep.online.frames import Loop
+from binsep.online.masks import NO_OUTPUT
 from binsep.online.places import Position
-from binsep.online.survey import Portrait
 from binsep.online.tuning import Tuning
 
-PLAIN = 5.0  # log-odds that settle a question
-FULL_ACTIVITY = 10.0  # frames of a survey from which its answer counts by half
 NOISE = -3.0  # log-odds of speech below which a class gets no output
 SAME_DELAY = 30e-6  # seconds: across such a move, a class keeps much of what it knew
+
+Positions = tuple[Position, ...]  # at each pair of channels
 
 
 @dataclass(eq=False)
@@ -23,78 +24,69 @@ class Source:
 
     Attributes:
         slot: Its index among the classes.
-        position: As last measured.
-        heard, opened, measured: When it last led, when its open segment began, and when it last had one.
+        positions, measured: Where it was, and for how long it had led then.
+        heard: When it last led.
         spoken, surveyed: For how long it has led in all, and how much of that came before its last survey.
+        dealt_with: The time up to which its segments are in somebody's memory, or are dropped.
+        output: Where its sound goes.
         speech: The log-odds that it is speech.
         distinct: The best log-odds in any survey that no other class accounts for it.
-        tallied: The part of `spoken` that is in its open segment.
-        kinship: The log-odds that it is a part of each source that has spoken more, as a reflection is.
-        portrait: From its latest survey that heard much speech of it.
+        beliefs: By output, the log-odds that it is that person.
     """
 
     slot: int
-    position: Position
+    positions: Positions
     heard: float
-    opened: float
-    measured: float = -np.inf
+    measured: float = 0.0
     spoken: float = 0.0
     surveyed: float = 0.0
+    dealt_with: float = -np.inf
+    output: int = NO_OUTPUT
     speech: float = 0.0
     distinct: float = -np.inf
-    tallied: float = 0.0
-    kinship: dict["Source", float] = field(default_factory=dict)
-    portrait: Portrait | None = None
+    beliefs: dict[int, float] = field(default_factory=dict)
 
     @property
     def is_noise(self) -> bool:
         """Whether it is clearly no speech."""
         return self.speech < NOISE
 
-    def note(self, portrait: Portrait) -> None:
-        """Take what a survey heard of it."""
-        self.speech = _added(self.speech, portrait.speech, portrait.activity)
-        self.distinct = max(self.distinct, portrait.distinct)
-        if portrait.speech > 0 and (not self.portrait or portrait.activity > self.portrait.activity / 2):
-            self.portrait = portrait
 
-    def compare(self, other: "Source", odds: float, activity: float) -> None:
-        """Take a survey's log-odds that it and another are one person, which rest on so many frames."""
-        if other.spoken > self.spoken and self not in other.kinship:
-            self.kinship[other] = _added(self.kinship.get(other, 0), odds, activity)
+def positions_of(loops: Sequence[Loop], slot: int) -> Positions:
+    """Return where a class is now."""
+    return tuple(Position.of(loop.classes, slot) for loop in loops)
 
 
-def _added(total: float, odds: float, activity: float) -> float:
-    """Return log-odds with more added. They are bounded, so that later surveys can overturn them."""
-    return min(max(total + odds * activity / (activity + FULL_ACTIVITY), -2 * PLAIN), 2 * PLAIN)
-
-
-def start_class(loop: Loop, slot: int, now: float, tuning: Tuning) -> Source:
+def start_class(loops: Sequence[Loop], slot: int, now: float, tuning: Tuning) -> Source:
     """Copy the scout into a class, which starts with the largest weight of any."""
-    classes, masks = loop.classes, loop.masks
-    classes.sums[slot], classes.estimates[slot] = classes.sums[SCOUT], classes.estimates[SCOUT]
-    facts = classes.facts[slot]
-    facts["used"], facts["changed"], facts["delay"] = True, True, classes.facts["delay"][SCOUT]
-    facts["strength"], facts["bandwidth"] = tuning.prior_strength, tuning.bandwidth
-    masks.turns[slot], masks.past[slot] = masks.turns.max(), masks.past.max(axis=0)
-    loop.scout.cross[:] = loop.tallies.sums[slot] = loop.tallies.leads[slot] = 0
-    return Source(slot, Position.of(classes, slot), now, now)
+    for loop in loops:
+        classes, facts = loop.classes, loop.classes.facts[slot]
+        classes.sums[slot], classes.estimates[slot] = classes.sums[SCOUT], classes.estimates[SCOUT]
+        facts["changed"], facts["delay"] = True, classes.facts["delay"][SCOUT]
+        facts["strength"], facts["bandwidth"] = tuning.prior_strength, tuning.bandwidth
+        loop.scout.cross[:] = 0
+    masks = loops[0].masks
+    masks.used[slot], masks.turns[slot], masks.past[slot] = True, masks.turns.max(), masks.past.max(axis=0)
+    return Source(slot, positions_of(loops, slot), now)
 
 
-def absorb(loop: Loop, kept: Source, gone: Source, tuning: Tuning) -> None:
+def absorb(loops: Sequence[Loop], kept: Source, gone: Source, tuning: Tuning) -> None:
     """Add one class to another, at the delay of the one that was heard last. The caller ends the first."""
-    sums, facts, masks = loop.classes.sums, loop.classes.facts, loop.masks
     older, newer = sorted((kept, gone), key=lambda source: source.heard)
-    seconds = facts["delay"][newer.slot] - facts["delay"][older.slot]
-    moved = sums[older.slot].copy()
-    moved[..., :4] = delayed(moved, np.arange(len(moved)) * loop.classes.spacing, np.array([seconds]))
-    share = tuning.kept + (1 - tuning.kept) * np.exp(-abs(seconds) / SAME_DELAY)
-    sums[kept.slot] = share * moved + sums[newer.slot]
-    loop.classes.estimates[kept.slot] = loop.classes.estimates[newer.slot]
-    facts["delay"][kept.slot], facts["changed"][kept.slot] = facts["delay"][newer.slot], True
+    for classes in (loop.classes for loop in loops):
+        sums, facts = classes.sums, classes.facts
+        seconds = facts["delay"][newer.slot] - facts["delay"][older.slot]
+        moved = sums[older.slot].copy()
+        moved[..., :4] = delayed(moved, np.arange(len(moved)) * classes.spacing, np.array([seconds]))
+        share = tuning.kept + (1 - tuning.kept) * np.exp(-abs(seconds) / SAME_DELAY)
+        sums[kept.slot] = share * moved + sums[newer.slot]
+        classes.estimates[kept.slot] = classes.estimates[newer.slot]
+        facts["delay"][kept.slot], facts["changed"][kept.slot] = facts["delay"][newer.slot], True
+    masks = loops[0].masks
     masks.turns[kept.slot] += masks.turns[gone.slot]
     masks.past[kept.slot] += masks.past[gone.slot]
-    kept.position = newer.position._replace(level=kept.position.level)  # a young class's level is rough
-    kept.heard, kept.measured = newer.heard, max(kept.measured, gone.measured)
+    # A young class's level is rough.
+    both = zip(newer.positions, kept.positions, strict=True)
+    kept.positions, kept.heard = tuple(new._replace(level=old.level) for new, old in both), newer.heard
     kept.spoken, kept.surveyed = kept.spoken + gone.spoken, kept.surveyed + gone.surveyed
     kept.speech, kept.distinct = max(kept.speech, gone.speech), max(kept.distinct, gone.distinct)

@@ -1,4 +1,4 @@
-"""Run the frame loop, the roster and the surveys in an order that the count of samples alone decides."""
+"""Run the frame loops, the roster and the surveys in an order that the count of samples alone decides."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -10,50 +10,56 @@ import numpy as np
 from numba import typeof
 
 from binsep.diarisation.seeds import at_delays
-from binsep.online.frames import Loop, advance
+from binsep.online.frames import BOTH, FILTER, LISTEN, Loop, advance, loops_for
 from binsep.online.grid import Grid
+from binsep.online.people import PLAIN
 from binsep.online.roster import Roster
 from binsep.online.sources import Source
-from binsep.online.survey import SURVEYED, Answer, Portrait, Question, survey
-from binsep.online.tracking import Measurement, Tracker
+from binsep.online.survey import SURVEYED, Answer, Pair, Question, survey
 from binsep.online.tuning import Tuning
 from binsep.support.threads import work_alone
 
 LESSONS = 2  # in a tick
-SURVEY_WAIT = 0.5  # seconds from the start of a survey until it takes effect, finished or not
+SURVEY_WAIT = 0.25  # seconds from the start of a survey until it takes effect, finished or not
 LEAST_SURVEYED = 0.75  # seconds
+FIRST_SURVEY, NEXT_SURVEY, LATE_SURVEY = 0.2, 0.3, 0.6  # seconds of a class's leading before each
+SURVEYED_PAIRS = 2
 
 
 class _Survey(NamedTuple):
     due: float
-    present: list[Source]
-    absent: dict[Source, Portrait]
+    sources: list[Source]
     answer: Future[Answer]
 
 
 class Stream:
-    """Separates float32 samples.
+    """Separates float32 samples of so many channels.
 
     Attributes:
         now: The seconds of sound up to the last tick.
     """
 
-    def __init__(self, grid: Grid, outputs: int, tuning: Tuning, *, dereverb: bool) -> None:
+    def __init__(self, grid: Grid, channels: int, outputs: int, tuning: Tuning, *, dereverb: bool) -> None:
+        # Opposite channels, in a ring or a line that is wired in order.
+        half = (channels + 1) // 2
+        self._pairs = [(first, (first + half) % channels) for first in range(half)]
         self._grid, self._outputs = grid, outputs
-        self._loop = Loop.start(grid, outputs, tuning, dereverb=dereverb)
-        self.roster, self.now = Roster(grid, self._loop, tuning), 0.0
-        self._tick = np.empty((LESSONS * grid.stride * grid.hop, 2), np.float32)
+        self._loops = loops_for(half, grid, outputs, tuning, dereverb=dereverb)
+        self.roster, self.now = Roster(self._loops, tuning), 0.0
+        self._tick = np.empty((LESSONS * grid.stride * grid.hop, channels), np.float32)
         self._filled = self._ticks = 0
         self._heard: deque[np.ndarray] = deque(maxlen=round(SURVEYED * grid.rate / len(self._tick)))
         self._thread = ThreadPoolExecutor(1, "binsep-survey", work_alone)
         self._survey: _Survey | None = None
         # Calling the compiled code itself saves Numba from working out the state's type for every block.
         dispatcher: Any = advance
-        self._advance = dispatcher.compile(tuple(map(typeof, (self._loop, self._tick, self._tick[None]))))
+        self._advance = dispatcher.compile(
+            tuple(map(typeof, (self._loops[0], self._tick, self._tick[None], 0)))
+        )
         _warm_up(grid)
 
     def process(self, samples: np.ndarray) -> Iterator[np.ndarray]:
-        """Take `(samples, 2)`, and yield `(outputs, samples, 2)` for the hops that they complete.
+        """Take `(samples, channels)`, and yield `(outputs, samples, channels)` for the hops that they end.
 
         No piece spans a tick, and the roster is as it was when that piece was made.
         """
@@ -62,15 +68,28 @@ class Stream:
             stop = self._filled = min(first + len(samples), len(self._tick))
             self._tick[first:stop], samples = samples[: stop - first], samples[stop - first :]
             if len(hops := self._tick[first - first % hop : stop - stop % hop]):
-                piece = np.empty((self._outputs, *hops.shape), np.float32)
-                self._advance(self._loop, hops, piece)
-                yield piece
+                yield self._separated(hops)
             if stop == len(self._tick):
                 self._end_tick()
 
     def close(self) -> None:
         """End the surveys' thread."""
         self._thread.shutdown(cancel_futures=True)
+
+    def _separated(self, hops: np.ndarray) -> np.ndarray:
+        piece = np.empty((self._outputs, *hops.shape), np.float32)
+        if len(self._loops) == 1:
+            self._advance(self._loops[0], hops, piece, BOTH)
+            return piece
+        hop, channels = self._grid.hop, hops.shape[1]
+        heard = np.ascontiguousarray(hops.reshape(-1, hop, channels)[..., self._pairs].swapaxes(1, 2))
+        made = np.empty((*heard.shape[:2], self._outputs, hop, 2), np.float32)
+        for samples, outputs in zip(heard, made, strict=True):
+            for step in (LISTEN, FILTER):
+                for arguments in zip(self._loops, samples, outputs, strict=True):
+                    self._advance(*arguments, step)
+        # With an odd number of channels, the last pair's second one is the first again.
+        return made.transpose(2, 0, 3, 4, 1).reshape(self._outputs, len(hops), -1)[..., :channels]
 
     def _end_tick(self) -> None:
         self._heard.append(self._tick)
@@ -79,26 +98,42 @@ class Stream:
         self.roster.tick(self.now)
         if self._survey:
             if self.now >= self._survey.due:
-                (_, present, absent, answer), self._survey = self._survey, None
-                self.roster.judge(present, absent, answer.result())
-        elif self.now >= LEAST_SURVEYED and (present := self.roster.to_survey(self.now - SURVEYED)):
-            classes, slots = self._loop.classes, [source.slot for source in present]
-            absent = self.roster.absent(present)
-            question = Question(
-                number=self._ticks,
-                start=self.now * (1 - len(self._heard) / self._ticks),
-                pieces=[*self._heard],
-                covariances=classes.estimates[slots, :, 0].swapaxes(0, 1),
-                delays=classes.facts["delay"][slots],
-                absent=[*absent.values()],
-            )
-            answer = self._thread.submit(survey, self._grid, question)
-            self._survey = _Survey(self.now + SURVEY_WAIT, present, absent, answer)
+                (_, sources, answer), self._survey = self._survey, None
+                self.roster.judge(sources, answer.result())
+        elif self.now >= LEAST_SURVEYED:
+            sources = [source for source in self.roster.sources if source.heard > self.now - SURVEYED]
+            if any(map(_is_due, sources)):
+                answer = self._thread.submit(survey, self._grid, self._question(sources))
+                self._survey = _Survey(self.now + SURVEY_WAIT, sources, answer)
+
+    def _question(self, sources: list[Source]) -> Question:
+        def pair_of(loop: Loop) -> Pair:
+            slots, classes = [source.slot for source in sources], loop.classes
+            covariances = classes.estimates[slots, :, 0].swapaxes(0, 1)
+            return Pair(self._pairs[loop.number], covariances, classes.facts["delay"][slots])
+
+        for source in sources:
+            source.surveyed = source.spoken
+        return Question(
+            number=self._ticks,
+            start=self.now * (1 - len(self._heard) / self._ticks),
+            pieces=[*self._heard],
+            pairs=[pair_of(loop) for loop in self._loops[:: -(-len(self._loops) // SURVEYED_PAIRS)]],
+            since=np.array([source.dealt_with for source in sources]),
+            memories=[*self.roster.people.memories.values()],
+        )
+
+
+def _is_due(source: Source) -> bool:
+    is_settled = source.is_noise or source.beliefs.get(source.output, 0) > PLAIN / 2
+    wait = LATE_SURVEY if is_settled else NEXT_SURVEY if source.surveyed else FIRST_SURVEY
+    return source.spoken - source.surveyed > wait
 
 
 @cache
 def _warm_up(grid: Grid) -> None:
-    """Load or compile the kernels that the tracker and a survey will need."""
-    Tracker(1, 1, Tuning()).add(Measurement(0.0, 0, 0.0, 1.0, 0.5), {})
+    """Load or compile the kernels and the networks that a survey will need."""
     noise, delays = np.random.default_rng(0).standard_normal((grid.rate, 2), np.float32), np.zeros(1)
-    survey(grid, Question(0, 0.0, [noise], at_delays(delays, grid.frequencies), delays))
+    survey(
+        grid, Question(0, 0.0, [noise], [Pair((0, 1), at_delays(delays, grid.frequencies), delays)], delays)
+    )

@@ -59,20 +59,22 @@ class Tuning(NamedTuple):
     evidence_cost: float = 0.8
     evidence_needed: float = 26.0
     # People
-    place_error: float = 0.021
     audible: float = 0.027
-    first_mass: float = 0.0041
-    least_mass: float = 0.0021
-    welcome: float = 3.1
-    birth: float = 8.1
-    change: float = 2.7
     same_place: float = 0.14
     kept: float = 0.31
-    switch: float = 3.7
-    clutter: float = 0.011
     distinct: float = 2.0
-    kinship: float = 1.7
-    affinity: float = 1.1
+    reach: float = 0.22
+    recency: float = 1.0
+    belief_memory: float = 1.0
+    stranger: float = 1.0
+    familiar: float = 0.5
+    surest: float = 3.0
+    voice_weight: float = 14.0
+    voice_size: float = 3.0
+    like_voice: float = 0.55
+    certain: float = 1.5
+    loyalty: float = 0.5
+    kinship: float = 2.0
 
     def record(self) -> Numbers:
         """Return these numbers for the kernels."""

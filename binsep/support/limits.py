@@ -5,6 +5,7 @@ from binsep.errors import InputError
 MIN_RATE = 8_000
 MAX_RATE = 384_000
 MIN_SECONDS = 0.25
+MAX_CHANNELS = 8
 MAX_SOURCES = 16
 MAX_ITERATIONS = 1_000
 MAX_DELAY = 0.016  # seconds: a quarter of the window, or microphones 5.5 m apart

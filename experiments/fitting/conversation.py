@@ -104,8 +104,10 @@ def _in_succession(script: _Script, seconds: float, rng: np.random.Generator) ->
         time = script.turn(int(talker), time, share * seconds, 1.0, rng) + rng.uniform(0.1, 1.5)
 
 
-def with_pause(remarks: Sequence[Remark], seconds: float, rng: np.random.Generator, first: int = 0) -> list[Remark]:
-    """Return remarks, given in order of start, with all from the `first` or a random one on put off by `seconds`."""
+def with_pause(
+    remarks: Sequence[Remark], seconds: float, rng: np.random.Generator, first: int = 0
+) -> list[Remark]:
+    """Return remarks, given in order of start, put off by `seconds` from the `first` or a random one on."""
     first = first or int(rng.integers(1, len(remarks)))
     later = [remark._replace(start=remark.start + int(seconds * RATE)) for remark in remarks[first:]]
     return [*remarks[:first], *later]

@@ -61,7 +61,7 @@ def scene_of(data: Path, cache: Path, held_out: bool, seed: int) -> FittingScene
 def separate(mixture: np.ndarray, rate: int, numbers: Tuning) -> np.ndarray:
     """Return the `(outputs, samples, 2)` of `(samples, 2)`, in step with it."""
     grid = Grid.of(rate, LATENCY)
-    stream = Stream(grid, OUTPUTS, numbers, dereverb=True)
+    stream = Stream(grid, 2, OUTPUTS, numbers, dereverb=True)
     pieces = list(stream.process(np.pad(mixture, ((0, grid.span), (0, 0)))))
     stream.close()
     return np.concatenate(pieces, axis=1)[:, grid.span - grid.hop :][:, : len(mixture)]

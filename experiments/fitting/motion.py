@@ -74,7 +74,9 @@ def draw_track(
     absence: tuple[float, float],
     rng: np.random.Generator,
 ) -> Track:
-    """Return the track of a talker who makes one of `MOVEMENTS` or `LIVELY`. All but the still also fidget and turn.
+    """Return the track of a talker who makes one of `MOVEMENTS` or `LIVELY`.
+
+    All but the still also fidget and turn.
 
     Args:
         movement: Its name.

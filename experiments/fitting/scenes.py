@@ -247,7 +247,10 @@ def _draw_stage(
             azimuths[1] = seat + rng.uniform(-20, 20)
         if tags.get("kind") == "moved":  # all at once, in the longest silence
             absences = [max(_absences(remarks, 0), key=np.ptp, default=(0, 0))]
-            movement, azimuths[1] = "reseat", seats[talker - 1] if tags["to"] == "swap" else seat + float(tags["to"])
+            movement, azimuths[1] = (
+                "reseat",
+                seats[talker - 1] if tags["to"] == "swap" else seat + float(tags["to"]),
+            )
         taken.append(azimuths[1])
         if kind in ("ku100", "omnis") and not movement.startswith("walk") and rng.random() < 0.12:
             azimuths = 180 - azimuths  # behind, and with no seat at its mirror image

@@ -21,12 +21,15 @@ KINDS = {
     "lively": 50,
     "lecture": 4,
     "moved": 6,
+    "chance": 30,
 }
 
 
 def varied_tags(rng: np.random.Generator, kind: str | None = None) -> Tags:
     """Return the tags of a scene of one of the `KINDS`."""
     kind, count = kind or weighted(KINDS, rng), weighted(COUNTS, rng)
+    if kind == "chance":
+        return {"kind": kind, "rate": "16000"}
     tags = {"kind": kind, "seats": weighted(SEATS, rng), "voices": "varied", "extent": "clip"}
     if kind in ("talk", "mono"):
         talk = weighted({"turns": 80, "monologues": 12, "at-once": 8 * (count < 4 and kind == "talk")}, rng)
@@ -74,9 +77,22 @@ def varied_tags(rng: np.random.Generator, kind: str | None = None) -> Tags:
         seconds, tags["seats"] = count * log_uniform(5, 16, rng), one_of(["one", "one", "any"], rng)
         tags |= {"rig": rig, "movement": "still", "music": "none", "extent": "talk", "talk": "turns"}
     elif kind == "moved":  # people change places in a pause, or the rig is turned
-        count, rig = weighted({2: 3, 3: 1}, rng), weighted({"surrey": 3, "ku100": 2, "omnis": 2, "cardioids": 1}, rng)
-        seconds, tags["to"] = count * rng.uniform(8, 14), one_of(["swap", "swap", str(rng.uniform(-50, 50))], rng)
-        tags |= {"rig": rig, "seats": "any", "music": "none", "extent": "talk", "talk": "turns", "outburst": "no"}
+        count, rig = (
+            weighted({2: 3, 3: 1}, rng),
+            weighted({"surrey": 3, "ku100": 2, "omnis": 2, "cardioids": 1}, rng),
+        )
+        seconds, tags["to"] = (
+            count * rng.uniform(8, 14),
+            one_of(["swap", "swap", str(rng.uniform(-50, 50))], rng),
+        )
+        tags |= {
+            "rig": rig,
+            "seats": "any",
+            "music": "none",
+            "extent": "talk",
+            "talk": "turns",
+            "outburst": "no",
+        }
     elif kind == "nothing":  # the one source is too faint to be heard
         count, tags["noise"], tags["music"] = 1, one_of(["hiss", "hiss", "babble"], rng), "none"
     elif rng.random() < 0.16:

@@ -159,10 +159,11 @@ def test_labels_say_who_spoke_when():
         ("talk.wav", "where the sound goes"),
         ("absent.wav -o out", "absent.wav: cannot be read"),
         ("mono.wav -o out", "mono.wav: it has one channel"),
-        ("three.wav -o out", "3 channels; choose two"),
+        ("nine.wav -o out", "9 channels; choose up to 8"),
+        ("nine.wav -o out --channels 1-3 --geometry head", "describes two channels"),
         ("fast.wav -o out", "fast.wav: the sample rate must be from 8000 to 48000"),
         ("talk.wav -o out --channels 1,3", "no channel 3"),
-        ("talk.wav -o out --channels 1,1", "two different"),
+        ("talk.wav -o out --channels 1,1", "2 to 8 different"),
         ("talk.wav -o out --raw s16", "give --rate"),
         ("talk.wav -o out --raw u8 --rate 8000", "--raw takes s16"),
         ("talk.wav -o out --rate 8000", "tells its own"),
@@ -180,7 +181,7 @@ def test_labels_say_who_spoke_when():
     ],
 )
 def test_a_mistake_is_named_and_nothing_is_written(words, message):
-    for name, channels, rate in [("mono", 1, RATE), ("three", 3, RATE), ("fast", 2, 96_000)]:
+    for name, channels, rate in [("mono", 1, RATE), ("nine", 9, RATE), ("fast", 2, 96_000)]:
         soundfile.write(f"{name}.wav", np.zeros((10, channels)), rate)
     with pytest.raises(binsep.BinsepError, match=message):
         live(words)

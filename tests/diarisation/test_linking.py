@@ -33,12 +33,17 @@ def segments_of(owners):
 class Knowing(Linker):
     sizes: list = field(default_factory=list)
 
-    def verdict(self, segments):
+    def verdict(self, segments, count=0):
         self.sizes.append(len(segments))
         whose = segments.vectors[0] / segments.sizes[:, None]
         count = np.count_nonzero(whose[:, :-1].sum(axis=0))
         counts = log_softmax(-6.0 * np.abs(np.arange(17) - count))
-        return Verdict(12 * whose @ whose.T - 6, 6 - 12 * whose[:, -1], np.zeros(len(whose)), counts)
+        return Verdict(12 * whose @ whose.T - 6, 6 - 12 * whose[:, -1], *np.zeros((2, len(whose))), counts)
+
+
+def owners_of(window, wanted=None):
+    verdict = Knowing(None).verdict(window)
+    return cast(window, verdict, lambda _count: verdict, wanted).owners
 
 
 def conversation(people, turns, rng):
@@ -50,7 +55,7 @@ def conversation(people, turns, rng):
 def test_everybody_comes_through_any_number_of_windows(people, turns, seed):
     truth, linker = conversation(people, turns, np.random.default_rng(seed)), Knowing(None)
     window, groups, _ = linker.pool(segments_of(truth), WINDOW)
-    owners = cast(window, linker.verdict(window), None).owners[groups]
+    owners = owners_of(window)[groups]
     assert max(linker.sizes) <= WINDOW and window.sizes.sum() == len(truth)
     assert len({*zip(truth, owners, strict=True)}) == len({*truth}) == len({*owners})
     assert np.array_equal(owners == NOISE, truth == NOISE)
@@ -68,20 +73,22 @@ def test_the_work_grows_in_proportion_to_the_length():
 @pytest.mark.parametrize("wanted", [2, 3, 5])
 def test_an_unbelievable_count_neither_joins_nor_splits_anybody(wanted):
     window = segments_of(truth := np.repeat([0, 1, 2, 0], 10))
-    owners = cast(window, Knowing(None).verdict(window), wanted).owners
+    owners = owners_of(window, wanted)
     assert len({*zip(truth, owners, strict=True)}) == len({*owners}) == 3
 
 
-def test_a_given_count_parts_the_two_who_are_least_surely_one():
+def test_a_believable_count_is_passed_on_and_that_verdict_decides():
     window = segments_of(truth := np.repeat([0, 1, 2, 1], 10))
-    verdict = Knowing(None).verdict(window)
-    same = np.where(np.outer(truth < 2, truth < 2), np.maximum(verdict.same, 1), verdict.same)
-    owners = cast(window, verdict._replace(same=same, counts=-np.abs(np.arange(17.0) - 2)), 3).owners
-    assert len({*zip(truth, owners, strict=True)}) == len({*owners}) == 3
+    told = Knowing(None).verdict(window)
+    same = np.where(np.outer(truth < 2, truth < 2), np.maximum(told.same, 1), told.same)
+    blind = told._replace(same=same, counts=-np.abs(np.arange(17.0) - 2))
+    found = cast(window, blind, {3: told}.__getitem__, 3)
+    assert len({*zip(truth, found.owners, strict=True)}) == len({*found.owners}) == 3
+    assert found.same[found.owners[0], found.owners[10]] == pytest.approx(1)
 
 
 def test_labels_set_the_order_and_one_that_covers_two_people_does_not_merge_them():
     window = segments_of(truth := np.repeat([0, 1, 2], [10, 20, 12]))
     window = replace(window, labels=np.eye(2, dtype=np.float32)[np.array([1, 0, 0])[truth]])
-    owners = cast(window, Knowing(None).verdict(window), None).owners
+    owners = owners_of(window)
     assert owners.tolist() == np.array([1, 0, 2])[truth].tolist()

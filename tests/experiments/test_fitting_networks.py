@@ -43,12 +43,15 @@ def test_an_export_that_differs_from_its_model_is_refused(tmp_path):
 def test_the_order_of_the_segments_does_not_matter_to_the_pair_network():
     torch.manual_seed(0)
     pairs = torch.randn(MEASURES, 9, 9)
-    pairs, traits, weights = pairs + pairs.mT, torch.randn(9, TRAITS), torch.rand(9)
+    pairs, traits, weights = pairs + pairs.mT, torch.randn(9, TRAITS + 1), torch.rand(9)
+    traits[:, -1] = 3  # the count that it is told
     pairs[-1], order, network = torch.eye(9), torch.randperm(9), PairNetwork()
     with torch.no_grad():
-        same, person, _, counts = network(pairs, traits, weights)
+        same, person, *_, counts = network(pairs, traits, weights)
         moved = network(pairs[:, order][:, :, order], traits[order], weights[order])
     np.testing.assert_allclose(same, same.T, atol=1e-5)
-    for found, expected in zip(moved, (same[order][:, order], person[order], None, counts), strict=True):
+    for found, expected in zip(
+        moved, (same[order][:, order], person[order], None, None, counts), strict=True
+    ):
         if expected is not None:
             np.testing.assert_allclose(found, expected, atol=1e-4)

@@ -129,8 +129,11 @@ def test_a_bad_option_is_named(options, message):
 
 def test_a_misuse_is_named():
     with binsep.OnlineSeparator(RATE) as separator:
-        with pytest.raises(binsep.BinsepError, match="two channels"):
-            separator.process(np.zeros((160, 3)))
+        with pytest.raises(binsep.BinsepError, match="2 to 8 channels, not 9"):
+            separator.process(np.zeros((160, 9)))
+        assert separator.process(np.zeros((1, 3))).shape == (4, 1, 3)
+        with pytest.raises(binsep.BinsepError, match="the first had 3"):
+            separator.process(np.zeros((160, 2)))
         with pytest.raises(binsep.BinsepError, match="given at the start"):
             separator.toward = 10
     with pytest.raises(binsep.BinsepError, match="closed"):

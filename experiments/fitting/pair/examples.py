@@ -20,6 +20,7 @@ from binsep.separation.auto import ROOM_WINDOW, Auto
 from binsep.separation.chunks import ArrayRecording
 from binsep.separation.methods import configure
 from binsep.separation.surveying import survey_and_mend
+from binsep.support.limits import MAX_SOURCES
 from experiments.fitting.scenes import FittingScene, draw_scene
 
 COMPRESSION = 0.35  # of a unit's power, so that a segment is not named after its few loudest units
@@ -61,7 +62,7 @@ class _Labeller:
 
 
 def _no_verdict(likeness: Likeness) -> Verdict:
-    return Verdict(likeness.pairs[0], *[likeness.weights] * 3, np.zeros(1))
+    return Verdict(likeness.pairs[0], *[likeness.weights] * 3, np.zeros(MAX_SOURCES + 1))
 
 
 def example_of(scene: FittingScene) -> Example:
