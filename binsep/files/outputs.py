@@ -24,7 +24,7 @@ from binsep.support.filenames import as_text
 
 if TYPE_CHECKING:
     from binsep.report.page import ReportBuilder
-    from binsep.separation.passes import Stream
+    from binsep.separation.stream import Stream
 
 
 class Outputs:

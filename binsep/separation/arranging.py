@@ -1,12 +1,13 @@
-"""Fit a method to a recording's channels: which share sound, which are there when, and which only follow."""
+"""`auto`'s first pass: mend faults, and find which channels share sound, are absent, or only follow."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
+from binsep.audio.checks import ChannelCheck
+from binsep.audio.faults.inspection import Evidence, diagnose
 from binsep.audio.faults.mending import MendedRecording
 from binsep.diarisation.spans import NEVER
 from binsep.results import Progress
@@ -19,49 +20,41 @@ from binsep.separation.presence import Presence
 from binsep.separation.screening import Screened, options_of_a_pair
 from binsep.separation.separator import Separator, Surveyor
 from binsep.separation.subarrays import SubarrayAuto, SubarrayOutputs
-from binsep.separation.surveying import survey_and_mend
+from binsep.separation.surveying import Surveyed, as_recorded, survey
 
 
-class Surveyed(NamedTuple):
-    """What the first pass leaves for the second."""
-
-    usable: Screened
-    mended: MendedRecording
-    separator: Separator
-    followers: list[Follower]
-
-    @property
-    def presences(self) -> dict[tuple[int, ...], Presence]:
-        """The groups of channels of which any is absent at times."""
-        return _presences(self.usable, self.mended)
-
-    @property
-    def warnings(self) -> list[str]:
-        """Which channels were left out, and what is wrong with the others."""
-        usable, faults = self.usable, self.mended.faults
-        if len(set(usable.choice.kept)) == 1:  # that its twin is like it is no news
-            faults = replace(faults, one_signal=None)
-        told = usable.choice.warnings + faults.warnings(usable.rate, usable.names, usable.choice.groups)
-        return list(dict.fromkeys(told))
-
-    @property
-    def speechless(self) -> np.ndarray:
-        """The `(spans, 2)` seconds in which nobody speaks, as far as that is known."""
-        return self.separator.diarisation.speechless if isinstance(self.separator, Enhancement) else NEVER
-
-
-def surveyed(usable: Screened, surveyor: Surveyor, progress: Progress | None) -> Surveyed:
+def survey_for_auto(usable: Screened, auto: Auto, progress: Progress | None = None) -> Surveyed:
     """Survey a recording, and return it with what separates it."""
-    arranged = partial(_arranged, surveyor, usable)
-    findings, mended = survey_and_mend(usable, surveyor, progress, usable.choice.groups, arranged)
-    separator = arranged(mended).conclude(findings)
+    findings, mended = survey_and_mend(usable, auto, progress)
+    separator = _arranged(auto, usable, mended).conclude(findings)
     following = [track for track in usable.choice.left_out if track.reason in ("feed", "processed")]
     followers = [Follower.of(track, _spans(separator)) for track in following]
     # Whoever is too faint in the room to be found there, as through headphones, is a remote guest.
     unheard = [follower.channel for follower in followers if follower.owners == []]
-    if unheard and not options_of_a_pair(surveyor.method):
-        return surveyed(replace(usable, choice=usable.choice.with_channels(unheard)), surveyor, progress)
-    return Surveyed(usable, mended, separator, followers)
+    if unheard and not options_of_a_pair(auto.method):
+        return survey_for_auto(replace(usable, choice=usable.choice.with_channels(unheard)), auto, progress)
+    speechless = separator.diarisation.speechless if isinstance(separator, Enhancement) else NEVER
+    presences = [*_presences(usable, mended).items()]
+    return Surveyed(usable, mended, separator, followers, presences, speechless, diarised=True)
+
+
+def survey_and_mend(
+    usable: Screened, auto: Auto, progress: Progress | None = None
+) -> tuple[list[Any], MendedRecording]:
+    """Return `auto`'s findings, and the recording that they are of. A mended one is surveyed again."""
+    mended, groups, evidence = as_recorded(usable), usable.choice.groups, list[Evidence]()
+    channels = ChannelCheck(mended.rate) if usable.channels == 2 else None  # more have been screened
+    findings = survey(mended, _arranged(auto, usable, mended), progress, channels, evidence, groups)
+    if channels:
+        channels.finish(may_be_mono=True)
+    evidence.sort(key=lambda chunk: chunk.span)
+    faults = diagnose(evidence, usable.read, mended.rate, mended.length, groups)
+    mended = replace(mended, faults=auto.wanted(faults))
+    del evidence
+    if mended.faults.need_mending:
+        findings.clear()
+        findings = survey(mended, _arranged(auto, usable, mended), progress)
+    return findings, mended
 
 
 def _spans(separator: Separator) -> list[np.ndarray]:
@@ -88,11 +81,9 @@ def _presences(usable: Screened, mended: MendedRecording) -> dict[tuple[int, ...
     return {group: presence for group, presence in plans.items() if presence}
 
 
-def _arranged(surveyor: Surveyor, usable: Screened, mended: MendedRecording) -> Surveyor:
-    if not isinstance(surveyor, Auto):
-        return surveyor
+def _arranged(auto: Auto, usable: Screened, mended: MendedRecording) -> Surveyor:
     auto, presences = (
-        replace(surveyor, one_signal=mended.faults.one_signal is not None),
+        replace(auto, one_signal=mended.faults.one_signal is not None),
         _presences(usable, mended),
     )
     rooms = [

@@ -25,7 +25,7 @@ from binsep.refinement.dereverberation import (
     room_turns,
     taps_for,
 )
-from binsep.refinement.echo import cancel_echoes, return_echoes
+from binsep.refinement.echo import EchoFilter, cancel_echoes, return_echoes
 from binsep.refinement.harmonics import favour_harmonics
 from binsep.refinement.long_term_spectra import favour_usual_bins
 from binsep.refinement.post_filter import post_filter
@@ -96,13 +96,23 @@ class Enhancer:
 class _Start(NamedTuple):
     """What the filters start from: the speech band's masks, `(freqs, frames)` drier power and turns.
 
-    `roomy` is `(frames,)`: which hold the room.
+    `in_room` is `(frames,)`: which hold the room. `above` stands for the masks beyond the speech band.
     """
 
     masks: Masks
     level: np.ndarray
     turns: RoomTurns
-    roomy: np.ndarray
+    in_room: np.ndarray
+    above: np.ndarray
+
+
+class _Estimate(NamedTuple):
+    """A chunk less its `echoes`. It has no `start` if each channel holds one talker already."""
+
+    spectra: np.ndarray
+    frequencies: np.ndarray
+    echoes: list[EchoFilter]
+    start: _Start | None
 
 
 @dataclass(frozen=True)
@@ -129,26 +139,74 @@ class Enhancement:
         """What is doubtful."""
         return self.diarisation.warnings
 
-    def prepare(
+    def estimate(
         self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
-    ) -> Callable[[], Separated]:
-        """Estimate one chunk's masks, and return the call that filters it."""
-        room, own_channels = self.diarisation.room, self.own_channels
-        spectra, filters = cancel_echoes(spectra, frequencies, room.echoes)
-        apart = not room.roominess and own_channels.any(axis=0).all()  # the channels are separate already
-        start = None if apart else self._start(chunk, spectra, frequencies, times)
+    ) -> _Estimate:
+        """Cancel any echo, dereverberate a little, and fit the cACGMM."""
+        room = self.diarisation.room
+        spectra, echoes = cancel_echoes(spectra, frequencies, room.echoes)
+        is_apart = not room.roominess and self.own_channels.any(axis=0).all()
+        start = None if is_apart else self._start(chunk, spectra, frequencies, times)
+        return _Estimate(spectra, frequencies, echoes, start)
 
-        def finish() -> Separated:
-            if start:
-                separated = self._filtered(spectra, frequencies, start)
-            else:
-                images = own_channels[..., None, None] * spectra
-                separated = Separated(images, shares_of(spectra, images), np.empty(0))
-            if not self.method.dereverb:
-                return_echoes(separated.images, filters)
-            return separated
+    def filter(self, estimate: _Estimate) -> Separated:
+        """Filter the chunk band by band, on all threads."""
+        spectra, frequencies, echoes, start = estimate
+        if start:
+            separated = self._in_bands(spectra, frequencies, start)
+        else:
+            images = self.own_channels[..., None, None] * spectra
+            separated = Separated(images, shares_of(spectra, images), np.empty(0))
+        if not self.method.dereverb:
+            return_echoes(separated.images, echoes)
+        return separated
 
-        return finish
+    def _band(self, mixture: np.ndarray, frequencies: np.ndarray, bins: slice, start: _Start) -> np.ndarray:
+        """Return the images of some bins: WPE, the Wiener filter, and then the post-filter or the room."""
+        method, stages, outputs, found = self.method, self.stages, self.diarisation.outputs, start.masks
+        room, taps = self.diarisation.room.roominess, taps_for(int(start.in_room.sum()), len(mixture))
+        ring, config = room * self.diarisation.room.ringing, stages.filter_config(len(mixture), room)
+        drier, is_speech, wpe = (
+            mixture,
+            bins.start < len(start.level),
+            {"amount": ring, "roomy": start.in_room},
+        )
+        if is_speech:
+            masks = found.masks[:, bins]
+            if ring:
+                drier = stages.switching_wpe(
+                    mixture, start.level[bins], masks, start.turns, taps=TAPS * taps, **wpe
+                )
+        else:
+            masks = np.broadcast_to(start.above, (len(found.masks), *mixture.shape[1:]))
+            iterations = config.iterations * UPPER_ITERATIONS**room
+            config = replace(config, late=UPPER_LATE * config.late, iterations=iterations)
+            if ring:
+                drier = stages.wpe(mixture, passes=1, taps=UPPER_TAPS * taps, **wpe)
+
+        images = stages.spatial_filter(
+            drier,
+            masks,
+            config,
+            talkers=outputs,
+            gates=found.gates**room,
+            owners=found.owners,
+            noise=method.engine.garbage,
+            reverberant=total_power(mixture) if room else None,
+        )
+
+        if room and not method.dereverb:
+            if ring and is_speech:
+                taps = math.ceil(ROOM_TAPS * taps)
+                images += ring * stages.room_prediction(mixture, images, taps=taps, roomy=start.in_room)
+            return_room(
+                mixture, images, sum_by_owner(masks, found.owners, outputs), noise=method.engine.garbage
+            )
+        elif room and len(mixture) == 2 and is_speech:
+            first = sum_by_owner(masks, found.owners, outputs)
+            stages.post_filter(mixture, drier, images, first, frequencies[bins], amount=room)
+        images[len(self.diarisation.talkers) :] = EMPTY * mixture
+        return images
 
     def _start(self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> _Start:
         """Estimate the masks of the speech band, with a first part of the reverberation taken out."""
@@ -170,61 +228,22 @@ class Enhancement:
         if ring and not self.method.dereverb:
             masks += ring * (stages.decays(masks, level) - masks)
         found = replace(found, masks=masks).by_place()
-        return _Start(found, level, room_turns(level, found.masks), roomy)
+        return _Start(found, level, room_turns(level, found.masks), roomy, top_octave(found.masks))
 
-    def _filtered(self, spectra: np.ndarray, frequencies: np.ndarray, prepared: _Start) -> Separated:
-        method, stages, outputs = self.method, self.stages, self.diarisation.outputs
-        room, taps = self.diarisation.room.roominess, taps_for(int(prepared.roomy.sum()), len(spectra))
-        ring = room * self.diarisation.room.ringing
+    def _in_bands(self, spectra: np.ndarray, frequencies: np.ndarray, start: _Start) -> Separated:
         speech, modelled = (bins_up_to(frequencies, limit) for limit in (SPEECH_BAND, MODELLED_BAND))
-        found, dry_level, turns, roomy = prepared
-        masks, above = found.masks, top_octave(found.masks)
-        images = np.empty((outputs, *spectra.shape), np.complex64)
-        shares = np.empty((outputs, *spectra.shape[1:]), np.float32)
+        images = np.empty((self.diarisation.outputs, *spectra.shape), np.complex64)
+        shares = np.empty(images[:, 0].shape, np.float32)
 
         def refine(bins: slice) -> None:
-            mixture, config = np.ascontiguousarray(spectra[:, bins]), stages.filter_config(len(spectra), room)
-            drier = mixture
-            if bins.start < speech:
-                start = masks[:, bins]
-                if ring:
-                    drier = stages.switching_wpe(
-                        mixture, dry_level[bins], start, turns, taps=TAPS * taps, amount=ring, roomy=roomy
-                    )
-            else:
-                start = np.broadcast_to(above, (len(above), *mixture.shape[1:]))
-                iterations = config.iterations * UPPER_ITERATIONS**room
-                config = replace(config, late=UPPER_LATE * config.late, iterations=iterations)
-                if ring:
-                    drier = stages.wpe(mixture, passes=1, taps=UPPER_TAPS * taps, amount=ring, roomy=roomy)
-            own = stages.spatial_filter(
-                drier,
-                start,
-                config,
-                talkers=outputs,
-                gates=found.gates**room,
-                owners=found.owners,
-                noise=method.engine.garbage,
-                reverberant=total_power(mixture) if room else None,
-            )
-            if room and not method.dereverb:
-                if ring and bins.start < speech:
-                    own += ring * stages.room_prediction(
-                        mixture, own, taps=math.ceil(ROOM_TAPS * taps), roomy=roomy
-                    )
-                first = sum_by_owner(start, found.owners, outputs)
-                return_room(mixture, own, first, noise=method.engine.garbage)
-            elif room and len(spectra) == 2 and bins.start < speech:
-                first = sum_by_owner(start, found.owners, outputs)
-                stages.post_filter(mixture, drier, own, first, frequencies[bins], amount=room)
-            own[len(self.diarisation.talkers) :] = EMPTY * mixture
+            own = self._band(mixture := np.ascontiguousarray(spectra[:, bins]), frequencies, bins, start)
             images[:, :, bins], shares[:, bins] = own, shares_of(mixture, own)
 
         in_parallel(refine, _tiles(0, speech) + _tiles(speech, modelled))
         if modelled < len(frequencies):  # little is heard up there, so it follows the band below
             shares[:, modelled:] = shares[:, modelled // 2 : modelled].mean(axis=1, keepdims=True)
             np.multiply(shares[:, None, modelled:], spectra[:, modelled:], out=images[:, :, modelled:])
-        return Separated(images, shares, found.log_likelihood)
+        return Separated(images, shares, start.masks.log_likelihood)
 
     def fit_masks(
         self, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray, prior: np.ndarray | None

@@ -1,6 +1,6 @@
 """The second pass over groups of channels that share no sound: their outputs, in the microphones' order."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
@@ -14,9 +14,11 @@ from binsep.results import Talkers
 from binsep.separation.auto import suited
 from binsep.separation.enhancement import EMPTY, Enhancement
 from binsep.separation.methods import Method
-from binsep.separation.separator import Separated, own_spectra, prepare_sounding, renumbered
+from binsep.separation.separator import Separated, Sounding, own_spectra, renumbered
 from binsep.separation.subarrays import SubarrayOutputs
 from binsep.support.limits import MAX_SOURCES
+
+_Estimates = tuple[np.ndarray, dict[int, tuple[Sounding, float]]]  # spectra, and each room's with its level
 
 
 class Group(NamedTuple):
@@ -143,30 +145,31 @@ class GroupOutputs:
     def _empty(self) -> np.ndarray:
         return np.setdiff1d(np.arange(self.count), self._filled)
 
-    def prepare(
+    def estimate(
         self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
-    ) -> Callable[[], Separated]:
-        """Estimate each group's masks, and return the call that filters them."""
-        started = {}
+    ) -> _Estimates:
+        """Estimate the masks of each group that has a room."""
+        rooms = {}
         for index, group in enumerate(self.groups):
             if group.room:
                 own, level = own_spectra(spectra, group.channels)
-                started[index] = prepare_sounding(group.room, chunk, own, frequencies, times), level
+                rooms[index] = Sounding.of(group.room, chunk, own, frequencies, times), level
+        return spectra, rooms
 
-        def finish() -> Separated:
-            images, log_likelihoods = np.zeros((self.count, *spectra.shape), np.complex64), [np.empty(0)]
-            images[self._empty] = EMPTY * spectra
-            for index, (group, places) in enumerate(zip(self.groups, self.places, strict=True)):
-                own, level = spectra[None, list(group.channels)], 1.0
-                if group.room:
-                    separate, level = started.pop(index)
-                    own, _, log_likelihood = separate()
-                    log_likelihoods.append(log_likelihood)
-                for output in np.flatnonzero(places < self.count):
-                    images[places[output], list(group.channels)] = own[output] * level
-            return Separated(images, shares_of(spectra, images), max(log_likelihoods, key=len))
-
-        return finish
+    def filter(self, estimate: _Estimates) -> Separated:
+        """Filter those groups, and pass the others through."""
+        spectra, rooms = estimate
+        images, log_likelihoods = np.zeros((self.count, *spectra.shape), np.complex64), [np.empty(0)]
+        images[self._empty] = EMPTY * spectra
+        for index, (group, places) in enumerate(zip(self.groups, self.places, strict=True)):
+            own, level = spectra[None, list(group.channels)], 1.0
+            if group.room:
+                room, level = rooms.pop(index)
+                own, _, log_likelihood = room.filtered()
+                log_likelihoods.append(log_likelihood)
+            for output in np.flatnonzero(places < self.count):
+                images[places[output], list(group.channels)] = own[output] * level
+        return Separated(images, shares_of(spectra, images), max(log_likelihoods, key=len))
 
 
 def _widest(groups: Sequence[Group]) -> Group:

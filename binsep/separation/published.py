@@ -4,9 +4,7 @@ Line and equation numbers are that paper's. Mandel's method gives the mixing vec
 them all of it, so nothing ties the bins together, and they are aligned afterwards.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -91,14 +89,15 @@ class Published:
         variance = np.where(cues.reliability.any(axis=1, keepdims=True), start.mixing_variance, UNSURE)
         return run_em(cues, replace(start, mixing_variance=variance), config, prior)
 
-    def prepare(
+    def estimate(
         self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
-    ) -> Callable[[], Separated]:
+    ) -> tuple[np.ndarray, ...]:
         """Leave everything for later, since threads share all of it well."""
-        return partial(self.separate, spectra, frequencies, times)
+        return spectra, frequencies, times
 
-    def separate(self, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> Separated:
+    def filter(self, estimate: tuple[np.ndarray, ...]) -> Separated:
         """Run Algorithm 1 to its end. Every chunk starts from the whole recording's delays."""
+        spectra, frequencies, times = estimate
         if self.method.dereverb:  # an option, and no part of the paper
             spectra = dereverberate(spectra)
         speech = bins_up_to(frequencies, SPEECH_BAND)

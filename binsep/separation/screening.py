@@ -60,23 +60,27 @@ def options_of_a_pair(method: Method) -> list[str]:
     return sorted(method.given & {"geometry", "delays"}) + ["weights"] * (not method.engine.bin_wise)
 
 
-def screened(recording: Recording, method: Method, numbers: Sequence[int] | None = None) -> Screened:
-    """Return the usable channels, or say why the method cannot take them. Two are used as they are.
+def stereo(recording: Recording, method: Method, numbers: Sequence[int] | None = None) -> Screened:
+    """Return two channels as they are, or say that the method takes no other number.
 
     `numbers` are what messages call the channels.
     """
-    count = recording.channels
-    if count == 2:
-        return Screened(recording, ChannelChoice((0, 1), (), np.eye(2), tuple(numbers or (1, 2))))
-    if count == 1 and method.name != "auto":
+    if (count := recording.channels) == 1:
         raise InputError(
             f"the recording is mono, and method {method.name} needs two channels: use method auto"
         )
-    if method.name != "auto":
+    if count > 2:
         raise InputError(
             f"method {method.name} runs as published, on two channels, and the recording has {count}: "
             f"{_HOW}, or use method auto"
         )
+    return Screened(recording, ChannelChoice((0, 1), (), np.eye(2), tuple(numbers or (1, 2))))
+
+
+def screened(recording: Recording, method: Method, numbers: Sequence[int] | None = None) -> Screened:
+    """Return the usable ones of any number of channels, or say why the options do not suit them."""
+    if (count := recording.channels) == 2:
+        return stereo(recording, method, numbers)
     if count == 1:
         choice = ChannelChoice((0, 0), (), np.eye(1), tuple(numbers or (1,)))
     else:

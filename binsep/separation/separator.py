@@ -1,8 +1,8 @@
 """What the two passes ask of a method."""
 
 import re
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -69,13 +69,14 @@ class Separator(Protocol):
     def warnings(self) -> tuple[str, ...]:
         """What is doubtful about the result."""
 
-    def prepare(
-        self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
-    ) -> Callable[[], Separated]:
-        """Start to separate the chunk of that index, and return the call that does the rest.
+    def estimate(self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> Any:
+        """Return what `filter` needs for the chunk of that index: as a rule, its masks.
 
         Several may come at once, so this takes the steps that threads share badly, and that keep little.
         """
+
+    def filter(self, estimate: Any) -> Separated:
+        """Return the images of a chunk. Only one comes at a time, since they take much memory."""
 
 
 def survey_chunk(
@@ -107,25 +108,35 @@ def own_spectra(
     return own, level
 
 
-def prepare_sounding(
-    separator: Separator, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
-) -> Callable[[], Separated]:
-    """Show a separator what can be heard: no model of a room should learn from digital silence."""
-    frames, shape = sounding(spectra), (len(separator.talkers.delays), *spectra.shape)
-    if len(frames) == spectra.shape[2]:
-        return separator.prepare(chunk, np.ascontiguousarray(spectra), frequencies, times[frames])
-    finish = None
-    if len(frames):
-        finish = separator.prepare(chunk, spectra.take(frames, axis=2), frequencies, times[frames])
+class Sounding(NamedTuple):
+    """A separator's estimate for the `frames` of a chunk that can be heard, and the shape of its images."""
 
-    def with_silence() -> Separated:
-        images, masks = np.zeros(shape, np.complex64), np.zeros((shape[0], *shape[2:]), np.float32)
-        log_likelihood = np.empty(0)
-        if finish:
-            images[..., frames], masks[..., frames], log_likelihood = finish()
+    separator: Separator
+    estimate: Any
+    frames: np.ndarray
+    shape: tuple[int, ...]
+
+    @classmethod
+    def of(
+        cls, separator: Separator, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+    ) -> Self:
+        """Show a separator what can be heard: no model of a room should learn from digital silence."""
+        frames, shape = sounding(spectra), (len(separator.talkers.delays), *spectra.shape)
+        heard = np.ascontiguousarray(spectra) if len(frames) == shape[3] else spectra.take(frames, axis=2)
+        estimate = separator.estimate(chunk, heard, frequencies, times[frames]) if len(frames) else None
+        return cls(separator, estimate, frames, shape)
+
+    def filtered(self) -> Separated:
+        """Return the whole chunk, separated."""
+        if len(self.frames) == self.shape[3]:
+            return self.separator.filter(self.estimate)
+        images, log_likelihood = np.zeros(self.shape, np.complex64), np.empty(0)
+        masks = np.zeros(images[:, 0].shape, np.float32)
+        if len(self.frames):
+            images[..., self.frames], masks[..., self.frames], log_likelihood = self.separator.filter(
+                self.estimate
+            )
         return Separated(images, masks, log_likelihood)
-
-    return with_silence
 
 
 def renumbered(warning: str, places: Sequence[int]) -> str:

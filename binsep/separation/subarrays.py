@@ -24,7 +24,7 @@ from binsep.separation.chunks import CHUNK_SECONDS
 from binsep.separation.enhancement import Enhancement
 from binsep.separation.methods import Method
 from binsep.separation.presence import Presence
-from binsep.separation.separator import Separated, own_spectra, prepare_sounding, renumbered, survey_chunk
+from binsep.separation.separator import Separated, Sounding, own_spectra, renumbered, survey_chunk
 from binsep.support.limits import MAX_SOURCES
 
 KEPT = 4  # frames from one whose levels are kept to the next
@@ -34,6 +34,9 @@ GAP = 0.5  # seconds between two frames, within which a survey has no break
 LINKING_CHUNKS = 12  # the fewest in which a later subarray is surveyed, so that it hears everyone
 LEAST_KNOWN = 0.5  # seconds of turns that name a talker
 NEWCOMER = 0.5  # the most of a new talker's time that earlier subarrays may have heard
+
+# Spectra, and the index, the estimate, the level and the frames of each subarray that serves in them.
+_Estimates = tuple[np.ndarray, list[tuple[int, Sounding, float, np.ndarray]]]
 
 
 class _Seen(NamedTuple):
@@ -260,36 +263,32 @@ class SubarrayOutputs:
         separator, places = self.parts[0]
         return tuple(renumbered(warning, places) for warning in separator.warnings)
 
-    def prepare(
+    def estimate(
         self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray
-    ) -> Callable[[], Separated]:
-        """Estimate the masks of each subarray that serves in a chunk, and return the call that filters."""
-        presence, started = self.presence, []
-        serving, whole = presence.serving(times), presence.whole(times)
-        for index, (separator, places) in enumerate(self.parts):
+    ) -> _Estimates:
+        """Estimate the masks of each subarray that serves in a chunk."""
+        parts, serving, whole = [], self.presence.serving(times), self.presence.whole(times)
+        for index, (separator, _) in enumerate(self.parts):
             if len(frames := np.flatnonzero(serving == index)):
-                channels = presence.subarrays[index]
-                own, level = own_spectra(spectra, channels, whole[index])
-                separate = prepare_sounding(separator, chunk, own, frequencies, times)
-                started.append((separate, level, channels, places, frames))
+                own, level = own_spectra(spectra, self.presence.subarrays[index], whole[index])
+                parts.append((index, Sounding.of(separator, chunk, own, frequencies, times), level, frames))
+        return spectra, parts
 
-        def finish() -> Separated:
-            images, log_likelihoods = np.zeros((self.count, *spectra.shape), np.complex64), [np.empty(0)]
-            masks = np.zeros((self.count, *spectra.shape[1:]), np.float32)
-            while started:
-                separate, level, channels, places, frames = started.pop()
-                own, shares, log_likelihood = separate()
-                log_likelihoods.append(log_likelihood)
-                for place, image, share in zip(places, own, shares[..., frames], strict=False):
-                    masks[place][:, frames] += share
-                    for channel, recorded in enumerate(
-                        spectra
-                    ):  # the others, where they sound, follow the mask
-                        images[place, channel][:, frames] += (
-                            level * image[channels.index(channel)][:, frames]
-                            if channel in channels
-                            else share * recorded[:, frames]
-                        )
-            return Separated(images, masks, max(log_likelihoods, key=len))
-
-        return finish
+    def filter(self, estimate: _Estimates) -> Separated:
+        """Filter each subarray in its frames. The other channels, where they sound, follow its masks."""
+        spectra, parts = estimate
+        images, log_likelihoods = np.zeros((self.count, *spectra.shape), np.complex64), [np.empty(0)]
+        masks = np.zeros((self.count, *spectra.shape[1:]), np.float32)
+        while parts:
+            index, part, level, frames = parts.pop()
+            channels, (own, shares, log_likelihood) = self.presence.subarrays[index], part.filtered()
+            log_likelihoods.append(log_likelihood)
+            for place, image, share in zip(self.parts[index][1], own, shares[..., frames], strict=False):
+                masks[place][:, frames] += share
+                for channel, recorded in enumerate(spectra):
+                    images[place, channel][:, frames] += (
+                        level * image[channels.index(channel)][:, frames]
+                        if channel in channels
+                        else share * recorded[:, frames]
+                    )
+        return Separated(images, masks, max(log_likelihoods, key=len))

@@ -1,26 +1,59 @@
 """The first pass: check every sample, look for recorders' faults, and show every chunk to the method."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from binsep.audio import checks
 from binsep.audio.bleed import Groups
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, centred, normalised
-from binsep.audio.faults.inspection import STEREO, Evidence, Faults, diagnose, examine
+from binsep.audio.faults.inspection import STEREO, Evidence, Faults, examine
 from binsep.audio.faults.mending import MendedRecording
 from binsep.audio.stft import Framing
+from binsep.diarisation.spans import NEVER
 from binsep.results import Progress
-from binsep.separation.auto import Auto
 from binsep.separation.chunks import Recording, plan_chunks
-from binsep.separation.separator import Surveyor, survey_chunk
+from binsep.separation.followers import Follower
+from binsep.separation.presence import Presence
+from binsep.separation.screening import Screened
+from binsep.separation.separator import Separator, Surveyor, survey_chunk
 from binsep.support.threads import as_they_come, free_threads
 
 SURVEYED_AT_ONCE = 4  # chunks: each takes its own memory
 SURVEYED_IN_TURN = 4  # by each thread, between two reports of progress
+
+
+class Surveyed(NamedTuple):
+    """What the first pass leaves for the second.
+
+    Attributes:
+        usable, mended: The channels that were chosen, and those with their faults.
+        separator: The second pass.
+        followers: The channels that only follow the microphones.
+        presences: The groups of channels of which any is absent at times.
+        speechless: `(spans, 2)` seconds in which nobody speaks, as far as that is known.
+        diarised: Whether talkers were followed through time. If so their levels are read from the outputs.
+    """
+
+    usable: Screened
+    mended: MendedRecording
+    separator: Separator
+    followers: Sequence[Follower] = ()
+    presences: Sequence[tuple[tuple[int, ...], Presence]] = ()
+    speechless: np.ndarray = NEVER
+    diarised: bool = False
+
+    @property
+    def warnings(self) -> list[str]:
+        """Which channels were left out, and what is wrong with the others."""
+        usable, faults = self.usable, self.mended.faults
+        if len(set(usable.choice.kept)) == 1:  # that its twin is like it is no news
+            faults = replace(faults, one_signal=None)
+        told = usable.choice.warnings + faults.warnings(usable.rate, usable.names, usable.choice.groups)
+        return list(dict.fromkeys(told))
 
 
 def batches(count: int, size: int) -> list[range]:
@@ -28,52 +61,25 @@ def batches(count: int, size: int) -> list[range]:
     return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
 
-def survey_and_mend(
+def as_recorded(recording: Recording) -> MendedRecording:
+    """Return a recording whose rate and length are within the limits, with nothing mended."""
+    rate = checks.checked_rate(recording.rate)
+    checks.check_length(recording.length, rate)
+    return MendedRecording(recording.read, rate, recording.length, Faults(), recording.channels)
+
+
+def survey(
     recording: Recording,
     surveyor: Surveyor,
     progress: Progress | None = None,
+    channels: checks.ChannelCheck | None = None,
+    evidence: list[Evidence] | None = None,
     groups: Groups = STEREO,
-    arranged: Callable[[MendedRecording], Surveyor] | None = None,
-) -> tuple[list[Any], MendedRecording]:
-    """Return a method's findings, and the recording that they are of: `auto` surveys again if it mends it.
-
-    `groups` are the channels that share sound, and `arranged` returns the method as it suits a recording.
-    """
-    rate, length = checks.checked_rate(recording.rate), recording.length
-    checks.check_length(length, rate)
-    mended = MendedRecording(recording.read, rate, length, Faults(), recording.channels)
-    channels = checks.ChannelCheck(rate) if recording.channels == 2 else None  # more have been screened
-    evidence = list[Evidence]() if isinstance(surveyor, Auto) else None
-
-    def survey(channels: checks.ChannelCheck | None, evidence: list[Evidence] | None) -> list[Any]:
-        return _survey(
-            mended, arranged(mended) if arranged else surveyor, progress, groups, channels, evidence
-        )
-
-    findings = survey(channels, evidence)
-    if channels:
-        channels.finish(may_be_mono=isinstance(surveyor, Auto))
-    if evidence and isinstance(surveyor, Auto):
-        evidence.sort(key=lambda chunk: chunk.span)
-        mended = replace(
-            mended, faults=surveyor.wanted(diagnose(evidence, recording.read, rate, length, groups))
-        )
-    del evidence
-    if mended.faults.need_mending:
-        findings.clear()
-        findings = survey(None, None)
-    return findings, mended
-
-
-def _survey(
-    recording: Recording,
-    surveyor: Surveyor,
-    progress: Progress | None,
-    groups: Groups,
-    channels: checks.ChannelCheck | None,
-    evidence: list[Evidence] | None,
 ) -> list[Any]:
-    """Return the findings of one pass, which also fills `channels` and `evidence`."""
+    """Return the findings of one pass, which also fills `channels`, and the `evidence` of faults.
+
+    `groups` are the channels that share sound.
+    """
     rate = int(recording.rate)
     framing = Framing.for_rate(rate, surveyor.survey_window)
     frequencies, chunks = framing.frequencies(rate), plan_chunks(recording, framing)
@@ -105,3 +111,12 @@ def _survey(
         if progress:
             progress("locating", chunks[batch[-1]].stop / recording.length)
     return findings
+
+
+def survey_pair(usable: Screened, surveyor: Surveyor, progress: Progress | None) -> Surveyed:
+    """Survey two channels as they were recorded, as the published methods do."""
+    recording = as_recorded(usable)
+    channels = checks.ChannelCheck(recording.rate)
+    findings = survey(recording, surveyor, progress, channels)
+    channels.finish()
+    return Surveyed(usable, recording, surveyor.conclude(findings))

@@ -17,7 +17,7 @@ from binsep import revise, separate_file
 from binsep.audio.resampling import resample
 from binsep.cli.separate_display import Display
 from binsep.files import load_separation
-from binsep.separation.passes import Stream
+from binsep.separation.stream import Stream
 from tests.audio.forms import encoded
 from tests.files.material import (
     EXAMPLE,

@@ -7,10 +7,11 @@ from binsep.audio.conditioning import centred, normalised
 from binsep.audio.envelopes import total_power
 from binsep.audio.stft import Framing
 from binsep.diarisation.room import asymmetry, ringing
+from binsep.separation.arranging import survey_and_mend
 from binsep.separation.auto import Auto
 from binsep.separation.chunks import ArrayRecording
 from binsep.separation.methods import configure
-from binsep.separation.surveying import survey_and_mend
+from binsep.separation.screening import screened
 from tests.voices import RATE, scene
 
 
@@ -30,7 +31,7 @@ def test_a_room_rings_on_and_noise_does_not(snr):
 
 def room_of(mixture):
     auto = Auto(configure())
-    return auto.diariser.room(survey_and_mend(ArrayRecording(mixture, RATE), auto)[0])
+    return auto.diariser.room(survey_and_mend(screened(ArrayRecording(mixture, RATE), auto.method), auto)[0])
 
 
 def centred_chords(seconds, level):

@@ -16,10 +16,11 @@ from binsep.diarisation.hearing import Heard
 from binsep.diarisation.likeness import Likeness, Verdict
 from binsep.diarisation.observation import Observation
 from binsep.diarisation.segments import Segments, in_steps, segments_of
+from binsep.separation.arranging import survey_and_mend
 from binsep.separation.auto import ROOM_WINDOW, Auto
 from binsep.separation.chunks import ArrayRecording
 from binsep.separation.methods import configure
-from binsep.separation.surveying import survey_and_mend
+from binsep.separation.screening import screened
 from binsep.support.limits import MAX_SOURCES
 from experiments.fitting.scenes import FittingScene, draw_scene
 
@@ -73,7 +74,7 @@ def example_of(scene: FittingScene) -> Example:
     levels = np.array([total_power(framing.analyse(part.T, bins)) for part in parts])
     labeller = _Labeller(levels / (levels.sum(axis=0) + 1e-20), framing.hop / scene.rate)
     auto = Auto(configure(), Diariser(describe=labeller, judge=_no_verdict))
-    survey_and_mend(ArrayRecording(scene.mixture, scene.rate), auto)
+    survey_and_mend(screened(ArrayRecording(scene.mixture, scene.rate), auto.method), auto)
     return Example([labeller.chunks[chunk] for chunk in sorted(labeller.chunks)], scene.tags)
 
 
