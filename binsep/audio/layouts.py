@@ -6,7 +6,7 @@ Unlabelled, one of three, six, seven or eight is taken for an LFE, which a downm
 import struct
 from pathlib import Path
 
-from binsep.audio.chunks import append_chunks, chunks
+from binsep.audio.riff import append_chunks, chunks
 
 MASKS = {3: 0x007, 6: 0x707, 7: 0x637, 8: 0x737}  # WAV's bits for 3.0, 6.0, 7.0 and an octagon
 

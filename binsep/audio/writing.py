@@ -15,7 +15,7 @@ from binsep.audio.decoders import decoder_for
 from binsep.audio.layouts import FLAC_PLACEHOLDER, MASKS, write_layout
 from binsep.errors import BinsepError, InputError
 
-_LARGEST_RIFF = 2**32 - 2**15  # bytes of samples that leave room for a header and a slate in a 32-bit size
+_LARGEST_RIFF = 2**32 - 2**15  # bytes of samples that leave room for a header and BWF chunks in a 32-bit size
 _BLOCK_SAMPLES = 2**15  # the Vorbis encoder keeps a whole write on the stack
 FULL_SCALE = 10 ** (-0.1 / 20)
 _LOSSY_CEILING = 10 ** (-1 / 20)  # decoded peaks overshoot the encoded ones

@@ -91,7 +91,7 @@ def command(
     This is not a medical device.
     """
     from binsep.cli.live_run import run, show_devices
-    from binsep.live.request import Request
+    from binsep.online.io.request import Request
 
     if devices:
         return show_devices()

@@ -12,8 +12,8 @@ from rich.text import Text
 
 from binsep.audio.directions import describe_azimuth, describe_place
 from binsep.cli.terminal import console
-from binsep.live.card import Microphones
-from binsep.live.session import Session
+from binsep.online.io.card import Microphones
+from binsep.online.io.session import Session
 from binsep.online.separator import OnlineTalker
 
 _REFRESH_SECONDS = 0.1

@@ -13,9 +13,9 @@ from rich.table import Column, Table
 from binsep.cli.live_display import Meters, describe_end, describe_start
 from binsep.cli.terminal import console, printable, say
 from binsep.errors import InputError
-from binsep.live.card import devices
-from binsep.live.request import Request
-from binsep.live.session import Session
+from binsep.online.io.card import devices
+from binsep.online.io.request import Request
+from binsep.online.io.session import Session
 from binsep.support.compiled import announcing_compilation
 
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]

@@ -12,7 +12,6 @@ from functools import partial
 from pathlib import Path
 
 from binsep.audio.reading import STANDARD_INPUT
-from binsep.audio.recording import recording_name
 from binsep.cli.separate_display import Display, Row, describe, show_batch, show_separation
 from binsep.errors import InputError
 from binsep.files.batch import is_one_recording, plan
@@ -21,6 +20,7 @@ from binsep.files.names import RECORD, default_folder, recording_ids
 from binsep.files.record import SavedSeparation
 from binsep.files.request import Request
 from binsep.files.separating import Job, run
+from binsep.recorders.recording import recording_name
 from binsep.results import Progress
 from binsep.support.jobs import run_jobs
 from binsep.support.memory import return_large_arrays

@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 
 from binsep.audio.envelopes import total_power
+from binsep.diarisation.diffuseness import diffuseness
 from binsep.diarisation.features import View, weigh_views
 from binsep.diarisation.observation import DRY_LOADING, STRIDE, Observation, diffuse_of, find_onsets
 from binsep.diarisation.pairs import at_pair, pairs_of
 from binsep.diarisation.pruning import ChunkModel, prune
-from binsep.diarisation.room import roominess
 from binsep.engine.cacgmm import Expectation, Trainer, Units, maximise
 from binsep.engine.multichannel import matrices
 from binsep.engine.tdoa import class_delays
@@ -31,7 +31,7 @@ def observe_all(spectra: np.ndarray, pairs: Sequence[Observation]) -> Observatio
     onsets = np.ascontiguousarray(find_onsets(level, frequencies)[:, ::STRIDE])
     units = Units.observe(spectra[..., ::STRIDE], frequencies, onsets * onsets * onsets)
     diffuse = matrices.as_covariances(
-        diffuse_of(units, onsets), DRY_LOADING * (1 - roominess([roomiest.incoherence]))
+        diffuse_of(units, onsets), DRY_LOADING * (1 - diffuseness([roomiest.incoherence]))
     )
     return replace(
         roomiest,

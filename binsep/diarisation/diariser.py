@@ -7,6 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from binsep.diarisation.array_survey import fit_all, observe_all, views_of
+from binsep.diarisation.diffuseness import (
+    Parts,
+    diffuseness,
+    dry_spans,
+    foreign,
+    reverberance,
+    weighted_quantile,
+)
 from binsep.diarisation.features import View
 from binsep.diarisation.guidance import Turns
 from binsep.diarisation.halving import halved, may_be_two
@@ -19,13 +27,12 @@ from binsep.diarisation.observation import Observation, observe
 from binsep.diarisation.pairs import pairs_of
 from binsep.diarisation.pruning import TRAINER, ChunkModel, prune
 from binsep.diarisation.result import Diarisation, Room
-from binsep.diarisation.room import Parts, dry_spans, foreign, ringing, roominess, weighted_quantile
 from binsep.diarisation.seeds import at_delays, delay_seeds, in_each_channel, pan_seeds, segment_seeds
 from binsep.diarisation.segments import Segments, class_traits, segments_of
 from binsep.diarisation.tracks import Sounds
 from binsep.engine.cacgmm import Trainer, as_covariances
 from binsep.engine.hermitian import IDENTITY
-from binsep.refinement.echo import Echo, cancel_echoes, find_echoes, share_no_sound, usual_echoes
+from binsep.enhancement.echo import Echo, cancel_echoes, find_echoes, share_no_sound, usual_echoes
 from binsep.support.threads import in_parallel
 
 
@@ -68,7 +75,7 @@ class Diariser:
         crowded: Says if two halves of a chunk's speech are worth trying in place of its classes.
         describe: Cuts the classes into segments.
         judge: The pair network.
-        roominess: Grades the chunks' incoherence, from no room to all room.
+        diffuseness: Grades the chunks' incoherence, from no room to all room.
     """
 
     seeders: tuple[Callable[[Observation, int], np.ndarray], ...] = (delay_seeds, pan_seeds, segment_seeds)
@@ -76,7 +83,7 @@ class Diariser:
     crowded: Callable[[Sounds, int | None], bool] = may_be_two
     describe: Callable[..., Segments] = segments_of
     judge: Judge = judge
-    roominess: Callable[[list[float]], float] = roominess
+    diffuseness: Callable[[list[float]], float] = diffuseness
 
     def survey(
         self,
@@ -102,7 +109,11 @@ class Diariser:
 
         heard, sounds = sounds_of(model, views, 0)
         # Only a room can part two people in one direction.
-        if len(views) == 1 and self.roominess([seen.incoherence]) and self.crowded(sounds, search.n_sources):
+        if (
+            len(views) == 1
+            and self.diffuseness([seen.incoherence])
+            and self.crowded(sounds, search.n_sources)
+        ):
             model = halved(seen, spectra, model, heard)
             halves = sounds_of(model, [View(seen, model.fit, model.delays)], 2)[1]
             sounds = max(sounds, halves, key=lambda each: each.purity)
@@ -114,7 +125,7 @@ class Diariser:
     ) -> _Proposal:
         """Guess too many classes, and keep those that the others do not explain."""
         seen = observe(spectra, frequencies, times, search.max_delay)
-        dry = self.roominess([seen.driest]) < 1  # as are talkers in one channel each, even with an echo
+        dry = self.diffuseness([seen.driest]) < 1  # as are talkers in one channel each, even with an echo
         echoes = find_echoes(spectra, frequencies) if dry else []
         if echoes:
             spectra = cancel_echoes(spectra, frequencies, echoes)[0]
@@ -153,17 +164,19 @@ class Diariser:
     def room(self, findings: list[Finding]) -> Room:
         """Return the room that the talk shows. Chunks of music or ambience have little say or none."""
         if not findings:
-            return Room(as_covariances(np.tile(IDENTITY, (len(COARSE_BINS), 1))), self.roominess([]), 1.0, ())
+            return Room(
+                as_covariances(np.tile(IDENTITY, (len(COARSE_BINS), 1))), self.diffuseness([]), 1.0, ()
+            )
         incoherences, asymmetries, talk = np.transpose(
             [(finding.incoherence, finding.asymmetry, finding.parts.talk.sum()) for finding in findings]
         )
         roomy = np.where(foreign(incoherences, talk), 0, talk)
-        if not self.roominess([usual := weighted_quantile(incoherences, roomy, 0.5)]):
+        if not self.diffuseness([usual := weighted_quantile(incoherences, roomy, 0.5)]):
             roomy = talk
         return Room(
             as_covariances(np.average([finding.diffuse for finding in findings], axis=0, weights=roomy)),
-            self.roominess([usual]),
-            ringing([weighted_quantile(asymmetries, roomy, 0.5)]),
+            self.diffuseness([usual]),
+            reverberance([weighted_quantile(asymmetries, roomy, 0.5)]),
             tuple(usual_echoes([echo for finding in findings for echo in finding.echoes])),
             dry_spans([finding.parts for finding in findings], usual),
         )

@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
+from binsep.audio.spans import distances, in_words, moments
 from binsep.diarisation.guidance import Turns
 from binsep.diarisation.local_sources import likeness_in_place
 from binsep.diarisation.result import Track
-from binsep.diarisation.spans import distances, in_words, moments
 
 AT_ONCE, CLOSE = 0.25, 0.85  # the share of someone's speech that overlaps another's, and likeness in place
 UNDER_A_LABEL, COVERED_SECONDS = 0.5, 2.0  # of someone's speech that must lie in another's turns alone

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from binsep.audio.levels import windowed_sum
+from binsep.diarisation.diffuseness import diffuseness
 from binsep.diarisation.observation import PANS, Observation
-from binsep.diarisation.room import roominess
 from binsep.diarisation.seeds import DELAY_CHANCE, DELAY_MARGIN
 from binsep.engine.cacgmm import Expectation
 from binsep.engine.hermitian import whitened
@@ -62,7 +62,7 @@ def weigh_views(seen: Observation, views: Sequence[View]) -> tuple[np.ndarray, d
     )
     focus = np.max([np.einsum("fkp,fkp,fk->k", own, own, occupancy) for own in points], axis=0)
     features["focus"] = focus / occupancy.sum(axis=0)
-    return alike, features | {"distinct": _distinctness(features, roominess([seen.incoherence]))}
+    return alike, features | {"distinct": _distinctness(features, diffuseness([seen.incoherence]))}
 
 
 def _live(views: Sequence[View]) -> np.ndarray:

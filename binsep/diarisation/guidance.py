@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from binsep.audio.faults.spans import bridged
+from binsep.audio.spans import bridged, distances
 from binsep.diarisation.segments import Segments
-from binsep.diarisation.spans import distances
 from binsep.results import Turn
 
 ROUGH = 0.25  # seconds by which an edge may be out

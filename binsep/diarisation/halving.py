@@ -10,16 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from binsep.audio.levels import smooth, windowed_sum
+from binsep.diarisation.diffuseness import diffuseness, reverberance
 from binsep.diarisation.features import weigh_classes
 from binsep.diarisation.hearing import Heard
 from binsep.diarisation.observation import STRIDE, Observation
 from binsep.diarisation.pruning import ChunkModel
-from binsep.diarisation.room import ringing, roominess
 from binsep.diarisation.tracks import Sounds
 from binsep.engine.cacgmm import Trainer, Training, Units
 from binsep.engine.hermitian import as_covariances, delayed
 from binsep.engine.tdoa import class_delays
-from binsep.refinement.dereverberation import dereverberate, taps_for
+from binsep.enhancement.dereverberation import dereverberate, taps_for
 
 PURE = 0.9  # the purity from which no other classes are worth the time
 LIKELY = 0.25  # the probability of two talkers from which they are
@@ -40,7 +40,7 @@ def halved(seen: Observation, spectra: np.ndarray, model: ChunkModel, heard: Hea
     """Return the model of `(2, freqs, frames)` spectra whose first two classes stand for all the speech."""
     units, speech = seen.units, np.average(heard.speech, axis=1, weights=heard.amounts)
     crowded = np.flatnonzero(speech >= min(0.5, speech.max()))
-    if amount := roominess([seen.incoherence]) * ringing([seen.asymmetry]):
+    if amount := diffuseness([seen.incoherence]) * reverberance([seen.asymmetry]):
         drier = dereverberate(spectra, passes=1, taps=taps_for(spectra.shape[2]) / 2, amount=amount)
         units = replace(
             Units.observe(drier[..., ::STRIDE], units.frequencies, seen.onsets), weights=units.weights

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.special import expit
 
+from binsep.audio.spans import NEVER
 from binsep.diarisation.casting import cast
 from binsep.diarisation.doubts import doubts_about, poorly_parted
 from binsep.diarisation.guidance import Turns
@@ -14,7 +15,6 @@ from binsep.diarisation.linking import WINDOW, Linker
 from binsep.diarisation.result import Diarisation, Room, Track
 from binsep.diarisation.seating import best_view, seating_order
 from binsep.diarisation.segments import Segments
-from binsep.diarisation.spans import NEVER
 from binsep.diarisation.tracks import Sounds, speechless_spans, tracks_of
 
 BEST_CONFIDENCE, SUSPECT_CONFIDENCE = 0.99, 0.4

@@ -10,12 +10,12 @@ import numpy as np
 
 from binsep.audio.envelopes import exponential_average, total_power
 from binsep.audio.levels import noise_floor, power, smooth, windowed_sum
-from binsep.diarisation import room
-from binsep.diarisation.phat import cross_correlation
+from binsep.diarisation import diffuseness as room
 from binsep.engine.cacgmm import Units, as_covariances, expect
 from binsep.engine.hermitian import IDENTITY
 from binsep.engine.multichannel import matrices
 from binsep.engine.parameters import DELAY_STEP
+from binsep.engine.phat import cross_correlation
 from binsep.support.threads import in_parallel
 
 LOWEST_FREQUENCY = 75.0  # Hz: below lie hum and handling noise
@@ -140,13 +140,13 @@ def _room(
         frames = room.frames_of(own, len(times))
         its_diffuse = diffuse_of(units, onsets, frames[::STRIDE])
         its_own = room.incoherence(room.spreads(spectra.compress(frames, axis=2), frequencies, its_diffuse))
-        if room.roominess([its_own]):
+        if room.diffuseness([its_own]):
             diffuse, measured = its_diffuse, its_own
             parts = room.in_parts(room.spreads(spectra, frequencies, diffuse), parts.talk, times)
     frames = room.frames_of(room.talking(parts, own | (measured == driest)), len(times))
     if not frames.all():
         spectra, level = spectra.compress(frames, axis=2), level.compress(frames, axis=1)
-    loaded = as_covariances(diffuse, 1e-6 + DRY_LOADING * (1 - room.roominess([measured])))
+    loaded = as_covariances(diffuse, 1e-6 + DRY_LOADING * (1 - room.diffuseness([measured])))
     return loaded, measured, room.asymmetry(spectra, level, frequencies), parts, driest
 
 

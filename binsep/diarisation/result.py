@@ -7,14 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from binsep.audio.faults.spans import bridged
+from binsep.audio.spans import ALWAYS, NEVER, bridged
 from binsep.diarisation.guidance import Turns
 from binsep.diarisation.local_sources import LocalSource, weighted_medians
 from binsep.diarisation.pairs import pairs_of
-from binsep.diarisation.spans import ALWAYS, NEVER
 from binsep.engine.cues import MAX_ILD
 from binsep.engine.multichannel.matrices import channels_of
-from binsep.refinement.echo import Echo
+from binsep.enhancement.echo import Echo
 from binsep.results import Talkers
 
 HALF_HOP = 0.011  # seconds by which a frame of the survey reaches beyond its centre
@@ -101,15 +100,15 @@ class Room:
 
     Attributes:
         diffuse: `(len(COARSE_BINS), channels²)` spatial covariance of sound from everywhere.
-        roominess: From 0 to 1: how much reverberation and noise there is.
-        ringing: From 0 to 1: how much of that is reverberation, which WPE can predict.
+        diffuseness: From 0 to 1: how much reverberation and noise there is.
+        reverberance: From 0 to 1: how much of that is reverberation, which WPE can predict.
         echoes: The channels that repeat the other one much later.
         dry_spans: The first and the last second of each part that lacks the room, as a jingle does.
     """
 
     diffuse: np.ndarray
-    roominess: float
-    ringing: float
+    diffuseness: float
+    reverberance: float
     echoes: tuple[Echo, ...]
     dry_spans: tuple[tuple[float, float], ...] = ()
 

@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 
 from binsep.audio.levels import windowed_sum
+from binsep.diarisation.diffuseness import aperture
 from binsep.diarisation.features import View
 from binsep.diarisation.hearing import Heard
 from binsep.diarisation.observation import Observation
-from binsep.diarisation.room import aperture
 from binsep.engine.hermitian import whitened
 from binsep.engine.tdoa import best_delays
 

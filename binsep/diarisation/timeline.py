@@ -5,8 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from binsep.audio.conditioning import SPEECH_BAND
-from binsep.audio.faults.spans import within
-from binsep.diarisation.spans import NEVER
+from binsep.audio.spans import NEVER, within
 from binsep.diarisation.turns import find_turns
 from binsep.engine.tdoa import best_delays
 from binsep.results import Places, Turn

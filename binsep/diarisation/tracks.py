@@ -8,14 +8,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import expit
 
-from binsep.audio.faults.spans import bridged
+from binsep.audio.spans import NEVER, bridged, distances
 from binsep.diarisation.casting import NOISE, Cast
 from binsep.diarisation.guidance import Turns
 from binsep.diarisation.linking import KEPT, Linker
 from binsep.diarisation.local_sources import LocalSource
 from binsep.diarisation.result import Track
 from binsep.diarisation.segments import Segments
-from binsep.diarisation.spans import NEVER, distances
 
 LEADS = 0.55  # the share of a moment from which a segment is more than what leaks from the others
 SHARED = 1.5  # weight that a talker must lead with, for a part in a class that is mostly somebody else's
@@ -122,7 +121,8 @@ def _classes_held(chunk: Sounds, owners: np.ndarray, sureness: np.ndarray, talke
     at_once = (segments.spans[:, :1] == segments.spans[:, 0]) & (owners[:, None] == owners)
     leads = segments.shares > LEADS
     counted = np.array([np.ones(len(owners)), sureness, leads, leads & (at_once.sum(axis=1) == 1)])
-    np.add.at(totals, (slice(None), owners, segments.classes[:, 1]), counted * segments.weights)
+    for total, share in zip(totals, counted, strict=True):
+        np.add.at(total, (owners, segments.classes[:, 1]), share * segments.weights)
     (weights, sure, leading, alone), whole = totals[:, :-1], totals[0].sum(axis=0)
     best = weights.max(axis=1, keepdims=True)
     is_own = (sure > PURE * whole) & ((weights > FAINT * best) | (leading > BRIEF))

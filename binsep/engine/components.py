@@ -8,8 +8,8 @@ step sums their moments.
 import numpy as np
 
 from binsep.engine.elementary import LOG2_E, OCTAVE, exp2, scaled
+from binsep.engine.lanes import WIDTH, Lanes, filled, load, rounded, store, summed
 from binsep.support.compiled import helper
-from binsep.support.lanes import WIDTH, Lanes, filled, load, rounded, store, summed
 
 f32 = np.float32
 

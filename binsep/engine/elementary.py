@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from binsep.engine.lanes import Lanes, as_floats, bits_of, from_bits, larger, truncated
 from binsep.support.compiled import helper
-from binsep.support.lanes import Lanes, as_floats, bits_of, from_bits, larger, truncated
 
 f32 = np.float32
 

@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from binsep.engine.atomics import advance, give_way
 from binsep.engine.config import BINAURAL_ITERATIONS, EngineConfig
 from binsep.engine.cues import Cues
 from binsep.engine.kernels import Estimates, Model, Observed, Scratch, fit_row, prepare, scratch_for
@@ -25,7 +26,6 @@ from binsep.engine.updates import (
     update_classes,
     update_components,
 )
-from binsep.support.atomics import advance, give_way
 from binsep.support.compiled import bare_kernel
 from binsep.support.threads import core_count, free_threads, in_parallel
 

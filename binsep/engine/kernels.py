@@ -19,6 +19,7 @@ from binsep.engine.components import (
 )
 from binsep.engine.components import IPD_VARIANCE_FLOOR as IPD_VARIANCE_FLOOR
 from binsep.engine.elementary import LOG2_E, exp2, log2, scaled
+from binsep.engine.lanes import WIDTH, aligned_zeros, any_below, filled, larger, load, padded, store, summed
 from binsep.engine.table import (
     DEEPEST,
     FEWEST,
@@ -31,7 +32,6 @@ from binsep.engine.table import (
     tables_for,
 )
 from binsep.support.compiled import bare_kernel, helper
-from binsep.support.lanes import WIDTH, aligned_zeros, any_below, filled, larger, load, padded, store, summed
 
 f32 = np.float32
 

@@ -7,9 +7,9 @@ import numpy as np
 from binsep.engine.config import BINAURAL_ITERATIONS, EngineConfig
 from binsep.engine.cues import Cues
 from binsep.engine.kernels import ipd_terms, scratch_for
+from binsep.engine.lanes import padded
 from binsep.engine.packing import PRIOR_FLOOR, packed_cues, packed_model
 from binsep.engine.parameters import Parameters
-from binsep.support.lanes import padded
 
 CUES = ("ipd", "ild", "mixing_vector")
 

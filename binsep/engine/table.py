@@ -12,11 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from binsep.engine.cells import gather, load_pairs, scatter, store_pairs
 from binsep.engine.components import CENTRE, EXCESS, HEIGHT, RADIANS, SCALE, TURN
 from binsep.engine.elementary import LOG2_E, OCTAVE, exp2, scaled
-from binsep.support.cells import gather, load_pairs, scatter, store_pairs
-from binsep.support.compiled import helper
-from binsep.support.lanes import (
+from binsep.engine.lanes import (
     WIDTH,
     aligned_zeros,
     as_floats,
@@ -29,6 +28,7 @@ from binsep.support.lanes import (
     summed,
     truncated,
 )
+from binsep.support.compiled import helper
 
 f32 = np.float32
 
@@ -142,9 +142,9 @@ def sum_table_moments(
         weights, blends = load(factors, (t,)) * load(gains, (t,)), load(tables.blends, (t,))
         scatter(tables.pairs, tables.cells, t, weights * (1 - blends), weights * blends)
     below, above = load_pairs(tables.pairs)
-    tallies = below + rolled(above, 1)
-    store(tables.pairs, (0,), tallies)  # in memory, since the loop has no registers for them
-    store(tables.pairs, (TABLE_SIZE,), rolled(tallies, 1) - tallies)
+    counts = below + rolled(above, 1)
+    store(tables.pairs, (0,), counts)  # in memory, since the loop has no registers for them
+    store(tables.pairs, (TABLE_SIZE,), rolled(counts, 1) - counts)
     for p in range(len(components)):
         k = components[p]
         shift = np.uint32(tables.shifts[k])

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 
 from binsep.audio.channels import in_stereo
-from binsep.audio.recording import FileRecording
 from binsep.audio.writing import FLOAT_WAV
 from binsep.files.destination import Destination
 from binsep.files.names import mixture_name
 from binsep.files.request import Request
 from binsep.files.tracks import Draft, output_size
+from binsep.recorders.recording import FileRecording
 from binsep.results import Block
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from binsep.audio.recorders import Alignment
+from binsep.recorders.alignment import Alignment
 
 
 @dataclass(frozen=True)

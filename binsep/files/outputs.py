@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from binsep.audio.conditioning import extended
-from binsep.audio.recording import FileRecording
 from binsep.files.destination import Destination
 from binsep.files.labels import Conversation, write_labels
 from binsep.files.masks import writing_masks
@@ -19,6 +18,7 @@ from binsep.files.mixture import MixtureFile
 from binsep.files.names import MASKS, mixture_name, numbered_talkers
 from binsep.files.request import Request
 from binsep.files.tracks import Tracks
+from binsep.recorders.recording import FileRecording
 from binsep.results import Block, Turn
 from binsep.support.filenames import as_text
 

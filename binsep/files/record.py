@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from binsep.audio.recorders import Alignment
 from binsep.errors import InputError
 from binsep.files.fingerprints import location_of
 from binsep.files.multitrack import Multitrack
 from binsep.files.names import RECORD, check_talkers, is_result_name, numbered_talkers, without_names
 from binsep.files.typed_json import plain, readable, typed
+from binsep.recorders.alignment import Alignment
 from binsep.results import Places, Turn
 
 FORMAT_VERSION = 5

@@ -12,10 +12,10 @@ import numpy as np
 
 from binsep.audio.checks import checked_rate
 from binsep.audio.reading import naming
-from binsep.audio.recording import FileRecording, Selection, check_channels
 from binsep.audio.writing import FORMATS, AudioFormat
 from binsep.errors import InputError
 from binsep.files.names import LABELS, MASKS, RECORD, REPORT, REPORT_MIXTURE, check_talkers, mixture_name
+from binsep.recorders.recording import FileRecording, Selection, check_channels
 from binsep.separation.known_turns import KnownTurns, Labels
 from binsep.support.extras import require
 from binsep.support.limits import MIN_SECONDS

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from binsep.audio.reading import STANDARD_INPUT, naming
-from binsep.audio.recording import FileRecording, open_recording
 from binsep.errors import BinsepError, BinsepWarning, InputError
 from binsep.files.completeness import inspect, was_edited
 from binsep.files.destination import Destination, claim
@@ -31,6 +30,7 @@ from binsep.files.request import Request
 from binsep.files.sealing import draft_record, shareable, without_paths
 from binsep.files.timing import rounded_turns, thinned_places
 from binsep.files.tracks import output_size
+from binsep.recorders.recording import FileRecording, open_recording
 from binsep.results import Block, Progress
 from binsep.separation.known_turns import GivenTurns, KnownTurns, checked_labels
 from binsep.support.filenames import as_text

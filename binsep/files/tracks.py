@@ -1,4 +1,4 @@
-"""The sound files of a separation: drafted as floats, then given their channel, gain, format and slate."""
+"""The sound files of a separation: drafted as floats, then given their channel, gain, format and timecode."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -10,15 +10,15 @@ import numpy as np
 from binsep.audio.channels import average_cancels, best_channels, with_stand_ins
 from binsep.audio.decoders import decoder_for
 from binsep.audio.loudness import gain_to
-from binsep.audio.muting import muted_samples
-from binsep.audio.recording import FileRecording
 from binsep.audio.resampling import Resampler
-from binsep.audio.slate import Slate, write_slate
+from binsep.audio.take_info import TakeInfo, write_take_info
 from binsep.audio.writing import FLOAT_WAV, AudioFormat, AudioWriter, convert
 from binsep.errors import InputError
 from binsep.files.destination import Destination
 from binsep.files.names import RESIDUAL, sound_names
 from binsep.files.request import Request
+from binsep.recorders.muting import muted_samples
+from binsep.recorders.recording import FileRecording
 from binsep.results import Block, Progress
 
 _PIECE = 2**15  # samples worked on at a time, so that no copy of a whole block is made
@@ -187,7 +187,7 @@ class Tracks:
                 progress("encoding", index / len(self.names))
                 convert(draft, final, request.audio_format, shared * gains[index], columns[index])
                 draft.unlink()
-        self._add_slates()
+        self._add_take_infos()
         return Finish(
             float(shared), channels, is_best, None if request.loudness is None else gains[:-1], warnings
         )
@@ -213,18 +213,18 @@ class Tracks:
                 warnings.append(f"{talker} holds too little sound to set its loudness, and was left as it is")
         return gains, warnings
 
-    def _add_slates(self) -> None:
+    def _add_take_infos(self) -> None:
         if self._request.audio_format.container == "WAV":
             channels = self._request.output_channels(self._recording.channels)
             for path, name in zip(self._finals, (*self._talkers, RESIDUAL), strict=True):
-                add_slate(path, self._recording.slate, self.rate, name, channels)
+                add_take_info(path, self._recording.take_info, self.rate, name, channels)
 
 
-def add_slate(path: Path, slate: Slate, rate: int, name: str, channels: int) -> None:
-    """Give a finished WAV file the slate, if there is one, with its channels called after `name`."""
-    if slate:
+def add_take_info(path: Path, take_info: TakeInfo, rate: int, name: str, channels: int) -> None:
+    """Give a finished WAV file its BWF chunks, if there are any, with its channels called after `name`."""
+    if take_info:
         sides = {1: [""], 2: [" L", " R"]}.get(channels) or [f" {number + 1}" for number in range(channels)]
-        write_slate(path, slate, rate, [name + side for side in sides])
+        write_take_info(path, take_info, rate, [name + side for side in sides])
 
 
 def output_size(request: Request, recording: FileRecording) -> tuple[int, int]:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from binsep.diarisation.segments import Segments
-from binsep.online.masks import NO_OUTPUT
+from binsep.online.loop.masks import NO_OUTPUT
 from binsep.online.places import Position
 from binsep.online.sources import Source
 from binsep.online.survey import Answer

@@ -9,10 +9,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from binsep.diarisation.diffuseness import aperture
 from binsep.diarisation.features import UNSHARED
 from binsep.diarisation.local_sources import level_difference
-from binsep.diarisation.room import aperture
-from binsep.online.classes import GARBAGE, Classes
+from binsep.online.loop.classes import GARBAGE, Classes
 
 # Bins that are few enough for NumPy to keep the GIL, which another thread might hold on to.
 SAMPLED = slice(4, None, 5)

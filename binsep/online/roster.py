@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from binsep.online.classes import ANYONE
-from binsep.online.frames import Loop
-from binsep.online.masks import NO_OUTPUT
+from binsep.online.loop.classes import ANYONE
+from binsep.online.loop.frames import Loop
+from binsep.online.loop.masks import NO_OUTPUT
 from binsep.online.people import People
 from binsep.online.places import Scale
 from binsep.online.sources import Positions, Source, absorb, positions_of, start_class
@@ -33,7 +33,7 @@ class Roster:
         for source in self.sources.copy():
             if source in self.sources:
                 self._listen(source, led[source.slot], seconds)
-        if (evidence := self._loops[0].scout.evidence)[0] > self._tuning.evidence_needed:
+        if (evidence := self._loops[0].candidate.evidence)[0] > self._tuning.evidence_needed:
             evidence[0] = 0
             self._start()
         self._publish()
@@ -105,7 +105,7 @@ class Roster:
                 return
 
     def _start(self) -> None:
-        """Make a class of the scout. If there is no room, the source that is least missed gives way."""
+        """Make a class of the candidate. If there is no room, the source that is least missed gives way."""
         slots = set(range(len(self._masks.used) - 2)) - {ANYONE}
         if len(self.sources) == len(slots):
             latest = {each.output: each for each in sorted(self.sources, key=lambda each: each.heard)}

@@ -11,7 +11,7 @@ import numpy as np
 from binsep.audio.checks import checked_audio, checked_rate
 from binsep.diarisation.geometry import Geometry
 from binsep.errors import BinsepWarning, InputError
-from binsep.online.grid import Grid
+from binsep.online.loop.grid import Grid
 from binsep.online.places import Position
 from binsep.online.steering import Steering
 from binsep.online.stream import Stream

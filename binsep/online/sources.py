@@ -1,4 +1,4 @@
-"""The life of a class: started from the scout, joined with another, or ended."""
+"""The life of a class: started from the candidate, joined with another, or ended."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from binsep.engine.hermitian import delayed
-from binsep.online.classes import SCOUT
-from binsep.online.frames import Loop
-from binsep.online.masks import NO_OUTPUT
+from binsep.online.loop.classes import CANDIDATE
+from binsep.online.loop.frames import Loop
+from binsep.online.loop.masks import NO_OUTPUT
 from binsep.online.places import Position
 from binsep.online.tuning import Tuning
 
@@ -58,13 +58,13 @@ def positions_of(loops: Sequence[Loop], slot: int) -> Positions:
 
 
 def start_class(loops: Sequence[Loop], slot: int, now: float, tuning: Tuning) -> Source:
-    """Copy the scout into a class, which starts with the largest weight of any."""
+    """Copy the candidate into a class, which starts with the largest weight of any."""
     for loop in loops:
         classes, facts = loop.classes, loop.classes.facts[slot]
-        classes.sums[slot], classes.estimates[slot] = classes.sums[SCOUT], classes.estimates[SCOUT]
-        facts["changed"], facts["delay"] = True, classes.facts["delay"][SCOUT]
+        classes.sums[slot], classes.estimates[slot] = classes.sums[CANDIDATE], classes.estimates[CANDIDATE]
+        facts["changed"], facts["delay"] = True, classes.facts["delay"][CANDIDATE]
         facts["strength"], facts["bandwidth"] = tuning.prior_strength, tuning.bandwidth
-        loop.scout.cross[:] = 0
+        loop.candidate.cross[:] = 0
     masks = loops[0].masks
     masks.used[slot], masks.turns[slot], masks.past[slot] = True, masks.turns.max(), masks.past.max(axis=0)
     return Source(slot, positions_of(loops, slot), now)

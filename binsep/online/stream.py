@@ -10,8 +10,8 @@ import numpy as np
 from numba import typeof
 
 from binsep.diarisation.seeds import at_delays
-from binsep.online.frames import BOTH, FILTER, LISTEN, Loop, advance, loops_for
-from binsep.online.grid import Grid
+from binsep.online.loop.frames import BOTH, FILTER, LISTEN, Loop, advance, loops_for
+from binsep.online.loop.grid import Grid
 from binsep.online.people import PLAIN
 from binsep.online.roster import Roster
 from binsep.online.sources import Source

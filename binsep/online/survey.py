@@ -23,8 +23,8 @@ from binsep.diarisation.pruning import GARBAGE_LOADING, priors_from
 from binsep.diarisation.segments import Segments, class_traits, segments_of
 from binsep.engine.cacgmm import expect
 from binsep.engine.hermitian import as_covariances, delayed
-from binsep.online.grid import Grid
-from binsep.online.scout import REACH
+from binsep.online.loop.candidate import REACH
+from binsep.online.loop.grid import Grid
 from binsep.separation.auto import ROOM_WINDOW
 from binsep.support.blas import one_blas_thread
 

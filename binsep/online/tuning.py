@@ -52,9 +52,9 @@ class Tuning(NamedTuple):
     inertia: float = 9.5
     staleness: float = 2000.0
     learning_share: float = 0.087
-    # Scout
-    scout_memory: float = 0.11
-    scout_bandwidth: float = 1500.0
+    # Candidate
+    candidate_memory: float = 0.11
+    candidate_bandwidth: float = 1500.0
     evidence_memory: float = 0.18
     evidence_cost: float = 0.8
     evidence_needed: float = 26.0

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from binsep.audio.spans import distances
 from binsep.diarisation.local_sources import LocalSource, likeness_in_place
 from binsep.diarisation.result import Track
-from binsep.diarisation.spans import distances
 
 FADING = (0.15, 0.6)  # seconds from a track's segments, over which it falls idle
 ALIKE, IDLE = (

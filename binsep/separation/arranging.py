@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from binsep.audio.checks import ChannelCheck
-from binsep.audio.faults.inspection import Evidence, diagnose
-from binsep.audio.faults.mending import MendedRecording
-from binsep.diarisation.spans import NEVER
+from binsep.audio.spans import NEVER
+from binsep.recorders.faults.inspection import Evidence, diagnose
+from binsep.recorders.faults.mending import MendedRecording
 from binsep.results import Progress
 from binsep.separation.auto import Auto
-from binsep.separation.enhancement import Enhancement
+from binsep.separation.enhancer import Enhancement
 from binsep.separation.followers import Follower
 from binsep.separation.group_outputs import GroupOutputs
 from binsep.separation.groups import GroupedAuto

@@ -13,13 +13,13 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from binsep.audio.faults.inspection import Faults
 from binsep.diarisation.diariser import Diariser, Finding, Search
 from binsep.diarisation.guidance import Turns
 from binsep.diarisation.result import Diarisation
 from binsep.diarisation.selection import select_by_delay, select_toward
+from binsep.recorders.faults.inspection import Faults
 from binsep.results import Turn
-from binsep.separation.enhancement import Enhancement, Enhancer
+from binsep.separation.enhancer import Enhancement, Enhancer
 from binsep.separation.methods import Method
 
 ROOM_WINDOW, DRY_WINDOW = 0.080, 0.048  # seconds: a long one holds the early reflections
@@ -55,10 +55,10 @@ class Auto:
         """Return the second half, for a diarisation from any source."""
         if self.one_signal:  # then a room leaves the channels alike, and shows only in how it rings on
             diarisation = replace(
-                diarisation, room=replace(diarisation.room, roominess=diarisation.room.ringing)
+                diarisation, room=replace(diarisation.room, diffuseness=diarisation.room.reverberance)
             )
-        if self.method.dereverb and not diarisation.room.roominess:  # the user hears a room
-            diarisation = replace(diarisation, room=replace(diarisation.room, roominess=1.0))
+        if self.method.dereverb and not diarisation.room.diffuseness:  # the user hears a room
+            diarisation = replace(diarisation, room=replace(diarisation.room, diffuseness=1.0))
         return Enhancement(suited(self.method, diarisation), diarisation, self.enhancer)
 
     def given(self, count: int | None, turns: tuple[Turn, ...]) -> Self:
@@ -90,10 +90,10 @@ def suited(method: Method, diarisation: Diarisation) -> Method:
     """Return a method with the options that were not given chosen to suit the room and the microphones."""
     room = diarisation.room
     dry, roomy = (DRY_WINDOW, ROOM_WINDOW) if diarisation.channels == 2 else ARRAY_WINDOWS
-    garbage = method.engine.garbage if "garbage" in method.given else room.roominess > 0
+    garbage = method.engine.garbage if "garbage" in method.given else room.diffuseness > 0
     return replace(
         method,
         engine=replace(method.engine, garbage=garbage),
-        dereverb=method.dereverb if "dereverb" in method.given else room.roominess > 0 or bool(room.echoes),
-        window=dry + room.roominess * (roomy - dry),
+        dereverb=method.dereverb if "dereverb" in method.given else room.diffuseness > 0 or bool(room.echoes),
+        window=dry + room.diffuseness * (roomy - dry),
     )

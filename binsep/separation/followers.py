@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from binsep.audio.conditioning import extended
-from binsep.audio.faults.spans import bridged
-from binsep.audio.multitrack import LeftOut
+from binsep.audio.spans import bridged
 from binsep.audio.stft import Framing
+from binsep.recorders.screening.multitrack import LeftOut
 from binsep.separation import heard
 
 FAR = 0.75  # of a talker's time, in which a feed sounds if they are at its far end

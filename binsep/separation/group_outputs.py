@@ -9,10 +9,10 @@ import numpy as np
 from binsep.diarisation.identity import SUSPECT_CONFIDENCE
 from binsep.diarisation.result import Diarisation
 from binsep.diarisation.turns import FILTERED
-from binsep.refinement.spatial_filter import shares_of
+from binsep.enhancement.spatial_filter import shares_of
 from binsep.results import Talkers
 from binsep.separation.auto import suited
-from binsep.separation.enhancement import EMPTY, Enhancement
+from binsep.separation.enhancer import EMPTY, Enhancement
 from binsep.separation.methods import Method
 from binsep.separation.separator import Separated, Sounding, own_spectra, renumbered
 from binsep.separation.subarrays import SubarrayOutputs

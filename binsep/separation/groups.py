@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from binsep.audio.bleed import Groups
 from binsep.diarisation.result import Diarisation
+from binsep.recorders.screening.bleed import Groups
 from binsep.separation import heard
 from binsep.separation.auto import Auto
 from binsep.separation.group_outputs import Group, GroupOutputs

@@ -10,7 +10,7 @@ import sys
 import numpy as np
 
 from binsep.diarisation.timeline import Timeline
-from binsep.refinement.spatial_filter import ROOM, filter_spatially
+from binsep.enhancement.spatial_filter import ROOM, filter_spatially
 from binsep.support.compiled import code_is_cached
 from binsep.support.threads import thread_count
 

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from binsep.audio.faults.spans import bridged, within
-from binsep.diarisation.spans import moments
+from binsep.audio.spans import bridged, moments, within
 from binsep.results import Turn
 
 NEAR = 0.16  # seconds: half a segment

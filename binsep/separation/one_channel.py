@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from binsep.audio.faults.spans import within
 from binsep.audio.levels import power
-from binsep.refinement.spatial_filter import shares_of
+from binsep.audio.spans import within
+from binsep.enhancement.spatial_filter import shares_of
 from binsep.separation.presence import Presence
 from binsep.separation.separator import Separated
 

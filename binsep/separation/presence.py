@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from binsep.audio.faults.spans import bridged, within
+from binsep.audio.spans import bridged, within
 
 EDGE = 0.01  # seconds from a gap, within which a frame holds too much of it
 WORTH_A_SURVEY = 4.0  # seconds: for less, a narrower subarray will do

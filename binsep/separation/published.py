@@ -10,13 +10,13 @@ import numpy as np
 
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, extended
 from binsep.audio.levels import power
-from binsep.diarisation.phat import PHAT_WINDOW, histogram_peaks, levels_at, phat_histogram
 from binsep.diarisation.turns import MASKED
 from binsep.engine.alignment import align, best_orders
 from binsep.engine.cues import extract_cues
 from binsep.engine.em import EngineFit, run_em
 from binsep.engine.parameters import delay_grid, reorder, start_bin_wise, start_from_delays
-from binsep.refinement.dereverberation import dereverberate
+from binsep.engine.phat import PHAT_WINDOW, histogram_peaks, levels_at, phat_histogram
+from binsep.enhancement.dereverberation import dereverberate
 from binsep.results import Talkers
 from binsep.separation.methods import Method
 from binsep.separation.separator import Separated

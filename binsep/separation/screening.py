@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from binsep.audio.checks import checked_rate
-from binsep.audio.faults.spans import SIDES
-from binsep.audio.multitrack import ChannelChoice, screen_channels
+from binsep.audio.spans import SIDES
 from binsep.errors import InputError
+from binsep.recorders.screening.multitrack import ChannelChoice, screen_channels
 from binsep.separation.chunks import Recording
 from binsep.separation.methods import Method
 

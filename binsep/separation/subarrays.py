@@ -12,8 +12,8 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from binsep.audio.faults.spans import bridged, within
 from binsep.audio.levels import power
+from binsep.audio.spans import bridged, within
 from binsep.diarisation.diariser import Finding
 from binsep.diarisation.result import Diarisation, Track
 from binsep.diarisation.turns import FILTERED
@@ -21,7 +21,7 @@ from binsep.results import Talkers, Turn
 from binsep.separation import heard
 from binsep.separation.auto import Auto
 from binsep.separation.chunks import CHUNK_SECONDS
-from binsep.separation.enhancement import Enhancement
+from binsep.separation.enhancer import Enhancement
 from binsep.separation.methods import Method
 from binsep.separation.presence import Presence
 from binsep.separation.separator import Separated, Sounding, own_spectra, renumbered, survey_chunk

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from binsep.audio import checks
-from binsep.audio.bleed import Groups
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, centred, normalised
-from binsep.audio.faults.inspection import STEREO, Evidence, Faults, examine
-from binsep.audio.faults.mending import MendedRecording
+from binsep.audio.spans import NEVER
 from binsep.audio.stft import Framing
-from binsep.diarisation.spans import NEVER
+from binsep.recorders.faults.inspection import STEREO, Evidence, Faults, examine
+from binsep.recorders.faults.mending import MendedRecording
+from binsep.recorders.screening.bleed import Groups
 from binsep.results import Progress
 from binsep.separation.chunks import Recording, plan_chunks
 from binsep.separation.followers import Follower

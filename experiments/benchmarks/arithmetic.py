@@ -18,11 +18,11 @@ from binsep.audio.stft import Framing
 from binsep.engine.config import EngineConfig
 from binsep.engine.cues import Cues, extract_cues
 from binsep.engine.em import run_em
+from binsep.engine.lanes import WIDTH, filled, summed
 from binsep.engine.parameters import Parameters, delay_grid, start_from_delays
 from binsep.engine.table import BROAD, FEWEST, TABLE_SIZE
 from binsep.separation.arrays import separate
 from binsep.support.compiled import kernel
-from binsep.support.lanes import WIDTH, filled, summed
 from binsep.support.limits import HEAD_DELAY
 from experiments.benchmarks import suite
 

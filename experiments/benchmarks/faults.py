@@ -11,8 +11,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
 from scipy.signal import butter, sosfilt
 
-from binsep.audio.faults.inspection import Faults
 from binsep.evaluation import si_sdr
+from binsep.recorders.faults.inspection import Faults
 from binsep.separation.auto import Auto
 from binsep.separation.chunks import ArrayRecording
 from binsep.separation.methods import configure

@@ -12,7 +12,7 @@ import numpy as np
 import onnxruntime
 
 import binsep
-from binsep.audio.faults.spans import bridged
+from binsep.audio.spans import bridged
 from binsep.results import Turn
 from experiments.benchmarks import suite
 from experiments.benchmarks.diarisation import LONGEST_PAUSE, diarisation_error, true_turns

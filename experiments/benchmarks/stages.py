@@ -14,12 +14,12 @@ import numpy as np
 from binsep.diarisation.diariser import Diariser
 from binsep.diarisation.seeds import delay_seeds, pan_seeds, segment_seeds
 from binsep.engine.cacgmm import Trainer
-from binsep.refinement.dereverberation import dereverberate_each, room_turns
-from binsep.refinement.spatial_filter import DRY, ROOM, filter_spatially
+from binsep.enhancement.dereverberation import dereverberate_each, room_turns
+from binsep.enhancement.spatial_filter import DRY, ROOM, filter_spatially
 from binsep.scenes import Scene
 from binsep.separation.auto import Auto
 from binsep.separation.chunks import ArrayRecording
-from binsep.separation.enhancement import Enhancer
+from binsep.separation.enhancer import Enhancer
 from binsep.separation.mask_estimation import MaskEstimator
 from binsep.separation.methods import configure
 from binsep.separation.passes import run_passes
@@ -85,7 +85,7 @@ VARIANTS = {
     "No prior across frequency in the survey": _diariser(trainer=Trainer(1e-3, 1000.0)),
     "No prior across frequency in the masks": _enhancer(mask_estimator=MaskEstimator(prior_strength=1e-3)),
     "No frame priors in the masks": _enhancer(mask_estimator=MaskEstimator(exponents=(0.0, 0.0))),
-    "No graded roominess: always a room": _diariser(roominess=lambda _incoherences: 1.0),
+    "No graded diffuseness: always a room": _diariser(diffuseness=lambda _incoherences: 1.0),
     "No WPE": _enhancer(wpe=_unchanged, switching_wpe=_unchanged),
     "One WPE filter for all talkers": _enhancer(switching_wpe=_one_room_filter),
     "No cepstral smoothing": _enhancer(smoothing=_unchanged),

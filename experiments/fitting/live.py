@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from binsep.online import tuning
-from binsep.online.grid import Grid
+from binsep.online.loop.grid import Grid
 from binsep.online.stream import Stream
 from binsep.online.tuning import Tuning
 from binsep.support.threads import thread_count

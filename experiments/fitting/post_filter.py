@@ -19,12 +19,12 @@ from scipy.optimize import linear_sum_assignment
 from binsep.audio.envelopes import total_power
 from binsep.audio.levels import windowed_sum
 from binsep.audio.stft import OVERLAP, Framing
-from binsep.refinement import post_filter, post_filter_kernels
-from binsep.refinement.post_filter import Tile
-from binsep.refinement.post_filter_kernels import CUES, PARTS
+from binsep.enhancement import post_filter, post_filter_kernels
+from binsep.enhancement.post_filter import Tile
+from binsep.enhancement.post_filter_kernels import CUES, PARTS
 from binsep.separation.auto import ROOM_WINDOW, Auto
 from binsep.separation.chunks import CHUNK_SECONDS, ArrayRecording
-from binsep.separation.enhancement import Enhancer
+from binsep.separation.enhancer import Enhancer
 from binsep.separation.methods import configure
 from binsep.separation.passes import run_passes
 from experiments.benchmarks import suite

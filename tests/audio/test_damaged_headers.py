@@ -19,7 +19,7 @@ from binsep.audio.decoders import extents, stated, timecodes
 from binsep.audio.decoders.joined import parts_of
 from binsep.audio.decoders.views import View
 from binsep.audio.reading import read_audio
-from binsep.audio.slate import read_slate, slate_from_timecode, write_slate
+from binsep.audio.take_info import read_take_info, take_info_from_timecode, write_take_info
 from binsep.files import load_separation
 from tests.audio.forms import as_broadcast_wave, encoded, with_chunks
 
@@ -80,7 +80,7 @@ def path(tmp_path_factory):
 
 def parse_all(path):
     view = View(path, 0, path.stat().st_size)
-    extents.sample_extent(view), read_slate(path, 16_000)
+    extents.sample_extent(view), read_take_info(path, 16_000)
     stated.ogg_is_cut_off(view), stated.avi_is_cut_off(view), stated.empty_avi_chunks(view, 1)
     timecodes.mov_timecode_rate(path), timecodes.mxf_timecode_rate(path)
     assert sum(part.size for part in parts_of(view)) <= view.size
@@ -137,9 +137,9 @@ class CountingFile(io.BufferedReader):
 )
 def test_any_ixml_is_written_again_as_xml(path, ixml):
     path.write_bytes(with_chunks(FILES["WAV"], iXML=ixml))
-    slate = read_slate(path, 16_000)
+    take_info = read_take_info(path, 16_000)
     path.write_bytes(FILES["WAV"])
-    write_slate(path, slate, 16_000, ["Ann"])
+    write_take_info(path, take_info, 16_000, ["Ann"])
     assert ElementTree.fromstring(path.read_bytes()[len(FILES["WAV"]) + 8 :].rstrip(b"\0")).tag == "BWFXML"
 
 
@@ -149,7 +149,7 @@ def test_any_ixml_is_written_again_as_xml(path, ixml):
     st.fractions(0, 240),
 )
 def test_timecodes(timecode, frame_rate):
-    time = slate_from_timecode(timecode, frame_rate).time
+    time = take_info_from_timecode(timecode, frame_rate).time
     assert time is None or 0 <= time < Fraction(101 * 3600 + 7000)
 
 

@@ -13,8 +13,8 @@ from binsep import BinsepError, BinsepWarning
 from binsep.audio.decoders.base import Losses
 from binsep.audio.decoders.timeline import LONGEST_GAP, Frame, Timeline
 from binsep.audio.reading import read_audio
-from binsep.audio.recording import Selection, open_recording
 from binsep.audio.resampling import resample
+from binsep.recorders.recording import Selection, open_recording
 from tests.audio.ffmpeg import PICTURE, ffmpeg, needs_ffmpeg, played
 from tests.audio.forms import encoded
 

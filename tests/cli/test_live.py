@@ -14,9 +14,9 @@ import soundfile
 import binsep
 from binsep.audio.reading import read_audio
 from binsep.cli import app
-from binsep.live import wav
-from binsep.live.pcm import Encoding, Layout
-from binsep.live.sinks import Target, Writer
+from binsep.online.io import wav
+from binsep.online.io.pcm import Encoding, Layout
+from binsep.online.io.sinks import Target, Writer
 from binsep.separation.known_turns import checked_labels
 from binsep.support.durable import locked
 from tests import voices
@@ -239,4 +239,4 @@ def test_a_closed_pipe_ends_the_program_quietly_with_whole_files():
 def test_other_commands_load_none_of_it():
     loaded = "import sys, binsep.cli; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", loaded], text=True).split()
-    assert not {"numpy", "binsep.live", "binsep.online", "sounddevice"} & set(modules)
+    assert not {"numpy", "binsep.online.io", "binsep.online", "sounddevice"} & set(modules)

@@ -6,7 +6,7 @@ import pytest
 from binsep.audio.conditioning import centred, normalised
 from binsep.audio.envelopes import total_power
 from binsep.audio.stft import Framing
-from binsep.diarisation.room import asymmetry, ringing
+from binsep.diarisation.diffuseness import asymmetry, reverberance
 from binsep.separation.arranging import survey_and_mend
 from binsep.separation.auto import Auto
 from binsep.separation.chunks import ArrayRecording
@@ -15,18 +15,18 @@ from binsep.separation.screening import screened
 from tests.voices import RATE, scene
 
 
-def ringing_of(mixture):
+def reverberance_of(mixture):
     framing = Framing.for_rate(RATE, 0.08)
     spectra = framing.analyse(normalised(centred(mixture))[0])
-    return ringing([asymmetry(spectra, total_power(spectra), framing.frequencies(RATE))])
+    return reverberance([asymmetry(spectra, total_power(spectra), framing.frequencies(RATE))])
 
 
 @pytest.mark.parametrize("snr", [10, 40])
 def test_a_room_rings_on_and_noise_does_not(snr):
     dry, roomy = (scene(place, [-30, 40], 5, snr=snr).mixture for place in "XD")
-    assert ringing_of(dry) < 0.3
-    assert ringing_of(roomy) == 1
-    assert ringing_of(roomy[::-1]) == 0
+    assert reverberance_of(dry) < 0.3
+    assert reverberance_of(roomy) == 1
+    assert reverberance_of(roomy[::-1]) == 0
 
 
 def room_of(mixture):
@@ -44,7 +44,7 @@ def centred_chords(seconds, level):
 def test_a_jingle_does_not_set_the_room(seconds):
     talk = scene("D", [-30, 40], 6, snr=40).mixture
     alone, room = room_of(talk), room_of(np.vstack([centred_chords(seconds, talk.std()), talk]))
-    assert (room.roominess, room.ringing) == (alone.roominess, alone.ringing) == (1, 1)
+    assert (room.diffuseness, room.reverberance) == (alone.diffuseness, alone.reverberance) == (1, 1)
     assert np.abs(room.diffuse - alone.diffuse)[3:50].mean() < 0.05
     assert not room.heard_at(np.arange(0.5, seconds - 0.5, 0.02)).any()
     assert room.heard_at(np.arange(seconds + 0.6, seconds + 5.5, 0.02)).all()
@@ -55,4 +55,4 @@ def test_long_ambience_does_not_set_the_room(place, expected):
     talk = scene(place, [-30, 40], 6, snr=50).mixture
     ambience = 0.05 * talk.std() * np.random.default_rng(0).standard_normal((36 * RATE, 2))
     room = room_of(np.vstack([talk, ambience]))
-    assert room.roominess == room.roominess * room.ringing == expected
+    assert room.diffuseness == room.diffuseness * room.reverberance == expected

@@ -53,7 +53,7 @@ def write(folder, files):
     ("file", "text", "counts"),
     [
         ("engine/em.py", "def step():\n    return 2", True),
-        ("refinement/new.py", "GAIN = 1", True),
+        ("enhancement/new.py", "GAIN = 1", True),
         ("engine/em.py", '"""EM."""\ndef step():\n    """Step."""\n\n    return (1)  # why', False),
         ("cli/separate.py", "FLAG = 1", False),
         ("report/plots.py", "COLOUR = 1", False),

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import binsep
 from binsep.audio.channels import best_channels
 from binsep.audio.resampling import resample
-from binsep.audio.slate import Slate
+from binsep.audio.take_info import TakeInfo
 from binsep.files import load_separation
 from binsep.files.names import check_talkers, is_result_name, sound_names
 from binsep.files.outputs import _hand_over
@@ -86,7 +86,7 @@ def test_every_talker_reaches_the_loudness_or_the_warning_says_what_they_reach(f
 def mono_of(images):
     """What `--mono` writes of `(talkers, samples, channels)`, and what was done."""
     _, length, channels = images.shape
-    recording = SimpleNamespace(rate=RATE, length=length, channels=channels, slate=Slate(), name="a")
+    recording = SimpleNamespace(rate=RATE, length=length, channels=channels, take_info=TakeInfo(), name="a")
     destination = SimpleNamespace(draft=Path)
     tracks = Tracks(destination, Request(mono=True), recording, ["Ann", "Bob"], range(channels))
     with tracks.drafting() as add:

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from binsep.online.fourier import Transform, analyse, synthesise
-from binsep.online.grid import Grid
+from binsep.online.loop.fourier import Transform, analyse, synthesise
+from binsep.online.loop.grid import Grid
 from binsep.support.compiled import bare_kernel
 
 

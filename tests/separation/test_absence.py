@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import binsep
 from binsep import BinsepWarning, scenes
-from binsep.audio.faults.spans import within
+from binsep.audio.spans import within
 from binsep.separation.presence import EDGE, NONE, Presence
 from tests.files.material import record
 from tests.podcast import SEATS, studio

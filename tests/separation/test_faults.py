@@ -14,11 +14,11 @@ from scipy.signal import butter, sosfilt
 import binsep
 from binsep import scenes
 from binsep.audio.conditioning import centred, normalised
-from binsep.audio.faults.changes import Splice, Wiring
-from binsep.audio.faults.inspection import Faults, diagnose, examine
-from binsep.audio.faults.links import Link
-from binsep.audio.faults.mending import MendedRecording
 from binsep.audio.stft import Framing
+from binsep.recorders.faults.changes import Splice, Wiring
+from binsep.recorders.faults.inspection import Faults, diagnose, examine
+from binsep.recorders.faults.links import Link
+from binsep.recorders.faults.mending import MendedRecording
 from binsep.separation.chunks import ArrayRecording, plan_chunks
 from tests.podcast import podcast
 from tests.voices import RATE, conversation, placed, room, si_sdr, si_sdrs, voices

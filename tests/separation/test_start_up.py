@@ -7,7 +7,7 @@ from binsep.separation import head_start
 
 _SEPARATE = """
 import sys, numpy as np, binsep
-from binsep.refinement.kernels import refine_step, wiener_filter
+from binsep.enhancement.kernels import refine_step, wiener_filter
 from binsep.separation.head_start import run_last_steps
 from binsep.diarisation.timeline import _summarise
 

@@ -4,9 +4,9 @@ import numba
 import numpy as np
 import pytest
 
+from binsep.engine import cells, lanes
 from binsep.engine.elementary import arctan2, exp2, log2, scaled
-from binsep.support import cells, lanes
-from binsep.support.lanes import WIDTH, load, store
+from binsep.engine.lanes import WIDTH, load, store
 
 X, Y = (10 * np.random.default_rng(0).normal(size=(2, WIDTH))).astype(np.float32)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.audio.slate import Slate
+from binsep.audio.take_info import TakeInfo
 
 Blocks = Generator[np.ndarray, None, None]
 CUT_OFF = "the file is cut off or damaged"
@@ -102,7 +102,7 @@ class Decoder(ABC):
                 yield from (block[:, channels] for block in blocks)
 
     @abstractmethod
-    def slate(self) -> Slate:
+    def take_info(self) -> TakeInfo:
         """Return the time of day of the first sample, and what the recorder called the take."""
 
     def warning(self, length: int | None) -> str | None:

@@ -97,7 +97,7 @@ class Container:
             self.end = stated.claimed_end_of_all(file)
             if self.extent:  # which knows better
                 self.ends, self.end = dict.fromkeys(self.ends), None
-            self.slate = stated.slate_of(file, view.path, pictures, self.origin, self.tracks[0].rate)
+            self.take_info = stated.take_info_of(file, view.path, pictures, self.origin, self.tracks[0].rate)
 
     @contextmanager
     def opened(self) -> Iterator[Any]:

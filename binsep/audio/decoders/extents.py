@@ -7,8 +7,8 @@ import re
 from struct import Struct
 from typing import BinaryIO, NamedTuple
 
-from binsep.audio.chunks import FRAMINGS, chunks
 from binsep.audio.decoders.views import View
+from binsep.audio.riff import FRAMINGS, chunks
 
 # What ffmpeg, sox, arecord and others write, give or take a header, for a size that they do not know yet.
 _PLACEHOLDERS = (0x7F000000, 0x7FFFF000, 2**31, 2**32, 2**63, 2**64)

@@ -8,7 +8,7 @@ from itertools import pairwise
 from binsep.audio.decoders.base import Blocks, Decoder, Losses
 from binsep.audio.decoders.conforming import Piece, conformed
 from binsep.audio.decoders.views import View
-from binsep.audio.slate import Slate
+from binsep.audio.take_info import TakeInfo
 from binsep.errors import InputError
 
 _FLAC_START = re.compile(rb"fLaC[\x00\x80]\x00\x00\x22")
@@ -58,9 +58,9 @@ class JoinedDecoder(Decoder):
         self._first, widest = decoders[0], max(decoders, key=lambda decoder: decoder.channels)
         super().__init__(widest.path, self._first.rate, widest.channels, widest.tracks)
 
-    def slate(self) -> Slate:
+    def take_info(self) -> TakeInfo:
         """Return the first part's."""
-        return self._first.slate()
+        return self._first.take_info()
 
     def blocks(self) -> Blocks:
         """Yield the samples of every part that can be decoded."""

@@ -9,10 +9,10 @@ from typing import Any
 
 import av
 
-from binsep.audio.chunks import chunks
 from binsep.audio.decoders.timecodes import mov_timecode_rate, mxf_timecode_rate
 from binsep.audio.decoders.views import View
-from binsep.audio.slate import Slate, slate_from_timecode
+from binsep.audio.riff import chunks
+from binsep.audio.take_info import TakeInfo, take_info_from_timecode
 
 BROADCAST_FORMATS = ("mpegts", "mpeg")
 ELEMENTARY_FORMATS = ("mp3", "aac", "ac3", "eac3")  # a codec's frames, with nothing around them
@@ -120,17 +120,17 @@ def empty_avi_chunks(view: View, stream: int) -> int:
     return sum(1 for _ in view.find(re.compile(rb"%02dwb\x00{4}(?=%s)" % (stream, next_chunk))))
 
 
-def slate_of(file: Any, path: Path, pictures: list[Any], origin: float, rate: int) -> Slate:
+def take_info_of(file: Any, path: Path, pictures: list[Any], origin: float, rate: int) -> TakeInfo:
     """Return the time of day at the origin, from a timecode or a BWF time reference."""
     tags = [{key.lower(): text for key, text in part.metadata.items()} for part in (file, *file.streams)]
     timecode = next((part["timecode"] for part in tags if "timecode" in part), None)
     if timecode and (frame_rate := _timecode_rate(file, path, pictures)):
         start = start_of(pictures[0]) if pictures else 0.0
-        return slate_from_timecode(timecode, frame_rate).later(0 if start is None else origin - start)
+        return take_info_from_timecode(timecode, frame_rate).later(0 if start is None else origin - start)
     reference = tags[0].get("time_reference", "")
     if file.format.name != "wav" and reference.isdecimal() and len(reference) < 19:
-        return Slate(Fraction(int(reference), rate))
-    return Slate()
+        return TakeInfo(Fraction(int(reference), rate))
+    return TakeInfo()
 
 
 def _timecode_rate(file: Any, path: Path, pictures: list[Any]) -> Fraction | None:

@@ -13,7 +13,7 @@ from binsep.audio.decoders.conforming import Piece, conformed, silence
 from binsep.audio.decoders.containers import LONGEST_PACKET, Container
 from binsep.audio.decoders.gaps import Gaps
 from binsep.audio.decoders.timeline import LONGEST_BROADCAST_GAP, LONGEST_GAP, Frame, Placed, Timeline
-from binsep.audio.slate import Slate, read_slate
+from binsep.audio.take_info import TakeInfo, read_take_info
 
 _LONGEST_TAIL = 2.0  # seconds
 _LONGEST_VORBIS_FRAME = 4096  # samples
@@ -51,9 +51,9 @@ class StreamDecoder(Decoder):
     def _samples_until(self, timestamp: float | None) -> int | None:
         return None if timestamp is None else round((timestamp - self._container.origin) * self.rate)
 
-    def slate(self) -> Slate:
-        """Return the container's timecode, or a WAV file's slate."""
-        return self._container.slate or read_slate(self.path, self.rate)
+    def take_info(self) -> TakeInfo:
+        """Return the container's timecode, or a WAV file's BWF chunks."""
+        return self._container.take_info or read_take_info(self.path, self.rate)
 
     def blocks(self) -> Blocks:
         """Yield the samples, with silence where they are missing."""

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from binsep.audio.decoders.base import Blocks, Decoder, Track
-from binsep.audio.slate import Slate
+from binsep.audio.take_info import TakeInfo
 from binsep.errors import InputError
 
 TrackChoice = Sequence[int] | Literal["all"] | None
@@ -79,9 +79,9 @@ class TracksDecoder(Decoder):
                     lengths[decoder] += min(size, len(rest))
                     held[decoder] = rest[size:]
 
-    def slate(self) -> Slate:
+    def take_info(self) -> TakeInfo:
         """Return the container's."""
-        return self._first.slate()
+        return self._first.take_info()
 
     def warning(self, length: int | None) -> str | None:
         """Return the warnings of the tracks that were read."""

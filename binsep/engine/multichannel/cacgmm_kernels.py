@@ -3,9 +3,9 @@
 import numpy as np
 
 from binsep.engine.cacgmm_kernels import ALMOST_ALL, log2
+from binsep.engine.lanes import WIDTH
 from binsep.engine.multichannel.planes import accumulate, combine, outer_products, read_row
 from binsep.support.compiled import kernel
-from binsep.support.lanes import WIDTH
 
 f32 = np.float32
 

@@ -9,10 +9,10 @@ from math import isqrt
 
 import numpy as np
 
+from binsep.engine.lanes import WIDTH, padded
 from binsep.engine.multichannel.planes import accumulate, invert, outer_products, read_row
 from binsep.engine.tdoa import best_delays
 from binsep.support.compiled import kernel, over_rows
-from binsep.support.lanes import WIDTH, padded
 
 LOADING = 2e-5  # of a covariance's trace: keeps it invertible in float32
 

@@ -6,8 +6,8 @@ or a bin, is a lane, and the loops are the same for any number of channels.
 
 import numpy as np
 
+from binsep.engine.lanes import WIDTH, filled, larger, load, store, summed
 from binsep.support.compiled import kernel
-from binsep.support.lanes import WIDTH, filled, larger, load, store, summed
 
 f32 = np.float32
 

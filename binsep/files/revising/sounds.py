@@ -8,7 +8,7 @@ import numpy as np
 
 from binsep.audio.channels import in_stereo
 from binsep.audio.loudness import gain_to
-from binsep.audio.slate import read_slate
+from binsep.audio.take_info import read_take_info
 from binsep.audio.writing import FLOAT_WAV, FORMATS, AudioWriter, convert
 from binsep.files.destination import Destination
 from binsep.files.labels import Conversation, write_labels
@@ -18,7 +18,7 @@ from binsep.files.revising import removal
 from binsep.files.revising.plan import Plan
 from binsep.files.revising.presence import Presence
 from binsep.files.revising.stored import StoredTracks
-from binsep.files.tracks import Draft, add_slate
+from binsep.files.tracks import Draft, add_take_info
 from binsep.results import Progress, Turn
 from binsep.support.filenames import as_text
 
@@ -42,7 +42,7 @@ class Sounds:
         self._format = FORMATS[saved.request["format"]]
         self._groups = [*plan.groups, [len(saved.sources), *plan.dropped]]
         self._labels = [*plan.names, RESIDUAL]
-        self._slate = read_slate(saved.residual, saved.rate)
+        self._take_info = read_take_info(saved.residual, saved.rate)
         self.weights = np.zeros((len(self._groups), len(stored.paths)))
         for weights, group in zip(self.weights, self._groups, strict=True):
             weights[group] = 1 / stored.loudness_gains[group]
@@ -73,8 +73,8 @@ class Sounds:
         stored, old_labels = self._stored, [*self._saved.names, RESIDUAL]
         for track, (name, group, label) in enumerate(zip(names, self._groups, self._labels, strict=True)):
             draft = self._destination.draft(name)
-            has_other_slate = self._slate and label != old_labels[group[0]]
-            if len(group) == 1 and self.gain == 1 and not has_other_slate:
+            has_other_take_info = self._take_info and label != old_labels[group[0]]
+            if len(group) == 1 and self.gain == 1 and not has_other_take_info:
                 self._destination.keep(stored.paths[group[0]], name)
                 continue
             weights = self.gain * self.loudness_gains[track] * self.weights[track]
@@ -83,7 +83,7 @@ class Sounds:
                 for piece in stored.pieces(weights, "writing"):
                     writer.write(piece)
                 writer.finish()
-            add_slate(draft, self._slate, stored.rate, label, stored.channels)
+            add_take_info(draft, self._take_info, stored.rate, label, stored.channels)
 
     def draft_mixture(self, name: str) -> None:
         """Draft the sum of all tracks, in at most two channels."""
@@ -115,13 +115,13 @@ class Sounds:
         write_labels(self._destination.draft(labels), "audacity", conversation)
 
     def keep_without(self, path: Path, name: str) -> None:
-        """Draft a stored recording without someone, under a name that its slate must give too."""
-        if not self._slate or name == path.name:
+        """Draft a stored recording without someone, under a name that its BWF chunks must give too."""
+        if not self._take_info or name == path.name:
             self._destination.keep(path, name)
             return
         draft, stored = self._destination.draft(name), self._stored
         convert(path, draft, self._format, 1.0, [*range(stored.channels)])
-        add_slate(draft, self._slate, stored.rate, as_text(Path(name).stem), stored.channels)
+        add_take_info(draft, self._take_info, stored.rate, as_text(Path(name).stem), stored.channels)
 
     def _draft_mix(self, name: str, pieces: Iterable[np.ndarray], channels: int) -> None:
         """Draft a file of several talkers, at the tracks' gain or at less if it would clip."""
@@ -132,4 +132,4 @@ class Sounds:
                 draft.add(piece)
             draft.finish()
         draft.settle(final, self._format, self.gain)
-        add_slate(final, self._slate, stored.rate, as_text(Path(name).stem), channels)
+        add_take_info(final, self._take_info, stored.rate, as_text(Path(name).stem), channels)

@@ -63,7 +63,8 @@ class _Labeller:
 
 
 def _no_verdict(likeness: Likeness) -> Verdict:
-    return Verdict(likeness.pairs[0], *[likeness.weights] * 3, np.zeros(MAX_SOURCES + 1))
+    each = likeness.weights
+    return Verdict(likeness.pairs[0], each, each, each, np.zeros(MAX_SOURCES + 1))
 
 
 def example_of(scene: FittingScene) -> Example:

@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from binsep import BinsepError, BinsepWarning, Places, Turn, revise, separate_file
-from binsep.audio.slate import Slate, read_slate, write_slate
+from binsep.audio.take_info import TakeInfo, read_take_info, write_take_info
 from binsep.cli import app
 from binsep.evaluation.scoring.finding import find_sources
 from binsep.files import load_masks, load_separation
@@ -121,11 +121,11 @@ def test_a_merged_track_has_the_loudness_and_a_dropped_one_its_own_level(tmp_pat
 
 
 def test_a_sum_that_would_clip_lowers_every_track_and_timecode_is_kept(tmp_path):
-    talk, slate = (
+    talk, take_info = (
         record(tmp_path / "talk.wav", 20 * MIXTURE, subtype="FLOAT"),
-        Slate(Fraction(3600), {"TAKE": "7"}),
+        TakeInfo(Fraction(3600), {"TAKE": "7"}),
     )
-    write_slate(talk, slate, RATE, ["L", "R"])
+    write_take_info(talk, take_info, RATE, ["L", "R"])
     separate_file(talk, tmp_path / "out", n_sources=3, format="wav24", **QUICK)
     sound = tracks(revise(tmp_path / "out", names=["Ann", "Bob", "Cy"]))
     assert b"<NAME>Ann L</NAME>" in (tmp_path / "out" / "Ann.wav").read_bytes()
@@ -133,7 +133,7 @@ def test_a_sum_that_would_clip_lowers_every_track_and_timecode_is_kept(tmp_path)
     with pytest.warns(BinsepWarning, match="lowered alike"):
         new = revise(tmp_path / "out", merge=[(1, 2, 3)])
     np.testing.assert_allclose(tracks(new).sum(axis=0), new.gain * 20 * MIXTURE, atol=1e-5)
-    assert read_slate(new.sources[0], RATE) == slate
+    assert read_take_info(new.sources[0], RATE) == take_info
 
 
 def test_merging_different_channels_is_warned_of(tmp_path):

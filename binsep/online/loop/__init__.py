@@ -1,0 +1,1 @@
+"""The frame loop: the kernels that run for every hop, and their state."""
