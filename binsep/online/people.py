@@ -1,23 +1,24 @@
 """Whose each class is: weigh the surveys' answers, and remember each person's voice and places."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
 from binsep.diarisation.segments import Segments
 from binsep.online.loop.masks import NO_OUTPUT
-from binsep.online.places import Position
-from binsep.online.sources import Source
+from binsep.online.sources import Positions, Source
 from binsep.online.survey import Answer
 from binsep.online.tuning import Tuning
+from binsep.online.voices import Voice
 
 PLAIN = 5.0  # log-odds that settle a question
 FULL_SAY = 1.0  # the weight of segments from which an answer counts by half
 OPEN = 1.6  # seconds for which a segment's owner may still be revised
+NEWCOMER = 2.0  # seconds of leading, up to which a class may take an output from somebody
 IDLE = 10.0  # seconds of silence after which a person gives way to a newcomer, if no output is free
 LONGEST_MEMORY = 120  # segments of each person
 
@@ -25,35 +26,12 @@ LONGEST_MEMORY = 120  # segments of each person
 class Person(NamedTuple):
     """Where an output was last heard, and when."""
 
-    position: Position
+    positions: Positions
     heard: float
 
 
-class Voice(NamedTuple):
-    """The direction of some segments' summed embeddings, and how many segments of speech that rests on."""
-
-    direction: np.ndarray
-    size: float
-
-    @classmethod
-    def of(cls, segments: Segments) -> Self:
-        """Return the voice of those segments."""
-        total = segments.vectors[0].sum(axis=0)
-        return cls(
-            total / (np.linalg.norm(total) + 1e-9),
-            float(segments.sizes @ (segments.speech * segments.shares**2)),
-        )
-
-    def odds(self, other: Self, tuning: Tuning) -> float:
-        """Return the log-odds that both are one person's. The less was heard, the lower any two's cosine."""
-        reach = np.prod([own.size / (own.size + tuning.voice_size) for own in (self, other)]) ** 0.5
-        return float(
-            tuning.voice_weight * reach * (self.direction @ other.direction - tuning.like_voice * reach)
-        )
-
-
 class People:
-    """Those who have one of so many outputs.
+    """Those who have one of so many outputs. `gap` says how far apart two places are.
 
     Attributes:
         memories: Each one's pooled segments, by output.
@@ -61,7 +39,8 @@ class People:
         sounding: The same for every output that has a class, whether or not that is known to be a person.
     """
 
-    def __init__(self, outputs: int, tuning: Tuning) -> None:
+    def __init__(self, outputs: int, tuning: Tuning, gap: Callable[[Positions, Positions], float]) -> None:
+        self._gap, self._arrivals = gap, dict[int, float]()
         self._outputs, self._tuning, self._kinship = outputs, tuning, dict[tuple[int, int], float]()
         self.memories: dict[int, Segments] = {}
         self.present: dict[int, Person] = {}
@@ -78,8 +57,8 @@ class People:
     def locate(self, sources: Sequence[Source]) -> None:
         """Note where each output is."""
         ordered = sorted((each for each in sources if not each.is_noise), key=lambda each: each.heard)
-        self.sounding = {each.output: Person(each.positions[0], each.heard) for each in ordered}
-        settled = {each.output: Person(each.positions[0], each.heard) for each in ordered if each.surveyed}
+        self.sounding = {each.output: Person(each.positions, each.heard) for each in ordered}
+        settled = {each.output: Person(each.positions, each.heard) for each in ordered if each.beliefs}
         known = self.present | settled
         self.present = {output: known[output] for output in self.memories if output in known}
 
@@ -104,11 +83,16 @@ class People:
             source.speech = float(np.clip(source.speech + speech * _trust(say), -2 * PLAIN, 2 * PLAIN))
             source.distinct = max(source.distinct, answer.distinct[k])
             voice = Voice.of(segments[is_own])
-            found = {to: self._odds(own @ talk / talk.sum(), voice, to) for to, own in odds.items()}
+            by_place = {
+                to: own @ talk / talk.sum() + self._nearness(source, to, now) for to, own in odds.items()
+            }
+            found = {to: self._odds(own, voice, to) for to, own in by_place.items()}
             self._route(source, found, _trust(talk))
             is_due = is_own & (ages > OPEN)
-            if self._is_new(source, talk.sum()) and (to := self._room_for(source, sources, now)) is not None:
+            if self._is_new(source, voice) and (to := self._room_for(source, sources, now)) is not None:
                 source.output, source.beliefs[to], is_due = to, PLAIN / 2, is_own
+                self.present = self.present | {to: Person(source.positions, source.heard)}
+                self._arrivals[to] = now
                 odds[to] = answer.same[:count, :count] @ talk / talk.sum()
                 self.memories[to] = segments[talk >= 0.2 * talk.max()]
             elif found.get(source.output, -np.inf) >= max([self._tuning.certain, *found.values()]):
@@ -116,13 +100,26 @@ class People:
             source.dealt_with = segments.spans[is_due].max(initial=source.dealt_with)
         self._merge(sources)
 
-    def _odds(self, network: float, voice: Voice, output: int) -> float:
+    def _nearness(self, source: Source, output: int, now: float) -> float:
+        """Return log-odds for a source's lying where an output was last heard, since people move slowly."""
+        if output not in self.present:
+            return 0.0
+        (positions, heard), tuning = self.present[output], self._tuning
+        spread = tuning.sway * (1 + max(now - heard, 0) / tuning.restlessness) ** 0.5
+        return (
+            tuning.nearness - min(self._gap(source.positions, positions) / spread, tuning.farthest) ** 2 / 2
+        )
+
+    def _odds(self, by_place: float, voice: Voice, output: int) -> float:
         """Return the log-odds that a voice is an output's.
 
-        The pair network trusts place, which two people can exchange. So it is bounded, and voice is added.
+        The pair network goes mostly by place, which two people can exchange. So that evidence is bounded.
+        So is that of voice, since two can sound alike.
         """
-        bounded = self._tuning.surest * np.tanh(network / self._tuning.surest)
-        return float(bounded + voice.odds(Voice.of(self.memories[output]), self._tuning))
+        bounded = self._tuning.surest * np.tanh(by_place / self._tuning.surest)
+        return float(
+            bounded + min(voice.odds(Voice.of(self.memories[output]), self._tuning), self._tuning.likest)
+        )
 
     def _route(self, source: Source, found: dict[int, float], trust: float) -> None:
         """Move a source's beliefs towards what was found, and send it to the likeliest person."""
@@ -137,18 +134,18 @@ class People:
         elif source.output in merits or merits.get(best, -np.inf) > tuning.familiar:
             source.output = best
 
-    def _is_new(self, source: Source, talk: float) -> bool:
+    def _is_new(self, source: Source, voice: Voice) -> bool:
         # One whom place has put with somebody is given the benefit of the doubt.
         bar = -self._tuning.stranger if source.output in self.memories else self._tuning.familiar
         is_stranger = max(source.beliefs.values(), default=-np.inf) < bar
-        return is_stranger and source.speech > 1 and talk > 0.5 * FULL_SAY
+        return is_stranger and source.speech > 1 and source.distinct > 0 and voice.size > FULL_SAY
 
     def _room_for(self, source: Source, sources: Sequence[Source], now: float) -> int | None:
         """Return a free output, or that of the person who has been idle longest, who is then forgotten."""
         trusted = [each for each in sources if each.output in self.memories]
         output = self.free(source, sources)
         output = self.free(source, trusted) if output is None else output
-        if output is None and self.present:
+        if output is None and source.spoken < NEWCOMER:
             output = min(self.present, key=lambda each: self.present[each].heard)
             if now - self.present[output].heard < IDLE:
                 return None
@@ -167,7 +164,10 @@ class People:
 
     def _compare_people(self, between: dict[int, np.ndarray]) -> None:
         for (_, one), (column, other) in combinations(enumerate(between), 2):
-            odds = self._odds(between[one][column], Voice.of(self.memories[other]), one)
+            odds = between[one][column]
+            # Somebody who has moved is no longer heard at the old place.
+            if self.present[one].heard < self._arrivals[other] + OPEN / 2 and odds > -1:
+                odds += Voice.of(self.memories[other]).odds(Voice.of(self.memories[one]), self._tuning)
             self._kinship[one, other] = (self._kinship.get((one, other), 0.0) + odds) / 2
 
     def _merge(self, sources: Sequence[Source]) -> None:

@@ -92,13 +92,17 @@ class Scale(NamedTuple):
             ),
         )
 
-    def place(self, position: Position) -> float:
-        """Return a position's place."""
+    def gap(self, one: Position, other: Position) -> float:
+        """Return how far apart two positions are. Their delays count too, since a lag stretches the scale."""
+        seconds = abs(one.delay - other.delay) * (1 - max(one.sideways, other.sideways))
+        return max(abs(self._place(one) - self._place(other)), seconds / (3 * HEAD))
+
+    def _place(self, position: Position) -> float:
         widest = max(self.widest, abs(position.delay) * (1 - position.sideways))
         by_pan = min(max(1.75 - 2.5 * widest / COINCIDENT / 2, 0), 1)
         reach = max(min(self.aperture, max(HEAD, 1.5 * self.widest)), 1.15 * self.widest, 2 * COINCIDENT)
         angle = np.arctan2(position.across * np.sqrt(1 - self.common**2), position.along - self.common)
-        spaced = (1 - position.sideways) * position.delay / min(reach, 2 * HEAD)  # more may be a link's lag
+        spaced = (1 - position.sideways) * min(max(position.delay / reach, -1.5), 1.5)
         return float(
             spaced + (1 - by_pan) * position.sideways * np.sign(angle) + by_pan * angle / WIDEST_ANGLE
         )

@@ -24,7 +24,7 @@ class Roster:
         self._loops, self._masks, self._tuning = loops, loops[0].masks, tuning
         self._scales, self._now = [Scale()] * len(loops), 0.0
         self.sources: list[Source] = []
-        self.people = People(len(loops[0].outputs.pending), tuning)
+        self.people = People(len(loops[0].outputs.pending), tuning, self._gap)
 
     def tick(self, now: float) -> None:
         """Read what the frame loop has noted since the last tick."""
@@ -69,8 +69,7 @@ class Roster:
             self._join(source)
 
     def _gap(self, one: Positions, other: Positions) -> float:
-        places = zip(self._scales, one, other, strict=True)
-        return max(abs(scale.place(first) - scale.place(second)) for scale, first, second in places)
+        return max(map(Scale.gap, self._scales, one, other))
 
     def _guess(self, source: Source) -> int:
         """Return the output that was last heard at a source's place, or else a free one, or the nearest."""

@@ -134,7 +134,7 @@ class OnlineSeparator:
             OnlineTalker(
                 output, now - heard < SPEAKING, position.delay, position.level, self._azimuth(position)
             )
-            for output, (position, heard) in sorted(people.items())
+            for output, ((position, *_), heard) in sorted(people.items())
         )
 
     def process(self, block: np.ndarray) -> np.ndarray:
@@ -185,7 +185,7 @@ class OnlineSeparator:
         if (toward := self._toward) is None:
             return outputs
         people = self._stream.roster.people
-        azimuths = {output: self._azimuth(own.position) or 0.0 for output, own in people.sounding.items()}
+        azimuths = {output: self._azimuth(own.positions[0]) or 0.0 for output, own in people.sounding.items()}
         self._steering.choose(azimuths, people.present, toward)
         return self._steering.mix(outputs)
 

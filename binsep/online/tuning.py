@@ -66,15 +66,21 @@ class Tuning(NamedTuple):
     reach: float = 0.22
     recency: float = 1.0
     belief_memory: float = 1.0
-    stranger: float = 1.0
-    familiar: float = 0.5
-    surest: float = 3.0
-    voice_weight: float = 14.0
-    voice_size: float = 3.0
-    like_voice: float = 0.55
-    certain: float = 1.5
+    stranger: float = 1.5
+    familiar: float = 0.8
+    surest: float = 2.0
+    likest: float = 2.0
+    nearness: float = 1.5
+    sway: float = 0.11
+    restlessness: float = 10.0
+    farthest: float = 3.0
+    voice_weight: float = 16.0
+    voice_size: float = 1.5
+    known_size: float = 14.0
+    like_voice: float = 0.52
+    certain: float = 0.7
     loyalty: float = 0.5
-    kinship: float = 2.0
+    kinship: float = 4.5
 
     def record(self) -> Numbers:
         """Return these numbers for the kernels."""
