@@ -33,6 +33,12 @@ class Cast(NamedTuple):
     sureness: np.ndarray
     same: np.ndarray
 
+    @property
+    def holds(self) -> bool:
+        """Whether each talker who was found is likelier one person than not, and no two of them are."""
+        is_found = self.same.diagonal() > NEVER_ONE
+        return np.array_equal(self.same > 0, np.diag(is_found))
+
 
 def cast(window: Segments, blind: Verdict, told: Callable[[int], Verdict], wanted: int | None) -> Cast:
     """Return the likeliest talkers, or as near to `wanted` as is believable. The labelled come first.
@@ -46,6 +52,9 @@ def cast(window: Segments, blind: Verdict, told: Callable[[int], Verdict], wante
     if wanted and absent < wanted < count and believable[wanted]:
         count = wanted
     found = _cast_of(window, blind, told(max(count - absent, 1)), count)
+    if count > max(wanted or 1, len(present), absent + 1) and believable[count - 1] and not found.holds:
+        count -= 1
+        found = _cast_of(window, blind, told(count - absent), count)
     for more in range(count + 1, (wanted or 0) + 1):
         if not believable[more]:
             break

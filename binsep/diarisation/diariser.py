@@ -17,7 +17,7 @@ from binsep.diarisation.diffuseness import (
 )
 from binsep.diarisation.features import View
 from binsep.diarisation.guidance import Turns
-from binsep.diarisation.halving import halved, may_be_two
+from binsep.diarisation.halving import are_better, halved, may_be_two
 from binsep.diarisation.hearing import Heard, hear
 from binsep.diarisation.identity import identify
 from binsep.diarisation.likeness import Judge, judge
@@ -116,7 +116,7 @@ class Diariser:
         ):
             model = halved(seen, spectra, model, heard)
             halves = sounds_of(model, [View(seen, model.fit, model.delays)], 2)[1]
-            sounds = max(sounds, halves, key=lambda each: each.purity)
+            sounds = halves if are_better(halves, sounds, search.n_sources) else sounds
         diffuse = resampled(seen.diffuse, frequencies, COARSE_BINS)
         return Finding(sounds, diffuse, seen.incoherence, seen.asymmetry, echoes, seen.parts)
 

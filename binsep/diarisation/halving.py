@@ -23,6 +23,7 @@ from binsep.enhancement.dereverberation import dereverberate, taps_for
 
 PURE = 0.9  # the purity from which no other classes are worth the time
 LIKELY = 0.25  # the probability of two talkers from which they are
+SIMPLER = 0.02  # the purity that it is worth to have no classes to group
 TRAINER = Trainer(prior_strength=5.0, bandwidth=200.0)
 REFITS, HALVINGS = 4, 14  # iterations
 EXPONENT = 0.65  # of a frame's shares, which are its next prior
@@ -34,6 +35,12 @@ START_BANDWIDTH = 200.0  # Hz
 def may_be_two(sounds: Sounds, wanted: int | None) -> bool:
     """Return whether a chunk may hold two talkers whom its classes part poorly."""
     return sounds.purity < PURE and (wanted == 2 if wanted else sounds.counts[2] > LIKELY)
+
+
+def are_better(halves: Sounds, classes: Sounds, wanted: int | None) -> bool:
+    """Return whether halves part two talkers better. Those that are taken for one person only seem pure."""
+    bar = classes.purity - SIMPLER * (len(classes.sources) > len(halves.sources))
+    return halves.purity > bar and (bool(wanted) or halves.counts[2:].sum() > 0.5)
 
 
 def halved(seen: Observation, spectra: np.ndarray, model: ChunkModel, heard: Heard) -> ChunkModel:

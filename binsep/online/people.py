@@ -6,21 +6,20 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from binsep.diarisation.segments import Segments
 from binsep.online.loop.masks import NO_OUTPUT
-from binsep.online.sources import Positions, Source
+from binsep.online.sources import PLAIN, Positions, Source
 from binsep.online.survey import Answer
 from binsep.online.tuning import Tuning
 from binsep.online.voices import Voice
 
-PLAIN = 5.0  # log-odds that settle a question
 FULL_SAY = 1.0  # the weight of segments from which an answer counts by half
 OPEN = 1.6  # seconds for which a segment's owner may still be revised
 NEWCOMER = 2.0  # seconds of leading, up to which a class may take an output from somebody
 IDLE = 10.0  # seconds of silence after which a person gives way to a newcomer, if no output is free
-LONGEST_MEMORY = 120  # segments of each person
+HARDLY, LONGEST_MEMORY = 6, 120  # segments of a person
 
 
 class Person(NamedTuple):
@@ -40,8 +39,9 @@ class People:
     """
 
     def __init__(self, outputs: int, tuning: Tuning, gap: Callable[[Positions, Positions], float]) -> None:
-        self._gap, self._arrivals = gap, dict[int, float]()
-        self._outputs, self._tuning, self._kinship = outputs, tuning, dict[tuple[int, int], float]()
+        self._outputs, self._tuning, self._gap = outputs, tuning, gap
+        self._arrivals = dict[int, float]()  # the second at which each person was first known
+        self._kinship = dict[tuple[int, int], float]()  # log-odds that two outputs are one person
         self.memories: dict[int, Segments] = {}
         self.present: dict[int, Person] = {}
         self.sounding: dict[int, Person] = {}
@@ -67,59 +67,51 @@ class People:
     ) -> None:
         """Take the answer on the `surveyed` ones of the sources. Those that have ended since are None."""
         self.memories = dict(zip(self.memories, answer.memories, strict=True))
-        segments, count, person = answer.segments, len(answer.segments), expit(answer.person)
-        ages = segments.spans.max() - segments.spans[:, 1]
-        says = segments.weights * segments.shares * np.exp(-ages / self._tuning.recency)
+        count = len(answer.segments)
         # The network's log-odds that each person is each segment's, and each other person.
         rows = dict(zip(self.memories, answer.same[count:], strict=True))
-        self._compare_people({output: own[count:] for output, own in rows.items()})
         odds = {output: own[:count] for output, own in rows.items()}
-        for k in np.argsort(-np.bincount(segments.classes[:, 1], says, len(surveyed))):
-            is_own = segments.classes[:, 1] == k
-            if (source := surveyed[k]) is None or not is_own.any():
+        segments, classes = answer.segments, answer.segments.classes[:, 1]
+        ages = segments.spans.max() - segments.spans[:, 1]
+        says = segments.weights * segments.shares * np.exp(-ages / self._tuning.recency)
+        outputs = np.array([source.output if source else NO_OUTPUT for source in surveyed])[classes]
+        self._compare(
+            {to: own[count:] for to, own in rows.items()}, {to: segments[outputs == to] for to in rows}
+        )
+        for k in np.argsort(-np.bincount(classes, says, len(surveyed))):
+            if (source := surveyed[k]) is None or not (is_own := classes == k).any():
                 continue
-            say, talk = says * is_own, says * is_own * person + 1e-12
-            speech = logit(np.clip(talk.sum() / say.sum(), 1e-3, 1 - 1e-3))
-            source.speech = float(np.clip(source.speech + speech * _trust(say), -2 * PLAIN, 2 * PLAIN))
-            source.distinct = max(source.distinct, answer.distinct[k])
-            voice = Voice.of(segments[is_own])
-            by_place = {
-                to: own @ talk / talk.sum() + self._nearness(source, to, now) for to, own in odds.items()
+            talk, voice = says * is_own * expit(answer.person) + 1e-12, Voice.of(segments[is_own])
+            source.note(talk.sum() / (says @ is_own), _trust(says * is_own), answer.distinct[k])
+            found = {
+                to: self._odds(source, voice, to, own @ talk / talk.sum(), now) for to, own in odds.items()
             }
-            found = {to: self._odds(own, voice, to) for to, own in by_place.items()}
             self._route(source, found, _trust(talk))
             is_due = is_own & (ages > OPEN)
             if self._is_new(source, voice) and (to := self._room_for(source, sources, now)) is not None:
-                source.output, source.beliefs[to], is_due = to, PLAIN / 2, is_own
-                self.present = self.present | {to: Person(source.positions, source.heard)}
-                self._arrivals[to] = now
-                odds[to] = answer.same[:count, :count] @ talk / talk.sum()
-                self.memories[to] = segments[talk >= 0.2 * talk.max()]
+                self._admit(source, to, segments[talk >= 0.2 * talk.max()], now)
+                odds[to], is_due = answer.same[:count, :count] @ talk / talk.sum(), is_own
             elif found.get(source.output, -np.inf) >= max([self._tuning.certain, *found.values()]):
-                self._remember(source.output, segments[is_due & (person > 0.5)])
+                self._remember(source.output, segments[is_due & (answer.person > 0)])
             source.dealt_with = segments.spans[is_due].max(initial=source.dealt_with)
-        self._merge(sources)
+        self._merge(sources, now)
 
-    def _nearness(self, source: Source, output: int, now: float) -> float:
-        """Return log-odds for a source's lying where an output was last heard, since people move slowly."""
-        if output not in self.present:
-            return 0.0
+    def _odds(self, source: Source, voice: Voice, output: int, network: float, now: float) -> float:
+        """Return the log-odds that a source is an output's, given the pair network's.
+
+        Nearness to where that output was last heard is added, since people move slowly. The sum is bounded,
+        since two can exchange places. So is the evidence of voice, since two can sound alike.
+        """
         (positions, heard), tuning = self.present[output], self._tuning
         spread = tuning.sway * (1 + max(now - heard, 0) / tuning.restlessness) ** 0.5
-        return (
-            tuning.nearness - min(self._gap(source.positions, positions) / spread, tuning.farthest) ** 2 / 2
-        )
+        gap = self._gap(source.positions, positions)
+        network, deviations = self._sober(network, gap), min(gap / spread, tuning.farthest)
+        by_place = tuning.surest * np.tanh((network + tuning.nearness - deviations**2 / 2) / tuning.surest)
+        return float(by_place + min(voice.odds(Voice.of(self.memories[output]), tuning), tuning.likest))
 
-    def _odds(self, by_place: float, voice: Voice, output: int) -> float:
-        """Return the log-odds that a voice is an output's.
-
-        The pair network goes mostly by place, which two people can exchange. So that evidence is bounded.
-        So is that of voice, since two can sound alike.
-        """
-        bounded = self._tuning.surest * np.tanh(by_place / self._tuning.surest)
-        return float(
-            bounded + min(voice.odds(Voice.of(self.memories[output]), self._tuning), self._tuning.likest)
-        )
+    def _sober(self, network: float, gap: float) -> float:
+        """Return the network's log-odds, less its readiness to take two in turn for one who moved."""
+        return min(network, max(network - self._tuning.moving, 0)) if gap > self._tuning.reach else network
 
     def _route(self, source: Source, found: dict[int, float], trust: float) -> None:
         """Move a source's beliefs towards what was found, and send it to the likeliest person."""
@@ -146,11 +138,16 @@ class People:
         output = self.free(source, sources)
         output = self.free(source, trusted) if output is None else output
         if output is None and source.spoken < NEWCOMER:
-            output = min(self.present, key=lambda each: self.present[each].heard)
+            output = min(self.memories, key=lambda each: self.present[each].heard)
             if now - self.present[output].heard < IDLE:
                 return None
             self._forget(output, sources)
         return output
+
+    def _admit(self, source: Source, output: int, segments: Segments, now: float) -> None:
+        source.output, source.beliefs[output] = output, PLAIN / 2
+        self.memories[output], self._arrivals[output] = segments, now
+        self.present = self.present | {output: Person(source.positions, source.heard)}
 
     def _remember(self, output: int, segments: Segments) -> None:
         memory = Segments.joined([self.memories[output], segments])
@@ -162,23 +159,34 @@ class People:
             sizes=np.maximum(kept * memory.sizes, 1),
         )
 
-    def _compare_people(self, between: dict[int, np.ndarray]) -> None:
-        for (_, one), (column, other) in combinations(enumerate(between), 2):
-            odds = between[one][column]
+    def _compare(self, between: dict[int, np.ndarray], lately: dict[int, Segments]) -> None:
+        """Update the odds that two people are one, given the network's and each one's newest segments."""
+        for (_, one), (column, later) in combinations(enumerate(between), 2):
+            first, second = self.present[one], self.present[later]
+            odds = self._sober(between[one][column], self._gap(first.positions, second.positions))
             # Somebody who has moved is no longer heard at the old place.
-            if self.present[one].heard < self._arrivals[other] + OPEN / 2 and odds > -1:
-                odds += Voice.of(self.memories[other]).odds(Voice.of(self.memories[one]), self._tuning)
-            self._kinship[one, other] = (self._kinship.get((one, other), 0.0) + odds) / 2
+            if first.heard < self._arrivals[later] + OPEN / 2 and odds > -1:
+                voice = Voice.of(Segments.joined([self.memories[later], lately[later]]))
+                odds += voice.odds(Voice.of(self.memories[one]), self._tuning)
+            self._kinship[one, later] = (self._kinship.get((one, later), 0.0) + odds) / 2
 
-    def _merge(self, sources: Sequence[Source]) -> None:
-        """Give two people whom the surveys keep taking for one the output of the first."""
-        for (one, other), kinship in self._kinship.copy().items():
-            if kinship > self._tuning.kinship and (one, other) in self._kinship:
-                self.memories[one] = Segments.joined([self.memories[one], self.memories[other]])
+    def _merge(self, sources: Sequence[Source], now: float) -> None:
+        """Give two people whom the surveys keep taking for one the output of the first.
+
+        One who has hardly spoken, has fallen silent and may well be another is only forgotten.
+        """
+        for two, kinship in self._kinship.copy().items():
+            if two not in self._kinship or kinship < self._tuning.familiar:
+                continue
+            (one, later), lesser = two, min(two, key=lambda each: self.memories[each].sizes.sum())
+            if kinship > self._tuning.kinship:
+                self.memories[one] = Segments.joined([self.memories[one], self.memories[later]])
                 for source in sources:
-                    source.output = one if source.output == other else source.output
-                    source.beliefs[one] = max(source.beliefs.get(k, -PLAIN) for k in (one, other))
-                self._forget(other, sources)
+                    source.output = one if source.output == later else source.output
+                    source.beliefs[one] = max(source.beliefs.get(each, -PLAIN) for each in two)
+                self._forget(later, sources)
+            elif self.memories[lesser].sizes.sum() < HARDLY and now - self.present[lesser].heard > IDLE / 2:
+                self._forget(lesser, sources)
 
     def _forget(self, output: int, sources: Sequence[Source]) -> None:
         del self.memories[output]

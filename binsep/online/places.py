@@ -102,7 +102,7 @@ class Scale(NamedTuple):
         by_pan = min(max(1.75 - 2.5 * widest / COINCIDENT / 2, 0), 1)
         reach = max(min(self.aperture, max(HEAD, 1.5 * self.widest)), 1.15 * self.widest, 2 * COINCIDENT)
         angle = np.arctan2(position.across * np.sqrt(1 - self.common**2), position.along - self.common)
-        spaced = (1 - position.sideways) * min(max(position.delay / reach, -1.5), 1.5)
+        spaced = (1 - position.sideways) * min(max(position.delay / reach, -1), 1)
         return float(
             spaced + (1 - by_pan) * position.sideways * np.sign(angle) + by_pan * angle / WIDEST_ANGLE
         )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import logit
 
 from binsep.engine.hermitian import delayed
 from binsep.online.loop.classes import CANDIDATE
@@ -12,6 +13,7 @@ from binsep.online.loop.masks import NO_OUTPUT
 from binsep.online.places import Position
 from binsep.online.tuning import Tuning
 
+PLAIN = 5.0  # log-odds that settle a question
 NOISE = -3.0  # log-odds of speech below which a class gets no output
 SAME_DELAY = 30e-6  # seconds: across such a move, a class keeps much of what it knew
 
@@ -50,6 +52,11 @@ class Source:
     def is_noise(self) -> bool:
         """Whether it is clearly no speech."""
         return self.speech < NOISE
+
+    def note(self, speech: float, trust: float, distinct: float) -> None:
+        """Take a survey's probability of speech. The sum is bounded, so that later ones can overturn it."""
+        odds = self.speech + trust * logit(np.clip(speech, 1e-3, 1 - 1e-3))
+        self.speech, self.distinct = float(np.clip(odds, -2 * PLAIN, 2 * PLAIN)), max(self.distinct, distinct)
 
 
 def positions_of(loops: Sequence[Loop], slot: int) -> Positions:

@@ -12,9 +12,8 @@ from numba import typeof
 from binsep.diarisation.seeds import at_delays
 from binsep.online.loop.frames import BOTH, FILTER, LISTEN, Loop, advance, loops_for
 from binsep.online.loop.grid import Grid
-from binsep.online.people import PLAIN
 from binsep.online.roster import Roster
-from binsep.online.sources import Source
+from binsep.online.sources import PLAIN, Source
 from binsep.online.survey import SURVEYED, Answer, Pair, Question, survey
 from binsep.online.tuning import Tuning
 from binsep.support.threads import work_alone

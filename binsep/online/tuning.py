@@ -58,29 +58,32 @@ class Tuning(NamedTuple):
     evidence_memory: float = 0.18
     evidence_cost: float = 0.8
     evidence_needed: float = 26.0
-    # People
+    # Roster. Gaps are on the scale of `places`
     audible: float = 0.027
     same_place: float = 0.14
     kept: float = 0.31
     distinct: float = 2.0
-    reach: float = 0.22
+    reach: float = 0.22  # the gap from which a new class takes a free output
+    # People. Evidence and bars are log-odds
     recency: float = 1.0
     belief_memory: float = 1.0
-    stranger: float = 1.5
-    familiar: float = 0.8
-    surest: float = 2.0
-    likest: float = 2.0
-    nearness: float = 1.5
-    sway: float = 0.11
-    restlessness: float = 10.0
-    farthest: float = 3.0
-    voice_weight: float = 16.0
-    voice_size: float = 1.5
-    known_size: float = 14.0
-    like_voice: float = 0.52
-    certain: float = 0.7
-    loyalty: float = 0.5
-    kinship: float = 4.5
+    nearness: float = 1.5  # at the very place where a person was last heard
+    sway: float = 0.11  # the gap that is one deviation just then
+    restlessness: float = 10.0  # in which its variance doubles
+    farthest: float = 4.0  # deviations
+    surest: float = 2.0  # the most that place can say
+    likest: float = 2.0  # the most that voice can say for a match
+    loyalty: float = 0.5  # to a class's present output
+    familiar: float = 0.8  # for a class with no person to join one
+    stranger: float = 1.5  # against all, for a class to leave its person and become another
+    certain: float = 0.7  # for its segments to be remembered
+    moving: float = 3.0  # taken off the network's for two people who are far apart
+    kinship: float = 4.0  # for two people to become one
+    # Voices. Sizes are segments of speech
+    voice_weight: float = 16.0  # log-odds for a cosine of 1
+    like_voice: float = 0.52  # the cosine that says nothing
+    voice_size: float = 1.5  # at which a voice is half noise
+    known_size: float = 14.0  # from which a remembered one is trusted
 
     def record(self) -> Numbers:
         """Return these numbers for the kernels."""

@@ -81,7 +81,7 @@ VARIANTS = {
     "No seeds from pans": _diariser(seeders=(delay_seeds, segment_seeds)),
     "No seeds from segments": _diariser(seeders=(delay_seeds, pan_seeds)),
     "No voice test": Variant(options=(("any_sound", True),)),
-    "No halving of a crowded class": _diariser(crowded=lambda _seen, _heard: []),
+    "No halves": _diariser(crowded=lambda _sounds, _wanted: False),
     "No prior across frequency in the survey": _diariser(trainer=Trainer(1e-3, 1000.0)),
     "No prior across frequency in the masks": _enhancer(mask_estimator=MaskEstimator(prior_strength=1e-3)),
     "No frame priors in the masks": _enhancer(mask_estimator=MaskEstimator(exponents=(0.0, 0.0))),

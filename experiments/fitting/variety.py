@@ -10,18 +10,18 @@ COUNTS = {1: 20, 2: 28, 3: 23, 4: 14, 5: 6, 6: 7, 7: 1, 8: 1}
 LOOPED = 0.12  # of the talks: people make long test files by repeating a short one
 SEATS = {"any": 58, "near": 15, "same": 12, "tight": 15}
 KINDS = {
-    "talk": 46,
-    "clip": 30,
-    "laboratory": 60,
-    "mono": 11,
-    "sounds": 5,
-    "studio": 11,
-    "nothing": 1,
-    "staged": 7,
-    "lively": 50,
-    "lecture": 4,
-    "moved": 6,
-    "chance": 30,
+    "talk": 13,
+    "clip": 10,
+    "laboratory": 25,
+    "mono": 3.5,
+    "sounds": 1.5,
+    "studio": 3,
+    "nothing": 0.3,
+    "staged": 2,
+    "lively": 25,
+    "lecture": 2,
+    "moved": 3,
+    "chance": 10,
 }
 
 

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -172,13 +173,23 @@ def test_a_missing_folder_is_named(tmp_path):
         recordings.files_in(tmp_path, "sisec")
 
 
+@cache
+def with_all_stages(index):
+    """Scenes between which every stage has work: in a room, side by side, dry, with a noise, and panned."""
+    dry, azimuths = voices.voices(2, 5), [[-35, 30], [60, 65]][index == 1]
+    place = voices.room("ABXA"[index]) if index < 4 else scenes.Panning()
+    if index == 3:
+        dry = [dry[0], np.random.default_rng(0).standard_normal(dry.shape[1])]
+    scene = scenes.mix(dry, place, azimuths)
+    return scene, stages.Variant().separate(scene, 2)
+
+
 @pytest.mark.parametrize("name", stages.VARIANTS)
 @pytest.mark.filterwarnings("ignore::binsep.BinsepWarning")
-def test_auto_still_runs_with_each_stage_taken_out(name):
-    scene = voices.scene("A", [-35, 30], 2)
-    sources = stages.VARIANTS[name].separate(scene, 2)
-    assert sources.shape == (2, *scene.mixture.shape)
-    assert np.isfinite(sources).all()
+def test_each_stage_that_is_taken_out_changes_the_result(name):
+    variant = stages.VARIANTS[name]
+    outputs = ((variant.separate(scene, 2), whole) for scene, whole in map(with_all_stages, range(5)))
+    assert any(np.isfinite(own).all() and not np.array_equal(own, whole) for own, whole in outputs)
 
 
 @pytest.mark.parametrize(("variance", "in_full"), [(9.0, 0), (0.1, 21 + 61)])

@@ -10,6 +10,9 @@ import binsep
 from binsep import scenes
 from binsep.evaluation import interaural_errors
 from binsep.online import survey
+from binsep.online.steering import Steering
+from experiments.benchmarks import online_identity
+from experiments.fitting.crowds import applause
 from tests.online.hearing import between, heard, powers
 from tests.voices import RATE, conversation, placed, room, scene, si_sdr, voices
 
@@ -125,3 +128,61 @@ def test_toward_moves_to_another_talker_with_no_click():
     weights = np.sum((between(steered, 4.9, 5.1) - left) * gap, axis=1) / np.sum(gap**2, axis=1)
     assert weights[[0, -1]] == pytest.approx([0, 1], abs=1e-3)
     assert np.abs(np.diff(weights)).max() < 0.005
+
+
+def test_toward_plays_nobody_from_elsewhere_while_it_waits():
+    truth = scenes.mix(
+        conversation([(0, 0.5, 4), (1, 4.5, 8), (0, 8.5, 11)], 11), room("A"), [-40, 40], snr=40
+    )
+    (steered,), _ = heard(truth.mixture, geometry="head", toward=40)
+    assert not between(steered, 0, 4.4).any()
+    assert si_sdr(between(truth.early_images[1], 5, 8), between(steered, 5, 8)) > 5
+    assert powers(between(steered, 8.7, 11)) < powers(between(truth.mixture, 8.7, 11)) - 15
+
+
+def test_toward_plays_both_outputs_of_someone_who_has_two():
+    steering = Steering(3, RATE)
+    steering.choose({0: 48.0, 1: 55.0, 2: 25.0}, [0, 1, 2], 50)
+    assert steering.mix(np.array([1, 2, 4])[:, None, None] * np.ones((3, RATE, 2)))[0, -1].tolist() == [3, 3]
+
+
+@pytest.mark.parametrize("change", online_identity.CHANGES)
+def test_people_are_back_in_their_outputs_after_three_seconds_of_speech(change):
+    turns = [
+        (turn % 2, start, start + 3.5) for turn, start in enumerate([*range(2, 22, 4), *range(24, 44, 4)])
+    ]
+    images = online_identity.changed(conversation(turns, 44), room("A"), np.array([-40, 30]), change)
+    assert min(online_identity.own_shares(images, heard(images.sum(axis=0))[0])) > 0.9
+
+
+def test_applause_and_typing_open_no_output():
+    rng = np.random.default_rng(0)
+    keys = sosfilt(butter(2, 1500, "high", fs=RATE, output="sos"), (rng.random(4 * RATE) < 5e-4) * 1.0)
+    noises = [np.pad(applause(3 * RATE, rng), (4 * RATE, 7 * RATE)), np.pad(keys, (7 * RATE, 3 * RATE))]
+    truth = scenes.mix(
+        [conversation([(0, 0, 4), (0, 11, 14)], 14)[0], *noises], room("A"), [0, -60, 50], snr=40
+    )
+    with binsep.OnlineSeparator(RATE) as separator:
+        counts = [
+            (separator.process(block), len(separator.talkers))[1] for block in np.split(truth.mixture, 56)
+        ]
+    assert max(counts) == counts[-1] == 1
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_people_with_a_microphone_each_are_parted_in_all_channels_whatever_the_blocks(count):
+    azimuths = np.arange(count) * 360 / count - 150
+    place = scenes.SimulatedRoom(t60=0.35, receiver=scenes.close_microphones(azimuths, 1.0))
+    turns = [(turn % count, 2 * turn, 2 * turn + 3) for turn in range(2 * count)]
+    truth = scenes.mix(conversation(turns, 4 * count + 1), place, azimuths, distances=[1.0] * count, snr=45)
+    outputs, talkers = heard(truth.mixture)
+    assert len(talkers) == count
+    for early in truth.early_images:
+        assert (
+            max(si_sdr(early[2 * count * RATE :], own[2 * count * RATE :]) for own in outputs if own.any())
+            > 9
+        )
+    with binsep.OnlineSeparator(RATE) as separator:
+        blocks = [separator.process(block) for block in np.array_split(truth.mixture[: 4 * RATE], 411)]
+    joined = np.concatenate(blocks, axis=1)[:, separator.delay :]
+    np.testing.assert_array_equal(joined, outputs[:, : joined.shape[1]])

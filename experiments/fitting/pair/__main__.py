@@ -17,13 +17,15 @@ from experiments.fitting.pair.examples import Example, draw_example
 from experiments.fitting.pair.network import PairNetwork
 from experiments.fitting.pair.teaching import lesson
 
-STEPS, SCENES, BATCH = 17_000, 7_000, 6
+STEPS, SCENES, BATCH = 30_000, 27_000, 8
 AXES = {"pairs": {1: "segments", 2: "segments"}, "traits": {0: "segments"}, "weights": {0: "segments"}}
 
 
 def _shuffled(examples: list[Example], rng: np.random.Generator) -> Iterator[Example]:
+    # A conversation is slower to render than a clip, and has more to teach.
+    drawn = np.repeat(np.arange(len(examples)), [1 + (each.tags["extent"] != "clip") for each in examples])
     while True:
-        yield from (examples[index] for index in rng.permutation(len(examples)))
+        yield from (examples[index] for index in rng.permutation(drawn))
 
 
 def calibrate(network: PairNetwork, examples: list[Example]) -> None:
@@ -54,7 +56,7 @@ def main() -> None:
         found = [lesson(run, next(waiting), rng)[0] for _ in range(BATCH)]
         return {name: torch.stack([own[name] for own in found]).mean() for name in found[0]}
 
-    descend(network, losses, options.steps, options.work / "pair.checkpoint", rate=4e-3, decay=0.03)
+    descend(network, losses, options.steps, options.work / "pair.checkpoint", rate=3e-3, decay=0.03)
     draw = partial(draw_example, options.data, held_out=True, varied=True)
     calibrate(network, gathered(draw, range(1 + options.scenes // 24), options.work / "examples" / "check"))
     windows = [likeness_of(example.chunks[0], any_sound=False) for example in examples[:5]]

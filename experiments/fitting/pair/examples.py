@@ -24,6 +24,7 @@ from binsep.separation.screening import screened
 from binsep.support.limits import MAX_SOURCES
 from experiments.fitting.scenes import FittingScene, draw_scene
 
+HALVED = 0.3  # of the scenes in which all talk at once
 COMPRESSION = 0.35  # of a unit's power, so that a segment is not named after its few loudest units
 
 
@@ -67,18 +68,20 @@ def _no_verdict(likeness: Likeness) -> Verdict:
     return Verdict(likeness.pairs[0], each, each, each, np.zeros(MAX_SOURCES + 1))
 
 
-def example_of(scene: FittingScene) -> Example:
-    """Return the labelled segments of a scene."""
+def example_of(scene: FittingScene, *, halved: bool = False) -> Example:
+    """Return the labelled segments of a scene, from its classes or from two halves of its speech."""
     framing = Framing.for_rate(scene.rate, ROOM_WINDOW)
     bins = bins_up_to(framing.frequencies(scene.rate), SPEECH_BAND)
     parts = [*scene.images, scene.mixture - scene.images.sum(axis=0)]
     levels = np.array([total_power(framing.analyse(part.T, bins)) for part in parts])
     labeller = _Labeller(levels / (levels.sum(axis=0) + 1e-20), framing.hop / scene.rate)
-    auto = Auto(configure(), Diariser(describe=labeller, judge=_no_verdict))
+    auto = Auto(configure(), Diariser(crowded=lambda *_: halved, describe=labeller, judge=_no_verdict))
     survey_and_mend(screened(ArrayRecording(scene.mixture, scene.rate), auto.method), auto)
     return Example([labeller.chunks[chunk] for chunk in sorted(labeller.chunks)], scene.tags)
 
 
 def draw_example(data: Path, seed: int, *, held_out: bool, varied: bool) -> Example:
     """Return the example of a seed. See `draw_scene`."""
-    return example_of(draw_scene(data, seed, held_out=held_out, varied=varied))
+    scene = draw_scene(data, seed, held_out=held_out, varied=varied)
+    is_drawn = np.random.default_rng(seed).random() < HALVED
+    return example_of(scene, halved=is_drawn and scene.tags["talk"] == "at-once")

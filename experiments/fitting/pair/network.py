@@ -68,7 +68,7 @@ class PairNetwork(nn.Module):
         self.blocks = nn.ModuleList(_Block() for _ in range(BLOCKS))
         self.same, self.kinds = nn.Linear(PAIR, 1), _perceptron(NODE + PAIR, 3)
         self.sharpness = 1.0  # of the count's distribution, which held-out scenes calibrate
-        self.standing, self.tally = _perceptron(NODE + 4, 17), _perceptron(2 * 16 + 2, 4)
+        self.part, self.whole = _perceptron(NODE + 4, 17), _perceptron(2 * 16 + 2, 4)
 
     def forward(self, pairs: Tensor, traits: Tensor, weights: Tensor) -> tuple[Tensor, ...]:
         """See `binsep.diarisation.likeness`."""
@@ -98,10 +98,10 @@ class PairNetwork(nn.Module):
         sizes = same @ talk + 0.05
         parts, sureness = talk / sizes, same.square() @ talk / sizes
         facts = torch.stack([sizes.log(), (sizes / (talk.sum() + 0.05)).log(), sureness, talk.sqrt()], dim=1)
-        standing, signs = self.standing(torch.cat([nodes, facts], dim=1)).split([1, 16], dim=1)
-        count, signs = parts @ (2 * standing[:, 0].sigmoid()), parts @ signs
+        worth, signs = self.part(torch.cat([nodes, facts], dim=1)).split([1, 16], dim=1)
+        count, signs = parts @ (2 * worth[:, 0].sigmoid()), parts @ signs
         totals = torch.stack([(count + 0.2).log(), (talk.sum() + 0.05).log() / 2])
-        shift, fewer, more, none = self.tally(torch.cat([signs / 2, signs / (parts.sum() + 0.2), totals]))
+        shift, fewer, more, none = self.whole(torch.cat([signs / 2, signs / (parts.sum() + 0.2), totals]))
         numbers = torch.arange(MAX_SOURCES + 1.0, device=talk.device)
         above = numbers - count - shift / 4
         odds = -3 * (functional.softplus(more) * above.relu() + functional.softplus(fewer) * (-above).relu())

@@ -22,7 +22,7 @@ from binsep.online.io import card
 from binsep.online.io.card import Dropouts
 from tests.online.io.sound_server import RATE, sound_server
 
-EXAMPLE = soundfile.read(Path(__file__).parents[2] / "examples" / "left_right.wav", frames=2 * RATE)[0]
+EXAMPLE = soundfile.read(Path(__file__).parents[3] / "examples" / "left_right.wav", frames=2 * RATE)[0]
 LIVE = [sys.executable, "-m", "binsep", "live"]
 pytestmark = pytest.mark.filterwarnings("error::binsep.BinsepWarning")
 
