@@ -17,6 +17,7 @@ from binsep.online.voices import Voice
 
 FULL_SAY = 1.0  # the weight of segments from which an answer counts by half
 OPEN = 1.6  # seconds for which a segment's owner may still be revised
+AT_ONCE = 0.5  # seconds within which two classes are heard together
 NEWCOMER = 2.0  # seconds of leading, up to which a class may take an output from somebody
 IDLE = 10.0  # seconds of silence after which a person gives way to a newcomer, if no output is free
 HARDLY, LONGEST_MEMORY = 6, 120  # segments of a person
@@ -41,7 +42,9 @@ class People:
     def __init__(self, outputs: int, tuning: Tuning, gap: Callable[[Positions, Positions], float]) -> None:
         self._outputs, self._tuning, self._gap = outputs, tuning, gap
         self._arrivals = dict[int, float]()  # the second at which each person was first known
-        self._kinship = dict[tuple[int, int], float]()  # log-odds that two outputs are one person
+        self._kinship = dict[
+            tuple[int, int], np.ndarray
+        ]()  # log-odds that two are one: the network's, and all
         self.memories: dict[int, Segments] = {}
         self.present: dict[int, Person] = {}
         self.sounding: dict[int, Person] = {}
@@ -105,13 +108,14 @@ class People:
         (positions, heard), tuning = self.present[output], self._tuning
         spread = tuning.sway * (1 + max(now - heard, 0) / tuning.restlessness) ** 0.5
         gap = self._gap(source.positions, positions)
-        network, deviations = self._sober(network, gap), min(gap / spread, tuning.farthest)
+        if source.output == output and output in source.beliefs:
+            gap = 0.0
+        elif gap > tuning.reach and heard < now - AT_ONCE:
+            # The network readily takes two who speak in turn for one who has moved.
+            network = min(network, max(network - tuning.moving, 0))
+        deviations = min(gap / spread, tuning.farthest)
         by_place = tuning.surest * np.tanh((network + tuning.nearness - deviations**2 / 2) / tuning.surest)
         return float(by_place + min(voice.odds(Voice.of(self.memories[output]), tuning), tuning.likest))
-
-    def _sober(self, network: float, gap: float) -> float:
-        """Return the network's log-odds, less its readiness to take two in turn for one who moved."""
-        return min(network, max(network - self._tuning.moving, 0)) if gap > self._tuning.reach else network
 
     def _route(self, source: Source, found: dict[int, float], trust: float) -> None:
         """Move a source's beliefs towards what was found, and send it to the likeliest person."""
@@ -163,29 +167,37 @@ class People:
         """Update the odds that two people are one, given the network's and each one's newest segments."""
         for (_, one), (column, later) in combinations(enumerate(between), 2):
             first, second = self.present[one], self.present[later]
-            odds = self._sober(between[one][column], self._gap(first.positions, second.positions))
-            # Somebody who has moved is no longer heard at the old place.
-            if first.heard < self._arrivals[later] + OPEN / 2 and odds > -1:
+            odds = between[one][column]
+            # Someone who has moved is no longer heard at the old place, and only their voice can show it.
+            is_far = self._gap(first.positions, second.positions) > self._tuning.reach
+            if is_far and first.heard < self._arrivals[later] + OPEN / 2:
                 voice = Voice.of(Segments.joined([self.memories[later], lately[later]]))
-                odds += voice.odds(Voice.of(self.memories[one]), self._tuning)
-            self._kinship[one, later] = (self._kinship.get((one, later), 0.0) + odds) / 2
+                odds = min(odds, self._tuning.loyalty) + voice.odds(
+                    Voice.of(self.memories[one]), self._tuning
+                )
+            self._kinship[one, later] = (
+                self._kinship.get((one, later), 0.0) + np.array([between[one][column], odds])
+            ) / 2
 
     def _merge(self, sources: Sequence[Source], now: float) -> None:
         """Give two people whom the surveys keep taking for one the output of the first.
 
         One who has hardly spoken, has fallen silent and may well be another is only forgotten.
         """
-        for two, kinship in self._kinship.copy().items():
-            if two not in self._kinship or kinship < self._tuning.familiar:
+        for two, (network, kinship) in self._kinship.copy().items():
+            if two not in self._kinship:
                 continue
             (one, later), lesser = two, min(two, key=lambda each: self.memories[each].sizes.sum())
+            is_slight = (
+                self.memories[lesser].sizes.sum() < HARDLY and now - self.present[lesser].heard > IDLE / 2
+            )
             if kinship > self._tuning.kinship:
                 self.memories[one] = Segments.joined([self.memories[one], self.memories[later]])
                 for source in sources:
                     source.output = one if source.output == later else source.output
                     source.beliefs[one] = max(source.beliefs.get(each, -PLAIN) for each in two)
                 self._forget(later, sources)
-            elif self.memories[lesser].sizes.sum() < HARDLY and now - self.present[lesser].heard > IDLE / 2:
+            elif is_slight and network > self._tuning.nearness:
                 self._forget(lesser, sources)
 
     def _forget(self, output: int, sources: Sequence[Source]) -> None:

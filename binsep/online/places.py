@@ -19,6 +19,7 @@ SAMPLED = slice(4, None, 5)
 COINCIDENT = 100e-6  # seconds: microphones whose talkers' delays span less tell places by level
 WIDEST_ANGLE = 2.0  # radians
 SIDEWAYS = (0.85, 0.95)  # pans between which a delay loses its meaning
+COHERENT = 0.08  # the coherence below which it has none
 MOST_COMMON = 0.75  # of the diffuse sound's coherence: with no room, the decays are the talkers' own
 HEAD = 0.0007  # seconds from ear to ear: the aperture that is assumed until a larger delay is heard
 SCALE_MEMORY, WIDEST_MEMORY = 30, 300  # updates
@@ -55,6 +56,11 @@ class Position(NamedTuple):
         return min(max((abs(self.across) - SIDEWAYS[0]) / (SIDEWAYS[1] - SIDEWAYS[0]), 0), 1)
 
     @property
+    def timed(self) -> float:
+        """From 0 to 1: how far the channels share enough of it to give its delay."""
+        return min(max(self.along / COHERENT - 1, 0), 1)
+
+    @property
     def one_sided(self) -> bool:
         """Whether one channel has nothing of it."""
         return self.along < 2 * UNSHARED and self.sideways == 1
@@ -87,20 +93,22 @@ class Scale(NamedTuple):
             max(
                 [
                     (1 - 1 / WIDEST_MEMORY) * self.widest,
-                    *(abs(each.delay) * (1 - each.sideways) for each in people),
+                    *(abs(each.delay) * each.timed for each in people),
                 ]
             ),
         )
 
     def gap(self, one: Position, other: Position) -> float:
         """Return how far apart two positions are. Their delays count too, since a lag stretches the scale."""
-        seconds = abs(one.delay - other.delay) * (1 - max(one.sideways, other.sideways))
+        seconds = abs(one.delay - other.delay) * min(
+            each.timed * (1 - each.sideways) for each in (one, other)
+        )
         return max(abs(self._place(one) - self._place(other)), seconds / (3 * HEAD))
 
     def _place(self, position: Position) -> float:
-        widest = max(self.widest, abs(position.delay) * (1 - position.sideways))
+        widest = max(self.widest, abs(position.delay) * position.timed)
         by_pan = min(max(1.75 - 2.5 * widest / COINCIDENT / 2, 0), 1)
-        reach = max(min(self.aperture, max(HEAD, 1.5 * self.widest)), 1.15 * self.widest, 2 * COINCIDENT)
+        reach = max(min(self.aperture, max(HEAD, 1.5 * self.widest)), 0.9 * self.widest, 2 * COINCIDENT)
         angle = np.arctan2(position.across * np.sqrt(1 - self.common**2), position.along - self.common)
         spaced = (1 - position.sideways) * min(max(position.delay / reach, -1), 1)
         return float(

@@ -77,7 +77,7 @@ class Tuning(NamedTuple):
     familiar: float = 0.8  # for a class with no person to join one
     stranger: float = 1.5  # against all, for a class to leave its person and become another
     certain: float = 0.7  # for its segments to be remembered
-    moving: float = 3.0  # taken off the network's for two people who are far apart
+    moving: float = 3.0  # taken off the network's for a class and a person who are far apart
     kinship: float = 4.0  # for two people to become one
     # Voices. Sizes are segments of speech
     voice_weight: float = 16.0  # log-odds for a cosine of 1

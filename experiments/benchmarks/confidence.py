@@ -40,7 +40,7 @@ def main() -> None:
     header = ["Scenes", "Mean confidence", "Right counts"]
     bins = {f"{a:.0%} to {b:.0%}": (a <= confidences) & (confidences < b) for a, b in pairwise(CONFIDENCES)}
     suite.print_table(["Confidence", *header], rows(bins | {"All": confidences >= 0}))
-    for tag in ("count", "extent", "talk", "movement"):
+    for tag in ("count", "extent"):
         values = np.array([own[tag] for own in tags])
         suite.print_table([tag, *header], rows({value: values == value for value in np.unique(values)}))
 

@@ -11,6 +11,7 @@ from binsep import scenes
 from binsep.evaluation import interaural_errors
 from binsep.online import survey
 from binsep.online.steering import Steering
+from binsep.online.voices import Voice
 from experiments.benchmarks import online_identity
 from experiments.fitting.crowds import applause
 from tests.online.hearing import between, heard, powers
@@ -86,6 +87,7 @@ def test_two_places_that_the_survey_takes_for_one_person_share_an_output(monkeyp
     assert len(heard(audio)[1]) == 2
     judge = survey.judge
     monkeypatch.setattr(survey, "judge", lambda asked: judge(asked)._replace(same=8 + 0 * asked.pairs[0]))
+    monkeypatch.setattr(Voice, "odds", lambda *_: 0.0)
     outputs, talkers = heard(audio)
     assert np.count_nonzero(between(outputs, 5, 6).any(axis=(1, 2))) == len(talkers) == 1
 
