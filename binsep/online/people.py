@@ -20,7 +20,7 @@ OPEN = 1.6  # seconds for which a segment's owner may still be revised
 AT_ONCE = 0.5  # seconds within which two classes are heard together
 NEWCOMER = 2.0  # seconds of leading, up to which a class may take an output from somebody
 IDLE = 10.0  # seconds of silence after which a person gives way to a newcomer, if no output is free
-HARDLY, LONGEST_MEMORY = 6, 120  # segments of a person
+HARDLY, LONGEST_MEMORY = 10, 120  # segments of a person
 
 
 class Person(NamedTuple):
@@ -61,7 +61,7 @@ class People:
         """Note where each output is."""
         ordered = sorted((each for each in sources if not each.is_noise), key=lambda each: each.heard)
         self.sounding = {each.output: Person(each.positions, each.heard) for each in ordered}
-        settled = {each.output: Person(each.positions, each.heard) for each in ordered if each.beliefs}
+        settled = {each.output: Person(each.positions, each.heard) for each in ordered if self._belongs(each)}
         known = self.present | settled
         self.present = {output: known[output] for output in self.memories if output in known}
 
@@ -99,6 +99,9 @@ class People:
             source.dealt_with = segments.spans[is_due].max(initial=source.dealt_with)
         self._merge(sources, now)
 
+    def _belongs(self, source: Source) -> bool:
+        return source.beliefs.get(source.output, 0) > self._tuning.familiar
+
     def _odds(self, source: Source, voice: Voice, output: int, network: float, now: float) -> float:
         """Return the log-odds that a source is an output's, given the pair network's.
 
@@ -108,7 +111,7 @@ class People:
         (positions, heard), tuning = self.present[output], self._tuning
         spread = tuning.sway * (1 + max(now - heard, 0) / tuning.restlessness) ** 0.5
         gap = self._gap(source.positions, positions)
-        if source.output == output and output in source.beliefs:
+        if source.output == output and self._belongs(source):
             gap = 0.0
         elif gap > tuning.reach and heard < now - AT_ONCE:
             # The network readily takes two who speak in turn for one who has moved.
@@ -197,7 +200,7 @@ class People:
                     source.output = one if source.output == later else source.output
                     source.beliefs[one] = max(source.beliefs.get(each, -PLAIN) for each in two)
                 self._forget(later, sources)
-            elif is_slight and network > self._tuning.nearness:
+            elif is_slight and network > self._tuning.moving:
                 self._forget(lesser, sources)
 
     def _forget(self, output: int, sources: Sequence[Source]) -> None:
