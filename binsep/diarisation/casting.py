@@ -51,10 +51,14 @@ def cast(window: Segments, blind: Verdict, told: Callable[[int], Verdict], wante
     count, believable = min(max(likeliest + absent, len(present)), MAX_SOURCES), np.roll(believable, absent)
     if wanted and absent < wanted < count and believable[wanted]:
         count = wanted
-    found = _cast_of(window, blind, told(max(count - absent, 1)), count)
-    if count > max(wanted or 1, len(present), absent + 1) and believable[count - 1] and not found.holds:
-        count -= 1
-        found = _cast_of(window, blind, told(count - absent), count)
+    found = _cast_of(window, blind, verdict := told(max(count - absent, 1)), count)
+    if count > max(len(present), absent + 1) and not found.holds:
+        fewer = _cast_of(window, blind, told(count - absent - 1), count - 1)
+        other = _cast_of(window, blind, verdict, count, _with_outlier(window, verdict, fewer))
+        if other.holds:
+            found = other
+        elif count > (wanted or 0) and believable[count - 1]:
+            found, count = fewer, count - 1
     for more in range(count + 1, (wanted or 0) + 1):
         if not believable[more]:
             break
@@ -65,8 +69,10 @@ def cast(window: Segments, blind: Verdict, told: Callable[[int], Verdict], wante
     return found
 
 
-def _cast_of(window: Segments, blind: Verdict, verdict: Verdict, count: int) -> Cast:
-    members, odds = _settled(window, verdict, _seeded(window, verdict, count))
+def _cast_of(
+    window: Segments, blind: Verdict, verdict: Verdict, count: int, start: np.ndarray | None = None
+) -> Cast:
+    members, odds = _settled(window, verdict, _seeded(window, verdict, count) if start is None else start)
     is_found = members.sum(axis=0) > 0
     weights = _weights(members, _talk(window, verdict))
     return Cast(
@@ -93,6 +99,13 @@ def _seeded(window: Segments, verdict: Verdict, count: int) -> np.ndarray:
             left *= 1 - same[first]
             left[first] = 0
     return members
+
+
+def _with_outlier(window: Segments, verdict: Verdict, found: Cast) -> np.ndarray:
+    """Return members for one more talker: the segment that fits least, as of someone who says little."""
+    is_outlier = np.arange(len(window)) == (_talk(window, verdict) * (1 - found.sureness) ** 4).argmax()
+    members = (found.owners[:, None] == np.arange(len(found.same))) & ~is_outlier[:, None]
+    return np.column_stack([members, is_outlier]).astype(float)
 
 
 def _weights(members: np.ndarray, talk: np.ndarray) -> np.ndarray:

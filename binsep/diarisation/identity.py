@@ -31,7 +31,7 @@ def identify(
     groups = np.arange(len(window))
     if len(window) > WINDOW:
         window, groups, _ = linker.pool(window, WINDOW)
-    verdict = linker.verdict(window)
+    window, verdict = linker.final(window)
     if not (spoken := bool(linker.any_sound or verdict.counts.argmax())):
         linker = replace(linker, any_sound=True)
         verdict = linker.verdict(window)

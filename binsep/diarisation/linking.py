@@ -15,6 +15,8 @@ from binsep.diarisation.segments import Segments
 WINDOW = 80  # segments that the network sees at once
 KEPT = WINDOW // 2  # of each chunk
 MOST_POOLED = 3  # the factor by which a window may shrink
+EACH = 48  # segments that a talker has in a long conversation of the fit
+FEWEST = 3  # talkers that the last window is sized for
 UNSURE = 0.03  # the chance of a mistake that any pooling is given, so that the groups grow evenly
 OTHER_CLASS = 3  # times that, between the classes of one chunk: a known count may yet part them
 LABELS_AGREE, LABELS_DIFFER = 1.5, -5.0  # log-odds that known turns add
@@ -41,6 +43,18 @@ class Linker:
         verdict = self.judge(likeness)
         agree, labelled = labels @ labels.T, np.outer(*[labels.sum(axis=1)] * 2)
         return verdict._replace(same=verdict.same + LABELS_AGREE * agree + LABELS_DIFFER * (labelled - agree))
+
+    def final(self, window: Segments) -> tuple[Segments, Verdict]:
+        """Return the window that stands for a recording, at a size that suits its talkers, and the verdict.
+
+        In the fit, more talk came with more talkers. So an hour of two would pass for a crowd.
+        """
+        count = FEWEST
+        while True:
+            verdict = self.verdict(shrunk := window.shrunk(EACH * count))
+            if shrunk is window or verdict.counts.argmax() <= count:
+                return shrunk, verdict
+            count = int(verdict.counts.argmax())
 
     def pool(self, segments: Segments, most: int) -> Pooled:
         """Return at most so many groups of segments that are in order of time."""

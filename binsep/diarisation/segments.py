@@ -1,7 +1,7 @@
 """Segments: a third of a second of one cACGMM class each. They are what the pair network compares."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Self
 
@@ -88,6 +88,13 @@ class Segments:
         """Return the parts one after another."""
         vectors, *rest = ([getattr(part, field.name) for part in parts] for field in fields(cls))
         return cls(tuple(map(np.concatenate, zip(*vectors, strict=True))), *map(np.concatenate, rest))
+
+    def shrunk(self, total: float) -> Self:
+        """Return the groups as if they were of about so many segments in all. Small ones shrink least."""
+        if self.sizes.sum() <= max(total, len(self)):
+            return self
+        sizes = self.sizes ** np.float32(np.log(max(total / len(self), 1)) / np.log(self.sizes.mean()))
+        return replace(self, sizes=sizes, amounts=self.amounts * sizes / self.sizes)
 
     def pooled(self, groups: np.ndarray) -> Self:
         """Return one segment for each of the groups 0, 1, ... that `(segments,)` indices name."""
