@@ -51,7 +51,7 @@ def command(
     ] = None,
     turns: Annotated[
         Path | None,
-        _main("Known turns, which name the tracks: RTTM, Audacity, TextGrid or CSV.", metavar="FILE"),
+        _main("Known turns, which name the tracks: labels, subtitles or a table.", metavar="FILE"),
     ] = None,
     any_sound: Annotated[
         bool, _main("Separate instruments and noises too, not only voices.", "--any-sound")
