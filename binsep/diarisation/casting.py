@@ -18,7 +18,7 @@ NEVER_ONE = -20.0  # log-odds beside a talker who was not found
 LABELLED = 4.0  # log-odds for the talker in whose known turns a segment wholly lies
 SAID = 0.05  # the weight of segments below which someone is not there
 ONE_PERSON = 2.0  # log-odds from which two talkers are not made of one to fill a given count
-UNLIKELY = -4.0  # log-probability against the likeliest count, below which a given one is not believed
+UNLIKELY = -3.5  # log-probability against the likeliest count, below which a given one is not believed
 
 
 class Cast(NamedTuple):
@@ -32,6 +32,11 @@ class Cast(NamedTuple):
     owners: np.ndarray
     sureness: np.ndarray
     same: np.ndarray
+
+    @property
+    def likest(self) -> float:
+        """The highest log-odds that two of them are one."""
+        return float(self.same[np.triu_indices(len(self.same), 1)].max(initial=NEVER_ONE))
 
     @property
     def holds(self) -> bool:
@@ -57,13 +62,13 @@ def cast(window: Segments, blind: Verdict, told: Callable[[int], Verdict], wante
         other = _cast_of(window, blind, verdict, count, _with_outlier(window, verdict, fewer))
         if other.holds:
             found = other
-        elif count > (wanted or 0) and believable[count - 1]:
+        elif believable[count - 1] and (count > (wanted or 0) or found.likest > ONE_PERSON):
             found, count = fewer, count - 1
     for more in range(count + 1, (wanted or 0) + 1):
         if not believable[more]:
             break
         larger = _cast_of(window, blind, told(more - absent), more)
-        if larger.same[np.triu_indices(more, 1)].max() > ONE_PERSON:
+        if larger.likest > ONE_PERSON:
             break
         found = larger
     return found

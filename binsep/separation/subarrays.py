@@ -125,7 +125,15 @@ class SubarrayAuto:
         wanted = self.method.n_sources
         if wanted and len(surveys) > 1 and (found := chain(None)).count == wanted:
             return found
-        return chain(wanted)
+        found = chain(wanted)
+        # The first may have taken two for one, where a later one hears more and is surer.
+        surest = max(
+            (part.separator.diarisation for part in found.parts), key=lambda own: own.confidence or 0
+        )
+        if wanted or len(surest.talkers) <= found.count:
+            return found
+        recounted = chain(len(surest.talkers))
+        return replace(recounted, diarisation=replace(recounted.diarisation, confidence=surest.confidence))
 
     def _chain(
         self, surveys: list[_Survey], seats: Callable[[list[Track]], np.ndarray], count: int | None

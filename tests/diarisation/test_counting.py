@@ -102,6 +102,6 @@ def test_a_long_conversation_is_no_crowd_and_one_who_says_little_is_found():
     turns = [(turn % 2, 3 * turn, 3 * turn + 3.3) for turn in range(7)]
     sways = [scenes.Movement([0, 7, 14, 22], [seat - 7, seat + 7] * 2) for seat in (-45, 5)]
     two = scenes.mix(conversation(turns, 22), room("A"), sways, snr=40).mixture
-    third = scenes.mix(voices(1, 4, first=3), room("A"), [55], snr=40).mixture
+    third = scenes.mix(voices(1, 4, first=2), room("A"), [55], snr=40).mixture
     assert len(found(np.tile(two, (10, 1))).delays) == 2
     assert len(found(np.vstack([*[two] * 4, third, *[two] * 6])).delays) == 3

@@ -82,7 +82,7 @@ def test_a_believable_count_is_passed_on_and_that_verdict_decides():
     told = Knowing(None).verdict(window)
     same = np.where(np.outer(truth < 2, truth < 2), np.maximum(told.same, 1), told.same)
     blind = told._replace(same=same, counts=-np.abs(np.arange(17.0) - 2))
-    found = cast(window, blind, {3: told}.__getitem__, 3)
+    found = cast(window, blind, {2: blind, 3: told}.__getitem__, 3)
     assert len({*zip(truth, found.owners, strict=True)}) == len({*found.owners}) == 3
     assert found.same[found.owners[0], found.owners[10]] == pytest.approx(1)
 

@@ -42,7 +42,7 @@ def test_a_sound_with_a_pitch_gets_no_file_and_no_turn(make, level):
 def test_too_low_a_count_says_when_the_one_who_is_left_out_speaks():
     dry = conversation([(0, 0, 3), (2, 2, 6), (1, 5, 8), (0, 7, 11), (2, 10, 13)], 13)
     with pytest.warns(
-        BinsepWarning, match=r"clear voice was left out.* at (4\.[6-9]|5\.\d) to (7\.\d|8\.[0-4]) s"
+        BinsepWarning, match=r"clear voice was left out.* at (4\.[6-9]|5\.\d) s to (7\.\d|8\.[0-4]) s"
     ):
         binsep.separate(scenes.mix(dry, room("A"), [-50, 0, 45]).mixture, RATE, 2)
 
