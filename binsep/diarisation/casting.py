@@ -17,6 +17,7 @@ ROUNDS = 3
 NEVER_ONE = -20.0  # log-odds beside a talker who was not found
 LABELLED = 4.0  # log-odds for the talker in whose known turns a segment wholly lies
 SAID = 0.05  # the weight of segments below which someone is not there
+SLIGHT = 0.2  # of the mean talker's weight, below which one must be twice as likely as not
 ONE_PERSON = 2.0  # log-odds from which two talkers are not made of one to fill a given count
 UNLIKELY = -3.5  # log-probability against the likeliest count, below which a given one is not believed
 
@@ -64,6 +65,9 @@ def cast(window: Segments, blind: Verdict, told: Callable[[int], Verdict], wante
             found = other
         elif believable[count - 1] and (count > (wanted or 0) or found.likest > ONE_PERSON):
             found, count = fewer, count - 1
+    elif count > max(len(present), absent + 1, wanted or 0) and _is_slight(window, blind, found, absent):
+        count -= 1
+        found = _cast_of(window, blind, told(count - absent), count)
     for more in range(count + 1, (wanted or 0) + 1):
         if not believable[more]:
             break
@@ -72,6 +76,13 @@ def cast(window: Segments, blind: Verdict, told: Callable[[int], Verdict], wante
             break
         found = larger
     return found
+
+
+def _is_slight(window: Segments, blind: Verdict, found: Cast, absent: int) -> bool:
+    """Return whether one talker says little and is barely likelier than not, as where two others meet."""
+    count = len(found.same) - absent
+    sizes = np.sort(np.bincount(found.owners + 1, window.weights, len(found.same) + 1)[1:])[absent:]
+    return sizes[0] < SLIGHT * sizes.mean() and blind.counts[count] - blind.counts[count - 1] < np.log(2)
 
 
 def _cast_of(
