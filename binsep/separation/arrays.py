@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 
 from binsep.audio import checks
 from binsep.audio.conditioning import SPEECH_BAND, bins_up_to, extended, normalised
-from binsep.audio.stft import OVERLAP
+from binsep.audio.stft import OVERLAP, Framing
 from binsep.engine.alignment import best_orders
 from binsep.engine.config import Mode, Whitening
 from binsep.engine.parameters import Parameters
 from binsep.errors import BinsepWarning, InputError
 from binsep.results import MaskFit, Separation
 from binsep.separation.asked import asked_for
+from binsep.separation.auto import DRY_WINDOW, Auto
 from binsep.separation.chunks import ArrayRecording
 from binsep.separation.fitted import check_start, resume
 from binsep.separation.known_turns import GivenTurns, KnownTurns, checked_labels
@@ -205,7 +206,9 @@ def estimate_masks(
 
     if start is None:
         surveyor = surveyor_for(configured)
-        separator = surveyor.conclude(survey_chunk(surveyor, 0, *band, 1.0))
+        is_short = isinstance(surveyor, Auto) and frequencies[1] > 1 / DRY_WINDOW and len(frequencies) % 2
+        seen = _reframed(values, rate, surveyor.survey_window) if is_short else band
+        separator = surveyor.conclude(survey_chunk(surveyor, 0, *seen, 1.0))
         talkers, doubts = asked_for(separator)
         found, fit_masks = talkers.delays, partial(separator.fit_masks, *band)
     else:
@@ -224,6 +227,15 @@ def estimate_masks(
     posteriors = extended(fit.posteriors, len(frequencies)).clip(0, 1)
     masks, garbage_mask = posteriors[: len(found)], posteriors[len(found) :].sum(axis=0)
     return MaskFit(masks, garbage_mask, fit.log_likelihood, fit.parameters, found, fit.likelihoods)
+
+
+def _reframed(spectra: np.ndarray, rate: int, window: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the speech band, its Hz and its seconds at another window. The networks know no short frames."""
+    given, framing = Framing(2 * (spectra.shape[1] - 1) // OVERLAP), Framing.for_rate(rate, window)
+    signal = np.array([given.synthesise(own, (spectra.shape[2] - 1) * given.hop) for own in spectra])
+    frequencies = framing.frequencies(rate)
+    longer = normalised(framing.analyse(signal, bins_up_to(frequencies, SPEECH_BAND)))[0]
+    return longer, frequencies[: longer.shape[1]], np.arange(longer.shape[2]) * framing.hop / rate
 
 
 def _class_priors(prior: np.ndarray, posteriors: np.ndarray, sources: int) -> tuple[np.ndarray, np.ndarray]:

@@ -46,7 +46,7 @@ def test_one_person_stays_one_with_no_warning_and_two_in_that_seat_are_found_or_
     assert len(two.delays) == 2 or two.count_confidence < 0.8
 
 
-@pytest.mark.parametrize("window", [512, 1024, 4096])
+@pytest.mark.parametrize("window", [256, 512, 1024, 4096])
 def test_one_real_person_in_a_live_room_stays_one_in_spectra_of_any_window(shared_data, window):
     sound, rate = soundfile.read(shared_data / "real" / "actor3.flac")
     spectra = stft(sound.T, nperseg=window, noverlap=3 * window // 4)[2]

@@ -106,7 +106,7 @@ def test_damaged_forms_lose_under_a_decibel(scene, tmp_path, form):
 def test_declipping_wins_back_most_of_what_clipping_costs(scene, tmp_path, monkeypatch):
     data = DAMAGED["clipped"](scene.mixture)
     restored = sdr_of(scene, data, tmp_path)
-    for module in ("separation.passes", "audio.faults.mending"):  # one talker's file has mains hum
+    for module in ("separation.stream", "recorders.faults.mending"):  # one talker's file has mains hum
         monkeypatch.setattr(f"binsep.{module}.declip", lambda samples, rate: samples)
     assert scene.clean - restored < 0.25 * (scene.clean - sdr_of(scene, data, tmp_path))
 
