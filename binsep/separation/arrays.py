@@ -207,8 +207,8 @@ def estimate_masks(
     if start is None:
         surveyor = surveyor_for(configured)
         is_short = isinstance(surveyor, Auto) and frequencies[1] > 1 / DRY_WINDOW and len(frequencies) % 2
-        seen = _reframed(values, rate, surveyor.survey_window) if is_short else band
-        separator = surveyor.conclude(survey_chunk(surveyor, 0, *seen, 1.0))
+        seen, its_hz, its_times = _reframed(values, rate, surveyor.survey_window) if is_short else band
+        separator = surveyor.conclude(survey_chunk(surveyor, 0, seen, its_hz, its_times, 1.0))
         talkers, doubts = asked_for(separator)
         found, fit_masks = talkers.delays, partial(separator.fit_masks, *band)
     else:
