@@ -108,6 +108,22 @@ def test_silence_in_one_channel_of_a_call_or_a_mix_is_no_fault(form):
     assert faults_of(np.column_stack(audio)).warnings(RATE, NAMES) == []
 
 
+def dry_stereo(delay, bleed):
+    """Two talkers in no room and no noise, so that both channels are digitally silent between the turns."""
+    near, far = conversation(TURNS, SECONDS)
+    return np.column_stack([near + bleed * np.roll(far, delay), far + bleed * np.roll(near, delay)])
+
+
+@given(st.integers(1, 150), st.sampled_from([0.05, 0.7]))
+def test_dry_sound_that_stops_sooner_in_one_channel_is_no_fault(delay, bleed):
+    assert faults_of(dry_stereo(delay, bleed)).gaps == ()
+
+
+def test_a_dropout_of_10_ms_is_the_only_gap_in_dry_sound():
+    (gaps,) = faults_of(right_gain(dry_stereo(12, 0.7), (TIME < 6.3) | (TIME >= 6.31))).gaps
+    assert (gaps.channel, gaps.spans) == (1, pytest.approx(np.array([[6.3, 6.31]]), abs=0.006))
+
+
 @pytest.mark.parametrize("rate", [8_000, 44_100])
 def test_dropouts_are_found_to_the_block(rate):
     audio, spans = soxr.resample(talk("lapels").mixture, RATE, rate), [(1, 1.03), (6.5, 7.2), (12.4, 12.6)]

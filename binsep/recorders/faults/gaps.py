@@ -18,7 +18,7 @@ DROWNED = 40  # dB under the other channel, which no bleed between two microphon
 UNDER_NOISE, HISS = 4, 6  # dB under the other channel's noise, and by which a dead channel's level varies
 OVER_NOISE = 10  # dB over its own noise: less may be a buzz or hiss that no other channel has
 STEP_SAMPLES = 16_384  # of a chunk, among which the quantiser's step is sought
-ONSET_BLOCKS = 4  # a sound may reach one microphone this much before the other
+TRAVEL_BLOCKS = 4  # a sound may start and stop this much sooner at one microphone than at the other
 RANGE = 90  # dB under a channel's loud sound, below which it holds nothing
 ACTIVE = 15  # dB under a channel's loud sound, down to which it holds talk
 GATE_SHUTS = 10  # dB under it, above which no gate shuts
@@ -126,9 +126,10 @@ def find_gaps(
 
 def _missing(own: np.ndarray, silent: np.ndarray, others: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Return the spans of blocks in which a channel is missing, given the `others` and their noise's dB."""
-    lately = reduce(np.minimum, (np.roll(others, lag, axis=1) for lag in range(ONSET_BLOCKS + 1)))
-    drowned = (own < lately - DROWNED) & (
-        silent | (own < noise - UNDER_NOISE) & (lately > noise + OVER_NOISE)
+    lags = range(-TRAVEL_BLOCKS, TRAVEL_BLOCKS + 1)
+    around = reduce(np.minimum, (np.roll(others, lag, axis=1) for lag in lags))
+    drowned = (own < around - DROWNED) & (
+        silent | (own < noise - UNDER_NOISE) & (around > noise + OVER_NOISE)
     )
     # A knock on one microphone drowns all the others, so it takes two to say so, if there are two.
     sure = drowned.sum(axis=0) >= np.where(silent, 1, min(2, len(others)))
