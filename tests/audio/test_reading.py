@@ -283,8 +283,16 @@ def test_a_file_that_shrinks_while_it_is_read(saved):
             reader.read(0, RATE)
 
 
-@pytest.mark.parametrize(("container", "coding"), [("WAV", "G721_32"), ("AU", "G723_24"), ("AU", "G723_40")])
-def test_a_coding_that_would_be_misread_is_refused(tmp_path, container, coding):
-    soundfile.write(file := tmp_path / "call", np.sin(np.arange(8000)) / 2, 8000, coding, format=container)
-    with pytest.raises(BinsepError, match=r"G\.721 or G\.723"):
-        read_audio(file)
+@pytest.mark.parametrize(
+    ("form", "cause"),
+    [
+        *((form, r"G\.721 or G\.723") for form in ("WAV G721_32", "AU G723_24", "AU G723_40")),
+        *((f"WAV NMS_ADPCM_{kbits}", "NMS ADPCM") for kbits in (16, 24, 32)),
+        ("WAV NMS_ADPCM_16 BIG", "NMS ADPCM"),
+        ("AIFF PCM_24 LITTLE", "names a coding that binsep lacks"),
+    ],
+)
+def test_a_coding_that_would_be_misread_is_refused(saved, form, cause):
+    container, coding, endian, *_ = *form.split(), "FILE"
+    with pytest.raises(BinsepError, match=cause):
+        read_audio(saved(encoded(SOUND[:8000, :1], 8000, container, coding, endian=endian)))

@@ -25,7 +25,8 @@ _STREAM_STARTS = {  # of the formats that can be cut anywhere, and change their 
     "mpegts": rb"(....)?\x47",
     "mpeg": rb"\0\0\x01",
 }
-_G72X = ("@\0\0\0", "\x17\0\0\0", "\x19\0\0\0", "\x1a\0\0\0")  # tags that FFmpeg decodes as other sound
+_G72X = ("@\0\0\0", "\x17\0\0\0", "\x19\0\0\0", "\x1a\0\0\0")  # tags that FFmpeg takes for G.726
+_NMS = re.compile(rb"fmt .{4}(8\0.{12}[\2-\4]\0|\08.{12}\0[\2-\4])", re.DOTALL)  # AMR's tag, with 2 to 4 bits
 _MP4_START = re.compile(rb"....(ftyp|moov|mdat)|\0...(wide|free|skip)", re.DOTALL)
 _OTHER_START = re.compile(
     rb"(RIFF|RF64|BW64)....(WAVE|AVI )|FORM....AIF|riff\.|caff\0|fLaC|OggS|\x1aE", re.DOTALL
@@ -60,13 +61,7 @@ class Container:
             if not streams:
                 raise InputError("not audio: the file has no sound track that can be decoded")
             self.codecs = {stream.index: stream.codec_context.name for stream in streams}
-            if any(
-                s.codec_context.name.startswith("g726") and s.codec_context.codec_tag in _G72X
-                for s in streams
-            ):
-                raise InputError(
-                    "its sound is coded as G.721 or G.723, which binsep cannot read: convert it with SoX"
-                )
+            _refuse_mistaken(view, streams[0].codec_context)
             # A decoded frame knows the rate and channels; the header of an HE-AAC stream may not.
             firsts, self.starts_damaged = self._first_frames(file, streams)
             starts = [frame.time for frame in firsts.values()]
@@ -109,7 +104,9 @@ class Container:
             if _MP4_START.match(self._head):
                 cause = f"the file is damaged, or was cut off before its index was written ({error.strerror})"
             elif _OTHER_START.match(self._head):
-                cause = f"the file's header is damaged ({error.strerror})"
+                cause = (
+                    f"the file's header is damaged, or names a coding that binsep lacks ({error.strerror})"
+                )
             else:
                 cause = "not audio, or in a format that binsep does not read"
             raise InputError(cause) from error
@@ -153,6 +150,16 @@ class Container:
             layouts = (each[0].layout for _, each in self.decoded(file, [stream], _WIDENING_STEP) if each)
             wider = (layout for layout in layouts if layout.nb_channels > 1)
             self.layouts[stream.index] = next(wider, self.layouts[stream.index])
+
+
+def _refuse_mistaken(view: View, codec: Any) -> None:
+    """Refuse the telephone codings that FFmpeg would decode as other sound."""
+    is_g72x = codec.name.startswith("g726") and codec.codec_tag in _G72X
+    if is_g72x or (codec.name == "amrnb" and _NMS.search(view.read(0, 4096))):
+        coding = "G.721 or G.723" if is_g72x else "NMS ADPCM"
+        raise InputError(
+            f"its sound is coded as {coding}, which binsep cannot read: convert it with soundfile"
+        )
 
 
 def _is(stream: Any, disposition: str) -> bool:
