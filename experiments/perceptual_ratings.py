@@ -1,6 +1,6 @@
 """Cross-validate the perceptual measures on Ward and others' ratings, and fit the default mappings.
 
-Run `python -m experiments.perceptual_ratings DIR`. docs/perceptual.md says what the folder holds.
+Run `python -m experiments.perceptual_ratings DIR`. docs/data.md says what the folder `ratings` holds.
 """
 
 import argparse
