@@ -31,7 +31,7 @@ app = typer.Typer(
 app.command("separate")(separate.command)
 app.command("live", epilog=live.EXAMPLES)(live.command)
 app.command("revise", epilog=revise.EXAMPLES)(revise.command)
-evaluate.register(app)
+app.command("evaluate", cls=evaluate.ListFlagsCommand, epilog=evaluate.EXAMPLES)(evaluate.command)
 app.command("mix", epilog=mix.EXAMPLES)(mix.command)
 app.add_typer(listen.app, name="listen")
 

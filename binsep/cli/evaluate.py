@@ -1,26 +1,24 @@
 """`binsep evaluate`: score estimates against references, for one mixture or a whole test set."""
 
 import json
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-import typer
 from typer.core import TyperCommand
 
-from binsep.cli.help import examples
+from binsep.cli.help import examples, option, option_in
 from binsep.errors import InputError
 
-_EXAMPLES = examples(
+EXAMPLES = examples(
     "binsep evaluate -r true -e separated --mixture mixture.wav",
     "binsep evaluate -r scene -e separated --against early --pesq",
     "binsep evaluate --test-set wsj0-2mix/tt -e ours theirs --csv > scores.csv",
 )
-_SETS, _MEASURES, _OUTPUT = "Test sets", "Measures", "Output"
+_sets, _measures, _output = option_in("Test sets"), option_in("Measures"), option_in("Output")
 _LIST_FLAGS = ("--reference", "-r", "--estimate", "-e")
 
 
-class _ListFlagsCommand(TyperCommand):
+class ListFlagsCommand(TyperCommand):
     """Reads `--reference A B` as `--reference A --reference B`, the only form that Typer knows."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -37,96 +35,64 @@ class _ListFlagsCommand(TyperCommand):
         return super().parse_args(ctx, spelled_out)
 
 
-class _Against(StrEnum):
-    auto = "auto"
-    early = "early"
-    reverberant = "reverberant"
-    dry = "dry"
-
-
-def register(app: typer.Typer) -> None:
-    """Add the `evaluate` command to `app`."""
-    app.command("evaluate", cls=_ListFlagsCommand, epilog=_EXAMPLES)(command)
-
-
-def _flag(name: str, text: str, panel: str | None = None) -> Any:
-    return typer.Option(name, help=text, rich_help_panel=panel)
-
-
 def command(
     estimate: Annotated[
         list[Path],
-        typer.Option(
+        option(
+            "The separated sources: files or a folder. With --test-set, one folder a system.",
             "--estimate",
             "-e",
             metavar="PATH...",
-            help="The separated sources: files or a folder. With --test-set, one folder a system.",
         ),
     ],
     reference: Annotated[
         list[Path] | None,
-        typer.Option(
+        option(
+            "One mixture's true sources: files, a folder, or a scene of binsep mix.",
             "--reference",
             "-r",
             metavar="PATH...",
-            help="One mixture's true sources: files, a folder, or a scene of binsep mix.",
         ),
     ] = None,
     mixture: Annotated[
         Path | None,
-        typer.Option(
-            metavar="PATH",
-            help="Also report the improvement over this mixture. With --test-set, their folder.",
+        option(
+            "Also report the improvement over this mixture. With --test-set, their folder.", metavar="PATH"
         ),
     ] = None,
     against: Annotated[
-        _Against,
-        typer.Option(
+        Literal["auto", "early", "reverberant", "dry"],
+        option(
+            "The references: early, reverberant or dry. auto takes those that fit the estimate.",
             metavar="KIND",
-            help="The references: early, reverberant or dry. auto takes those that fit the estimate.",
+            show_default=True,
         ),
-    ] = _Against.auto,
-    align: Annotated[bool, _flag("--align", "Shift estimates that are late or early.")] = False,
-    mono: Annotated[bool, _flag("--mono", "Average the channels: score sources, not images.")] = False,
-    in_order: Annotated[bool, _flag("--in-order", "Pair the files as given, with no matching.")] = False,
+    ] = "auto",
+    align: Annotated[bool, option("Shift estimates that are late or early.", "--align")] = False,
+    mono: Annotated[bool, option("Average the channels: score sources, not images.", "--mono")] = False,
+    in_order: Annotated[bool, option("Pair the files as given, with no matching.", "--in-order")] = False,
     test_set: Annotated[
         Path | None,
-        typer.Option(
-            metavar="ROOT",
-            help="s1/, s2/, ... and mix*/, WHAMR!, SMS-WSJ, or scenes. In place of --reference.",
-            rich_help_panel=_SETS,
+        _sets(
+            "s1/, s2/, ... and mix*/, WHAMR!, SMS-WSJ, or scenes. In place of --reference.", metavar="ROOT"
         ),
     ] = None,
     jobs: Annotated[
         int | None,
-        typer.Option(
-            "--jobs",
-            "-j",
-            metavar="N",
-            help="Worker processes. By default one a core, for a large set.",
-            rich_help_panel=_SETS,
-        ),
+        _sets("Worker processes. By default one a core, for a large set.", "--jobs", "-j", metavar="N"),
     ] = None,
-    scheduler: Annotated[
-        str | None,
-        typer.Option(metavar="URL", help="Run on this Dask scheduler's workers.", rich_help_panel=_SETS),
-    ] = None,
+    scheduler: Annotated[str | None, _sets("Run on this Dask scheduler's workers.", metavar="URL")] = None,
     taps: Annotated[
-        int,
-        typer.Option(
-            metavar="N", help="Length of the filter that BSS Eval forgives.", rich_help_panel=_MEASURES
-        ),
+        int, _measures("Length of the filter that BSS Eval forgives.", metavar="N", show_default=True)
     ] = 512,
-    pesq: Annotated[bool, _flag("--pesq", "Add PESQ (needs the pesq extra).", _MEASURES)] = False,
-    stoi: Annotated[bool, _flag("--stoi", "Add STOI and ESTOI (needs the stoi extra).", _MEASURES)] = False,
-    perceptual: Annotated[
-        bool, _flag("--perceptual", "Add the auditory model's measures.", _MEASURES)
-    ] = False,
+    pesq: Annotated[bool, _measures("Add PESQ (needs the pesq extra).", "--pesq")] = False,
+    stoi: Annotated[bool, _measures("Add STOI and ESTOI (needs the stoi extra).", "--stoi")] = False,
+    perceptual: Annotated[bool, _measures("Add the auditory model's measures.", "--perceptual")] = False,
     interaural: Annotated[
-        bool, _flag("--interaural", "Add the errors of ITD and ILD, for two channels.", _MEASURES)
+        bool, _measures("Add the errors of ITD and ILD, for two channels.", "--interaural")
     ] = False,
-    as_json: Annotated[bool, _flag("--json", "Print JSON in place of the table.", _OUTPUT)] = False,
-    as_csv: Annotated[bool, _flag("--csv", "Print CSV in place of the table.", _OUTPUT)] = False,
+    as_json: Annotated[bool, _output("Print JSON in place of the table.", "--json")] = False,
+    as_csv: Annotated[bool, _output("Print CSV in place of the table.", "--csv")] = False,
 ) -> None:
     """Score separated sources against the true ones, for one mixture or a test set: SDR, SI-SDR and more."""
     if as_json and as_csv:
@@ -139,9 +105,10 @@ def command(
     from binsep.evaluation.inputs import collecting_notices
     from binsep.evaluation.scoring.options import Options
     from binsep.evaluation.scoring.scorecard import Scorecard
-    from binsep.evaluation.scoring.sets import SetScores, score_test_set
+    from binsep.evaluation.scoring.set_scores import SetScores
+    from binsep.evaluation.scoring.sets import score_test_set
 
-    options = Options(against.value, align, mono, taps, in_order, pesq, stoi, perceptual, interaural)
+    options = Options(against, align, mono, taps, in_order, pesq, stoi, perceptual, interaural)
     scores: Scorecard | SetScores
     with collecting_notices() as notices:
         if test_set is None:

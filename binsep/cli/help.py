@@ -15,6 +15,9 @@ def option_in(panel: str) -> Callable[..., Any]:
     """Return a function that declares an option, from its help and its flags, in one panel of the help."""
 
     def declare(text: str, *flags: str, **settings: Any) -> Any:
-        return typer.Option(*flags, help=text, rich_help_panel=panel, show_default=False, **settings)
+        return typer.Option(*flags, help=text, rich_help_panel=panel, **{"show_default": False} | settings)
 
     return declare
+
+
+option = option_in("Options")

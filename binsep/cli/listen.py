@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.table import Column, Table
 
-from binsep.cli.help import examples
+from binsep.cli.help import examples, option
 from binsep.cli.terminal import console, printable, say
 from binsep.errors import InputError
 
@@ -52,12 +52,7 @@ def prepare(
     seed: Annotated[int, typer.Option(help="For the anchors.")] = 0,
     webmushra: Annotated[bool, typer.Option("--webmushra", help="Also export for webMUSHRA.")] = False,
     questions: Annotated[
-        str,
-        typer.Option(
-            metavar="A,B",
-            help="Ask only these of global, target, interference and artifacts.",
-            show_default=False,
-        ),
+        str, option("Ask only these of global, target, interference and artifacts.", metavar="A,B")
     ] = "global,target,interference,artifacts",
 ) -> None:
     """Build the trials: the hidden reference, three anchors and the systems, at equal loudness."""

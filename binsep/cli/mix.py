@@ -10,7 +10,7 @@ from warnings import warn
 import typer
 
 from binsep.cli.arguments import numbers
-from binsep.cli.help import examples
+from binsep.cli.help import examples, option, option_in
 from binsep.cli.terminal import say
 from binsep.errors import BinsepWarning, InputError
 
@@ -25,14 +25,7 @@ EXAMPLES = examples(
     "binsep mix ann.wav bob.wav --pair ortf --azimuths -60:-10,45 -o walking",
     "binsep mix ann.wav bob.wav cy.wav --close 0.25 -o podcast",
 )
-
-
-def _option(text: str, *flags: str, metavar: str | None = None, panel: str = "Options") -> Any:
-    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
-
-
-def _change(text: str, metavar: str) -> Any:
-    return _option(text, metavar=metavar, panel="Changes to a simulated room")
+_change = option_in("Changes to a simulated room")
 
 
 def command(
@@ -40,10 +33,10 @@ def command(
         list[str],
         typer.Argument(help="One dry mono recording a source.", metavar="FILE...", show_default=False),
     ],
-    output: Annotated[Path, _option("Folder for the scene.", "--output", "-o", metavar="DIR")],
+    output: Annotated[Path, option("Folder for the scene.", "--output", "-o", metavar="DIR")],
     room: Annotated[
         str,
-        _option(
+        option(
             "Simulated: X (anechoic), A (the default), B, C, D, campaign or panned. "
             "Measured: a SOFA file or a folder of WAV responses.",
             "--room",
@@ -52,40 +45,43 @@ def command(
     ] = "A",
     azimuths: Annotated[
         str | None,
-        _option(
+        option(
             "Degrees, negative to the left. By default spread out. A source given -60:0 moves from one to "
             "the other through the scene, and one given -60@2:0@5 does so from second 2 to second 5.",
             metavar="DEG,...",
         ),
     ] = None,
-    levels: Annotated[
-        str | None, _option("Gains, after matching the sources' RMS.", metavar="DB,...")
-    ] = None,
-    snr: Annotated[float | None, _option("Add diffuse white noise this far down.", metavar="DB")] = None,
+    levels: Annotated[str | None, option("Gains, after matching the sources' RMS.", metavar="DB,...")] = None,
+    snr: Annotated[float | None, option("Add diffuse white noise this far down.", metavar="DB")] = None,
     noise: Annotated[
-        str | None, _option("independent in each channel (the default), or isotropic.", metavar="KIND")
+        str | None, option("independent in each channel (the default), or isotropic.", metavar="KIND")
     ] = None,
-    seconds: Annotated[float | None, _option("Cut each source to this length.", metavar="S")] = None,
-    rate: Annotated[
-        int | None, _option("Sample rate. By default the sources' highest.", metavar="HZ")
+    seconds: Annotated[float | None, option("Cut each source to this length.", metavar="S")] = None,
+    rate: Annotated[int | None, option("Sample rate. By default the sources' highest.", metavar="HZ")] = None,
+    seed: Annotated[int, option("Seeds the noise and the simulated reverberation.", metavar="N")] = 0,
+    force: Annotated[bool, option("Overwrite an earlier scene.", "--force")] = False,
+    t60: Annotated[float | None, _change("Reverberation time; 0 is anechoic.", metavar="S")] = None,
+    drr: Annotated[
+        float | None, _change("Direct-to-reverberant ratio of a source ahead.", metavar="DB")
     ] = None,
-    seed: Annotated[int, _option("Seeds the noise and the simulated reverberation.", metavar="N")] = 0,
-    force: Annotated[bool, _option("Overwrite an earlier scene.", "--force")] = False,
-    t60: Annotated[float | None, _change("Reverberation time; 0 is anechoic.", "S")] = None,
-    drr: Annotated[float | None, _change("Direct-to-reverberant ratio of a source ahead.", "DB")] = None,
-    size: Annotated[str | None, _change("Depth, width and height in metres.", "D,W,H")] = None,
-    distances: Annotated[str | None, _change("Metres to each source.", "M,...")] = None,
-    spacing: Annotated[float | None, _change("Listen with two microphones this far apart.", "M")] = None,
-    pair: Annotated[str | None, _change("Listen with an xy, ortf, nos or blumlein pair.", "NAME")] = None,
-    hrtf: Annotated[Path | None, _change("Listen with the head in this SOFA file.", "FILE")] = None,
+    size: Annotated[str | None, _change("Depth, width and height in metres.", metavar="D,W,H")] = None,
+    distances: Annotated[str | None, _change("Metres to each source.", metavar="M,...")] = None,
+    spacing: Annotated[
+        float | None, _change("Listen with two microphones this far apart.", metavar="M")
+    ] = None,
+    pair: Annotated[
+        str | None, _change("Listen with an xy, ortf, nos or blumlein pair.", metavar="NAME")
+    ] = None,
+    hrtf: Annotated[Path | None, _change("Listen with the head in this SOFA file.", metavar="FILE")] = None,
     ring: Annotated[
-        str | None, _change("Listen with N microphones on a circle, 0.2 or M across.", "N[,M]")
+        str | None, _change("Listen with N microphones on a circle, 0.2 or M across.", metavar="N[,M]")
     ] = None,
     line: Annotated[
-        str | None, _change("Listen with N microphones in a row, 0.05 or M apart.", "N[,M]")
+        str | None, _change("Listen with N microphones in a row, 0.05 or M apart.", metavar="N[,M]")
     ] = None,
     close: Annotated[
-        float | None, _change("Give each source a microphone this far away, round a table by default.", "M")
+        float | None,
+        _change("Give each source a microphone this far away, round a table by default.", metavar="M"),
     ] = None,
 ) -> None:
     """Place dry sources in a room, and write the mixture with its references."""

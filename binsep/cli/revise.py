@@ -1,12 +1,12 @@
 """`binsep revise`: correct a folder of results."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from binsep.cli.arguments import words
-from binsep.cli.help import examples
+from binsep.cli.help import examples, option
 
 EXAMPLES = examples(
     "binsep revise talk_separated --merge 2,3 --drop 5 --names Ann,Bob,Cy",
@@ -16,39 +16,33 @@ EXAMPLES = examples(
 )
 
 
-def _option(text: str, *flags: str, metavar: str | None = None) -> Any:
-    return typer.Option(*flags, help=text, metavar=metavar, show_default=False)
-
-
 def command(
     folder: Annotated[Path, typer.Argument(help="What binsep separate wrote.", show_default=False)],
     merge: Annotated[
         list[str] | None,
-        _option("Tracks that are one person. The first gives its name and place. Repeatable.", metavar="A,B"),
+        option("Tracks that are one person. The first gives its name and place. Repeatable.", metavar="A,B"),
     ] = None,
     drop: Annotated[
-        list[str] | None, _option("Tracks that are nobody. They go to the residual.", metavar="A,...")
+        list[str] | None, option("Tracks that are nobody. They go to the residual.", metavar="A,...")
     ] = None,
     names: Annotated[
         str | None,
-        _option("For the remaining tracks, in order. An empty name changes nothing.", metavar="NAME,..."),
+        option("For the remaining tracks, in order. An empty name changes nothing.", metavar="NAME,..."),
     ] = None,
     without: Annotated[
         list[str] | None,
-        _option(
-            "Also write the recording without them and their reverberation. Repeatable.", metavar="A,..."
-        ),
+        option("Also write the recording without them and their reverberation. Repeatable.", metavar="A,..."),
     ] = None,
-    undo: Annotated[bool, _option("Take back the last revision. Repeat for more.", "--undo")] = False,
+    undo: Annotated[bool, option("Take back the last revision. Repeat for more.", "--undo")] = False,
     state: Annotated[
-        str | None, _option("Refuse unless the results are in this state. The report gives it.", metavar="ID")
+        str | None, option("Refuse unless the results are in this state. The report gives it.", metavar="ID")
     ] = None,
     output: Annotated[
-        Path | None, _option("Write here, and leave FOLDER as it is.", "--output", "-o", metavar="DIR")
+        Path | None, option("Write here, and leave FOLDER as it is.", "--output", "-o", metavar="DIR")
     ] = None,
     force: Annotated[
         bool,
-        _option("Overwrite edited files and those in the way, or repeat the last revision.", "--force"),
+        option("Overwrite edited files and those in the way, or repeat the last revision.", "--force"),
     ] = False,
 ) -> None:
     """Merge, drop and name separated tracks, or write the recording without someone.

@@ -6,11 +6,10 @@ from typing import Annotated
 import typer
 
 from binsep.cli.arguments import channel_numbers, geometry_from, numbers, time_in_seconds, words
-from binsep.cli.help import option_in
+from binsep.cli.help import option, option_in
 from binsep.support.limits import MAX_DELAY, MAX_ITERATIONS, MAX_SOURCES
 
-_main, _input, _output = option_in("Options"), option_in("Input"), option_in("Output")
-_direction = option_in("Direction")
+_input, _output, _direction = option_in("Input"), option_in("Output"), option_in("Direction")
 _many, _tuning = option_in("Many files"), option_in("Changes to the method")
 _MODES = "fixed, independent (of frequency) or dependent."
 
@@ -27,7 +26,7 @@ def command(
     ],
     n_sources: Annotated[
         int | None,
-        _main(
+        option(
             f"Number of talkers, up to {MAX_SOURCES}. By default auto counts them.",
             "--sources",
             "-n",
@@ -36,14 +35,14 @@ def command(
     ] = None,
     output: Annotated[
         Path | None,
-        _main("Folder for the results. By default NAME_separated.", "--output", "-o", metavar="DIR"),
+        option("Folder for the results. By default NAME_separated.", "--output", "-o", metavar="DIR"),
     ] = None,
     method: Annotated[
-        str, _main("auto (the default), joint, unweighted, mandel or sawada.", "--method", metavar="NAME")
+        str, option("auto (the default), joint, unweighted, mandel or sawada.", "--method", metavar="NAME")
     ] = "auto",
     names: Annotated[
         str | None,
-        _main(
+        option(
             "What to call the talkers, left to right or by microphone. Sets their number. "
             "Put one with a comma in double quotes.",
             metavar="A,B,...",
@@ -51,10 +50,10 @@ def command(
     ] = None,
     turns: Annotated[
         Path | None,
-        _main("Known turns, which name the tracks: labels, subtitles or a table.", metavar="FILE"),
+        option("Known turns, which name the tracks: labels, subtitles or a table.", metavar="FILE"),
     ] = None,
     any_sound: Annotated[
-        bool, _main("Separate instruments and noises too, not only voices.", "--any-sound")
+        bool, option("Separate instruments and noises too, not only voices.", "--any-sound")
     ] = False,
     geometry: Annotated[
         str | None,
