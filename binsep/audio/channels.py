@@ -42,6 +42,13 @@ def average_cancels(samples: np.ndarray) -> bool:
     return bool(products.sum() < min(_OF_IN_PHASE * in_phase, _OF_UNRELATED * unrelated))
 
 
+def muted_samples(samples: np.ndarray) -> np.ndarray:
+    """Return which of `(samples, channels)` lie in a run of zeros, and so are no mere zero crossing."""
+    muted = samples == 0
+    muted[1:-1] &= muted[:-2] & muted[2:]
+    return muted
+
+
 def with_stand_ins(samples: np.ndarray, absent: np.ndarray, usable: Sequence[int]) -> np.ndarray:
     """Return `(samples, channels)` in which the loudest usable channel stands in where another is `absent`.
 

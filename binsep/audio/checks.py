@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from binsep.audio.durations import in_words
+from binsep.audio.spans import SIDES, duration
 from binsep.errors import InputError
 from binsep.support import limits
 
@@ -17,7 +17,6 @@ MIN_BINS = 17
 MIN_FRAMES = 4
 SHORTEST_WINDOW = 0.0075  # seconds
 
-_SIDES = ("left", "right")
 _SPIKE = 1e3  # a peak over the range that holds nine tenths of its channel's samples
 _SPREAD_VALUES = 1024  # of each part, from which that range is taken
 _PIECE = 2**15  # values worked on at a time, which stay in the cache
@@ -130,7 +129,7 @@ def check_length(samples: int, rate: int) -> None:
     """Refuse a recording that is too short to learn anything from."""
     if samples < fewest_samples(rate):
         raise InputError(
-            f"the recording is too short: {in_words(samples / rate, rate)}, "
+            f"the recording is too short: {duration(samples / rate, rate)}, "
             f"and separation needs {limits.MIN_SECONDS} s"
         )
 
@@ -190,7 +189,7 @@ class ChannelCheck:
                 else "silent"
             )
             raise InputError(
-                f"the {_SIDES[int(right < left)]} channel is dead ({level}): "
+                f"the {SIDES[int(right < left)]} channel is dead ({level}): "
                 "separation needs sound in both channels, or take the other one alone as mono"
             )
         if difference <= SAME_CHANNELS * (left + right):
@@ -205,6 +204,6 @@ class ChannelCheck:
         usual = self.spreads[self._peak_channel]
         if self.peak > _SPIKE * usual and self.spreads[faint] > math.sqrt(least_power) * usual:
             raise InputError(
-                f"the {_SIDES[self._peak_channel]} channel has a spike of {self.peak:.3g}{self._peak_place}, "
+                f"the {SIDES[self._peak_channel]} channel has a spike of {self.peak:.3g}{self._peak_place}, "
                 "which drowns all other sound: repair it or cut it out"
             )

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from binsep.results import Turn
+from binsep.results import Places, Turn
 
 _DELAY, _LEVEL = 0.0004, 15.0  # seconds and dB that say as much about the side
 _CENTRE, _SIDE = 0.15, 2 / 3
@@ -33,6 +33,22 @@ def leftness(delays: ArrayLike, levels: ArrayLike) -> np.ndarray:
     if level[left] - level[right] >= _APART and (opposed[left] or opposed[right] or are_reversed):
         return level / _LEVEL
     return np.where(opposed & (np.abs(level) >= _OWN_MICROPHONE), 0, delay) / _DELAY + level / _LEVEL
+
+
+def thinned(places: Places, most: int) -> Places:
+    """Return the places at no more than so many times, each the median of those that it stands for."""
+    count = len(places.times)
+    pool = max(1, -(-count // most))
+
+    def pooled(values: np.ndarray) -> np.ndarray:
+        rows = np.pad(values.astype(float), ((0, 0), (0, -count % pool)), constant_values=np.nan)
+        groups = rows.reshape(len(rows), -(-count // pool), pool)
+        medians = np.full(groups.shape[:2], np.nan)
+        if (is_heard := np.isfinite(groups).any(axis=2)).any():
+            medians[is_heard] = np.nanmedian(groups[is_heard], axis=1)
+        return medians
+
+    return Places(pooled(places.times[None])[0], pooled(places.delays), pooled(places.levels))
 
 
 def describe_places(delays: ArrayLike, levels: ArrayLike, turns: Iterable[Turn] | None = None) -> list[str]:

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.audio.decoders import Decoder, TrackChoice, decoder_for
-from binsep.audio.decoders.tracks import tracks_in_words
+from binsep.audio.decoders import decoder_for
+from binsep.audio.decoders.base import Decoder
+from binsep.audio.decoders.tracks import TrackChoice, tracks_in_words
 from binsep.errors import BinsepWarning, InputError, MissingExtraError
 
 MAX_HOURS = 96

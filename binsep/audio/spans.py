@@ -1,6 +1,12 @@
 """Spans of time, as `(spans, 2)` arrays of the first and the stop, and how a warning gives them."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
+
+Reader = Callable[[int, int], np.ndarray]
+"""Returns the `(stop - start, channels)` samples of a span."""
 
 SIDES = ("left", "right")
 LISTED = 3  # times in one warning
@@ -52,6 +58,18 @@ def clock(seconds: float) -> str:
     if not minutes:
         return f"{tenths / 10:.1f} s"
     return (f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else f"{minutes}") + f":{tenths / 10:04.1f}"
+
+
+def duration(seconds: float, rate: int) -> str:
+    """Return a duration with no exponent, and never rounded up to a limit that it falls short of.
+
+    >>> duration(1 / 16_000, 16_000), duration(3999 / 16_000, 16_000), duration(12_345.5, 16_000)
+    ('1 sample', '0.249 s', '12345.5 s')
+    """
+    if 0 < seconds < 0.001:
+        samples = max(1, round(seconds * rate))
+        return f"{samples} sample{'s' * (samples != 1)}"
+    return f"{math.floor(1000 * seconds + 1e-6) / 1000:.3f}".rstrip("0").rstrip(".") + " s"
 
 
 def listed(items: list[str], count: int) -> str:

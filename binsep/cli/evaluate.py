@@ -22,6 +22,7 @@ class ListFlagsCommand(TyperCommand):
     """Reads `--reference A B` as `--reference A --reference B`, the only form that Typer knows."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Put the flag before each of its values."""
         spelled_out: list[str] = []
         flag = None
         for argument in args:

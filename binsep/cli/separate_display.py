@@ -13,8 +13,7 @@ from rich.table import Column, Table
 from binsep.audio.directions import describe_azimuth, describe_places
 from binsep.cli.terminal import console, printable, say
 from binsep.errors import BinsepError
-from binsep.files.multitrack import Multitrack
-from binsep.files.record import SavedSeparation
+from binsep.files.record import Multitrack, SavedSeparation
 from binsep.support.filenames import as_text
 
 _IGNORED_NAMES_SHOWN = 3

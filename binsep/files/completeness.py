@@ -2,7 +2,6 @@
 
 import zipfile
 from pathlib import Path
-from typing import NamedTuple
 
 from binsep.audio.reading import measure, open_audio
 from binsep.errors import BinsepError
@@ -15,30 +14,26 @@ from binsep.support.filenames import as_text
 _COPYING = 0.1  # seconds by which copying a folder may put its files' times out of order
 
 
-class Inspection(NamedTuple):
-    """What has become of stored results.
+def are_whole(saved: SavedSeparation, *, force: bool) -> bool:
+    """Whether no file of the results is missing, cut off or unreadable. One that was edited is whole.
 
-    Attributes:
-        damaged: Files that are missing, cut off or unreadable. One that was edited is not damaged.
-        shortened: Sound files that are whole, but shorter than the recording.
+    Compressed sound is decoded. Without `force`, it is an error if redoing them could lose the user's work.
     """
-
-    damaged: list[Path]
-    shortened: list[Path]
-
-
-def inspect(saved: SavedSeparation) -> Inspection:
-    """Look into every file of the results. Compressed sound is decoded."""
     durations = {path: _duration(path) for path in saved.sounds}
     whole = {path: seconds for path, seconds in durations.items() if seconds is not None}
-    return Inspection(
-        [
-            path
-            for path in saved.files
-            if not (path in whole if path in durations else _is_whole(path, saved))
-        ],
-        [path for path, seconds in whole.items() if seconds < saved.samples / saved.rate],
-    )
+    damaged = [p for p in saved.files if not (p in whole if p in durations else _is_whole(p, saved))]
+    shortened = [path for path, seconds in whole.items() if seconds < saved.samples / saved.rate]
+    if shortened and not force:  # it may be the user's edit
+        raise BinsepError(f"{shortened[0]} is now shorter than its recording; use --force to overwrite")
+    if damaged and not force:
+        edited = [path.name for path in saved.files if path not in damaged and was_edited(path, saved)]
+        if edited or saved.revisions:
+            work = f"the edits of {edited[0]}" if edited else "their revisions"
+            raise BinsepError(
+                f"{damaged[0]} is missing or damaged, but redoing the results would lose {work}; "
+                "use --force to overwrite"
+            )
+    return not damaged and not shortened
 
 
 def _is_whole(path: Path, saved: SavedSeparation) -> bool:

@@ -5,6 +5,7 @@
 import json
 import os
 from dataclasses import dataclass, field, fields
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,34 @@ import numpy as np
 
 from binsep.errors import InputError
 from binsep.files.fingerprints import location_of
-from binsep.files.multitrack import Multitrack
 from binsep.files.names import RECORD, check_talkers, is_result_name, numbered_talkers, without_names
 from binsep.files.typed_json import plain, readable, typed
-from binsep.recorders.alignment import Alignment
+from binsep.recorders.alignment.aligning import Alignment
 from binsep.results import Places, Turn
 
 FORMAT_VERSION = 5
+
+
+@dataclass(frozen=True)
+class Multitrack:
+    """The channels of a separation that had more than two. Indices count them from 0, in this order.
+
+    Attributes:
+        numbers: What the user calls each: its number in the input, from 1, counted on from file to file.
+        used: The indices of those to listen to. The others are silent, made of these, or heard in these.
+        best: The index of the channel in which each talker is heard best.
+        alignments: Of each file after the first, or None where it shares no sound with that.
+    """
+
+    numbers: list[int]
+    used: list[int]
+    best: list[int]
+    alignments: list[Alignment | None]
+
+    @property
+    def is_in_order(self) -> bool:
+        """Whether the user can tell the talkers' order: from left to right, or by their own microphones."""
+        return len(self.used) == 2 or all(one < other for one, other in pairwise(self.best))
 
 
 def _field(key: str, *, sparse: bool = False, **default: Any) -> Any:

@@ -9,10 +9,9 @@ from typing import Any
 
 from binsep.audio.reading import STANDARD_INPUT, naming
 from binsep.errors import BinsepError, BinsepWarning, InputError
-from binsep.files.completeness import inspect, was_edited
+from binsep.files.completeness import are_whole, labels_of
 from binsep.files.destination import Destination, claim
 from binsep.files.fingerprints import fingerprint, fingerprint_of, location_of
-from binsep.files.multitrack import Multitrack
 from binsep.files.names import (
     MASKS,
     REPORT,
@@ -24,7 +23,7 @@ from binsep.files.names import (
     stem_of,
 )
 from binsep.files.outputs import Outputs
-from binsep.files.record import SavedSeparation, find_separation
+from binsep.files.record import Multitrack, SavedSeparation, find_separation
 from binsep.files.reporting import draft_report
 from binsep.files.request import Request
 from binsep.files.sealing import draft_record, shareable, without_paths
@@ -178,7 +177,7 @@ def run(job: Job, progress: Progress | None = None) -> tuple[SavedSeparation, bo
     request = job.request
     with claim(job.folder) as destination:
         earlier = _earlier_results(job) if job.resume else None
-        if earlier is not None and _are_whole(earlier, force=job.force):
+        if earlier is not None and are_whole(earlier, force=job.force):
             return earlier, True
 
         def reserve(talkers: Sequence[str]) -> None:
@@ -212,21 +211,6 @@ def _earlier_results(job: Job) -> SavedSeparation | None:
     raise BinsepError(f"{job.folder} holds results {difference}; use --force to overwrite")
 
 
-def _are_whole(earlier: SavedSeparation, *, force: bool) -> bool:
-    damaged, shortened = inspect(earlier)
-    if shortened and not force:  # it may be the user's edit
-        raise BinsepError(f"{shortened[0]} is now shorter than its recording; use --force to overwrite")
-    if damaged and not force:
-        edited = [path.name for path in earlier.files if path not in damaged and was_edited(path, earlier)]
-        if edited or earlier.revisions:
-            work = f"the edits of {edited[0]}" if edited else "their revisions"
-            raise BinsepError(
-                f"{damaged[0]} is missing or damaged, but redoing the results would lose {work}; "
-                "use --force to overwrite"
-            )
-    return not damaged and not shortened
-
-
 def _separate(
     job: Job, recording: FileRecording, known: KnownTurns, destination: Destination, progress: Progress
 ) -> SavedSeparation:
@@ -254,9 +238,7 @@ def _separate(
     progress("separating", 0)
     outputs.write(_named(recording.subject, stream))
     turns = rounded_turns(stream.turns, recording.length / recording.rate)
-    finish = outputs.tracks.finish({turn.source for turn in turns}, progress)
-    if outputs.mixture is not None:
-        outputs.mixture.finish(finish.gain)
+    finish = outputs.finish({turn.source for turn in turns}, progress)
     notices = [*known.warnings, *map(known.with_names, stream.warnings), *finish.warnings]
     multitrack = Multitrack(list(recording.numbers), usable, finish.channels[:-1], recording.alignments)
     if request.names and stream.talkers.unclear:
@@ -272,7 +254,6 @@ def _separate(
     recording_id = job.called
     if recording.is_excerpt:
         recording_id = excerpt_id(recording_id, recording.start, recording.length / recording.rate)
-    outputs.write_labels(recording_id, turns)
     paths = [name if name == STANDARD_INPUT else os.path.realpath(name) for name in job.inputs]
     same_person = stream.talkers.same_person
     *sources, residual = (folder / name for name in outputs.tracks.names)
@@ -309,11 +290,13 @@ def _separate(
         loudness_gains=finish.loudness_gains,
         recording_id=recording_id,
         same_person=None if same_person is None else same_person.round(3),
-        mixture=folder / outputs.mixture.name if outputs.mixture else None,
+        mixture=folder / outputs.mixture if outputs.mixture else None,
         pair=stream.talkers.pair,
         multitrack=multitrack if recording.channels > 2 else None,
     )
     stored = shareable(saved, job.inputs + job.protected)
+    for path, content in labels_of(saved).items():
+        destination.draft(path.name).write_bytes(content)
     if outputs.report is not None:
         progress("reporting", 0)
         draft_report(outputs.report, stored, destination)

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from binsep.audio.channels import average_cancels, best_channels, with_stand_ins
+from binsep.audio.channels import average_cancels, best_channels, muted_samples, with_stand_ins
 from binsep.audio.decoders import decoder_for
 from binsep.audio.loudness import gain_to
 from binsep.audio.resampling import Resampler
@@ -17,7 +17,6 @@ from binsep.errors import InputError
 from binsep.files.destination import Destination
 from binsep.files.names import RESIDUAL, sound_names
 from binsep.files.request import Request
-from binsep.recorders.muting import muted_samples
 from binsep.recorders.recording import FileRecording
 from binsep.results import Block, Progress
 
@@ -46,37 +45,55 @@ class Finish(NamedTuple):
 
 
 class Draft:
-    """One track as floats at the output's rate.
+    """One sound file, as floats at the output's rate until it is settled. Leaving the context finishes it.
 
     Attributes:
+        path: Of the floats. Unless they are `is_final`, it lies beside the file that has the `name`.
         peaks, energies: `(channels,)` of what has been written.
     """
 
-    def __init__(self, path: Path, own_rate: int, rate: int, length: int, channels: int) -> None:
-        self._path, self._writer = path, AudioWriter(path, FLOAT_WAV, rate, length, channels)
-        self._resampler, self._to_come = Resampler(own_rate, rate, channels), length
+    def __init__(
+        self,
+        destination: Destination,
+        name: str,
+        own_rate: int,
+        shape: tuple[int, int, int],
+        *,
+        is_final: bool,
+    ) -> None:
+        rate, self._to_come, channels = shape
+        self._final = destination.draft(name)
+        self.path = self._final if is_final else destination.draft(f"{name}.float")
+        self._writer = AudioWriter(self.path, FLOAT_WAV, *shape)
+        self._resampler = Resampler(own_rate, rate, channels)
         self.peaks, self.energies = np.zeros(channels), np.zeros(channels)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type | None, *_details: object) -> None:
+        with closing(self._writer):
+            if error is None:
+                self._write(self._resampler.finish())
+                self._write(
+                    np.zeros((self._to_come, len(self.peaks)))
+                )  # the resampler may round the other way
+                self._writer.finish()
 
     def add(self, samples: np.ndarray) -> None:
         """Append `(samples, channels)` at the track's own rate."""
         self._write(self._resampler.feed(samples))
 
-    def finish(self) -> None:
-        """Write the last samples, and check that the file is whole."""
-        self._write(self._resampler.finish())
-        self._write(np.zeros((self._to_come, len(self.peaks))))  # the resampler may round the other way
-        self._writer.finish()
+    def settle(self, audio_format: AudioFormat, gain: float, channels: list[int]) -> None:
+        """Turn these channels of the finished floats into the final file, unless they are that already."""
+        if self.path != self._final:
+            convert(self.path, self._final, audio_format, gain, channels)
+            self.path.unlink()
 
-    def close(self) -> None:
-        """Close the file, whole or not."""
-        self._writer.close()
-
-    def settle(self, final: Path, audio_format: AudioFormat, gain: float) -> None:
-        """Turn the finished draft into `final`, if that is another file, at `gain` or less if it clips."""
-        if final != self._path:
-            gain = min(gain, audio_format.ceiling / (self.peaks.max() or 1))
-            convert(self._path, final, audio_format, gain, [*range(len(self.peaks))])
-            self._path.unlink()
+    def settle_mix(self, audio_format: AudioFormat, gain: float) -> None:
+        """Settle a file of several talkers, at the tracks' `gain` or at less if it would clip."""
+        gain = min(gain, audio_format.ceiling / (self.peaks.max() or 1))
+        self.settle(audio_format, gain, [*range(len(self.peaks))])
 
     def _write(self, samples: np.ndarray) -> None:
         samples = samples[: self._to_come]
@@ -103,18 +120,15 @@ class Tracks:
         talkers: list[str],
         usable: Sequence[int],
     ) -> None:
-        self._request, self._recording, self._talkers = request, recording, talkers
+        self._destination, self._request = destination, request
+        self._recording, self._talkers = recording, talkers
         self.names = sound_names(request.audio_format.extension, talkers)
         self.rate, self._length = output_size(request, recording)
         # Gains and the channel to keep are known only at the end. The average is drafted as one more.
         self._usable, self._channels = list(usable), recording.channels + bool(request.mono)
         self._heard, self._cancelled = np.zeros((2, len(self.names)))  # energies
         is_plain = not (request.mono or request.best_channel) and request.loudness is None
-        is_final = request.audio_format is FLOAT_WAV and is_plain
-        self._finals = [destination.draft(name) for name in self.names]
-        self._floats = (
-            self._finals if is_final else [destination.draft(f"{name}.float") for name in self.names]
-        )
+        self._is_final = request.audio_format is FLOAT_WAV and is_plain
         self._drafts: list[Draft] = []
 
     @property
@@ -125,12 +139,13 @@ class Tracks:
     @contextmanager
     def drafting(self) -> Iterator[Callable[[Block], None]]:
         """Yield a function that appends a block to every track."""
-        shape = self._recording.rate, self.rate, self._length, self._channels
+        own_rate, shape = self._recording.rate, (self.rate, self._length, self._channels)
         with ExitStack() as stack:
-            self._drafts = [stack.enter_context(closing(Draft(path, *shape))) for path in self._floats]
+            self._drafts = [
+                stack.enter_context(Draft(self._destination, name, own_rate, shape, is_final=self._is_final))
+                for name in self.names
+            ]
             yield self._add
-            for draft in self._drafts:
-                draft.finish()
         if max(draft.peaks.max() for draft in self._drafts) > _LARGEST_FLOAT:
             raise InputError(f"{self._recording.name}: the samples are too large for a 32-bit float file")
 
@@ -182,12 +197,13 @@ class Tracks:
                 f"{request.loudness:g} LUFS would clip, so the talkers are at "
                 f"{request.loudness + 20 * np.log10(shared):.1f} LUFS"
             )
-        for index, (draft, final) in enumerate(zip(self._floats, self._finals, strict=True)):
-            if draft != final:
+        for index, (draft, talker) in enumerate(zip(self._drafts, (*self._talkers, RESIDUAL), strict=True)):
+            if not self._is_final:
                 progress("encoding", index / len(self.names))
-                convert(draft, final, request.audio_format, shared * gains[index], columns[index])
-                draft.unlink()
-        self._add_take_infos()
+            draft.settle(request.audio_format, shared * gains[index], columns[index])
+            if request.audio_format.container == "WAV":
+                path = self._destination.draft(self.names[index])
+                add_take_info(path, self._recording.take_info, self.rate, talker, len(columns[index]))
         return Finish(
             float(shared), channels, is_best, None if request.loudness is None else gains[:-1], warnings
         )
@@ -203,7 +219,7 @@ class Tracks:
         needed = []
         for index in range(len(self._talkers)):
             progress("measuring", index / len(self._talkers))
-            blocks = decoder_for(self._floats[index]).blocks_of(columns[index])
+            blocks = decoder_for(self._drafts[index].path).blocks_of(columns[index])
             needed.append(gain_to(loudness, blocks, self.rate))
         least = min(filter(None, needed), default=0.0)
         for index, (talker, gain) in enumerate(zip(self._talkers, needed, strict=True)):
@@ -212,12 +228,6 @@ class Tracks:
             else:
                 warnings.append(f"{talker} holds too little sound to set its loudness, and was left as it is")
         return gains, warnings
-
-    def _add_take_infos(self) -> None:
-        if self._request.audio_format.container == "WAV":
-            channels = self._request.output_channels(self._recording.channels)
-            for path, name in zip(self._finals, (*self._talkers, RESIDUAL), strict=True):
-                add_take_info(path, self._recording.take_info, self.rate, name, channels)
 
 
 def add_take_info(path: Path, take_info: TakeInfo, rate: int, name: str, channels: int) -> None:

@@ -66,10 +66,7 @@ class Design:
 
 def save_design(design: Design, folder: Path) -> None:
     """Write the file that makes `folder` a test."""
-    content = asdict(design)
-    if design.questions == QUESTION_NAMES:  # so that releases which always ask all four can serve it
-        del content["questions"]
-    stored.save(folder / DESIGN_FILE, content)
+    stored.save(folder / DESIGN_FILE, asdict(design))
 
 
 def load_design(folder: Path) -> Design:

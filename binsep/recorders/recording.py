@@ -13,14 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from binsep.audio.checks import fewest_samples
-from binsep.audio.decoders import Decoder, TrackChoice
-from binsep.audio.decoders.tracks import tracks_in_words
-from binsep.audio.durations import in_words
+from binsep.audio.decoders.base import Decoder
+from binsep.audio.decoders.tracks import TrackChoice, tracks_in_words
 from binsep.audio.ranges import RangeReader
 from binsep.audio.reading import Measured, measure, name_of, naming, open_audio, track_notice
+from binsep.audio.spans import duration
 from binsep.audio.take_info import TakeInfo
 from binsep.errors import InputError
-from binsep.recorders.alignment import Alignment, aligned_blocks
+from binsep.recorders.alignment.aligning import Alignment, aligned_blocks
 from binsep.recorders.alignment.joining import Span, absences, find_alignments, spans_of
 from binsep.recorders.alignment.pieces import Mono
 from binsep.recorders.screening.repeats import Repeats, find_repeats
@@ -93,7 +93,7 @@ class FileRecording:
     @property
     def subject(self) -> str:
         """What errors blame: an excerpt may be silent, say, when its recording is not."""
-        return self.name + f": in the excerpt from {in_words(self.start, self.rate)}" * self.is_excerpt
+        return self.name + f": in the excerpt from {duration(self.start, self.rate)}" * self.is_excerpt
 
     @property
     def start(self) -> float:
@@ -238,10 +238,10 @@ def _warnings(
 def _excerpt(selection: Selection, rate: int, length: int) -> tuple[int, int]:
     first = round(min(selection.start * rate, length))
     if selection.start and length - first < fewest_samples(rate):
-        ending, start = f"it ends at {in_words(length / rate, rate)}", in_words(selection.start, rate)
+        ending, start = f"it ends at {duration(length / rate, rate)}", duration(selection.start, rate)
         if first == length:
             raise InputError(f"{ending}, so nothing starts at {start}")
-        left = in_words((length - first) / rate, rate)
+        left = duration((length - first) / rate, rate)
         raise InputError(f"{ending}, which leaves {left} after {start}, and separation needs {MIN_SECONDS} s")
     wanted = math.inf if selection.seconds is None else selection.seconds * rate
     return first, first + round(min(wanted, length - first))
@@ -283,7 +283,7 @@ def _check_two_channels(excerpt: Span, channels: list[tuple[str, Span]], rate: i
     name, own = second = sorted(channels, key=present)[-2:][0]
     if present(second) < fewest_samples(rate) <= excerpt[1] - excerpt[0]:
         covered, wanted = (
-            " to ".join(in_words(max(0, edge) / rate, rate) for edge in edges) for edges in (own, excerpt)
+            " to ".join(duration(max(0, edge) / rate, rate) for edge in edges) for edges in (own, excerpt)
         )
         raise InputError(
             f"{name} runs only from {covered}, and separation needs {MIN_SECONDS} s of two channels "

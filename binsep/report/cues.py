@@ -44,8 +44,7 @@ def plot_cues(fit: MaskFit, *, figure: "Figure | None" = None) -> "Figure":
         "Where cues disagree": _shaded([_DISAGREEMENT], 0 * winner, np.max(conflicts, axis=0)),
     }
 
-    if figure is None:
-        figure = drawing.matplotlib("figure").Figure(figsize=(drawing.WIDE, 6.2), layout="constrained")
+    figure = drawing.figure_or_new(figure, drawing.WIDE, 6.2)
     panels = figure.subplots(2, 3, sharex=True, sharey=True)
     extent = (0, total.shape[2], 0, fit.parameters.frequencies[-1] / 1000)
     for panel, (title, picture) in zip(panels.flat, pictures.items(), strict=True):

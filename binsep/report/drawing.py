@@ -1,4 +1,4 @@
-"""Draw summaries on Matplotlib figures, for the library's plots and the page alike."""
+"""What the library's plots and the page share: colours, names, and the two figures that both show."""
 
 import math
 from collections.abc import Sequence
@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from binsep.audio.spans import SIDES
 from binsep.engine.config import BINAURAL_ITERATIONS
 from binsep.report import summaries
-from binsep.results import Places, Turn
+from binsep.results import Places
 from binsep.support.extras import require
 
 if TYPE_CHECKING:
@@ -23,7 +24,6 @@ SPECTROGRAM_COLOURS = "magma"
 WIDE, HALF = 11.0, 5.4  # inches
 
 Sides = tuple[str, str]
-STEREO = ("left", "right")
 
 
 def matplotlib(module: str) -> Any:
@@ -48,7 +48,7 @@ def source_names(sources: int) -> list[str]:
 
 def sides_of(pair: tuple[int, int], numbers: Sequence[int]) -> Sides:
     """Return what the two channels that places compare are called, among channels with these numbers."""
-    return STEREO if len(numbers) <= 2 else (f"ch. {numbers[pair[0]]}", f"ch. {numbers[pair[1]]}")
+    return SIDES if len(numbers) <= 2 else (f"ch. {numbers[pair[0]]}", f"ch. {numbers[pair[1]]}")
 
 
 def place_cues(places: Places) -> list[tuple[str, str, np.ndarray, float]]:
@@ -70,67 +70,17 @@ def clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
 
 
-def draw_spectrograms(levels: np.ndarray, seconds: float, top: float, figure: "Figure | None") -> "Figure":
-    """Draw `(tracks, rows, columns)` dB, from 0 to `top` Hz."""
-    figure, lanes, span = _lanes(figure, len(levels), 1.4, seconds)
-    names = ["Mixture", *source_names(len(levels) - 2), "Residual"]
-    for lane, name, image in zip(lanes, names, levels, strict=True):
-        shown = _show(
-            lane, name, image, span, top, cmap=SPECTROGRAM_COLOURS, vmin=-summaries.RANGE_DB, vmax=0
-        )
-    figure.colorbar(shown, ax=lanes, label="dB", aspect=40, pad=0.01)
-    return figure
-
-
-def draw_masks(masks: np.ndarray, seconds: float, top: float, figure: "Figure | None") -> "Figure":
-    """Draw `(sources, rows, columns)` masks, white at 0 and the source's colour at 1."""
-    figure, lanes, span = _lanes(figure, len(masks), 1.3, seconds)
-    for source, (lane, image) in enumerate(zip(lanes, masks, strict=True)):
-        _show(lane, f"Source {source + 1}", image, span, top, cmap=mask_shades(source), vmin=0, vmax=1)
-    return figure
-
-
-def draw_activity(
-    powers: np.ndarray, turns: Sequence[Turn], seconds: float, figure: "Figure | None"
-) -> "Figure":
-    """Draw `(sources, columns)` powers as envelopes on one scale, over each talker's turns."""
-    figure, lanes, span = _lanes(figure, len(powers), 0.6, seconds)
-    amplitudes, full, scale = np.sqrt(powers), summaries.full_scale(powers), span / seconds
-    times = (np.arange(powers.shape[1]) + 0.5) / powers.shape[1] * span
-    for source, (lane, envelope) in enumerate(zip(lanes, amplitudes, strict=True)):
-        lane.fill_between(times, -envelope, envelope, color=colour(source), linewidth=0)
-        own = [(scale * start, scale * (end - start)) for whose, start, end in turns if whose == source]
-        lane.broken_barh(own, (-full, 2 * full), color=colour(source), alpha=0.15, linewidth=0)
-        lane.set(ylim=(-full, full), yticks=[])
-        lane.set_ylabel(f"Source {source + 1}", rotation=0, ha="right", va="center")
-        lane.spines["left"].set_visible(False)
-    return figure
-
-
-def draw_places(places: Places, seconds: float, figure: "Figure | None", sides: Sides = STEREO) -> "Figure":
-    """Draw each talker's delay and level difference through time, with the left at the top."""
-    figure, lanes, span = _lanes(figure, 2, 1.6, seconds)
-    places = summaries.thinned(places)
-    times = places.times * span / seconds
-    for lane, (name, unit, values, reach) in zip(lanes, place_cues(places), strict=True):
-        for source, label in enumerate(source_names(len(values))):
-            lane.plot(times, values[source], ".-", color=colour(source), label=label, markersize=3)
-        lane.set(ylim=(-reach, reach), ylabel=f"{name} ({unit})\n← {sides[1]}    {sides[0]} →")
-    lanes[0].legend(frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
-    return figure
-
-
 def draw_directions(
     delays: np.ndarray,
     levels: np.ndarray,
     mixture: np.ndarray,
     rate: int,
     figure: "Figure | None",
-    sides: Sides = STEREO,
+    sides: Sides,
 ) -> "Figure":
     """Draw each talker's delay and level difference, over the correlation of a `(samples, 2)` mixture."""
-    figure = _figure(figure, HALF, 2.9)
-    axes = _styled(figure.subplots())
+    figure = figure_or_new(figure, HALF, 2.9)
+    axes = styled(figure.subplots())
     reach, height = max(1e-3, 1.3 * np.abs(delays).max()), max(6, 1.5 * np.abs(levels).max())
     grid = np.linspace(-reach, reach, 601)
     evidence = np.maximum(summaries.correlation(mixture, rate, grid), 0)
@@ -154,8 +104,8 @@ def draw_convergence(
     log_likelihood: np.ndarray, settings: dict[str, Any], figure: "Figure | None"
 ) -> "Figure":
     """Draw the `(iterations,)` log-likelihood, in two lines where a cue joins late and changes its scale."""
-    figure = _figure(figure, HALF, 2.9)
-    axes = _styled(figure.subplots())
+    figure = figure_or_new(figure, HALF, 2.9)
+    axes = styled(figure.subplots())
     iterations = np.arange(len(log_likelihood)) + 1
     ipd, ild, mixing = settings.get("weights", (0, 0, 0))
     start = BINAURAL_ITERATIONS if mixing and (ipd or ild) and len(iterations) > BINAURAL_ITERATIONS else 0
@@ -173,35 +123,19 @@ def draw_convergence(
 
 def small_figure() -> "Figure":
     """Return a figure whose labels can still be read at the width of a phone."""
-    return _figure(None, 4.1, 2.5)
+    return figure_or_new(None, 4.1, 2.5)
 
 
-def _figure(figure: "Figure | None", width: float, height: float) -> "Figure":
+def figure_or_new(figure: "Figure | None", width: float, height: float) -> "Figure":
+    """Return the caller's figure, or else a new one of so many inches."""
     if figure is not None:
         return figure
     return matplotlib("figure").Figure(figsize=(width, height), layout="constrained")
 
 
-def _styled(axes: "Axes") -> "Axes":
+def styled(axes: "Axes") -> "Axes":
+    """Return the axes with a pale frame on two sides."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[:].set_color(PALE)
     axes.tick_params(color=PALE, labelcolor=GREY, labelsize=9)
     return axes
-
-
-def _lanes(
-    figure: "Figure | None", count: int, height: float, seconds: float
-) -> tuple["Figure", list["Axes"], float]:
-    """Return a figure, `count` axes on one time axis, and the duration in that axis's unit."""
-    figure = _figure(figure, WIDE, 0.6 + count * height)
-    lanes = [_styled(axes) for axes in figure.subplots(count, sharex=True, squeeze=False)[:, 0]]
-    unit, span = ("s", seconds) if seconds <= 300 else ("min", seconds / 60)
-    lanes[-1].set(xlim=(0, span), xlabel=f"Time ({unit})")
-    return figure, lanes, span
-
-
-def _show(lane: "Axes", name: str, image: np.ndarray, span: float, top: float, **scale: Any) -> Any:
-    ticks = summaries.frequency_ticks(top)
-    lane.set_yticks(list(ticks), list(ticks.values()))
-    lane.set_ylabel(f"{name}\n(kHz)")
-    return lane.imshow(image, origin="lower", aspect="auto", extent=(0, span, 0, 1), **scale)

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from binsep.audio.directions import thinned
+from binsep.audio.spans import runs
 from binsep.report import drawing, summaries
 from binsep.results import Places, Turn
 
@@ -55,7 +57,7 @@ def place_lanes(places: Places | None, seconds: float) -> list[PlaceLane]:
     """Return a lane of delays and one of levels, with the left at the top, or none if nobody was placed."""
     if places is None or not np.isfinite(places.delays).any():
         return []
-    places = summaries.thinned(places)
+    places = thinned(places, summaries.COLUMNS)
     along = WIDTH * places.times / seconds
     return [
         PlaceLane(name, f"{reach:g} {unit}", [_lines(along, -HEIGHT * each / reach) for each in values])
@@ -65,8 +67,7 @@ def place_lanes(places: Places | None, seconds: float) -> list[PlaceLane]:
 
 def _lines(along: np.ndarray, heights: np.ndarray) -> str:
     """Join the points that are not NaN. Each line ends on a step of no length, which shows a lone point."""
-    edges = np.flatnonzero(np.diff(np.isfinite(heights), prepend=False, append=False)).reshape(-1, 2)
-    return "".join(f"M{_points(along[start:end], heights[start:end])}h0" for start, end in edges)
+    return "".join(f"M{_points(along[a:b], heights[a:b])}h0" for a, b in runs(np.isfinite(heights)))
 
 
 def _points(along: np.ndarray, heights: np.ndarray) -> str:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from binsep.audio.stft import Framing
-from binsep.results import Places
 
 COLUMNS = 1_000
 ROWS = 200
@@ -59,18 +58,6 @@ def full_scale(powers: np.ndarray) -> float:
     amplitudes = np.sqrt(powers.max(axis=0))
     # Not the maximum: one slammed door would flatten all the speech.
     return float(1.2 * np.percentile(amplitudes, 99) or amplitudes.max() or 1)
-
-
-def thinned(places: Places) -> Places:
-    """Return `places` at no more than `COLUMNS` times, each with the mean of what is known around it."""
-
-    def means(values: np.ndarray) -> np.ndarray:
-        columns = Columns(len(places.times))
-        columns.add(np.array([np.nan_to_num(values), np.isfinite(values)]))
-        total, known = columns.means()
-        return total / np.where(known > 0, known, np.nan)
-
-    return Places(means(places.times), means(places.delays), means(places.levels))
 
 
 def height_of(frequency: np.ndarray | float, top: float) -> np.ndarray:

@@ -12,6 +12,9 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple, Self, cast
 
+import numpy as np
+
+from binsep.audio.spans import bridged
 from binsep.errors import InputError
 from binsep.results import Turn
 from binsep.separation.label_files import read_labels
@@ -147,11 +150,12 @@ class Labels:
             doubts.append(f"{len(late)} turn(s) end after {span}, the first at {late[0].where}")
         if absent:
             doubts.append(f"no track is called {' or '.join(map(str, absent))}, who has no turn in {span}")
-        turns = (
-            Turn(talkers.index(label.talker), max(label.start - start, 0.0), min(label.end - start, seconds))
-            for label in inside
-        )
-        return KnownTurns(_joined(turns), tuple(map(str, talkers)) * self.are_named, tuple(doubts))
+        turns: list[Turn] = []
+        for source, talker in enumerate(talkers):
+            own = np.array([(label.start, label.end) for label in inside if label.talker == talker])
+            turns += [Turn(source, *span) for span in bridged((own - start).clip(0, seconds), 0).tolist()]
+        turns.sort(key=lambda turn: turn.start)
+        return KnownTurns(tuple(turns), tuple(map(str, talkers)) * self.are_named, tuple(doubts))
 
     def _check_talkers(self, talkers: Sequence[int | str], absent: Sequence[int | str], span: str) -> None:
         if len(talkers) > MAX_SOURCES:
@@ -252,14 +256,3 @@ def _spelt_alike(labels: list[Label]) -> tuple[list[Label], list[str]]:
 def _natural_order(talker: int | str) -> tuple[str, str]:
     """Put `source_2` before `source_10`."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), folded(str(talker))), str(talker)
-
-
-def _joined(turns: Iterable[Turn]) -> tuple[Turn, ...]:
-    """Return the turns in order of start, with those of one talker that overlap made one."""
-    joined: list[Turn] = []
-    for turn in sorted(turns):
-        if joined and joined[-1].source == turn.source and turn.start <= joined[-1].end:
-            joined[-1] = joined[-1]._replace(end=max(joined[-1].end, turn.end))
-        else:
-            joined.append(turn)
-    return tuple(sorted(joined, key=lambda turn: (turn.start, turn.source)))

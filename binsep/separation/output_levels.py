@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from binsep.audio.channels import muted_samples
 from binsep.engine.cues import MAX_ILD
-from binsep.recorders.muting import muted_samples
 from binsep.results import Block
 
 EMPTY = 1e-9  # of the mixture's energy

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from binsep.audio.channels import muted_samples
 from binsep.audio.conditioning import bins_up_to, centred, normalised, top_octave
 from binsep.audio.spans import within
 from binsep.audio.stft import Framing
 from binsep.diarisation.timeline import Timeline
 from binsep.diarisation.turns import seconds_of_overlap
 from binsep.recorders.declipping import declip
-from binsep.recorders.muting import muted_samples
 from binsep.results import Block, Places, Progress, Turn
 from binsep.separation.asked import asked_for
 from binsep.separation.chunks import Chunk, join, plan_chunks

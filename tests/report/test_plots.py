@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 import binsep
 from binsep import BinsepError, report
+from binsep.audio.directions import thinned
 from binsep.audio.stft import Framing
 from binsep.report import summaries
 from binsep.results import Turn
@@ -54,7 +55,7 @@ def test_places_are_drawn_only_where_a_talker_is_heard():
 
 
 def test_the_places_of_a_long_recording_keep_a_short_turn():
-    few = summaries.thinned(places(36_000, [(0, 36_000), (18_000, 18_001)]))
+    few = thinned(places(36_000, [(0, 36_000), (18_000, 18_001)]), summaries.COLUMNS)
     assert few.delays.shape == (2, 1_000)
     assert few.delays[1, np.isfinite(few.delays[1])] == pytest.approx([-2.5e-4], rel=1e-3)
     np.testing.assert_allclose(few.delays[0], 5e-4)

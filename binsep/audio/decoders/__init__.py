@@ -10,8 +10,6 @@ from binsep.audio.decoders.tracks import TrackChoice, TracksDecoder, choose
 from binsep.audio.decoders.views import View
 from binsep.errors import InputError
 
-__all__ = ["Decoder", "TrackChoice", "decoder_for"]
-
 
 def decoder_for(path: Path, tracks: TrackChoice = None) -> Decoder:
     """Return a decoder of a regular file's sound tracks: these, counted from 1, "all", or the default one."""

@@ -58,10 +58,11 @@ def recorded(folder: Path, section: str, key: str) -> Any:
         return None
 
 
-def recorded_mixes(folder: Path) -> list[str]:
-    """Return the names of the sound files in a folder of results that hold several talkers."""
+def possible_sources(folder: Path) -> list[Path]:
+    """Return a folder's audio but a mixture, a residual, and what a record says holds several talkers."""
     mixture, without = (recorded(folder, "output", key) for key in ("mixture", "without"))
-    return [mixture] * isinstance(mixture, str) + (list(without) if isinstance(without, dict) else [])
+    mixes = [mixture, *(without if isinstance(without, dict) else [])]
+    return [p for p in audio_in(folder) if p.stem.lower() not in _NOT_SOURCES and p.name not in mixes]
 
 
 def listed(folder: Path) -> list[Path]:
@@ -81,14 +82,7 @@ def natural_order(path: Path | str) -> list[str | int]:
 
 def _sources_in(folder: Path, mixture: Path | None) -> list[Path]:
     """Return a folder's `source_N` files or, if it has none, all its audio but a mixture or residual."""
-    mixes = recorded_mixes(folder)
-    audio = [
-        path
-        for path in audio_in(folder)
-        if path.stem.lower() not in _NOT_SOURCES
-        and path.name not in mixes
-        and not (mixture and path.resolve() == mixture.resolve())
-    ]
+    audio = [p for p in possible_sources(folder) if not (mixture and p.resolve() == mixture.resolve())]
     sources = [path for path in audio if _SOURCE.fullmatch(path.stem)] or audio
     if not sources:
         nested = any(SOURCE_FOLDER.fullmatch(path.name) or is_scene(path) for path in listed(folder))

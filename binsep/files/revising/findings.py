@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from binsep.audio.spans import bridged
 from binsep.diarisation.turns import LONGEST_PAUSE
 from binsep.files.record import SavedSeparation
 from binsep.files.revising.plan import Plan
@@ -32,13 +33,9 @@ def regrouped(saved: SavedSeparation, plan: Plan) -> SavedSeparation:
 
 def _turns(turns: list[Turn], plan: Plan) -> Iterator[Turn]:
     for source, group in enumerate(plan.groups):
-        joined: list[Turn] = []
-        for start, end in sorted((turn.start, turn.end) for turn in turns if turn.source in group):
-            if len(group) > 1 and joined and start - joined[-1].end < LONGEST_PAUSE:
-                joined[-1] = joined[-1]._replace(end=max(end, joined[-1].end))
-            else:
-                joined.append(Turn(source, start, end))
-        yield from joined
+        spans = np.array([(turn.start, turn.end) for turn in turns if turn.source in group])
+        joined = bridged(spans, LONGEST_PAUSE - 1e-6) if len(group) > 1 else spans
+        yield from (Turn(source, start, end) for start, end in joined.tolist())
 
 
 def _places(places: Places, plan: Plan) -> Places:

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from binsep.audio.levels import windowed_sum
+from binsep.audio.spans import runs
 from binsep.results import Turn
 
 _FRAME = 0.02  # seconds, and the length of a fade
@@ -58,8 +59,8 @@ class Presence:
 
     def overlaps(self) -> list[tuple[float, float]]:
         """Return the first and the last second of each stretch in which they speak and are not muted."""
-        edges = np.flatnonzero(np.diff(self._overlaps, prepend=False, append=False)) * self._hop
-        return [(start, end) for start, end in np.minimum(edges, self._length).reshape(-1, 2) / self._rate]
+        spans = np.minimum(runs(self._overlaps) * self._hop, self._length) / self._rate
+        return [(start, end) for start, end in spans]
 
 
 def _frame_powers(pieces: Iterable[np.ndarray], hop: int, length: int) -> np.ndarray:

@@ -5,10 +5,11 @@ the talkers' power. The room is the same for all, so the echoes of one person's 
 weights are fitted by the multiplicative updates of Itakura-Saito NMF, and a Wiener gain keeps the rest.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
+from binsep.audio.spans import Reader
 from binsep.audio.stft import Framing
 
 CHUNK = 10.0  # seconds that share a fit
@@ -16,8 +17,6 @@ _LEAD = 1.5  # seconds before a chunk, whose sound still rings in it
 _DECAYS = (0.04, 0.15)  # time constants in seconds: a T60 of 0.55 s and 2.1 s. Faster ones need no term
 _UPDATES = 15
 _FLOOR = 1e-12  # of the mean power
-
-Reader = Callable[[int, int], np.ndarray]
 
 
 def without(person: Reader, others: Reader, residual: Reader, length: int, rate: int) -> Iterator[np.ndarray]:

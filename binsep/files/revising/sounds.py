@@ -107,7 +107,7 @@ class Sounds:
                 progress("removing", (done := done + len(piece)) / stored.length)
 
         with ExitStack() as stack:
-            person, rest, residual = (stack.enter_context(stored.mixing(each)).read for each in parts)
+            person, rest, residual = (stack.enter_context(stored.mixing(each)) for each in parts)
             pieces = removal.without(person, rest, residual, stored.length, stored.rate)
             self._draft_mix(name, muted(pieces), stored.channels)
         overlaps = [Turn(0, *span) for span in presence.overlaps()]
@@ -126,10 +126,9 @@ class Sounds:
     def _draft_mix(self, name: str, pieces: Iterable[np.ndarray], channels: int) -> None:
         """Draft a file of several talkers, at the tracks' gain or at less if it would clip."""
         stored, final = self._stored, self._destination.draft(name)
-        floats = final if self._format is FLOAT_WAV else self._destination.draft(f"{name}.float")
-        with closing(Draft(floats, stored.rate, stored.rate, stored.length, channels)) as draft:
+        shape, is_final = (stored.rate, stored.length, channels), self._format is FLOAT_WAV
+        with Draft(self._destination, name, stored.rate, shape, is_final=is_final) as draft:
             for piece in pieces:
                 draft.add(piece)
-            draft.finish()
-        draft.settle(final, self._format, self.gain)
+        draft.settle_mix(self._format, self.gain)
         add_take_info(final, self._take_info, stored.rate, as_text(Path(name).stem), channels)

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from binsep.audio.decoders import Decoder
+from binsep.audio.decoders.base import Decoder
 from binsep.audio.ranges import RangeReader
 from binsep.audio.reading import measure, naming, open_audio
+from binsep.audio.spans import Reader
 from binsep.errors import InputError
 from binsep.files.record import SavedSeparation
 from binsep.results import Progress
@@ -47,37 +48,30 @@ class StoredTracks:
         return decoder
 
     @contextmanager
-    def mixing(self, weights: np.ndarray) -> Iterator["Mix"]:
+    def mixing(self, weights: np.ndarray) -> Iterator[Reader]:
         """Yield a reader of the tracks' sum with `(tracks,)` weights, or of `(sums, tracks)` such sums."""
         used = np.flatnonzero(np.atleast_2d(weights).any(axis=0))
         readers = {int(t): RangeReader(self._decoders[t].blocks, self.length, self.channels) for t in used}
+
+        def read(start: int, stop: int) -> np.ndarray:
+            total = np.zeros((*weights.shape[:-1], stop - start, self.channels))
+            for track, reader in readers.items():
+                with naming(str(self.paths[track])):
+                    samples = reader.read(start, stop)
+                    if not np.isfinite(samples).all():
+                        raise InputError("it holds NaN or infinity")
+                total += weights[..., track, None, None] * samples
+            return total
+
         try:
-            yield Mix(self, weights, readers)
+            yield read
         finally:
             for reader in readers.values():
                 reader.close()
 
     def pieces(self, weights: np.ndarray, stage: str) -> Iterator[np.ndarray]:
         """Yield what `mixing` reads, from start to end, and tell of the progress."""
-        with self.mixing(weights) as mix:
+        with self.mixing(weights) as read:
             for start in range(0, self.length, _PIECE):
                 self._progress(stage, start / self.length)
-                yield mix.read(start, min(start + _PIECE, self.length))
-
-
-class Mix:
-    """Weighted sums of stored tracks."""
-
-    def __init__(self, tracks: StoredTracks, weights: np.ndarray, readers: dict[int, RangeReader]) -> None:
-        self._tracks, self._weights, self._readers = tracks, weights, readers
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        """Return `(..., stop - start, channels)` float64."""
-        total = np.zeros((*self._weights.shape[:-1], stop - start, self._tracks.channels))
-        for track, reader in self._readers.items():
-            with naming(str(self._tracks.paths[track])):
-                samples = reader.read(start, stop)
-                if not np.isfinite(samples).all():
-                    raise InputError("it holds NaN or infinity")
-            total += self._weights[..., track, None, None] * samples
-        return total
+                yield read(start, min(start + _PIECE, self.length))

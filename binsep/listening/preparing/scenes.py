@@ -21,12 +21,10 @@ from scipy.signal import spectrogram
 from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
 from binsep.errors import BinsepWarning, InputError
-from binsep.evaluation.scoring.finding import recorded_mixes
+from binsep.evaluation.scoring.finding import audio_in, is_scene, listed, possible_sources
 from binsep.listening.protocol import is_control
 
 REFERENCES = "references"
-_AUDIO_SUFFIXES = {".wav", ".flac", ".ogg", ".opus", ".mp3", ".m4a", ".aif", ".aiff", ".caf", ".w64"}
-_NOT_SOURCES = {"mixture", "residual"}
 _NOT_SYSTEMS = {REFERENCES, "dry"}  # `binsep mix` writes both, and `early`
 _TOLERATED_SECONDS = 0.1  # separators often drop or add a frame
 
@@ -55,12 +53,12 @@ def find_scenes(material: Path) -> list[Path]:
         raise InputError(f"{material} is not a folder")
     if (material / REFERENCES).is_dir():
         return [material]
-    scenes = [folder for folder in _listed(material) if (folder / REFERENCES).is_dir()]
+    scenes = [folder for folder in listed(material) if (folder / REFERENCES).is_dir()]
     if not scenes:
         raise InputError(
             f"{material} holds no scene: expected SCENE/{REFERENCES}/*.wav and SCENE/SYSTEM/*.wav"
         )
-    for folder in _listed(material):
+    for folder in listed(material):
         if folder.is_dir() and folder not in scenes:
             warnings.warn(f"{folder} has no {REFERENCES} folder and is left out", BinsepWarning, stacklevel=2)
     return scenes
@@ -72,7 +70,7 @@ def read_scene(folder: Path) -> Scene:
     if len(references) < 2:
         raise InputError(f"{folder / REFERENCES} needs two audio files or more, to make the anchors")
     systems = _systems(folder)
-    mixtures = [path for path in _audio(folder) if path.stem.casefold() == "mixture"][:1]
+    mixtures = [path for path in audio_in(folder) if path.stem.casefold() == "mixture"][:1]
     rate, sounds = _read_alike([*references, *mixtures, *(p for paths in systems.values() for p in paths)])
     outputs: dict[str, dict[str, Path]] = {path.stem: {} for path in references}
     for system, paths in systems.items():
@@ -82,25 +80,16 @@ def read_scene(folder: Path) -> Scene:
     return Scene(folder, rate, mixture, {path.stem: sounds[path] for path in references}, outputs, sounds)
 
 
-def _listed(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
-
-
-def _audio(folder: Path) -> list[Path]:
-    return [path for path in _listed(folder) if path.suffix.lower() in _AUDIO_SUFFIXES]
-
-
 def _sources(folder: Path) -> list[Path]:
-    mixes = recorded_mixes(folder)
-    paths = [p for p in _audio(folder) if p.stem.casefold() not in _NOT_SOURCES and p.name not in mixes]
+    paths = possible_sources(folder)
     if len({path.stem for path in paths}) < len(paths):
         raise InputError(f"{folder} holds two files that differ only in their extension: keep one")
     return paths
 
 
 def _systems(scene: Path) -> dict[str, list[Path]]:
-    not_systems = _NOT_SYSTEMS | ({"early"} if (scene / "scene.json").is_file() else set())
-    folders = [path for path in _listed(scene) if path.is_dir() and path.name not in not_systems]
+    not_systems = _NOT_SYSTEMS | ({"early"} if is_scene(scene) else set())
+    folders = [path for path in listed(scene) if path.is_dir() and path.name not in not_systems]
     systems = {folder.name: paths for folder in folders if (paths := _sources(folder))}
     if not systems:
         raise InputError(f"{scene} holds no system's output: put each in a folder beside {REFERENCES}")

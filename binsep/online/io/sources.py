@@ -15,7 +15,7 @@ from typing import Protocol
 
 import numpy as np
 
-from binsep.audio.decoders import Decoder
+from binsep.audio.decoders.base import Decoder
 from binsep.audio.reading import STANDARD_INPUT, name_of, naming, open_audio, track_notice
 from binsep.errors import BinsepWarning, InputError
 from binsep.online.io import wav

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from binsep.audio.durations import in_words
+from binsep.audio.spans import duration
 from binsep.recorders.alignment.aligning import Alignment, find_alignment
 from binsep.recorders.alignment.pieces import Mono
 from binsep.support.limits import MAX_DELAY
@@ -65,7 +65,7 @@ def absences(names: Sequence[str], spans: Sequence[Span], length: int, rate: int
     """Yield what each file lacks of the timeline."""
     for name, (start, stop) in zip(names, spans, strict=True):
         ends = {"first": start, "last": length - stop}
-        if lacking := [f"{end} {in_words(size / rate, rate)}" for end, size in ends.items() if size > 0]:
+        if lacking := [f"{end} {duration(size / rate, rate)}" for end, size in ends.items() if size > 0]:
             yield f"{name}: has no sound for the {' and '.join(lacking)} of the recording"
     if lead := spans[0][0]:
         yield f"{names[0]}: the results begin {lead / rate:.3f} s before it, and all times count from there"

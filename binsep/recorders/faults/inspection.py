@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.audio.spans import bridged, in_brief, runs
+from binsep.audio.spans import Reader, bridged, in_brief, runs
 from binsep.audio.stft import OVERLAP
 from binsep.recorders.faults import one_microphone
 from binsep.recorders.faults.buzz import Buzz, find_buzz
@@ -16,7 +16,7 @@ from binsep.recorders.faults.lag import usual_lag
 from binsep.recorders.faults.links import Link, Pair, PairEvidence, are_two_microphones, examine_pair
 from binsep.recorders.faults.pumping import find_pumping
 from binsep.recorders.faults.segments import Segment
-from binsep.recorders.faults.splices import Reader, SpliceFinder
+from binsep.recorders.faults.splices import SpliceFinder
 from binsep.recorders.faults.wind import GUST_FRAMES, gusts
 from binsep.recorders.screening.bleed import Groups
 

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from binsep.audio.conditioning import centred, normalised
-from binsep.audio.spans import bridged
+from binsep.audio.spans import Reader, bridged
 from binsep.recorders.declipping import declip
 from binsep.recorders.faults.buzz import without_buzz
 from binsep.recorders.faults.changes import Splice, Wiring
 from binsep.recorders.faults.inspection import Faults
 from binsep.recorders.faults.links import Link
 from binsep.recorders.faults.pumping import Pumping
-from binsep.recorders.faults.splices import Reader
 from binsep.recorders.faults.wind import without_wind
 
 Index = tuple[slice, int]

@@ -1,16 +1,14 @@
 """Find the moment at which the wiring changed, by looking again at the sound around it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from binsep.audio.conditioning import centred, normalised
 from binsep.audio.levels import windowed_sum
+from binsep.audio.spans import Reader
 from binsep.audio.stft import Framing
 from binsep.recorders.faults.segments import BINS, SEGMENT_FRAMES, phase_differences
-
-Reader = Callable[[int, int], np.ndarray]
 
 WINDOW = 0.080  # seconds
 AROUND = 6.0  # seconds either side that show each wiring

@@ -10,8 +10,8 @@ import numpy as np
 
 from binsep.audio.conditioning import centred, normalised
 from binsep.audio.levels import power
+from binsep.audio.spans import Reader
 from binsep.audio.stft import Framing
-from binsep.recorders.screening.track_statistics import Read
 
 Groups = tuple[tuple[int, ...], ...]
 
@@ -41,7 +41,7 @@ class Bleed:
     hop: float
 
     @classmethod
-    def of(cls, read: Read, length: int, rate: int, channels: Sequence[int]) -> Self:
+    def of(cls, read: Reader, length: int, rate: int, channels: Sequence[int]) -> Self:
         """Measure some channels of a recording, which is `read` once, in order."""
         framing = Framing.for_rate(rate, WINDOW)
         band = slice(*np.searchsorted(framing.frequencies(rate), BAND))

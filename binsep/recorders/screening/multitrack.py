@@ -7,12 +7,13 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from binsep.audio.checks import check_length
+from binsep.audio.spans import Reader
 from binsep.errors import InputError
 from binsep.recorders.screening.bleed import Bleed, Groups
 from binsep.recorders.screening.feeds import Feed, find_feeds
 from binsep.recorders.screening.mixdowns import find_mixdowns
 from binsep.recorders.screening.processed import find_processed
-from binsep.recorders.screening.track_statistics import Read, TrackStatistics
+from binsep.recorders.screening.track_statistics import TrackStatistics
 from binsep.support.limits import MAX_CHANNELS
 
 MOST_MEASURED = 12  # channels, of which some may yet prove to be feeds or processed
@@ -120,7 +121,7 @@ class ChannelChoice:
 
 
 def screen_channels(
-    read: Read, length: int, rate: int, channels: int, numbers: Sequence[int] | None = None
+    read: Reader, length: int, rate: int, channels: int, numbers: Sequence[int] | None = None
 ) -> ChannelChoice:
     """Leave out silent tracks, duplicates, mixes, an LFE and feeds, in three passes and flat memory.
 
@@ -166,7 +167,7 @@ def screen_channels(
 
 
 def _without_microphones(
-    read: Read, length: int, rate: int, bleed: Bleed, kept: list[int]
+    read: Reader, length: int, rate: int, bleed: Bleed, kept: list[int]
 ) -> dict[int, LeftOut]:
     """Return the tracks that share a room's sound, and are no microphones in it."""
     processed = [

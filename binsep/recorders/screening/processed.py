@@ -13,9 +13,9 @@ import numpy as np
 
 from binsep.audio.conditioning import centred, normalised
 from binsep.audio.resampling import resample
+from binsep.audio.spans import Reader
 from binsep.audio.stft import Framing
 from binsep.recorders.screening.bleed import SEGMENT_FRAMES, Bleed
-from binsep.recorders.screening.track_statistics import Read
 from binsep.support.limits import MAX_DELAY
 
 SEGMENTS = 12  # of the excerpt that is judged
@@ -50,7 +50,7 @@ class _Fit(NamedTuple):
     lead: float = 0.0
 
 
-def find_processed(read: Read, length: int, rate: int, bleed: Bleed, group: Sequence[int]) -> list[int]:
+def find_processed(read: Reader, length: int, rate: int, bleed: Bleed, group: Sequence[int]) -> list[int]:
     """Return the processed channels among those that share sound. At least two others are left."""
     if len(group) < 3:
         return []

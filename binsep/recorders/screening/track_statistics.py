@@ -1,13 +1,10 @@
 """What one pass over a multitrack recording gathers: how its tracks covary, and how loud each is when."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.fft import rfft, rfftfreq
 
 from binsep.audio.checks import check_finite
-
-Read = Callable[[int, int], np.ndarray]
+from binsep.audio.spans import Reader
 
 WORKING_RATE = 8_000  # Hz, roughly: speech is strongest beside rounding and dither below half of it
 FRAME_SECONDS = 0.1  # whole cycles of mains hum, at 50 Hz and at 60
@@ -55,7 +52,7 @@ class TrackStatistics:
         voice: The same in `VOICE_BAND`.
     """
 
-    def __init__(self, read: Read, length: int, rate: int, channels: int) -> None:
+    def __init__(self, read: Reader, length: int, rate: int, channels: int) -> None:
         self._factor = max(1, rate // WORKING_RATE)
         size = round(FRAME_SECONDS * rate / self._factor)
         self._frequencies = rfftfreq(size, self._factor / rate)
