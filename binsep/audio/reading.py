@@ -16,7 +16,7 @@ import numpy as np
 
 from binsep.audio.decoders import decoder_for
 from binsep.audio.decoders.base import Decoder
-from binsep.audio.decoders.tracks import TrackChoice, tracks_in_words
+from binsep.audio.decoders.sound_tracks import TrackChoice, tracks_in_words
 from binsep.errors import BinsepWarning, InputError, MissingExtraError
 
 MAX_HOURS = 96

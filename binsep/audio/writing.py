@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from binsep.audio.channel_masks import FLAC_PLACEHOLDER, MASKS, write_layout
 from binsep.audio.decoders import decoder_for
-from binsep.audio.layouts import FLAC_PLACEHOLDER, MASKS, write_layout
 from binsep.errors import BinsepError, InputError
 
 _LARGEST_RIFF = 2**32 - 2**15  # bytes of samples that leave room for a header and BWF chunks in a 32-bit size

@@ -14,8 +14,8 @@ def examples(*commands: str) -> str:
 def option_in(panel: str) -> Callable[..., Any]:
     """Return a function that declares an option, from its help and its flags, in one panel of the help."""
 
-    def declare(text: str, *flags: str, **settings: Any) -> Any:
-        return typer.Option(*flags, help=text, rich_help_panel=panel, **{"show_default": False} | settings)
+    def declare(text: str, *flags: str, show_default: bool = False, **settings: Any) -> Any:
+        return typer.Option(*flags, help=text, rich_help_panel=panel, show_default=show_default, **settings)
 
     return declare
 

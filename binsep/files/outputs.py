@@ -17,7 +17,7 @@ from binsep.files.destination import Destination
 from binsep.files.masks import writing_masks
 from binsep.files.names import MASKS, mixture_name, numbered_talkers
 from binsep.files.request import Request
-from binsep.files.tracks import Draft, Finish, Tracks, output_size
+from binsep.files.sound_files import Draft, Finish, Tracks, output_size
 from binsep.recorders.recording import FileRecording
 from binsep.results import Block, Progress
 from binsep.support.filenames import as_text

@@ -27,8 +27,8 @@ from binsep.files.record import Multitrack, SavedSeparation, find_separation
 from binsep.files.reporting import draft_report
 from binsep.files.request import Request
 from binsep.files.sealing import draft_record, shareable, without_paths
+from binsep.files.sound_files import output_size
 from binsep.files.timing import rounded_turns, thinned_places
-from binsep.files.tracks import output_size
 from binsep.recorders.recording import FileRecording, open_recording
 from binsep.results import Block, Progress
 from binsep.separation.known_turns import GivenTurns, KnownTurns, checked_labels

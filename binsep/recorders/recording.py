@@ -14,7 +14,7 @@ import numpy as np
 
 from binsep.audio.checks import fewest_samples
 from binsep.audio.decoders.base import Decoder
-from binsep.audio.decoders.tracks import TrackChoice, tracks_in_words
+from binsep.audio.decoders.sound_tracks import TrackChoice, tracks_in_words
 from binsep.audio.ranges import RangeReader
 from binsep.audio.reading import Measured, measure, name_of, naming, open_audio, track_notice
 from binsep.audio.spans import duration

@@ -1,6 +1,6 @@
 """Plots of a separation, and an HTML page to listen to it. They need the `report` extra."""
 
-from binsep.report.cues import plot_cues
+from binsep.report.cue_plot import plot_cues
 from binsep.report.page import write_report
 from binsep.report.plots import (
     plot_activity,

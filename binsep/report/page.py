@@ -12,7 +12,7 @@ import numpy as np
 from binsep.audio.channels import best_channels, in_stereo
 from binsep.audio.directions import describe_azimuth, describe_places
 from binsep.errors import InputError
-from binsep.report import advice, drawing, lanes, summaries
+from binsep.report import advice, drawing, summaries, svg
 from binsep.report.embedding import asset, data_url, figure_url, picture_url
 from binsep.report.excerpts import Excerpts, encode
 from binsep.report.naming import folder_attribute
@@ -159,16 +159,16 @@ class ReportBuilder:
             turns=[
                 [int(source), round(float(start), 2), round(float(end), 2)] for source, start, end in turns
             ],
-            places=lanes.place_lanes(places, self._seconds),
+            places=svg.place_lanes(places, self._seconds),
             recording={"start": self._start, "seconds": self._seconds, "isLong": not self.holds_all},
             whole=self.holds_all,
             part=self._part(),
             excerpts=self._timeline(),
-            time_ticks=lanes.time_ticks(self._start, self._seconds),
+            time_ticks=svg.time_ticks(self._start, self._seconds),
             sound_ticks=summaries.frequency_ticks(self._excerpts.rate / 2),
             masks=self._mask_pictures(),
             mask_ticks=summaries.frequency_ticks(self._frequencies.max(initial=1)),
-            view=f"0 {-lanes.HEIGHT} {lanes.WIDTH} {2 * lanes.HEIGHT}",
+            view=f"0 {-svg.HEIGHT} {svg.WIDTH} {2 * svg.HEIGHT}",
             plots=self._plots(self._pair.joined()[0] if self._pair else tracks[0]),
             settings={key: json.dumps(value) for key, value in self._settings.items()},
             version=__version__,
@@ -222,12 +222,12 @@ class ReportBuilder:
                 picture_url(each, drawing.SPECTROGRAM_COLOURS, -summaries.RANGE_DB, 0)
                 for each in spectrograms
             ],
-            "envelope": lanes.envelopes(self._activity.means()),
+            "envelope": svg.envelopes(self._activity.means()),
         }
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def _talker_lanes(self, turns: Sequence[Turn]) -> list[dict[str, str]]:
-        envelopes = lanes.envelopes(self._activity.means()[1:-1])
+        envelopes = svg.envelopes(self._activity.means()[1:-1])
         talkers = []
         for source, name in enumerate(self._names):
             own = [turn for turn in turns if turn.source == source]
@@ -238,7 +238,7 @@ class ReportBuilder:
                     "note": f"{speaking} in {len(own)} turn{'s' * (len(own) != 1)}" if turns else "",
                     "colour": drawing.colour(source),
                     "envelope": envelopes[source],
-                    "turns": lanes.bars(own, self._seconds),
+                    "turns": svg.bars(own, self._seconds),
                 }
             )
         return talkers

@@ -11,7 +11,7 @@ from scipy.signal import correlate
 
 from binsep import BinsepError, BinsepWarning
 from binsep.audio.decoders.base import Losses
-from binsep.audio.decoders.timeline import LONGEST_GAP, Frame, Timeline
+from binsep.audio.decoders.timestamps import LONGEST_GAP, Frame, Timeline
 from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
 from binsep.recorders.recording import Selection, open_recording

@@ -19,7 +19,7 @@ from binsep.files import load_separation
 from binsep.files.names import check_talkers, is_result_name, sound_names
 from binsep.files.outputs import _hand_over
 from binsep.files.request import Request
-from binsep.files.tracks import Tracks
+from binsep.files.sound_files import Tracks
 from binsep.separation.stream import Stream
 from tests.files.material import MIXTURE, QUICK, RATE, contents, record
 

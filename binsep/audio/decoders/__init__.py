@@ -5,8 +5,8 @@ from pathlib import Path
 from binsep.audio.decoders.base import Decoder
 from binsep.audio.decoders.containers import Container
 from binsep.audio.decoders.joined import JoinedDecoder, parts_of
+from binsep.audio.decoders.sound_tracks import TrackChoice, TracksDecoder, choose
 from binsep.audio.decoders.streams import StreamDecoder
-from binsep.audio.decoders.tracks import TrackChoice, TracksDecoder, choose
 from binsep.audio.decoders.views import View
 from binsep.errors import InputError
 

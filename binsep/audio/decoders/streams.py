@@ -11,8 +11,8 @@ from binsep.audio.decoders import stated
 from binsep.audio.decoders.base import CUT_OFF, UNFINISHED, Blocks, Decoder, Losses, Track
 from binsep.audio.decoders.conforming import Piece, conformed, silence
 from binsep.audio.decoders.containers import LONGEST_PACKET, Container
-from binsep.audio.decoders.gaps import Gaps
-from binsep.audio.decoders.timeline import LONGEST_BROADCAST_GAP, LONGEST_GAP, Frame, Placed, Timeline
+from binsep.audio.decoders.lost_bytes import Gaps
+from binsep.audio.decoders.timestamps import LONGEST_BROADCAST_GAP, LONGEST_GAP, Frame, Placed, Timeline
 from binsep.audio.take_info import TakeInfo, read_take_info
 
 _LONGEST_TAIL = 2.0  # seconds

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from binsep.errors import InputError
-from binsep.evaluation.auditory.decomposition import Components, decompose
 from binsep.evaluation.auditory.mapping import QUESTIONS, default_mapping
 from binsep.evaluation.auditory.similarity import momentary_similarity, representation, whole_similarity
+from binsep.evaluation.auditory.subband_errors import Components, decompose
 from binsep.evaluation.inputs import any_silent, as_count, as_signal, as_sources, check_alike
 from binsep.support.compiled import over_rows
 from binsep.support.limits import MAX_RATE, MIN_RATE, MIN_SECONDS

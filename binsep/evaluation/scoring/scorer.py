@@ -11,12 +11,12 @@ from binsep.errors import InputError
 from binsep.evaluation.bss.comparison import Comparison
 from binsep.evaluation.bss.ratios import warn_if_overfitted
 from binsep.evaluation.inputs import collecting_notices, notice
-from binsep.evaluation.scoring import measures
-from binsep.evaluation.scoring.measures import MeasureGroup
+from binsep.evaluation.scoring import measure_groups as groups
+from binsep.evaluation.scoring.loading import Sounds, load_sounds
+from binsep.evaluation.scoring.measure_groups import MeasureGroup
 from binsep.evaluation.scoring.options import Options
 from binsep.evaluation.scoring.references import Alternatives
 from binsep.evaluation.scoring.scorecard import Measure, Scorecard, reading_order
-from binsep.evaluation.scoring.sounds import Sounds, load_sounds
 
 _NEEDING_INTERFERERS = ("sir", "si_sir", "sir_improvement")
 
@@ -32,11 +32,11 @@ def score_files(
     warn_if_overfitted(sounds.references, options.taps)
     comparison = Comparison(sounds.references, sounds.estimates, options.taps)
     pairs = _match(sounds, comparison, in_order=options.in_order)
-    chosen = [measures.bss_eval_group(sounds, comparison, options.taps), measures.scale_aware_group(sounds)]
-    chosen += [measures.interaural_group(sounds)] if options.interaural else []
-    chosen += [measures.pesq_group(sounds)] if options.pesq else []
-    chosen += [measures.stoi_group(sounds)] if options.stoi else []
-    chosen += [measures.perceptual_group(sounds, comparison.audible_references)] if options.perceptual else []
+    chosen = [groups.bss_eval_group(sounds, comparison, options.taps), groups.scale_aware_group(sounds)]
+    chosen += [groups.interaural_group(sounds)] if options.interaural else []
+    chosen += [groups.pesq_group(sounds)] if options.pesq else []
+    chosen += [groups.stoi_group(sounds)] if options.stoi else []
+    chosen += [groups.perceptual_group(sounds, comparison.audible_references)] if options.perceptual else []
 
     scorer = _Scorer(sounds, comparison)
     scores = {measure: values for group in chosen for measure, values in scorer.run(group, pairs).items()}

@@ -15,10 +15,10 @@ from binsep.files.labels import Conversation, write_labels
 from binsep.files.names import RESIDUAL
 from binsep.files.record import SavedSeparation
 from binsep.files.revising import removal
+from binsep.files.revising.muting import Presence
 from binsep.files.revising.plan import Plan
-from binsep.files.revising.presence import Presence
-from binsep.files.revising.stored import StoredTracks
-from binsep.files.tracks import Draft, add_take_info
+from binsep.files.revising.stored_tracks import StoredTracks
+from binsep.files.sound_files import Draft, add_take_info
 from binsep.results import Progress, Turn
 from binsep.support.filenames import as_text
 

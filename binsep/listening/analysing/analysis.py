@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from binsep.errors import BinsepWarning, InputError
 from binsep.evaluation.auditory.mapping import MAX_SIGMOIDS
 from binsep.listening.analysing.means import Mean, means, merge_repeats
+from binsep.listening.analysing.outliers import MIN_LISTENERS, Screening, screen_listeners
 from binsep.listening.analysing.prediction import Prediction, predict_global
 from binsep.listening.analysing.ratings import Rating, spelled_alike
-from binsep.listening.analysing.screening import MIN_LISTENERS, Screening, screen_listeners
 from binsep.listening.protocol import QUESTION_NAMES, is_control
 from binsep.support.tables import folded
 

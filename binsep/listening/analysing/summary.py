@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from binsep.listening.analysing import plots
+from binsep.listening.analysing import figures
 from binsep.listening.analysing.analysis import Analysis
 from binsep.listening.analysing.means import Mean
 from binsep.listening.analysing.prediction import Validation
@@ -57,14 +57,14 @@ def _files(analysis: Analysis) -> dict[str, bytes]:
             Mean._fields[:1] + Mean._fields[2:], [row[:1] + row[2:] for row in analysis.means]
         ),
         "trial_means.csv": _table(Mean._fields, analysis.trial_means),
-        "means.png": plots.plot_means(analysis),
+        "means.png": figures.plot_means(analysis),
     }
     if not all(math.isnan(entry.squared_distance) for entry in analysis.screening):
-        files["screening.png"] = plots.plot_screening(analysis)
+        files["screening.png"] = figures.plot_screening(analysis)
     if prediction := analysis.prediction:
-        rows = [(" + ".join(inputs), *figures) for inputs, *figures in prediction.validations]
+        rows = [(" + ".join(inputs), *scores) for inputs, *scores in prediction.validations]
         files["prediction.csv"] = _table(Validation._fields, rows)
-        files["prediction.png"] = plots.plot_prediction(prediction)
+        files["prediction.png"] = figures.plot_prediction(prediction)
     return files
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import ShortTimeFFT, get_window
 
 from binsep.errors import InputError
-from binsep.listening.preparing.loudness import gain_to, loudness
+from binsep.listening.preparing.levelling import gain_to, loudness
 
 WINDOW_SECONDS = 0.046
 CUTOFF = 3_500  # Hz

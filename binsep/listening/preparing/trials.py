@@ -15,8 +15,8 @@ from binsep.audio.resampling import resample
 from binsep.errors import BinsepWarning, InputError
 from binsep.listening.design import Design, Trial, save_design
 from binsep.listening.preparing.anchors import make_anchors
-from binsep.listening.preparing.loudness import MIN_SECONDS, gain_to
-from binsep.listening.preparing.scenes import Scene, find_scenes, read_scene
+from binsep.listening.preparing.levelling import MIN_SECONDS, gain_to
+from binsep.listening.preparing.material import Scene, find_scenes, read_scene
 from binsep.listening.protocol import ANCHOR_PREFIX, HIDDEN_REFERENCE, QUESTION_NAMES, chosen_questions
 from binsep.listening.webmushra import MAX_SECONDS, configuration, export
 from binsep.support.durable import write_atomically

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from binsep.recorders.faults.segments import Segment
+from binsep.recorders.faults.reflections import Segment
 from binsep.recorders.faults.splices import SpliceFinder
 
 SAME_PLACE, SURE_PLACE = 0.2, 0.4  # correlation of two patterns, which is within 0.05 of 0 by chance

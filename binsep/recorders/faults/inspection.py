@@ -15,7 +15,7 @@ from binsep.recorders.faults.gaps import Gaps, block_levels, find_gaps, rounding
 from binsep.recorders.faults.lag import usual_lag
 from binsep.recorders.faults.links import Link, Pair, PairEvidence, are_two_microphones, examine_pair
 from binsep.recorders.faults.pumping import find_pumping
-from binsep.recorders.faults.segments import Segment
+from binsep.recorders.faults.reflections import Segment
 from binsep.recorders.faults.splices import SpliceFinder
 from binsep.recorders.faults.wind import GUST_FRAMES, gusts
 from binsep.recorders.screening.bleed import Groups

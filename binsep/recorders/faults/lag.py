@@ -9,7 +9,7 @@ import numpy as np
 from binsep.audio.fourier import quick_size
 from binsep.audio.spans import within
 from binsep.audio.stft import OVERLAP
-from binsep.recorders.faults.segments import find_segments
+from binsep.recorders.faults.reflections import find_segments
 from binsep.support.limits import MAX_DELAY
 
 BAND = (300.0, 3000.0)  # Hz

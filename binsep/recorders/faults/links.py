@@ -14,7 +14,7 @@ from binsep.recorders.faults import one_microphone
 from binsep.recorders.faults.changes import LEANING, Splice, Wiring
 from binsep.recorders.faults.lag import LEAST, chunk_lag
 from binsep.recorders.faults.pumping import Balance, Pumping, balance
-from binsep.recorders.faults.segments import Segment, find_segments
+from binsep.recorders.faults.reflections import Segment, find_segments
 from binsep.support.limits import MAX_DELAY
 
 SHARED_PART, SHARED_SECONDS = 0.1, 20.0  # of clear peaks: either shows two microphones in one room

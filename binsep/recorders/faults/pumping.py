@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from binsep.audio.levels import power, smooth
-from binsep.recorders.faults.segments import BINS, LOWEST, Segment
+from binsep.recorders.faults.reflections import BINS, LOWEST, Segment
 
 SAME_DELAY = 0.00008  # seconds
 PLACES, ALL_PLACES = 4, 24  # in one chunk, and in all

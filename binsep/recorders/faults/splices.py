@@ -8,7 +8,7 @@ from binsep.audio.conditioning import centred, normalised
 from binsep.audio.levels import windowed_sum
 from binsep.audio.spans import Reader
 from binsep.audio.stft import Framing
-from binsep.recorders.faults.segments import BINS, SEGMENT_FRAMES, phase_differences
+from binsep.recorders.faults.reflections import BINS, SEGMENT_FRAMES, phase_differences
 
 WINDOW = 0.080  # seconds
 AROUND = 6.0  # seconds either side that show each wiring

@@ -11,8 +11,8 @@ from binsep import BinsepError, BinsepWarning
 from binsep.cli.listen import app
 from binsep.evaluation.auditory.mapping import Mapping
 from binsep.listening import Rating, analyse, read_ratings, save_analysis
+from binsep.listening.analysing.outliers import screen_listeners, squared_distances
 from binsep.listening.analysing.prediction import predict_global
-from binsep.listening.analysing.screening import screen_listeners, squared_distances
 from binsep.support.spreadsheet import write_csv
 from tests.listening.made_up import CONTROLS, panel
 

@@ -5,7 +5,7 @@ from scipy.signal import welch
 
 from binsep import BinsepError
 from binsep.listening import make_anchors
-from binsep.listening.preparing.loudness import loudness
+from binsep.listening.preparing.levelling import loudness
 from tests.listening.made_up import RATE, voices
 
 

@@ -12,7 +12,7 @@ from binsep import BinsepError, BinsepWarning
 from binsep.cli import app
 from binsep.listening import prepare, read_ratings
 from binsep.listening.design import Design, Trial, load_design
-from binsep.listening.preparing.scenes import read_scene
+from binsep.listening.preparing.material import read_scene
 from binsep.listening.serving.server import create_app
 from binsep.listening.webmushra import configuration
 from tests.listening.made_up import CONTROLS, QUESTIONS, RATE, voices, write, write_scene

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from binsep.report.cues import plot_cues
+from binsep.report.cue_plot import plot_cues
 
 
 def test_the_plot_shows_which_cue_decides_and_where_they_disagree():

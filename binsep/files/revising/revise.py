@@ -19,7 +19,7 @@ from binsep.files.revising import documents, history
 from binsep.files.revising.findings import regrouped
 from binsep.files.revising.plan import Plan, Revision, Track, make_plan
 from binsep.files.revising.sounds import Sounds
-from binsep.files.revising.stored import StoredTracks
+from binsep.files.revising.stored_tracks import StoredTracks
 from binsep.files.sealing import draft_record, shareable
 from binsep.results import Progress
 

@@ -9,8 +9,8 @@ from binsep.evaluation.bss.comparison import Comparison
 from binsep.evaluation.energy import decibels, distance, energy
 from binsep.evaluation.intelligibility import stoi
 from binsep.evaluation.interaural import interaural_errors
+from binsep.evaluation.scoring.loading import Sounds
 from binsep.evaluation.scoring.scorecard import Measure
-from binsep.evaluation.scoring.sounds import Sounds
 from binsep.evaluation.speech_quality import pesq, pesq_scores
 
 
