@@ -12,17 +12,6 @@ OCTAVE = 2**23  # what doubling a float32 adds to its bits
 
 _ONE, _ROOT_HALF = 0x3F800000, 0x3F3504F3  # as bits
 _TINY = np.finfo(f32).tiny
-# Of arctan(x) / x on 0 to 1, from x¹⁴ down: a minimax fit.
-_ARCTAN = (
-    -0.004054559,
-    0.02186293,
-    -0.055912289,
-    0.096421948,
-    -0.139086287,
-    0.199465655,
-    -0.333298608,
-    0.999999336,
-)
 _LOWEST_EXPONENT = -100  # products of smaller powers of 2 turn denormal, which is slow
 
 
@@ -55,9 +44,10 @@ def log2(value: Lanes) -> Lanes:
 def arctan2(y: f32, x: f32) -> f32:
     """Return the angle of x + iy to an error under 1e-6, in a form that vectorises. A zero has no sign."""
     ratio = min(abs(x), abs(y)) / max(abs(x), abs(y), _TINY)
-    square, series = ratio * ratio, f32(0)
-    for coefficient in _ARCTAN:
-        series = series * square + f32(coefficient)
+    s = ratio * ratio  # a minimax fit of arctan(ratio) / ratio follows
+    series = f32(0.096421948) + s * (f32(-0.055912289) + s * (f32(0.02186293) + s * f32(-0.004054559)))
+    series = f32(-0.333298608) + s * (f32(0.199465655) + s * (f32(-0.139086287) + s * series))
+    series = f32(0.999999336) + s * series
     angle = f32(np.pi / 2) - ratio * series if abs(y) > abs(x) else ratio * series
     angle = f32(np.pi) - angle if x < 0 else angle
     return -angle if y < 0 else angle

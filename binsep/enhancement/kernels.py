@@ -7,7 +7,7 @@ rows, so that it compiles to vector instructions. A bin's own matrices are in fl
 import numpy as np
 
 from binsep.engine.hermitian import IDENTITY, Hermitian, geometric_mean, inverse, loaded, sandwich, times
-from binsep.support.compiled import helper, kernel
+from binsep.support.compiled import helper, kernel, subroutine
 
 f32 = np.float32
 
@@ -21,7 +21,7 @@ def _at(matrices: np.ndarray, index: int) -> Hermitian:
     return matrices[0, index], matrices[1, index], matrices[2, index], matrices[3, index]
 
 
-@kernel
+@subroutine
 def row_variances(
     row: int, powers: np.ndarray, activity: np.ndarray, smoothing: float, out: np.ndarray, scratch: np.ndarray
 ) -> None:
@@ -58,7 +58,7 @@ def row_variances(
             variance[t] = own[t]
 
 
-@kernel
+@subroutine
 def _row_precisions(
     variances: np.ndarray,
     spatial: np.ndarray,

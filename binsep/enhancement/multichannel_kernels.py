@@ -7,14 +7,14 @@ import numpy as np
 
 from binsep.engine.multichannel.planes import accumulate, combine, invert, multiply, outer_products, read_row
 from binsep.enhancement.kernels import BAND, POWER_FLOOR, row_variances
-from binsep.support.compiled import kernel
+from binsep.support.compiled import helper, kernel
 
 f32 = np.float32
 
 LOADING = 1e-5  # of a covariance's trace
 
 
-@kernel
+@helper
 def _row_precisions(
     row: int,
     spectra: np.ndarray,
@@ -27,9 +27,9 @@ def _row_precisions(
     """Write each frame's P, the inverse of Σ v R over the classes, and P x. Both are 0 in padding."""
     combine(spatial[row].T, variances, precisions)
     invert(precisions, filtered[: len(spectra)], LOADING)
-    for entries in precisions:
-        for t in range(spectra.shape[2], len(entries)):
-            entries[t] = 0
+    for p in range(len(precisions)):
+        for t in range(spectra.shape[2], precisions.shape[1]):
+            precisions[p, t] = 0
     read_row(spectra, row, vectors)
     multiply(precisions, vectors, filtered)
 
@@ -99,7 +99,7 @@ def refine_step(
 @kernel
 def transform(left: np.ndarray, right: np.ndarray, matrices: np.ndarray) -> None:
     """Replace the planes of H by those of G H Gᴴ, where G = I + `left` `right`."""
-    size, count = round(len(matrices) ** 0.5), matrices.shape[1]
+    size, count = int(np.sqrt(len(matrices))), matrices.shape[1]
     columns, before = np.empty((size, 2 * size, count), f32), np.empty((size, 2 * size, count), f32)
     half, change = np.empty((2 * size, count), f32), np.empty((2 * size, count), f32)
     for i in range(size):

@@ -6,7 +6,7 @@ the present. They are worked on in pairs, so a silent channel makes up an odd nu
 
 import numpy as np
 
-from binsep.support.compiled import kernel
+from binsep.support.compiled import kernel, subroutine
 
 f32 = np.float32
 
@@ -14,7 +14,7 @@ RIDGE = 1e-3
 _LANES = 32  # series are padded to a multiple of this, which leaves the loops no scalar tail
 
 
-@kernel
+@subroutine
 def _correlate(series: np.ndarray, weighted: np.ndarray, frames: int, system: np.ndarray) -> None:
     """Write the lower triangle of Σ weighted·conj(series), a pair by a pair, which halves the loads."""
     for i in range(0, system.shape[0], 2):
@@ -35,7 +35,7 @@ def _correlate(series: np.ndarray, weighted: np.ndarray, frames: int, system: np
             system[i + 1, j], system[i + 1, j + 1] = complex(bcr, bci), complex(bdr, bdi)
 
 
-@kernel
+@subroutine
 def _solve(system: np.ndarray) -> None:
     """Solve the normal equations in place by Cholesky's method.
 
@@ -46,7 +46,7 @@ def _solve(system: np.ndarray) -> None:
     for j in range(size):  # by columns, so that the rows' sums do not wait for each other
         pivot, square = system[j], system[j, j].real * (1 + RIDGE) + 1e-9
         for k in range(j):
-            square -= pivot[k].real ** 2 + pivot[k].imag ** 2
+            square -= pivot[k].real * pivot[k].real + pivot[k].imag * pivot[k].imag
         inverse = 1 / np.sqrt(max(square, 1e-30))
         pivot[j] = inverse
         for i in range(j + 1, rows):
@@ -58,10 +58,12 @@ def _solve(system: np.ndarray) -> None:
             row[j] = complex(real * inverse, imaginary * inverse)
     for i in range(size, rows):
         for j in range(size - 1, -1, -1):
-            rest = system[i, j]
+            real, imaginary, inverse = system[i, j].real, system[i, j].imag, system[j, j].real
             for k in range(j + 1, size):
-                rest -= system[i, k] * system[k, j]
-            system[i, j] = rest * system[j, j].real
+                a, b = system[i, k], system[k, j]
+                real -= a.real * b.real - a.imag * b.imag
+                imaginary -= a.real * b.imag + a.imag * b.real
+            system[i, j] = complex(real * inverse, imaginary * inverse)
 
 
 @kernel
@@ -140,7 +142,8 @@ def subtract_prediction(
                 for j in range(min(i + 1, size)):
                     total = 0j
                     for other in range(groups):
-                        total += systems[other, i, j] * (1.0 if other == group else pooling[group])
+                        own, weight = systems[other, i, j], 1.0 if other == group else pooling[group]
+                        total += complex(weight * own.real, weight * own.imag)
                     system[i, j] = total
             _solve(system)
             share = blend[group, row if blend.shape[1] > 1 else 0]

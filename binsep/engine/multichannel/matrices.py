@@ -100,11 +100,12 @@ def turn(matrices: np.ndarray, steps: np.ndarray, out: np.ndarray) -> None:
             for row in range(len(out)):
                 out[row, k, i * size + i] = matrices[row, k, i * size + i]
             for j in range(i + 1, size):
-                phasor, step = 1 + 0j, np.exp(1j * (steps[k, j] - steps[k, i]))
+                angle, upper, lower = steps[k, j] - steps[k, i], i * size + j, j * size + i
+                x, y, cosine, sine = 1.0, 0.0, np.cos(angle), np.sin(angle)
                 for row in range(len(out)):
-                    entry = complex(matrices[row, k, i * size + j], matrices[row, k, j * size + i]) * phasor
-                    out[row, k, i * size + j], out[row, k, j * size + i] = entry.real, entry.imag
-                    phasor *= step
+                    a, b = matrices[row, k, upper], matrices[row, k, lower]
+                    out[row, k, upper], out[row, k, lower] = a * x - b * y, a * y + b * x
+                    x, y = x * cosine - y * sine, x * sine + y * cosine
 
 
 def delayed(matrices: np.ndarray, spacing: float, delays: np.ndarray) -> np.ndarray:

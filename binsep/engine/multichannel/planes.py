@@ -7,14 +7,14 @@ or a bin, is a lane, and the loops are the same for any number of channels.
 import numpy as np
 
 from binsep.engine.lanes import WIDTH, filled, larger, load, store, summed
-from binsep.support.compiled import kernel
+from binsep.support.compiled import kernel, subroutine
 
 f32 = np.float32
 
 _LEAST_PIVOT = 1e-30
 
 
-@kernel
+@subroutine
 def outer_products(vectors: np.ndarray, out: np.ndarray) -> None:
     """Write the planes of z zᴴ, for `(2 M, frames)`: the real and the imaginary part of each channel."""
     channels = len(vectors) // 2
@@ -28,7 +28,7 @@ def outer_products(vectors: np.ndarray, out: np.ndarray) -> None:
                 store(out, (j * channels + i, t), b * c - a * d)
 
 
-@kernel
+@subroutine
 def combine(factors: np.ndarray, planes: np.ndarray, out: np.ndarray) -> None:
     """Write `factors @ planes`, two rows at a time, which halves the loads."""
     for t in range(0, planes.shape[1], WIDTH):
@@ -42,7 +42,7 @@ def combine(factors: np.ndarray, planes: np.ndarray, out: np.ndarray) -> None:
             store(out, (j, t), second)
 
 
-@kernel
+@subroutine
 def accumulate(weights: np.ndarray, planes: np.ndarray, out: np.ndarray) -> None:
     """Write `weights @ planes.T` to the first columns of `out`."""
     for p in range(len(planes)):
@@ -98,7 +98,7 @@ def invert(planes: np.ndarray, pivots: np.ndarray, loading: float) -> None:
             store(planes, (p, t), f32(0) - load(planes, (p, t)))
 
 
-@kernel
+@subroutine
 def multiply(planes: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
     """Write each frame's matrix times its vector, for vectors as in `outer_products`."""
     size = len(vectors) // 2
@@ -117,7 +117,7 @@ def multiply(planes: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
             store(out, (2 * i + 1, t), imaginary)
 
 
-@kernel
+@subroutine
 def read_row(spectra: np.ndarray, row: int, vectors: np.ndarray) -> None:
     """Copy one bin of `(M, freqs, frames)` spectra to the start of `(2 M, padded frames)` vectors."""
     for channel in range(len(spectra)):
