@@ -26,10 +26,12 @@ from binsep.separation.known_turns import GivenTurns, KnownTurns, checked_labels
 from binsep.separation.methods import configure
 from binsep.separation.passes import separate_blocks, surveyor_for
 from binsep.separation.separator import survey_chunk
+from binsep.support.blas import one_blas_thread
 
 USUAL_DELAY = 0.004  # seconds: `auto` looks further only as far as the caller's window allows
 
 
+@one_blas_thread()
 def separate(
     audio: ArrayLike,
     rate: int,
@@ -134,6 +136,7 @@ def separate(
     )
 
 
+@one_blas_thread()
 def estimate_masks(
     spectra: ArrayLike,
     rate: int,
@@ -257,4 +260,4 @@ def _class_priors(prior: np.ndarray, posteriors: np.ndarray, sources: int) -> tu
 
 def _warn(messages: Sequence[str]) -> None:
     for message in messages:
-        warnings.warn(message, BinsepWarning, stacklevel=3)
+        warnings.warn(message, BinsepWarning, stacklevel=4)
