@@ -8,7 +8,7 @@ step sums their moments.
 import numpy as np
 
 from binsep.engine.elementary import LOG2_E, OCTAVE, exp2, scaled
-from binsep.engine.lanes import WIDTH, Lanes, filled, load, rounded, store, summed
+from binsep.engine.lanes import WIDTH, Lanes, each_summed, filled, load, rounded, store
 from binsep.support.compiled import helper
 
 f32 = np.float32
@@ -79,7 +79,7 @@ def sum_moments(components: np.ndarray, pairs: np.ndarray, gains: np.ndarray, mo
             distances += share * distance
             squares += share * distance * distance
         k = components[p]
-        moments[0, k], moments[1, k], moments[2, k] = summed(shares), summed(distances), summed(squares)
+        moments[0, k], moments[1, k], moments[2, k] = each_summed(shares, distances, squares)
 
 
 @helper

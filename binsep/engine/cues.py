@@ -1,6 +1,6 @@
 """The three cues at every time-frequency unit (section II)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from binsep.audio.levels import SILENCE, power
 from binsep.engine.config import Whitening
 from binsep.engine.elementary import arctan2
+from binsep.engine.lanes import aligned_zeros, padded
 from binsep.support.compiled import bare_kernel, helper
 from binsep.support.threads import in_parallel
 
@@ -16,6 +17,8 @@ f32 = np.float32
 MAX_ILD = 60.0  # dB: a source panned to one side has no finite level difference
 WHITENING_FLOOR = 1e-6  # keeps whitening finite where a bin holds one direction only
 UNITS_AT_ONCE = 50_000  # their temporary arrays stay in the cache
+
+IPD, ILD, X, Y, Z, RELIABILITY = range(6)  # the rows of `Cues.units`
 
 _TINY = np.finfo(f32).tiny
 
@@ -26,20 +29,35 @@ class Cues:
 
     Attributes:
         frequencies: `(freqs,)` Hz.
-        ipd: `(freqs, frames)` phase of channel 0 over channel 1 in radians, eq. 12.
-        ild: `(freqs, frames)` level of channel 0 over channel 1 in dB, eq. 11.
-        directions: `(freqs, 3, frames)` the whitened unit vectors z of eq. 8, as points on the
-            unit sphere (see `stokes`). The distance in eq. 9 is half the chord between two points.
-        reliability: `(freqs, frames)` how much each unit counts in the fit: 0 where it is silent.
+        units: `(freqs, 6, padded frames)` all cues, as the kernels read them. Padding has no reliability.
+        frames: How many there are before the padding.
         whitening: `(freqs, 3)` the mean point of each bin before whitening, which fixes its matrix in eq. 8.
     """
 
     frequencies: np.ndarray
-    ipd: np.ndarray
-    ild: np.ndarray
-    directions: np.ndarray
-    reliability: np.ndarray
-    whitening: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    units: np.ndarray
+    frames: int
+    whitening: np.ndarray
+
+    @property
+    def ipd(self) -> np.ndarray:
+        """`(freqs, frames)` phase of channel 0 over channel 1 in radians, eq. 12."""
+        return self.units[:, IPD, : self.frames]
+
+    @property
+    def ild(self) -> np.ndarray:
+        """`(freqs, frames)` level of channel 0 over channel 1 in dB, eq. 11."""
+        return self.units[:, ILD, : self.frames]
+
+    @property
+    def directions(self) -> np.ndarray:
+        """`(freqs, 3, frames)` the whitened vectors z of eq. 8, as `stokes`. Eq. 9 takes half their chord."""
+        return self.units[:, X : Z + 1, : self.frames]
+
+    @property
+    def reliability(self) -> np.ndarray:
+        """`(freqs, frames)` how much each unit counts in the fit: 0 where it is silent."""
+        return self.units[:, RELIABILITY, : self.frames]
 
 
 def stokes(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -90,25 +108,12 @@ def _whiten(left: np.ndarray, right: np.ndarray, mean: np.ndarray, points: np.nd
 
 @bare_kernel
 def _observe(
-    lefts: np.ndarray,
-    rights: np.ndarray,
-    floor: f32,
-    average: bool,
-    means: np.ndarray,
-    phases: np.ndarray,
-    ratios: np.ndarray,
-    directions: np.ndarray,
-    reliability: np.ndarray,
+    lefts: np.ndarray, rights: np.ndarray, floor: f32, average: bool, means: np.ndarray, units: np.ndarray
 ) -> None:
-    """Write some rows' phases, ratios of the channels' powers, directions and reliability."""
+    """Write some rows' cues, with the ratio of the channels' powers for the ILD."""
     for row in range(len(lefts)):
-        left, right, points, ratio, audible = (
-            lefts[row],
-            rights[row],
-            directions[row],
-            ratios[row],
-            reliability[row],
-        )
+        left, right, points = lefts[row], rights[row], units[row, X : Z + 1]
+        phase, ratio, audible = units[row, IPD], units[row, ILD], units[row, RELIABILITY]
         complex_units = 0
         for t in range(len(left)):
             a, b, c, d = left[t].real, left[t].imag, right[t].real, right[t].imag
@@ -117,7 +122,6 @@ def _observe(
             audible[t] = a * a + b * b + c * c + d * d > floor
         for t in range(len(left)):
             _place(left[t].real, left[t].imag, right[t].real, right[t].imag, points, t)
-        phase = phases[row]
         for t in range(len(left)):
             a, b, c, d = left[t].real, left[t].imag, right[t].real, right[t].imag
             phase[t] = arctan2(b * c - a * d, a * c + b * d)
@@ -140,19 +144,18 @@ def extract_cues(
     freqs, frames = left.shape
     energy = sum(np.einsum("ft,ft->f", *[one.view(f32)] * 2).sum(dtype=float) for one in (left, right))
     floor = f32(SILENCE * max(energy / left.size, SILENCE))
-    ipd, ild, reliability = np.empty((3, freqs, frames), f32)
-    directions = np.empty((freqs, 3, frames), f32)
+    units = aligned_zeros(freqs, 6, padded(frames))
     # A rotation changes no distance on the sphere, so it can be left out, as a mean of zero does.
     means = np.zeros((freqs, 3)) if isinstance(whitening, str) else np.array(whitening, np.float64, order="C")
     average = isinstance(whitening, str) and whitening == "scaled"
 
     def extract(span: tuple[int, int]) -> None:
         rows = slice(*span)
-        cues = ipd[rows], ild[rows], directions[rows], reliability[rows]
-        _observe(left[rows], right[rows], floor, average, means[rows], *cues)
+        _observe(left[rows], right[rows], floor, average, means[rows], units[rows])
+        units[rows, :RELIABILITY, frames:] = units[rows, :RELIABILITY, frames - 1 : frames]
         # NumPy has vector instructions for `log`, and not for `log10`.
-        np.clip(f32(10 / np.log(10)) * np.log(ild[rows]), -MAX_ILD, MAX_ILD, out=ild[rows])
+        np.clip(f32(10 / np.log(10)) * np.log(units[rows, ILD]), -MAX_ILD, MAX_ILD, out=units[rows, ILD])
 
     count = -(-left.size // UNITS_AT_ONCE)
     in_parallel(extract, pairwise(freqs * index // count for index in range(count + 1)))
-    return Cues(frequencies, ipd, ild, directions, reliability, means)
+    return Cues(frequencies, units, frames, means)

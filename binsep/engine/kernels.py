@@ -18,8 +18,22 @@ from binsep.engine.components import (
     sum_moments,
 )
 from binsep.engine.components import IPD_VARIANCE_FLOOR as IPD_VARIANCE_FLOOR
+from binsep.engine.cues import ILD, IPD, RELIABILITY, X, Y, Z
 from binsep.engine.elementary import LOG2_E, exp2, log2, scaled
-from binsep.engine.lanes import WIDTH, aligned_zeros, any_below, filled, larger, load, padded, store, summed
+from binsep.engine.lanes import (
+    WIDTH,
+    Lanes,
+    aligned_zeros,
+    any_below,
+    each_summed,
+    filled,
+    larger,
+    load,
+    padded,
+    prefetch,
+    store,
+    summed,
+)
 from binsep.engine.table import (
     DEEPEST,
     FEWEST,
@@ -41,17 +55,13 @@ MIXING_VARIANCE_FLOOR = 1e-5
 _LOWEST_TOTAL = 1e-11  # below it, terms that `exp2` holds at its lowest would start to count
 _LOWEST_FACTOR = -124 - DEEPEST  # bits: with less, a tabulated term could turn denormal, which is slow
 _MAX_ATTEMPTS = 10_000  # each lowers a bound by 50 bits or more
-_IPD, _ILD, _X, _Y, _Z, _RELIABILITY = range(6)
 
 
 class Observed(NamedTuple):
-    """The `Cues`, and `(classes, freqs, frames)` bits that a prior adds to each class's terms, or none."""
+    """`Cues.units`, and `(classes or 0, freqs, padded frames)` bits that a prior adds to each term."""
 
     angular_frequencies: np.ndarray
-    ipd: np.ndarray
-    ild: np.ndarray
-    directions: np.ndarray
-    reliability: np.ndarray
+    units: np.ndarray
     prior: np.ndarray
 
 
@@ -75,7 +85,6 @@ class Estimates(NamedTuple):
 class Scratch(NamedTuple):
     """One thread's space for a row. Frames are padded to whole lanes."""
 
-    cues: np.ndarray  # (6, frames)
     scores: np.ndarray  # (classes, frames) log-likelihood in bits of every cue but the IPD
     posteriors: np.ndarray  # (classes, frames)
     gains: np.ndarray  # (frames,) what turns a term into occupancy
@@ -97,7 +106,6 @@ def scratch_for(model: Model, frames: int) -> Scratch:
     frames, classes, count = padded(frames), len(model.edges) - 1, len(model.delays)
     scores, posteriors, looked_up, factors = aligned_zeros(4, classes, frames)
     return Scratch(
-        cues=aligned_zeros(6, frames),
         scores=scores,
         posteriors=posteriors,
         gains=aligned_zeros(frames),
@@ -132,45 +140,10 @@ def prepare(model: Model, components: np.ndarray, weight: float, tabulating: boo
 
 
 @helper
-def _copy(source: np.ndarray, target: np.ndarray, count: int, padding: float) -> None:
-    """Copy `count` numbers, and pad the rest of the target's last lanes."""
-    if count < len(target):
-        store(target, (len(target) - WIDTH,), filled(padding))
-    if count < WIDTH:
-        for t in range(count):
-            target[t] = source[t]
-    else:
-        for t in range(0, count, WIDTH):
-            store(target, (min(t, count - WIDTH),), load(source, (min(t, count - WIDTH),)))
-
-
-@helper
-def _fetch(row: int, observed: Observed, cues: np.ndarray, scores: np.ndarray) -> None:
-    """Copy a row's cues and prior. The padding repeats the last frame, and has no reliability."""
-    frames = observed.ipd.shape[1]
-    for cue in range(_RELIABILITY):
-        source = (
-            observed.directions[row, cue - _X]
-            if cue >= _X
-            else observed.ild[row]
-            if cue
-            else observed.ipd[row]
-        )
-        _copy(source, cues[cue], frames, source[-1])
-    _copy(observed.reliability[row], cues[_RELIABILITY], frames, f32(0))
-    for i in range(len(scores)):
-        if len(observed.prior):
-            _copy(observed.prior[i, row], scores[i], frames, observed.prior[i, row, -1])
-        else:
-            for t in range(0, scores.shape[1], WIDTH):
-                store(scores, (i, t), filled(0))
-
-
-@helper
 def _score_class(
     cues: np.ndarray, model: np.ndarray, weights: np.ndarray, ceiling: float, scores: np.ndarray
 ) -> None:
-    """Add a class's ceiling, and its weighted ILD (eq. 13), mixing-vector (eq. 9) and prior terms."""
+    """Write a class's ceiling plus its weighted ILD (eq. 13), mixing-vector (eq. 9) and bin-prior terms."""
     mean, x, y, z = model[0], model[2], model[3], model[4]
     ild_slope, mixing_slope = LOG2_E * weights[1] / (2 * model[1]), LOG2_E * weights[2] / (4 * model[5])
     offset = ceiling + LOG2_E * (
@@ -179,18 +152,18 @@ def _score_class(
         - weights[2] * np.log(np.pi * model[5])
     )
     for t in range(0, len(scores), WIDTH):
-        dx, dy, dz = load(cues, (_X, t)) - x, load(cues, (_Y, t)) - y, load(cues, (_Z, t)) - z
-        level = load(cues, (_ILD, t)) - mean
+        dx, dy, dz = load(cues, (X, t)) - x, load(cues, (Y, t)) - y, load(cues, (Z, t)) - z
+        level = load(cues, (ILD, t)) - mean
         misfit = ild_slope * level * level + mixing_slope * (dx * dx + dy * dy + dz * dz)
-        store(scores, (t,), load(scores, (t,)) + (offset - misfit))
+        store(scores, (t,), offset - misfit)
 
 
 @helper
-def _posteriors(t: int, work: Scratch) -> float:
+def _posteriors(t: int, cues: np.ndarray, work: Scratch) -> Lanes:
     """Write eq. 17 for the lanes of frames from `t` on, and return their part of eq. 16 in bits."""
     pairs, scores, posteriors = work.pairs[t // WIDTH], work.scores, work.posteriors
     order, spans, classes = work.order, work.spans, len(scores)
-    measure(order[: spans[classes]], load(work.cues, (_IPD, t)), work.shapes, pairs)
+    measure(order[: spans[classes]], load(cues, (IPD, t)), work.shapes, pairs)
 
     # An upper bound on each unit's terms keeps the exponentials in range with no pass to find the largest.
     # Where it proves far too high, the terms are worked out again with a lower one.
@@ -213,11 +186,11 @@ def _posteriors(t: int, work: Scratch) -> float:
             break
         lowered += log2(total)
 
-    reliability, inverse = load(work.cues, (_RELIABILITY, t)), 1 / total
+    reliability, inverse = load(cues, (RELIABILITY, t)), 1 / total
     store(work.gains, (t,), reliability * inverse)
     for i in range(len(scores)):
         store(posteriors, (i, t), load(posteriors, (i, t)) * inverse)
-    return summed(reliability * (bound + lowered + log2(total)))
+    return reliability * (bound + lowered + log2(total))
 
 
 @helper
@@ -226,22 +199,24 @@ def _refit_class(cues: np.ndarray, posteriors: np.ndarray, model: np.ndarray, re
     mean, x, y, z = f32(model[0]), f32(model[2]), f32(model[3]), f32(model[4])
     count = levels = squares = xs = ys = zs = filled(0)
     for t in range(0, len(posteriors), WIDTH):
-        share, level = load(posteriors, (t,)) * load(cues, (_RELIABILITY, t)), load(cues, (_ILD, t)) - mean
+        share, level = load(posteriors, (t,)) * load(cues, (RELIABILITY, t)), load(cues, (ILD, t)) - mean
         count += share
         levels += share * level
         squares += share * level * level
     for t in range(0, len(posteriors), WIDTH):  # apart, since six sums do not fit in the registers
-        share = load(posteriors, (t,)) * load(cues, (_RELIABILITY, t))
-        xs += share * (load(cues, (_X, t)) - x)
-        ys += share * (load(cues, (_Y, t)) - y)
-        zs += share * (load(cues, (_Z, t)) - z)
-    total = summed(count) + PRIOR_STRENGTH
-    shift = summed(levels) / total
+        share = load(posteriors, (t,)) * load(cues, (RELIABILITY, t))
+        xs += share * (load(cues, (X, t)) - x)
+        ys += share * (load(cues, (Y, t)) - y)
+        zs += share * (load(cues, (Z, t)) - z)
+    occupancy, level_sum, square_sum = each_summed(count, levels, squares)
+    x_sum, y_sum, z_sum = each_summed(xs, ys, zs)
+    total = occupancy + PRIOR_STRENGTH
+    shift = level_sum / total
     refit[0] = mean + shift
-    refit[1] = max((summed(squares) + PRIOR_STRENGTH * model[1]) / total - shift * shift, ILD_VARIANCE_FLOOR)
+    refit[1] = max((square_sum + PRIOR_STRENGTH * model[1]) / total - shift * shift, ILD_VARIANCE_FLOOR)
     # On the sphere, R's principal eigenvector is the points' mean direction, and the mean's length gives γ².
     kept = 1 - 2 * model[5] * PRIOR_STRENGTH / total
-    cx, cy, cz = x * kept + summed(xs) / total, y * kept + summed(ys) / total, z * kept + summed(zs) / total
+    cx, cy, cz = x * kept + x_sum / total, y * kept + y_sum / total, z * kept + z_sum / total
     length = max(np.sqrt(cx * cx + cy * cy + cz * cz), 1e-30)
     refit[2], refit[3], refit[4] = cx / length, cy / length, cz / length
     refit[5] = max((1 - length) / 2, MIXING_VARIANCE_FLOOR)
@@ -250,13 +225,12 @@ def _refit_class(cues: np.ndarray, posteriors: np.ndarray, model: np.ndarray, re
 
 @helper
 def _enter_row(row: int, observed: Observed, model: Model, work: Scratch) -> None:
-    """Fetch a row, centre the components on its frequency, and look up those that are tabulated."""
+    """Centre the components on a row's frequency, and look up those that are tabulated."""
     tabulated = work.spans[len(work.scores) :]
-    _fetch(row, observed, work.cues, work.scores)
     for k in range(len(model.delays)):
         work.shapes[CENTRE, k] = observed.angular_frequencies[row] * model.delays[k]
     if tabulated[0] < tabulated[-1]:
-        locate_row(work.cues[_IPD], work.shapes, work.tables)
+        locate_row(observed.units[row, IPD], work.shapes, work.tables)
     for i in range(len(work.scores)):
         if tabulated[i] < tabulated[i + 1]:
             look_up(work.order[tabulated[i] : tabulated[i + 1]], work.tables, work.looked_up[i])
@@ -274,7 +248,7 @@ def ipd_terms(
         _enter_row(row, observed, model, work)
         for t in range(0, bits.shape[2], WIDTH):
             pairs = work.pairs[t // WIDTH]
-            measure(order[: spans[classes]], load(work.cues, (_IPD, t)), work.shapes, pairs)
+            measure(order[: spans[classes]], load(observed.units, (row, IPD, t)), work.shapes, pairs)
             for i in range(classes):
                 level = filled(0)
                 for _ in range(_MAX_ATTEMPTS):  # as in `_posteriors`
@@ -306,7 +280,7 @@ def fit_row(
         work: As `prepare` left it for this row. It receives the posteriors.
         estimates: Receives the row's own.
     """
-    classes, cues, order = model.classes[row], work.cues, work.order
+    classes, cues, order = model.classes[row], observed.units[row], work.order
     components, tabulated = (
         model.components[row if len(model.components) > 1 else 0],
         work.spans[len(classes) :],
@@ -314,9 +288,14 @@ def fit_row(
     _enter_row(row, observed, model, work)
     for i in range(len(classes)):
         _score_class(cues, classes[i], weights, work.ceilings[i], work.scores[i])
-    evidence = 0.0
+    for i in range(len(observed.prior)):
+        for t in range(0, cues.shape[1], WIDTH):
+            store(work.scores, (i, t), load(work.scores, (i, t)) + load(observed.prior, (i, row, t)))
+    evidence = filled(0)
     for t in range(0, cues.shape[1], WIDTH):
-        evidence += _posteriors(t, work)
+        evidence += _posteriors(t, cues, work)
+        for cue in range(len(cues)):
+            prefetch(observed.units, (row + 1, cue, t))
 
     sum_moments(order[: tabulated[0]], work.pairs, work.gains, work.moments)
     for i in range(len(classes)):
@@ -325,4 +304,4 @@ def fit_row(
             sum_table_moments(broad, components, work.factors[i], work.gains, work.tables, work.moments)
         _refit_class(cues, work.posteriors[i], classes[i], estimates.classes[row, i])
     refit_components(components, work.shapes, work.moments, estimates.components[row])
-    return evidence / LOG2_E
+    return summed(evidence) / LOG2_E

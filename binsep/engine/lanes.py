@@ -9,7 +9,7 @@ scalar. No bounds are checked.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +19,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from binsep.support.compiled import intrinsic
+from binsep.support.kernel_build import item_pointer
 
 WIDTH = 32
 
@@ -39,6 +40,13 @@ def aligned_zeros(*shape: int) -> np.ndarray:
     space = np.zeros(size + 16, np.float32)
     skip = -space.ctypes.data % 64 // 4
     return space[skip : skip + size].reshape(shape)
+
+
+def in_lanes(values: np.ndarray) -> np.ndarray:
+    """Return an aligned float32 copy whose rows are whole lanes. The padding repeats a row's last value."""
+    count, copy = values.shape[-1], aligned_zeros(*values.shape[:-1], padded(values.shape[-1]))
+    copy[..., :count], copy[..., count:] = values, values[..., -1:]
+    return copy
 
 
 class _LanesType(types.Type):
@@ -107,8 +115,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind, index_kinds = signature.args[:2]
     indices = cgutils.unpack_tuple(builder, values[1])
     indices = [context.cast(builder, *one, types.intp) for one in zip(indices, index_kinds, strict=True)]
-    array = context.make_array(kind)(context, builder, values[0])
-    first = cgutils.get_item_pointer(context, builder, kind, array, indices)
+    first = item_pointer(context, builder, kind, values[0], indices, wrap=False)
     return builder.bitcast(first, context.get_value_type(_LanesType(kind.dtype)).as_pointer())
 
 
@@ -136,6 +143,21 @@ def store(_typing: Any, array: Any, index: Any, lanes: Any) -> Any:
 
     fits = _holds_lanes(array, index) and lanes == _LanesType(array.dtype)
     return (types.none(array, index, lanes), lower) if fits else None
+
+
+@intrinsic
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring into the cache what `load` would read. It may lie beyond the array."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [first.type, _INDEX, _INDEX, _INDEX])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in range(0, 4 * WIDTH, 64):  # to be read, into the second level, as data
+            builder.call(fetch, [builder.gep(first, [_INDEX(line)]), _INDEX(0), _INDEX(2), _INDEX(1)])
+        return context.get_dummy_value()
+
+    return (types.none(array, index), lower) if _holds_lanes(array, index) else None
 
 
 @intrinsic
@@ -170,6 +192,32 @@ def summed(_typing: Any, lanes: Any) -> Any:
         return builder.call(add_up, [single(-0.0), values[0]], fastmath=("reassoc", "nsz"))
 
     return (types.float32(lanes), lower) if lanes == FLOATS else None
+
+
+@intrinsic
+def each_summed(_typing: Any, first: Any, second: Any, third: Any) -> Any:
+    """Return three lanes' sums. They share their shuffles, so this takes half as many as `summed` would."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def folded(left: Any, right: Any, *picks: Sequence[int]) -> Any:
+            masks = (ir.VectorType(_INDEX, len(pick))(list(pick)) for pick in picks)
+            return builder.fadd(*(builder.shuffle_vector(left, right, mask) for mask in masks))
+
+        def halved(one: Any) -> Any:
+            return folded(one, one, *np.arange(one.type.count).reshape(2, -1).tolist())
+
+        def in_fours(*places: int) -> list[int]:  # processors shuffle quickest within each four
+            return [four + place for four in range(0, half, 4) for place in places]
+
+        half, (a, b, c) = WIDTH // 2, map(halved, values)
+        ab = folded(a, b, in_fours(0, half, 1, half + 1), in_fours(2, half + 2, 3, half + 3))
+        cc = folded(c, c, in_fours(0, 1, 2, 3), in_fours(2, 3, 0, 1))
+        abc = halved(halved(folded(ab, cc, in_fours(0, 1, half, half), in_fours(2, 3, half + 1, half + 1))))
+        sums = [builder.extract_element(abc, _INDEX(lane)) for lane in range(3)]
+        return context.make_tuple(builder, signature.return_type, sums)
+
+    fits = first == second == third == FLOATS
+    return (types.UniTuple(types.float32, 3)(first, second, third), lower) if fits else None
 
 
 @intrinsic

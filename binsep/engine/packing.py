@@ -7,6 +7,7 @@ import numpy as np
 from binsep.engine.config import EngineConfig
 from binsep.engine.cues import Cues
 from binsep.engine.kernels import Model, Observed
+from binsep.engine.lanes import in_lanes
 from binsep.engine.parameters import Parameters
 from binsep.engine.updates import WEIGHT_FLOOR
 
@@ -55,10 +56,5 @@ def unpacked_model(model: Model, start: Parameters, cues: Cues) -> Parameters:
 
 def packed_cues(cues: Cues, prior: np.ndarray | None) -> Observed:
     """Return the cues, with any `(classes, freqs, frames)` factors on the classes' terms."""
-    prior_bits = (
-        np.empty((0, 0, 0), np.float32)
-        if prior is None
-        else np.log2(np.maximum(prior, PRIOR_FLOOR), dtype=np.float32, order="C")
-    )
-    units = (cues.ipd, cues.ild, cues.directions, cues.reliability, prior_bits)
-    return Observed(2 * np.pi * cues.frequencies, *map(np.ascontiguousarray, units))
+    bits = np.empty((0, 0, 1)) if prior is None else np.log2(np.maximum(prior, PRIOR_FLOOR), dtype=np.float32)
+    return Observed(2 * np.pi * cues.frequencies, cues.units, in_lanes(bits))

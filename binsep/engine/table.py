@@ -19,13 +19,13 @@ from binsep.engine.lanes import (
     WIDTH,
     aligned_zeros,
     as_floats,
+    each_summed,
     filled,
     load,
     padded,
     rolled,
     rounded,
     store,
-    summed,
     truncated,
 )
 from binsep.support.compiled import helper
@@ -152,5 +152,4 @@ def sum_table_moments(
         shares = shares * load(tables.curves, (k, shift))
         residuals = load(tables.residuals, (shift,)) - model[0, k]
         weighted = shares * residuals
-        moments[0, k], moments[1, k] = summed(shares), summed(weighted)
-        moments[2, k] = summed(weighted * residuals)
+        moments[0, k], moments[1, k], moments[2, k] = each_summed(shares, weighted, weighted * residuals)

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from binsep.engine.alignment import align
 from binsep.engine.config import BINAURAL_ITERATIONS, EngineConfig
-from binsep.engine.cues import Cues, extract_cues, stokes
+from binsep.engine.cues import RELIABILITY, Cues, extract_cues, stokes
 from binsep.engine.em import ITERATIONS_AT_ONCE, run_em
+from binsep.engine.lanes import in_lanes
 from binsep.engine.parameters import delay_grid, start_from_delays
 from binsep.support.limits import HEAD_DELAY
 from tests.engine.reference import unit, whitened
@@ -35,8 +36,10 @@ def draw(seed, frames):
         np.sqrt(1 - distance) * a
         + np.sqrt(distance) * np.exp(2j * np.pi * rng.random(distance.shape)) * across
     )
-    arrays = (np.angle(np.exp(1j * ipd)), ild, stokes(z[..., 0], z[..., 1]), np.ones(owner.shape))
-    return Cues(FREQUENCIES, *(np.ascontiguousarray(array, np.float32) for array in arrays)), owner, vectors
+    points, frames = stokes(z[..., 0], z[..., 1]).swapaxes(0, 1), owner.shape[1]
+    units = in_lanes(np.stack([np.angle(np.exp(1j * ipd)), ild, *points, np.ones(owner.shape)], axis=1))
+    units[:, RELIABILITY, frames:] = 0
+    return Cues(FREQUENCIES, units, frames, np.zeros((len(units), 3))), owner, vectors
 
 
 def fit(cues, config):

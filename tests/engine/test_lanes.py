@@ -35,6 +35,12 @@ def test_all_lanes_count_in_a_sum_and_a_search():
     assert all(across(-unit) == (-1, True) for unit in np.eye(WIDTH, dtype=np.float32))
 
 
+def test_three_sums_at_once_count_every_lane_of_their_own():
+    three = numba.njit(lambda v: lanes.each_summed(load(v, (0, 0)), load(v, (1, 0)), load(v, (2, 0))))
+    for unit in np.eye(3 * WIDTH, dtype=np.float32).reshape(-1, 3, WIDTH):
+        assert three(unit) == tuple(unit.sum(axis=1))
+
+
 def test_powers_and_logarithms():
     assert applied(lambda x, _: exp2(scaled(x)), X, Y) == pytest.approx(2.0**X, rel=1.1e-4, abs=0)
     assert applied(lambda x, _: log2(x), 2**X, Y) == pytest.approx(X, abs=3e-6)
