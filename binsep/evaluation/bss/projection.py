@@ -112,9 +112,12 @@ def check_factor_size(elements: int) -> None:
         )
 
 
-def excerpt(signals: Signals, start: int, stop: int) -> np.ndarray:
-    """Return samples `start` to `stop` as `(signals, stop - start)`, with zeros outside the signals."""
-    result = np.zeros((len(signals), stop - start))
+def excerpt(signals: Signals, start: int, stop: int, zeros: np.ndarray | None = None) -> np.ndarray:
+    """Return samples `start` to `stop` as `(signals, stop - start)`, with zeros outside the signals.
+
+    Given `zeros` of that length or more, they are written there.
+    """
+    result = np.zeros((len(signals), stop - start)) if zeros is None else zeros
     first = max(start, 0)
     for row, signal in zip(result, signals, strict=True):
         part = signal[first : max(stop, 0)]

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
-from scipy.linalg import cho_solve
 
 from binsep.evaluation.bss.projection import Signals, Solver, check_factor_size, excerpt
-from binsep.evaluation.bss.toeplitz import block_toeplitz_cholesky
+from binsep.evaluation.bss.toeplitz import block_toeplitz_cholesky, cholesky_solve
+from binsep.support.compiled import bare_kernel
 
 _BLOCKS_AT_ONCE = 12  # short transforms, a few at a time, stay in the cache at any signal length
 
@@ -34,9 +33,8 @@ class DelayedCopies:
             return np.array([[[row @ signal for signal in signals] for row in self._signals]])
         total = np.zeros((len(self._signals), len(signals), self._size // 2 + 1), complex)
         for start, stop in self._spans():
-            own = self._spectra(self._signals, start, stop, self._step).conj()
-            other = self._spectra(signals, start, stop, self._size)
-            total += np.einsum("rbf,sbf->rsf", own, other)
+            own = self._spectra(self._signals, start, stop, self._step)
+            _add_cross_spectra(own, self._spectra(signals, start, stop, self._size), total)
         return fft.irfft(total, self._size)[..., : self._taps].transpose(2, 0, 1)
 
     def factor(self, rows: np.ndarray, loading: np.ndarray) -> Solver:
@@ -45,7 +43,7 @@ class DelayedCopies:
         blocks = self._correlations[:, rows[:, None], rows]
         blocks[0] += np.diag(loading)
         upper = block_toeplitz_cholesky(blocks.reshape(-1, len(rows)).T)
-        return partial(cho_solve, (upper.T, True), check_finite=False)
+        return partial(cholesky_solve, upper)
 
     def combine(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Filter `rows` by the `(taps, rows, signals)` weights and sum them, by overlap-save."""
@@ -67,6 +65,21 @@ class DelayedCopies:
 
     def _spectra(self, signals: Signals, start: int, stop: int, width: int) -> np.ndarray:
         """Transform the blocks of `width` samples that begin a step apart from `start` to `stop`."""
-        last = range(start, stop, self._step)[-1]
-        blocks = sliding_window_view(excerpt(signals, start, last + width), width, axis=1)[:, :: self._step]
-        return fft.rfft(blocks, self._size)
+        firsts = range(start, stop, self._step)
+        blocks = np.zeros((len(signals), len(firsts), self._size))
+        for index, first in enumerate(firsts):
+            excerpt(signals, first, first + width, blocks[:, index])
+        return fft.rfft(blocks)
+
+
+@bare_kernel
+def _add_cross_spectra(left: np.ndarray, right: np.ndarray, total: np.ndarray) -> None:
+    """Add to `(rows, signals, freqs)` the sum over blocks of conj(left) right."""
+    for block in range(left.shape[1]):
+        for row in range(len(left)):
+            for signal in range(len(right)):
+                for f in range(total.shape[2]):
+                    a, b = left[row, block, f], right[signal, block, f]
+                    total[row, signal, f] += complex(
+                        a.real * b.real + a.imag * b.imag, a.real * b.imag - a.imag * b.real
+                    )

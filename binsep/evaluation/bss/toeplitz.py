@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from binsep.support.compiled import kernel
+from binsep.support.compiled import bare_kernel
 
 
 def block_toeplitz_cholesky(first_rows: np.ndarray) -> np.ndarray:
@@ -21,7 +21,32 @@ def block_toeplitz_cholesky(first_rows: np.ndarray) -> np.ndarray:
     return factor
 
 
-@kernel
+def cholesky_solve(factor: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return X with `R.T @ R @ X` equal to `(size, columns)`. For a few columns, LAPACK takes longer."""
+    columns = np.array(right.T, order="C")
+    _substitute(factor, columns)
+    return columns.T
+
+
+@bare_kernel
+def _substitute(factor: np.ndarray, columns: np.ndarray) -> None:
+    for index in range(len(factor)):
+        row = factor[index, index + 1 :]
+        for column in range(len(columns)):
+            value, rest = columns[column, index] / factor[index, index], columns[column, index + 1 :]
+            columns[column, index] = value
+            for k in range(len(row)):
+                rest[k] -= value * row[k]
+    for index in range(len(factor) - 1, -1, -1):
+        row = factor[index, index + 1 :]
+        for column in range(len(columns)):
+            value, rest = columns[column, index], columns[column, index + 1 :]
+            for k in range(len(row)):
+                value -= row[k] * rest[k]
+            columns[column, index] = value / factor[index, index]
+
+
+@bare_kernel
 def _fill_rows(factor: np.ndarray, generator: np.ndarray) -> bool:
     """Make each row from the one a block above it, shifted, then downdated by every row of `generator`."""
     block, size = generator.shape
