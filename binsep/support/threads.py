@@ -1,18 +1,23 @@
 """How many threads binsep may use, and work that is shared between them."""
 
 import os
+import sys
 import threading
+import time
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from itertools import islice
+from pathlib import Path
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 THREAD_VARIABLES = ("BINSEP_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
+LONG_WORK = 0.05  # seconds, beside which a wait for a core no longer matters
 
+_MACHINE_CORES, _LOAD = os.cpu_count() or 1, Path("/proc/loadavg")
 _this_thread = threading.local()
 
 
@@ -20,7 +25,16 @@ def core_count() -> int:
     """Return the number of cores that this process may run on."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return _MACHINE_CORES
+
+
+def idle_cores() -> int:
+    """Return how many of the machine's cores have nothing to run at this moment, if the system tells."""
+    try:
+        with _LOAD.open("rb", buffering=0) as load:
+            return _MACHINE_CORES - int(load.read(128).split()[3].partition(b"/")[0])
+    except (OSError, IndexError, ValueError):
+        return sys.maxsize
 
 
 def thread_count() -> int:
@@ -48,8 +62,13 @@ def _pool(_process: int, workers: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(workers, thread_name_prefix="binsep")
 
 
-def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+def in_parallel(
+    function: Callable[[Item], Result], items: Iterable[Item], *, is_long: bool = False
+) -> list[Result]:
     """Return `function` of each item. The caller and its helpers each take the next one that is free.
+
+    A helper that must share a core, as with one of BLAS's spinning threads, holds the others up for
+    milliseconds. So only idle cores get one, unless the work `is_long` or proves to be.
 
     >>> in_parallel(abs, range(-2, 2))
     [2, 1, 0, 1]
@@ -58,11 +77,19 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
     if min(threads, len(waiting)) <= 1:
         return [function(item) for _, item in reversed(waiting)]
     results: list[Any] = [None] * len(waiting)
+    pool, idle, started = _pool(os.getpid(), threads - 1), idle_cores(), time.perf_counter()
+    helpers: list[Future[None]] = []
 
-    def work() -> None:
+    def recruit() -> None:
+        allowed = threads if is_long or time.perf_counter() > started + LONG_WORK else idle
+        wanted = min(min(allowed, threads - 1) - len(helpers), len(waiting) - 1)
+        helpers.extend(pool.submit(work, lambda: None) for _ in range(wanted))
+
+    def work(before_each: Callable[[], None]) -> None:
         _this_thread.sharing = True
         try:
             while True:
+                before_each()
                 try:
                     index, item = waiting.pop()
                 except IndexError:
@@ -72,13 +99,11 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
             _this_thread.sharing = False
             waiting.clear()  # after an error or Ctrl-C, nobody starts on more
 
-    pool = _pool(os.getpid(), threads - 1)
-    helpers = [pool.submit(work) for _ in range(min(threads, len(waiting)) - 1)]
     try:
-        work()
+        work(recruit)
     finally:
-        wait(helpers := [helper for helper in helpers if not helper.cancel()])
-    for helper in helpers:
+        wait(begun := [helper for helper in helpers if not helper.cancel()])
+    for helper in begun:
         helper.result()
     return results
 
@@ -102,5 +127,5 @@ def as_they_come(
             with lock:
                 items.close()  # after an error or Ctrl-C, nobody starts on more
 
-    in_parallel(work, range(threads))
+    in_parallel(work, range(threads), is_long=True)
     return [results[index] for index in range(len(results))]

@@ -100,6 +100,7 @@ def test_alignment_undoes_any_shuffle(seed, sources):
 def test_threads_that_crowd_each_other_give_the_same_fit(frames, monkeypatch):
     cues, config = draw(0, frames)[0], EngineConfig(iterations=2 * ITERATIONS_AT_ONCE + 1)
     monkeypatch.setattr("binsep.engine.em.core_count", lambda: 7)
+    monkeypatch.setattr("binsep.support.threads.idle_cores", lambda: 6)
     fits = []
     for threads in ("1", "7"):
         monkeypatch.setenv("BINSEP_THREADS", threads)

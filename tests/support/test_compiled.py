@@ -28,6 +28,7 @@ def sources(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_results_do_not_depend_on_the_thread_count(method, monkeypatch):
     results = []
+    monkeypatch.setattr("binsep.support.threads.idle_cores", lambda: 6)
     for threads in ("1", "2", "7"):
         monkeypatch.setenv("BINSEP_THREADS", threads)
         results.append(sources(method))
@@ -44,6 +45,7 @@ def test_calls_from_many_threads():
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_process_forked_after_the_threads_started(monkeypatch):
     monkeypatch.setenv("BINSEP_THREADS", "2")
+    monkeypatch.setattr("binsep.support.threads.idle_cores", lambda: 1)
     expected = sources("auto")
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert np.array_equal(pool.apply_async(binsep.separate, (AUDIO, RATE)).get(60).sources, expected)

@@ -1,5 +1,7 @@
 """Threads meet at barriers here, so that no outcome depends on who is quicker."""
 
+import os
+import sys
 import threading
 
 import pytest
@@ -9,6 +11,7 @@ from binsep.support.threads import (
     as_they_come,
     core_count,
     free_threads,
+    idle_cores,
     in_parallel,
     thread_count,
 )
@@ -19,6 +22,7 @@ PATIENCE = 30  # seconds, after which a deadlock is a failure
 @pytest.fixture(autouse=True)
 def three_threads(monkeypatch):
     monkeypatch.setenv("BINSEP_THREADS", "3")
+    monkeypatch.setattr("binsep.support.threads.idle_cores", lambda: 2)
 
 
 def test_results_keep_the_order_of_the_items_whichever_ends_first():
@@ -44,6 +48,25 @@ def test_every_item_is_done_once(count):
 def test_one_thread_is_the_callers_own(monkeypatch):
     monkeypatch.setenv("BINSEP_THREADS", "1")
     assert set(in_parallel(lambda _: threading.get_ident(), range(20))) == {threading.get_ident()}
+
+
+def test_on_a_busy_machine_short_work_stays_with_the_caller_and_long_work_is_shared(monkeypatch):
+    def thread(_item):
+        threading.Event().wait(0.002)
+        return threading.get_ident()
+
+    monkeypatch.setattr("binsep.support.threads.idle_cores", lambda: -1)
+    monkeypatch.setattr("binsep.support.threads.LONG_WORK", PATIENCE)
+    assert set(in_parallel(thread, range(20))) == {threading.get_ident()}
+    together = threading.Barrier(3, timeout=PATIENCE)
+    assert sorted(as_they_come(lambda _: together.wait(), (item for item in range(3)), 3)) == [0, 1, 2]
+    monkeypatch.setattr("binsep.support.threads.LONG_WORK", 0.001)
+    assert len(in_parallel(lambda item: together.wait() if item else thread(item), range(4))) == 4
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells")
+def test_the_callers_own_core_is_not_idle():
+    assert idle_cores() < os.cpu_count()
 
 
 @pytest.mark.parametrize("in_caller", [True, False], ids=["in the caller", "in the pool"])
