@@ -17,8 +17,9 @@ IPD_VARIANCE_FLOOR = 1e-4
 PRIOR_STRENGTH = 1e-6  # occupancy credited to the old parameters, which an empty component then keeps
 TURN = f32(2 * np.pi)
 
-# The rows of `shapes`. RADIANS converts a distance to radians, and EXCESS is the variance that a table adds.
-CENTRE, SCALE, OFFSET, HEIGHT, RADIANS, EXCESS = range(6)
+# The rows of `shapes`. RADIANS converts a distance to radians. A table adds EXCESS to the variance of the
+# distances, and LEAN to their mean.
+CENTRE, SCALE, OFFSET, HEIGHT, RADIANS, EXCESS, LEAN = range(7)
 TERM, DISTANCE = 0, WIDTH  # where each lies in a pair of lanes
 _LEAST_WEIGHT = 1e-12  # for W_P = 0: it changes no term, but the M step can still recover the residuals
 
@@ -42,7 +43,7 @@ def shape_components(
             per_radian = np.sqrt(OCTAVE * LOG2_E * max(weight, _LEAST_WEIGHT) / (2 * model[1, k]))
             shapes[SCALE, k], shapes[OFFSET, k] = per_radian * TURN, per_radian * model[0, k]
             shapes[HEIGHT, k] = OCTAVE * (shapes[HEIGHT, k] - ceiling)
-            shapes[RADIANS, k], shapes[EXCESS, k] = 1 / per_radian, 0
+            shapes[RADIANS, k], shapes[EXCESS, k], shapes[LEAN, k] = 1 / per_radian, 0, 0
         ceilings[i] = ceiling
 
 
@@ -87,8 +88,10 @@ def refit_components(model: np.ndarray, shapes: np.ndarray, moments: np.ndarray,
     """Write ξ, σ² and the occupancy (eqs. 20 and 21)."""
     for k in range(model.shape[1]):
         radians, per_share = shapes[RADIANS, k], f32(1) / (moments[0, k] + f32(PRIOR_STRENGTH))
-        shift = moments[1, k] * radians * per_share
-        squares = moments[2, k] * radians * radians - moments[0, k] * shapes[EXCESS, k]
+        distances = moments[1, k] - shapes[LEAN, k] * moments[0, k]
+        squares = moments[2, k] - shapes[LEAN, k] * (moments[1, k] + distances)
+        shift = distances * radians * per_share
+        squares = squares * radians * radians - moments[0, k] * shapes[EXCESS, k]
         squares = (squares + f32(PRIOR_STRENGTH) * model[1, k]) * per_share
         refit[0, k] = model[0, k] + shift
         refit[1, k] = max(squares - shift * shift, f32(IPD_VARIANCE_FLOOR))

@@ -14,7 +14,16 @@ import numpy as np
 from binsep.engine.atomics import advance, give_way
 from binsep.engine.config import BINAURAL_ITERATIONS, EngineConfig
 from binsep.engine.cues import Cues
-from binsep.engine.kernels import Estimates, Model, Observed, Scratch, fit_row, prepare, scratch_for
+from binsep.engine.kernels import (
+    Estimates,
+    Model,
+    Observed,
+    Scratch,
+    expect_row,
+    prepare,
+    refit_row,
+    scratch_for,
+)
 from binsep.engine.likelihoods import Likelihoods
 from binsep.engine.packing import packed_cues, packed_model, unpacked_model
 from binsep.engine.parameters import Parameters, permuted
@@ -79,7 +88,7 @@ def run_em(
     unheard = np.flatnonzero(~pooling.heard)
     weights[:, unheard[~np.ptp(model.classes[unheard, :, 2:6], axis=1).any(axis=1)], 2] = 0
 
-    estimates = Estimates(np.empty((freqs, 3, len(model.delays)), np.float32), np.empty_like(model.classes))
+    estimates = Estimates(np.zeros((freqs, 3, len(model.delays)), np.float32), np.empty_like(model.classes))
     posteriors = np.empty((len(start.delay_weights), freqs, frames), np.float32)
     skipped = BINAURAL_ITERATIONS * is_fitted
     log_likelihood = np.empty((skipped + config.iterations, freqs))
@@ -145,8 +154,10 @@ def _iterate(
                 own = model.components[row if len(model.components) > 1 else 0]
                 prepare(model, own, stage[row, 0], tabulating, work)
                 shaped = iteration
-            log_likelihood[iteration, row] = fit_row(row, observed, model, stage[row], work, estimates)
-            if iteration == len(log_likelihood) - 1:
+            log_likelihood[iteration, row] = expect_row(row, observed, model, stage[row], work)
+            if iteration < len(log_likelihood) - 1:
+                refit_row(row, observed.units[row], model, work, estimates)
+            else:
                 for i in range(classes):
                     for t in range(frames):
                         posteriors[i, row, t] = work.posteriors[i, t]

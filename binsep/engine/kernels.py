@@ -88,7 +88,7 @@ class Scratch(NamedTuple):
     scores: np.ndarray  # (classes, frames) log-likelihood in bits of every cue but the IPD
     posteriors: np.ndarray  # (classes, frames)
     gains: np.ndarray  # (frames,) what turns a term into occupancy
-    shapes: np.ndarray  # (6, components)
+    shapes: np.ndarray  # (7, components)
     order: (
         np.ndarray
     )  # (components,) indices by class: first those computed in full, then those that are tabulated
@@ -102,14 +102,14 @@ class Scratch(NamedTuple):
 
 
 def scratch_for(model: Model, frames: int) -> Scratch:
-    """Return space for `fit_row`."""
+    """Return space for one row."""
     frames, classes, count = padded(frames), len(model.edges) - 1, len(model.delays)
     scores, posteriors, looked_up, factors = aligned_zeros(4, classes, frames)
     return Scratch(
         scores=scores,
         posteriors=posteriors,
         gains=aligned_zeros(frames),
-        shapes=aligned_zeros(6, padded(count)),
+        shapes=aligned_zeros(7, padded(count)),
         order=np.arange(count, dtype=np.uint32),
         spans=np.append(model.edges, [count] * classes),
         ceilings=np.empty(classes),
@@ -148,8 +148,8 @@ def _score_class(
     ild_slope, mixing_slope = LOG2_E * weights[1] / (2 * model[1]), LOG2_E * weights[2] / (4 * model[5])
     offset = ceiling + LOG2_E * (
         (weights[3] * np.log(model[6]) if weights[3] else 0.0)
-        - weights[1] * np.log(2 * np.pi * model[1]) / 2
-        - weights[2] * np.log(np.pi * model[5])
+        - weights[1] * np.log(f32(2 * np.pi * model[1])) / 2
+        - weights[2] * np.log(f32(np.pi * model[5]))
     )
     for t in range(0, len(scores), WIDTH):
         dx, dy, dz = load(cues, (X, t)) - x, load(cues, (Y, t)) - y, load(cues, (Z, t)) - z
@@ -264,30 +264,18 @@ def ipd_terms(
 
 
 @helper
-def fit_row(
-    row: int,
-    observed: Observed,
-    model: Model,
-    weights: np.ndarray,
-    work: Scratch,
-    estimates: Estimates,
-) -> float:
-    """Run lines 7 to 21 of Algorithm 1 on one row, and return its part of eq. 16.
+def expect_row(row: int, observed: Observed, model: Model, weights: np.ndarray, work: Scratch) -> float:
+    """Run the E step of Algorithm 1 on one row, and return its part of eq. 16.
 
     Args:
         row, observed, model: What is fitted.
         weights: `(4,)` of the IPD, the ILD, the mixing vector and the bin's own prior.
         work: As `prepare` left it for this row. It receives the posteriors.
-        estimates: Receives the row's own.
     """
-    classes, cues, order = model.classes[row], observed.units[row], work.order
-    components, tabulated = (
-        model.components[row if len(model.components) > 1 else 0],
-        work.spans[len(classes) :],
-    )
+    cues = observed.units[row]
     _enter_row(row, observed, model, work)
-    for i in range(len(classes)):
-        _score_class(cues, classes[i], weights, work.ceilings[i], work.scores[i])
+    for i in range(len(work.scores)):
+        _score_class(cues, model.classes[row, i], weights, work.ceilings[i], work.scores[i])
     for i in range(len(observed.prior)):
         for t in range(0, cues.shape[1], WIDTH):
             store(work.scores, (i, t), load(work.scores, (i, t)) + load(observed.prior, (i, row, t)))
@@ -295,13 +283,19 @@ def fit_row(
     for t in range(0, cues.shape[1], WIDTH):
         evidence += _posteriors(t, cues, work)
         for cue in range(len(cues)):
-            prefetch(observed.units, (row + 1, cue, t))
+            prefetch(observed.units, (row + 2, cue, t))
+    return summed(evidence) / LOG2_E
 
+
+@helper
+def refit_row(row: int, cues: np.ndarray, model: Model, work: Scratch, estimates: Estimates) -> None:
+    """Run the M step after `expect_row`, and write the row's own estimates."""
+    order, tabulated = work.order, work.spans[len(work.scores) :]
     sum_moments(order[: tabulated[0]], work.pairs, work.gains, work.moments)
-    for i in range(len(classes)):
+    for i in range(len(work.scores)):
         if tabulated[i] < tabulated[i + 1]:
             broad = order[tabulated[i] : tabulated[i + 1]]
-            sum_table_moments(broad, components, work.factors[i], work.gains, work.tables, work.moments)
-        _refit_class(cues, work.posteriors[i], classes[i], estimates.classes[row, i])
+            sum_table_moments(broad, work.factors[i], work.gains, work.tables, work.moments)
+        _refit_class(cues, work.posteriors[i], model.classes[row, i], estimates.classes[row, i])
+    components = model.components[row if len(model.components) > 1 else 0]
     refit_components(components, work.shapes, work.moments, estimates.components[row])
-    return summed(evidence) / LOG2_E

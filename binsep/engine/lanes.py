@@ -153,8 +153,8 @@ def prefetch(_typing: Any, array: Any, index: Any) -> Any:
         first = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [first.type, _INDEX, _INDEX, _INDEX])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for line in range(0, 4 * WIDTH, 64):  # to be read, into the second level, as data
-            builder.call(fetch, [builder.gep(first, [_INDEX(line)]), _INDEX(0), _INDEX(2), _INDEX(1)])
+        for line in range(0, 4 * WIDTH, 64):  # to be read, into the nearest cache, as data
+            builder.call(fetch, [builder.gep(first, [_INDEX(line)]), _INDEX(0), _INDEX(3), _INDEX(1)])
         return context.get_dummy_value()
 
     return (types.none(array, index), lower) if _holds_lanes(array, index) else None

@@ -41,8 +41,10 @@ def phat_histogram(spectra: np.ndarray, spacing: float, grid: np.ndarray) -> np.
     """
     phasors = phase_transform(spectra)
     # With so few delays, a product of matrices is quicker than an FFT.
-    correlation = _steering(len(phasors), spacing, len(grid) // 2) @ np.vstack([phasors.real, phasors.imag])
-    best, votes = correlation.argmax(axis=0), correlation.max(axis=0).clip(0).astype(float)
+    steering = _steering(len(phasors), spacing, len(grid) // 2)
+    correlation = np.vstack([phasors.real, phasors.imag]).T @ steering.T
+    best = correlation.argmax(axis=1)
+    votes = correlation[np.arange(len(best)), best].clip(0).astype(float)
     left, right = np.abs(spectra).sum(axis=1) + SILENCE
     purity = votes**8  # a high peak means one talker alone, so that the frame's ILD is that talker's
     return np.array(

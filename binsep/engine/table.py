@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from binsep.engine.cells import gather, load_pairs, scatter, store_pairs
-from binsep.engine.components import CENTRE, EXCESS, HEIGHT, RADIANS, SCALE, TURN
+from binsep.engine.components import CENTRE, EXCESS, HEIGHT, LEAN, RADIANS, SCALE, TURN
 from binsep.engine.elementary import LOG2_E, OCTAVE, exp2, scaled
 from binsep.engine.lanes import (
     WIDTH,
@@ -45,31 +45,31 @@ _HALF_TURN = TABLE_SIZE // 2
 class Tables(NamedTuple):
     """One thread's space for the short cut. Curves go round twice, so that any shift is in one piece."""
 
-    residuals: (
-        np.ndarray
-    )  # (2 * phases,) radians at which curves are drawn: none is ±π, which wraps either way
+    residuals: np.ndarray  # (phases,) radians at which curves are drawn: none is ±π, which wraps either way
     curves: np.ndarray  # (components, 2 * phases)
     shifts: np.ndarray  # (components,) whole cells
     shift_blends: np.ndarray  # (components,) and fractions of one
     cells: np.ndarray  # (frames,) each unit's
     blends: np.ndarray  # (frames,) how far towards the next cell it lies
     pairs: np.ndarray  # (2 * phases,) one class's value at each phase, or tally, beside that of the next
+    counts: np.ndarray  # (2, 2 * phases) one class's tally at each phase, and the step to the one before
 
 
 def tables_for(components: int, frames: int) -> Tables:
     """Return space for a row of so many frames, which are whole lanes."""
     residuals, shifts, cells = (
-        aligned_zeros(*shape) for shape in [(2, WIDTH), (2, padded(components)), (2, frames)]
+        aligned_zeros(*shape) for shape in [(WIDTH,), (2, padded(components)), (2, frames)]
     )
     residuals[:] = (np.arange(TABLE_SIZE) + 0.5) * _STEP - np.pi
     return Tables(
-        residuals=residuals.ravel(),
+        residuals=residuals,
         curves=aligned_zeros(components, 2 * TABLE_SIZE),
         shifts=shifts[0].view(np.int32),
         shift_blends=shifts[1],
         cells=cells[0].view(np.int32),
         blends=cells[1],
         pairs=aligned_zeros(2 * TABLE_SIZE),
+        counts=aligned_zeros(2, 2 * TABLE_SIZE),
     )
 
 
@@ -91,7 +91,7 @@ def draw(k: int, model: np.ndarray, shapes: np.ndarray, tables: Tables) -> None:
     curve = exp2(exponent) / np.sqrt(narrowing)
     store(tables.curves, (k, 0), curve)
     store(tables.curves, (k, TABLE_SIZE), curve)
-    shapes[RADIANS, k], shapes[EXCESS, k] = 1 / narrowing, _BLUR / narrowing
+    shapes[RADIANS, k], shapes[EXCESS, k], shapes[LEAN, k] = 1 / narrowing, _BLUR / narrowing, model[0, k]
 
 
 @helper
@@ -130,26 +130,28 @@ def look_up(components: np.ndarray, tables: Tables, values: np.ndarray) -> None:
 @helper
 def sum_table_moments(
     components: np.ndarray,
-    model: np.ndarray,
     factors: np.ndarray,
     gains: np.ndarray,
     tables: Tables,
     moments: np.ndarray,
 ) -> None:
-    """Do `sum_moments` for tabulated components, by applying the transpose of `look_up` to the weights."""
+    """Do `sum_moments` for tabulated components, but about zero, by the transpose of `look_up`."""
     store_pairs(tables.pairs, filled(0), filled(0))
     for t in range(0, len(gains), WIDTH):
         weights, blends = load(factors, (t,)) * load(gains, (t,)), load(tables.blends, (t,))
         scatter(tables.pairs, tables.cells, t, weights * (1 - blends), weights * blends)
     below, above = load_pairs(tables.pairs)
     counts = below + rolled(above, 1)
-    store(tables.pairs, (0,), counts)  # in memory, since the loop has no registers for them
-    store(tables.pairs, (TABLE_SIZE,), rolled(counts, 1) - counts)
+    for turn in (0, TABLE_SIZE):
+        store(tables.counts, (0, turn), counts)
+        store(tables.counts, (1, turn), rolled(counts, 1) - counts)
+    residuals = load(tables.residuals, (0,))
+    squares = residuals * residuals
     for p in range(len(components)):
         k = components[p]
-        shift = np.uint32(tables.shifts[k])
-        shares = load(tables.pairs, (0,)) + load(tables.pairs, (TABLE_SIZE,)) * tables.shift_blends[k]
-        shares = shares * load(tables.curves, (k, shift))
-        residuals = load(tables.residuals, (shift,)) - model[0, k]
-        weighted = shares * residuals
-        moments[0, k], moments[1, k], moments[2, k] = each_summed(shares, weighted, weighted * residuals)
+        back = TABLE_SIZE - tables.shifts[k]  # the counts move, so that all else stays in line
+        shares = load(tables.counts, (0, back)) + load(tables.counts, (1, back)) * tables.shift_blends[k]
+        shares = shares * load(tables.curves, (k, 0))
+        moments[0, k], moments[1, k], moments[2, k] = each_summed(
+            shares, shares * residuals, shares * squares
+        )

@@ -105,7 +105,8 @@ class Published:
 
         # Line 25: each source's posterior is its mask, in both channels.
         masks = extended(fit.posteriors[: len(self.talkers.delays)], len(frequencies))
-        return Separated(masks[:, None] * spectra, masks, fit.log_likelihood)
+        images = masks.astype(spectra.dtype)[:, None] * spectra  # NumPy is slow to mix types
+        return Separated(images, masks, fit.log_likelihood)
 
 
 def _aligning_orders(
