@@ -8,7 +8,7 @@ step sums their moments.
 import numpy as np
 
 from binsep.engine.elementary import LOG2_E, OCTAVE, exp2, scaled
-from binsep.engine.lanes import WIDTH, Lanes, each_summed, filled, load, rounded, store
+from binsep.engine.lanes import WIDTH, Lanes, each_summed, filled, larger, load, rounded, store
 from binsep.support.compiled import helper
 
 f32 = np.float32
@@ -18,8 +18,8 @@ PRIOR_STRENGTH = 1e-6  # occupancy credited to the old parameters, which an empt
 TURN = f32(2 * np.pi)
 
 # The rows of `shapes`. RADIANS converts a distance to radians. A table adds EXCESS to the variance of the
-# distances, and LEAN to their mean.
-CENTRE, SCALE, OFFSET, HEIGHT, RADIANS, EXCESS, LEAN = range(7)
+# distances, and LEAN to their mean. MEAN and VARIANCE are ξ and σ².
+CENTRE, SCALE, OFFSET, HEIGHT, RADIANS, EXCESS, LEAN, MEAN, VARIANCE = range(9)
 TERM, DISTANCE = 0, WIDTH  # where each lies in a pair of lanes
 _LEAST_WEIGHT = 1e-12  # for W_P = 0: it changes no term, but the M step can still recover the residuals
 
@@ -44,6 +44,7 @@ def shape_components(
             shapes[SCALE, k], shapes[OFFSET, k] = per_radian * TURN, per_radian * model[0, k]
             shapes[HEIGHT, k] = OCTAVE * (shapes[HEIGHT, k] - ceiling)
             shapes[RADIANS, k], shapes[EXCESS, k], shapes[LEAN, k] = 1 / per_radian, 0, 0
+            shapes[MEAN, k], shapes[VARIANCE, k] = model[0, k], model[1, k]
         ceilings[i] = ceiling
 
 
@@ -84,15 +85,15 @@ def sum_moments(components: np.ndarray, pairs: np.ndarray, gains: np.ndarray, mo
 
 
 @helper
-def refit_components(model: np.ndarray, shapes: np.ndarray, moments: np.ndarray, refit: np.ndarray) -> None:
-    """Write ξ, σ² and the occupancy (eqs. 20 and 21)."""
-    for k in range(model.shape[1]):
-        radians, per_share = shapes[RADIANS, k], f32(1) / (moments[0, k] + f32(PRIOR_STRENGTH))
-        distances = moments[1, k] - shapes[LEAN, k] * moments[0, k]
-        squares = moments[2, k] - shapes[LEAN, k] * (moments[1, k] + distances)
+def refit_components(shapes: np.ndarray, moments: np.ndarray, refit: np.ndarray) -> None:
+    """Write ξ, σ² and the occupancy (eqs. 20 and 21). Here each lane is a component."""
+    for k in range(0, refit.shape[1], WIDTH):
+        shares, radians, lean = load(moments, (0, k)), load(shapes, (RADIANS, k)), load(shapes, (LEAN, k))
+        distances, per_share = load(moments, (1, k)) - lean * shares, 1 / (shares + PRIOR_STRENGTH)
+        squares = load(moments, (2, k)) - lean * (load(moments, (1, k)) + distances)
+        squares = squares * radians * radians - shares * load(shapes, (EXCESS, k))
+        squares = (squares + PRIOR_STRENGTH * load(shapes, (VARIANCE, k))) * per_share
         shift = distances * radians * per_share
-        squares = squares * radians * radians - moments[0, k] * shapes[EXCESS, k]
-        squares = (squares + f32(PRIOR_STRENGTH) * model[1, k]) * per_share
-        refit[0, k] = model[0, k] + shift
-        refit[1, k] = max(squares - shift * shift, f32(IPD_VARIANCE_FLOOR))
-        refit[2, k] = moments[0, k]
+        store(refit, (0, k), load(shapes, (MEAN, k)) + shift)
+        store(refit, (1, k), larger(squares - shift * shift, IPD_VARIANCE_FLOOR))
+        store(refit, (2, k), shares)

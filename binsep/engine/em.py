@@ -1,9 +1,9 @@
 """The EM loop of Algorithm 1.
 
 An iteration takes a millisecond or so, and waking a thread a good part of that. So the threads stay in one
-kernel through many iterations, each taking a few rows at a time, and the one that finishes an
-iteration's last rows updates the model. Each starts on the same rows every time, which its cache then holds,
-and goes on to any that are still free. A row's results go to its own place, whichever thread made them.
+kernel through many iterations, each taking a few rows at a time, and the one that finishes an iteration's
+last rows pools their estimates. Each starts on the same rows every time, which its cache then holds, and goes
+on to any that are still free. A row's results go to its own place, whichever thread made them.
 """
 
 from dataclasses import dataclass, replace
@@ -14,26 +14,19 @@ import numpy as np
 from binsep.engine.atomics import advance, give_way
 from binsep.engine.config import BINAURAL_ITERATIONS, EngineConfig
 from binsep.engine.cues import Cues
-from binsep.engine.kernels import (
-    Estimates,
-    Model,
-    Observed,
-    Scratch,
-    expect_row,
-    prepare,
-    refit_row,
-    scratch_for,
-)
+from binsep.engine.kernels import Model, Observed, Scratch, expect_row, prepare, refit_row, scratch_for
 from binsep.engine.likelihoods import Likelihoods
 from binsep.engine.packing import packed_cues, packed_model, unpacked_model
 from binsep.engine.parameters import Parameters, permuted
 from binsep.engine.table import TABLE_SIZE
 from binsep.engine.updates import (
     Pooling,
-    pool_share,
+    adopt_ild,
+    pool_row,
     pooling_for,
     update_classes,
     update_components,
+    update_ild,
 )
 from binsep.support.compiled import bare_kernel
 from binsep.support.threads import core_count, free_threads, in_parallel
@@ -80,7 +73,7 @@ def run_em(
     """
     freqs, frames = cues.ipd.shape
     model, observed, shares = packed_model(start, config), packed_cues(cues, prior), -(-freqs // ROWS_AT_ONCE)
-    pooling = pooling_for(config, cues, len(model.delays), shares)
+    pooling = pooling_for(config, cues, model, shares)
     # With no garbage source, the Gaussians' far tails decide some units, and a table is least accurate there.
     tabulating = config.garbage and len(model.components) == 1 and frames > TABLE_SIZE
     weights = np.stack([config.cue_weights(first, cues.frequencies) for first in (0, BINAURAL_ITERATIONS)])
@@ -88,11 +81,10 @@ def run_em(
     unheard = np.flatnonzero(~pooling.heard)
     weights[:, unheard[~np.ptp(model.classes[unheard, :, 2:6], axis=1).any(axis=1)], 2] = 0
 
-    estimates = Estimates(np.zeros((freqs, 3, len(model.delays)), np.float32), np.empty_like(model.classes))
     posteriors = np.empty((len(start.delay_weights), freqs, frames), np.float32)
     skipped = BINAURAL_ITERATIONS * is_fitted
     log_likelihood = np.empty((skipped + config.iterations, freqs))
-    arguments = (observed, model, weights, tabulating, pooling, estimates, posteriors, log_likelihood)
+    arguments = (observed, model, weights, tabulating, pooling, posteriors, log_likelihood)
     # Threads spin while they wait, so more of them than cores would slow each other down.
     threads = [
         (route, scratch_for(model, frames)) for route in _routes(min(free_threads(), core_count()), shares)
@@ -130,7 +122,6 @@ def _iterate(
     weights: np.ndarray,
     tabulating: bool,
     pooling: Pooling,
-    estimates: Estimates,
     posteriors: np.ndarray,
     log_likelihood: np.ndarray,
 ) -> None:
@@ -149,24 +140,26 @@ def _iterate(
 
         iteration, start, stop = first + step, share * ROWS_AT_ONCE, min((share + 1) * ROWS_AT_ONCE, freqs)
         stage = weights[int(iteration >= BINAURAL_ITERATIONS)]
+        learns = pooling.heard_count > 0 and iteration < len(log_likelihood) - 1
         for row in range(start, stop):
             if shaped != iteration or len(model.components) > 1:
                 own = model.components[row if len(model.components) > 1 else 0]
                 prepare(model, own, stage[row, 0], tabulating, work)
                 shaped = iteration
+            adopt_ild(model.classes[row], pooling)
             log_likelihood[iteration, row] = expect_row(row, observed, model, stage[row], work)
-            if iteration < len(log_likelihood) - 1:
-                refit_row(row, observed.units[row], model, work, estimates)
+            if learns:
+                refit_row(observed.units[row], model.classes[row], work)
+                pool_row(row, share, row == start, work.estimates, pooling)
+                mixing = iteration >= BINAURAL_ITERATIONS - 1
+                update_classes(model.classes[row], work.estimates.classes, pooling, mixing)
             else:
                 for i in range(classes):
                     for t in range(frames):
                         posteriors[i, row, t] = work.posteriors[i, t]
-        pool_share(start, stop, estimates.components, pooling, pooling.parts[share])
 
         if (advance(counters, _DONE, 1) + 1) % len(route) == 0:
-            if pooling.heard_count and iteration < len(log_likelihood) - 1:
-                update_components(model, estimates.components, pooling)
-                update_classes(
-                    model.classes, estimates.classes, pooling, iteration >= BINAURAL_ITERATIONS - 1
-                )
+            if learns:
+                update_components(model, pooling)
+                update_ild(pooling)
             advance(counters, _UPDATED, 1)

@@ -76,10 +76,10 @@ class Model(NamedTuple):
 
 
 class Estimates(NamedTuple):
-    """Each row's own estimates of a `Model`'s parameters, with the occupancy in last place."""
+    """One row's own estimates of a `Model`'s parameters, with the occupancy in last place."""
 
-    components: np.ndarray  # (freqs, 3, components)
-    classes: np.ndarray  # (freqs, classes, 7)
+    components: np.ndarray  # (3, padded components)
+    classes: np.ndarray  # (classes, 7)
 
 
 class Scratch(NamedTuple):
@@ -88,10 +88,8 @@ class Scratch(NamedTuple):
     scores: np.ndarray  # (classes, frames) log-likelihood in bits of every cue but the IPD
     posteriors: np.ndarray  # (classes, frames)
     gains: np.ndarray  # (frames,) what turns a term into occupancy
-    shapes: np.ndarray  # (7, components)
-    order: (
-        np.ndarray
-    )  # (components,) indices by class: first those computed in full, then those that are tabulated
+    shapes: np.ndarray  # (9, components)
+    order: np.ndarray  # (components,) indices by class: first those computed in full, then the tabulated
     spans: np.ndarray  # (2 * classes + 1,) where those groups start and stop
     ceilings: np.ndarray  # (classes,)
     pairs: np.ndarray  # (chunks of frames, components, terms and distances)
@@ -99,6 +97,7 @@ class Scratch(NamedTuple):
     tables: Tables
     looked_up: np.ndarray  # (classes, frames) the sums of the tabulated terms
     factors: np.ndarray  # (classes, frames) the other cues' likelihood, which multiplies those sums
+    estimates: Estimates
 
 
 def scratch_for(model: Model, frames: int) -> Scratch:
@@ -109,7 +108,7 @@ def scratch_for(model: Model, frames: int) -> Scratch:
         scores=scores,
         posteriors=posteriors,
         gains=aligned_zeros(frames),
-        shapes=aligned_zeros(7, padded(count)),
+        shapes=aligned_zeros(9, padded(count)),
         order=np.arange(count, dtype=np.uint32),
         spans=np.append(model.edges, [count] * classes),
         ceilings=np.empty(classes),
@@ -118,6 +117,7 @@ def scratch_for(model: Model, frames: int) -> Scratch:
         tables=tables_for(count, frames),
         looked_up=looked_up,
         factors=factors,
+        estimates=Estimates(aligned_zeros(3, padded(count)), np.empty(model.classes.shape[1:])),
     )
 
 
@@ -288,14 +288,13 @@ def expect_row(row: int, observed: Observed, model: Model, weights: np.ndarray, 
 
 
 @helper
-def refit_row(row: int, cues: np.ndarray, model: Model, work: Scratch, estimates: Estimates) -> None:
-    """Run the M step after `expect_row`, and write the row's own estimates."""
+def refit_row(cues: np.ndarray, classes: np.ndarray, work: Scratch) -> None:
+    """Run the M step after `expect_row`, from the row's `(classes, 7)` model to its own estimates."""
     order, tabulated = work.order, work.spans[len(work.scores) :]
     sum_moments(order[: tabulated[0]], work.pairs, work.gains, work.moments)
     for i in range(len(work.scores)):
         if tabulated[i] < tabulated[i + 1]:
             broad = order[tabulated[i] : tabulated[i + 1]]
             sum_table_moments(broad, work.factors[i], work.gains, work.tables, work.moments)
-        _refit_class(cues, work.posteriors[i], model.classes[row, i], estimates.classes[row, i])
-    components = model.components[row if len(model.components) > 1 else 0]
-    refit_components(components, work.shapes, work.moments, estimates.components[row])
+        _refit_class(cues, work.posteriors[i], classes[i], work.estimates.classes[i])
+    refit_components(work.shapes, work.moments, work.estimates.components)
