@@ -10,7 +10,6 @@ from pathlib import Path
 PAGE = Path(__file__).parents[2] / "docs" / "benchmarks.md"
 HEADING = re.compile(r"^#+ .*: `(.+)`$", re.MULTILINE)
 TABLE = re.compile(r"(?:^\|.*\n)+", re.MULTILINE)
-WITHOUT_DATA = ("perceptual", "report")
 
 
 def with_tables(page: str, command: str, printed: str) -> str:
@@ -32,7 +31,7 @@ def main() -> None:
     for command in HEADING.findall(PAGE.read_text("utf-8")):
         name, *options = shlex.split(command)
         if name in (arguments.names or [name]):
-            options += ["--data", arguments.data] * (name not in WITHOUT_DATA)
+            options += ["--data", arguments.data]
             words = [sys.executable, "-m", f"{__package__}.{name}", *options]
             print(printed := subprocess.run(words, stdout=subprocess.PIPE, text=True, check=True).stdout)
             PAGE.write_text(with_tables(PAGE.read_text("utf-8"), command, printed), "utf-8")

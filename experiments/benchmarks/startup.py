@@ -1,43 +1,46 @@
-"""The whole `binsep separate` command on a 10 s file: the first time, and with its code cached."""
+"""Seconds for the command on 4 s of sound: the first time, which compiles, and the next.
+
+The rows share one cache, so each adds only what those above it have not compiled.
+"""
 
 import os
-import subprocess
-import sys
 import tempfile
-import time
+from contextlib import chdir
 from pathlib import Path
 
-import numpy as np
 import soundfile
 
+from binsep import scenes
 from experiments.benchmarks import suite
+from experiments.benchmarks.processes import run_python
 
-REPEATS = 5
-
-
-def _seconds(arguments: list[str], cache: Path) -> float:
-    start = time.perf_counter()
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
-    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=environment)
-    return time.perf_counter() - start
+RUNS = {
+    "separate": "separate 2.wav",
+    "separate, 4 channels": "separate 4.wav",
+    "live": "live 2.wav",
+    "separate, joint": "separate 2.wav --method joint",
+}
 
 
 def main() -> None:
-    """Print the times, beside that of importing Numba alone."""
-    corpus = suite.corpus_from_arguments(__doc__)
-    scene = next(suite.headless(corpus, 1.0))
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        soundfile.write(folder / "in.wav", scene.mixture, scene.rate, "FLOAT")
-        command = ["-m", "binsep", "separate", str(folder / "in.wav"), "-o", str(folder / "out"), "--force"]
-        runs = {method: [*command, "--method", method] for method in ("auto", "joint")}
-        runs["Importing Numba"] = ["-c", "import numba"]
-        rows = []
-        for label, arguments in runs.items():
-            first, *later = (_seconds(arguments, folder / label) for _ in range(1 + REPEATS))
-            rows.append([label, f"{first:.1f} s", f"{np.median(later):.2f} s"])
-    suite.print_table(["", "First run", "Later runs"], rows)
+    """Print a row for each run."""
+    parser = suite.argument_parser(__doc__)
+    parser.add_argument("--checkout", type=Path, default=Path(__file__).parents[2], help="the one to time")
+    arguments = parser.parse_args()
+    corpus, checkout = suite.open_corpus(arguments.data), str(arguments.checkout.resolve())
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        dry = corpus.utterances(2, 4, suite.SEED).signals
+        for channels, receiver in {2: scenes.SphereHead(), 4: scenes.ring_array(4)}.items():
+            scene = scenes.mix(dry, scenes.SimulatedRoom(t60=0.4, receiver=receiver), (-40, 35))
+            soundfile.write(f"{channels}.wav", scene.mixture, scene.rate, "FLOAT")
+
+        def seconds(command: str) -> str:
+            words = ["-m", "binsep", *command.split(), "-o", Path(tempfile.mkdtemp(dir=folder), "out")]
+            return f"{run_python(words, NUMBA_CACHE_DIR=f'{folder}/cache', PYTHONPATH=checkout).seconds:.1f}"
+
+        rows = ([name, seconds(command), seconds(command)] for name, command in RUNS.items())
+        suite.print_table(["Command", "First run", "Later runs"], rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -6,15 +5,12 @@ import pytest
 import soundfile
 
 from binsep import scenes
-from binsep.engine.config import EngineConfig
-from binsep.engine.cues import extract_cues
-from binsep.engine.parameters import delay_grid, start_from_delays
 from binsep.results import Turn
 from data_scripts.corpus import Corpus
 from experiments.benchmarks import (
-    arithmetic,
     array_scenes,
     arrays,
+    features,
     fullband,
     long_conversation,
     long_multitrack,
@@ -29,7 +25,6 @@ from experiments.benchmarks import (
 from experiments.benchmarks.conversation_scenes import SETTINGS, conversation
 from experiments.benchmarks.diarisation import diarisation_error, true_turns
 from tests import voices
-from tests.spectra import gaussian
 
 RATE = Corpus.rate
 
@@ -192,10 +187,9 @@ def test_each_stage_that_is_taken_out_changes_the_result(name):
     assert any(np.isfinite(own).all() and not np.array_equal(own, whole) for own, whole in outputs)
 
 
-@pytest.mark.parametrize(("variance", "in_full"), [(9.0, 0), (0.1, 21 + 61)])
-def test_delays_are_counted_at_the_tables_phases_while_they_are_broad(variance, in_full):
-    cues = extract_cues(gaussian(0, 2, 10, 64), np.arange(10.0))
-    start = start_from_delays(np.zeros(1), delay_grid(15 / 16_000), 10, garbage=True)
-    start = replace(start, ipd_variance=np.full(start.ipd_variance.shape, variance))
-    steps = arithmetic.count_steps(cues, start, EngineConfig(iterations=1))
-    assert steps.tolist() == [10 * 64 * in_full, 10 * 32 * (21 + 61 - in_full), 10 * 64 * 2]
+def test_the_table_of_features_runs_a_command_and_its_call_on_the_same_files(tmp_path):
+    material = features.Material(CORPUS, tmp_path, 4, RATE, 2)
+    material.write()
+    for way in features.FEATURES["revise: a name"]:
+        assert features.seconds_of(material, way) > 0
+        assert (tmp_path / "revised" / "Ann.wav").exists()
