@@ -18,6 +18,7 @@ from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 
 _WRAPPER = "_ZN7cpython"  # how the name starts of the function through which Python calls a kernel
+_MANY = 40  # arguments, of which an array is seven or more: LLVM would inline a function of any size for them
 _IDLE_PASSES = ("InlineClosureLikes", "NopythonRewrites")  # for closures and array expressions
 
 
@@ -110,6 +111,8 @@ class _Library(JITCodeLibrary):
                 self._is_kernel = True
                 function.attributes.add("noinline")
                 function.attributes.add("optnone")
+            elif function.blocks and len(function.args) > _MANY and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
         super().add_ir_module(ir_module)
 
     def get_pointer_to_function(self, name: str) -> int:
