@@ -15,10 +15,11 @@ from binsep.support.compiled import code_is_cached
 from binsep.support.threads import thread_count
 
 
-def run_last_steps() -> None:
-    """Run the spatial filter and the timeline on a scrap of noise."""
+def run_last_steps(channels: int) -> None:
+    """Run the spatial filter and the timeline on a scrap of noise, in two channels or more."""
     freqs, frames = 33, 8
-    spectra = np.random.default_rng(0).standard_normal((2, freqs, 2 * frames), np.float32).view(np.complex64)
+    noise = np.random.default_rng(0).standard_normal((channels, freqs, 2 * frames), np.float32)
+    spectra = noise.view(np.complex64)
     images = filter_spatially(
         spectra,
         np.ones((1, freqs, frames), np.float32),
@@ -49,4 +50,5 @@ def start() -> subprocess.Popen[bytes] | None:
 
 
 if __name__ == "__main__":
-    run_last_steps()
+    run_last_steps(2)
+    run_last_steps(3)  # more than two channels have kernels of their own

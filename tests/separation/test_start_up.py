@@ -14,7 +14,7 @@ from binsep.diarisation.timeline import _summarise
 def versions():
     return [len(kernel.signatures) for kernel in (refine_step, wiener_filter, _summarise)]
 
-run_last_steps()
+run_last_steps(2)
 before = versions()
 binsep.separate(np.random.default_rng(0).normal(size=(16_000, 2)), 16_000)
 print(*before, *versions(), "scipy.fft" in sys.modules)
