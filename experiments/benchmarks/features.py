@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
@@ -55,7 +56,7 @@ class Material:
         """`(talkers, samples, 2)`."""
         return self.mix().images
 
-    def mix(self, **room: object) -> scenes.Scene:
+    def mix(self, **room: Any) -> scenes.Scene:
         """Return the conversation at a head, or at another `receiver`."""
         azimuths = np.linspace(-50, 50, self.talkers)
         return scenes.mix(self.dry, scenes.SimulatedRoom(t60=0.4, rate=self.rate, **room), azimuths)
@@ -111,7 +112,7 @@ def _perceptual(material: Material) -> None:
         evaluation.perceptual(np.roll(references, -target, axis=0), estimate, material.rate)
 
 
-def _separating(name: str, flags: str = "", **options: object) -> tuple[str, Callable[[Material], object]]:
+def _separating(name: str, flags: str = "", **options: Any) -> tuple[str, Callable[[Material], object]]:
     return f"separate {name} -o out {flags}", lambda _: binsep.separate_file(name, "out", **options)
 
 
@@ -173,11 +174,10 @@ def main() -> None:
         large.write()
 
         def row(feature: str) -> list[str]:
-            seconds_of(small, FEATURES[feature][1])
-            return [
-                feature,
-                *(f"{seconds_of(*run):.2f}" for run in product((small, large), FEATURES[feature])),
-            ]
+            command, call = FEATURES[feature]
+            seconds_of(small, call)
+            times = (seconds_of(material, way) for material in (small, large) for way in (command, call))
+            return [feature, *(f"{seconds:.2f}" for seconds in times)]
 
         suite.print_table(
             ["Feature", "Small: command", "Library", "Large: command", "Library"],

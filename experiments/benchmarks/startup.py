@@ -11,6 +11,7 @@ from pathlib import Path
 import soundfile
 
 from binsep import scenes
+from binsep.scenes.receivers import Receiver
 from experiments.benchmarks import suite
 from experiments.benchmarks.processes import run_python
 
@@ -31,7 +32,8 @@ def main() -> None:
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         dry = corpus.utterances(2, 4, suite.SEED).signals
-        for channels, receiver in {2: scenes.SphereHead(), 4: scenes.ring_array(4)}.items():
+        receivers: dict[int, Receiver] = {2: scenes.SphereHead(), 4: scenes.ring_array(4)}
+        for channels, receiver in receivers.items():
             scene = scenes.mix(dry, scenes.SimulatedRoom(t60=0.4, receiver=receiver), (-40, 35))
             soundfile.write(f"{channels}.wav", scene.mixture, scene.rate, "FLOAT")
 
