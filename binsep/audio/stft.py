@@ -13,6 +13,7 @@ from binsep.audio.fourier import quick_size
 from binsep.support.threads import in_parallel
 
 BATCH = 96  # the most frames that are transformed together, which stay in the cache
+_FEWEST_SHARED = 4 * BATCH  # frames: with fewer, a second thread costs more than it saves
 OVERLAP = 4  # frames that cover each sample
 
 
@@ -68,7 +69,11 @@ class Framing:
             else:
                 own[:] = np.fft.rfft(windowed, norm="forward")[..., :bins]
 
-        in_parallel(transform, _batches(count))
+        if count > _FEWEST_SHARED:
+            in_parallel(transform, _batches(count))
+        else:
+            for batch in _batches(count):
+                transform(batch)
         return spectra
 
     def synthesise(self, spectra: np.ndarray, samples: int) -> np.ndarray:

@@ -1,10 +1,11 @@
 """The ear's periphery in the model of Dau and others: gammatone filters, hair cells and adaptation loops.
 
-Amplitudes are in units of the hearing threshold. Every inner loop runs over bands, so that it vectorises.
+Amplitudes are in units of the hearing threshold. Each lane is a band.
 """
 
 import numpy as np
 
+from binsep.engine.lanes import WIDTH, Lanes, filled, larger, load, store
 from binsep.evaluation.auditory.gammatone import BANDWIDTH, erb
 from binsep.support.compiled import helper, kernel
 
@@ -20,7 +21,6 @@ _THRESHOLD = 1e-5  # as the loops see it: their input is 1 at 100 dB above thres
 _RESTING = _THRESHOLD ** (0.5 ** np.arange(1, 6))  # in the steady state each loop takes a square root
 _HEADROOM = 10 * (1 - _RESTING**2) - 1  # limits each loop's overshoot to about ten times
 _OFFSET = 1e-6  # keeps the filters from decaying into subnormal numbers, which are slow
-_LANES = 16  # bands are padded to a multiple of this, to fill the vector registers
 
 
 def nerve_activity(signal: np.ndarray, centres: np.ndarray) -> np.ndarray:
@@ -28,7 +28,7 @@ def nerve_activity(signal: np.ndarray, centres: np.ndarray) -> np.ndarray:
 
     In the model's units silence is 0, and a hair cell held 100 dB above threshold settles at 100.
     """
-    padded = np.pad(centres, (0, -len(centres) % _LANES), mode="edge")
+    padded = np.pad(centres, (0, -len(centres) % WIDTH), mode="edge")
     radius = np.exp(-2 * np.pi * BANDWIDTH * erb(padded) / RATE)
     poles = radius * np.exp(2j * np.pi * padded / RATE)
     filters = np.array([poles.real, poles.imag, 2 * (1 - radius) ** _ORDER], np.float32)
@@ -39,47 +39,47 @@ def nerve_activity(signal: np.ndarray, centres: np.ndarray) -> np.ndarray:
 
 @kernel
 def _run(signal: np.ndarray, filters: np.ndarray, activity: np.ndarray) -> None:
-    bands = activity.shape[1]
-    stages = np.zeros((_ORDER + 1, 2, bands), np.float32)
-    hair_cells = np.zeros(bands, np.float32)
-    drive = np.zeros(bands)
-    divisors = np.zeros((len(_RESTING), bands))
-    for loop in range(len(_RESTING)):
-        divisors[loop] = _RESTING[loop]
-    for step in range(len(activity) * _STEPS_PER_FRAME):
-        for sample in signal[step * _SAMPLES_PER_STEP : (step + 1) * _SAMPLES_PER_STEP]:
-            _filter(sample, filters, stages)
-            for band in range(bands):
-                rectified = max(stages[_ORDER, 0, band], np.float32(_OFFSET))
-                hair_cells[band] += _HAIR_CELL_SPEED * (rectified - hair_cells[band])
-                drive[band] += hair_cells[band]
-        _adapt(drive, divisors)
-        for band in range(bands):
-            activity[step // _STEPS_PER_FRAME, band] += drive[band]
-            drive[band] = 0
+    sums, drive, divisors = np.empty(WIDTH, np.float32), np.empty(WIDTH), np.empty((len(_RESTING), WIDTH))
+    for first in range(0, activity.shape[1], WIDTH):
+        pole, gain = (load(filters, (0, first)), load(filters, (1, first))), load(filters, (2, first))
+        hair_cells = zero = filled(0)
+        a = b = c = d = zero, zero  # four complex one-pole filters in a row
+        for loop in range(len(_RESTING)):
+            for band in range(WIDTH):
+                divisors[loop, band] = _RESTING[loop]
+        for step in range(len(activity) * _STEPS_PER_FRAME):
+            total = zero
+            for t in range(step * _SAMPLES_PER_STEP, (step + 1) * _SAMPLES_PER_STEP):
+                a = _filtered((gain * signal[t], zero), pole, a)
+                b = _filtered(a, pole, b)
+                c = _filtered(b, pole, c)
+                d = _filtered(c, pole, d)
+                hair_cells += _HAIR_CELL_SPEED * (larger(d[0], _OFFSET) - hair_cells)
+                total += hair_cells
+            store(sums, (0,), total)
+            _adapt(sums, drive, divisors)
+            for band in range(WIDTH):
+                activity[step // _STEPS_PER_FRAME, first + band] += drive[band]
 
 
 @helper
-def _filter(sample: float, filters: np.ndarray, stages: np.ndarray) -> None:
-    """Pass one sample through four complex one-pole filters in a row. `stages[0]` is their input."""
-    for band in range(stages.shape[2]):
-        stages[0, 0, band] = sample * filters[2, band]
-    for stage in range(1, _ORDER + 1):
-        before, now = stages[stage - 1], stages[stage]
-        for band in range(stages.shape[2]):
-            real, imag = now[0, band], now[1, band]
-            now[0, band] = before[0, band] + filters[0, band] * real - filters[1, band] * imag
-            now[1, band] = before[1, band] + filters[0, band] * imag + filters[1, band] * real
+def _filtered(
+    new: tuple[Lanes, Lanes], pole: tuple[Lanes, Lanes], old: tuple[Lanes, Lanes]
+) -> tuple[Lanes, Lanes]:
+    return new[0] + pole[0] * old[0] - pole[1] * old[1], new[1] + pole[0] * old[1] + pole[1] * old[0]
 
 
 @helper
-def _adapt(drive: np.ndarray, divisors: np.ndarray) -> None:
+def _adapt(sums: np.ndarray, drive: np.ndarray, divisors: np.ndarray) -> None:
     """Turn summed hair-cell output into nerve activity: each loop divides by its own smoothed output."""
-    for band in range(len(drive)):
-        drive[band] = _THRESHOLD * max(drive[band] / _SAMPLES_PER_STEP, 1.0)
+    for band in range(WIDTH):
+        drive[band] = _THRESHOLD * max(sums[band] / _SAMPLES_PER_STEP, 1.0)
     for loop in range(len(divisors)):
-        for band in range(len(drive)):
+        per_headroom, speed = 1 / _HEADROOM[loop], _LOOP_SPEEDS[loop]
+        for band in range(WIDTH):
             ratio = drive[band] / divisors[loop, band]
             excess = max(ratio - 1, 0.0)
-            drive[band] = min(ratio, 1.0) + excess / np.sqrt(1 + (excess / _HEADROOM[loop]) ** 2)
-            divisors[loop, band] += _LOOP_SPEEDS[loop] * (drive[band] - divisors[loop, band])
+            drive[band] = min(ratio, 1.0) + excess / np.sqrt(
+                1 + excess * excess * per_headroom * per_headroom
+            )
+            divisors[loop, band] += speed * (drive[band] - divisors[loop, band])

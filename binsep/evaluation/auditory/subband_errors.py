@@ -7,6 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from binsep.evaluation.auditory.gammatone import filter_bank
+from binsep.support.blas import one_blas_thread
+from binsep.support.threads import in_parallel
 
 _TAPS = 7  # subband samples, so the filters shorten as the bands widen: 26 ms at 1 kHz
 _SAMPLES_PER_COEFFICIENT = 3  # sets the frame's length: with one, the filters would explain any artefact away
@@ -37,8 +39,12 @@ def decompose(references: np.ndarray, estimate: np.ndarray, rate: float) -> Comp
     sources = fft.rfft(references.transpose(0, 2, 1), size).reshape(len(references) * channels, -1)
     error = fft.rfft((estimate - gain * target).T, size)
     parts = np.zeros((2, *error.shape), complex)
-    for band in bands:
-        parts[..., band.bins] += band.synthesise(_explain(band.analyse(sources), band.analyse(error)))
+    with one_blas_thread():  # the widest bands go first, so that the threads end together
+        shares = in_parallel(
+            lambda band: band.synthesise(_explain(band.analyse(sources), band.analyse(error))), bands[::-1]
+        )
+    for band, share in zip(bands, shares[::-1], strict=True):
+        parts[..., band.bins] += share
     filtered, interference = fft.irfft(parts, size)[..., :samples].transpose(0, 2, 1)
     distortion = filtered + (gain - 1) * target
     return Components(distortion, interference, estimate - target - distortion - interference)

@@ -11,6 +11,7 @@ import numpy as np
 
 from binsep.audio.spans import Reader
 from binsep.audio.stft import Framing
+from binsep.support.threads import in_parallel
 
 CHUNK = 10.0  # seconds that share a fit
 _LEAD = 1.5  # seconds before a chunk, whose sound still rings in it
@@ -44,7 +45,8 @@ def _rest(
     """Return what of the `(samples, channels)` residual is not the person's."""
     scale = np.sqrt(np.mean(person**2 + others**2 + residual**2)) or 1.0  # so that float32 holds the powers
     rest = np.empty_like(residual)
-    for channel in range(residual.shape[1]):
+
+    def clean(channel: int) -> None:
         *talkers, spectra = framing.analyse(
             np.array([each[:, channel] / scale for each in (person, others, residual)], np.float32)
         )
@@ -53,15 +55,22 @@ def _rest(
         unwanted = _modelled(weights[:-1], own)
         wanted = _modelled(weights[:-1], theirs) + weights[-1][:, None] + _FLOOR
         rest[:, channel] = scale * framing.synthesise(spectra * (wanted / (wanted + unwanted)), len(rest))
+
+    in_parallel(clean, range(residual.shape[1]))
     return rest
 
 
 def _echoes(power: np.ndarray, hop: float) -> np.ndarray:
     """Return `(terms, freqs, frames)`: the power itself, and its exponential average for each decay."""
-    from scipy.signal import lfilter
-
-    averages = (lfilter([1 - pole], [1, -pole], power) for pole in np.exp(-hop / np.array(_DECAYS)))
-    return np.array([power, *(average + _FLOOR for average in averages)], np.float32)
+    # SciPy's `lfilter` would take longer to import than a short removal takes.
+    terms = np.empty((1 + len(_DECAYS), *power.shape), np.float32)
+    terms[0] = power
+    for average, pole in zip(terms[1:], np.exp(-hop / np.array(_DECAYS)).tolist(), strict=True):
+        average[:], reach = (1 - pole) * (power + _FLOOR), 1
+        while pole**reach > _FLOOR:  # each pass doubles the frames that are summed
+            average[:, reach:] += pole**reach * average[:, :-reach]
+            reach *= 2
+    return terms
 
 
 def _modelled(weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
