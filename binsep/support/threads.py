@@ -1,5 +1,6 @@
 """How many threads binsep may use, and work that is shared between them."""
 
+import math
 import os
 import sys
 import threading
@@ -16,6 +17,7 @@ Result = TypeVar("Result")
 
 THREAD_VARIABLES = ("BINSEP_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
 LONG_WORK = 0.05  # seconds, beside which a wait for a core no longer matters
+SETTLING = 0.002  # seconds after their work in which helpers may still be counted as running
 
 _MACHINE_CORES, _LOAD = os.cpu_count() or 1, Path("/proc/loadavg")
 _this_thread = threading.local()
@@ -77,7 +79,9 @@ def in_parallel(
     if min(threads, len(waiting)) <= 1:
         return [function(item) for _, item in reversed(waiting)]
     results: list[Any] = [None] * len(waiting)
-    pool, idle, started = _pool(os.getpid(), threads - 1), idle_cores(), time.perf_counter()
+    pool, started = _pool(os.getpid(), threads - 1), time.perf_counter()
+    ended, idle = getattr(_this_thread, "helped", (-math.inf, 0))
+    idle = idle if started < ended + SETTLING else idle_cores()
     helpers: list[Future[None]] = []
 
     def recruit() -> None:
@@ -103,6 +107,8 @@ def in_parallel(
         work(recruit)
     finally:
         wait(begun := [helper for helper in helpers if not helper.cancel()])
+    if begun and idle > 0:
+        _this_thread.helped = time.perf_counter(), idle
     for helper in begun:
         helper.result()
     return results

@@ -23,6 +23,7 @@ PATIENCE = 30  # seconds, after which a deadlock is a failure
 def three_threads(monkeypatch):
     monkeypatch.setenv("BINSEP_THREADS", "3")
     monkeypatch.setattr("binsep.support.threads.idle_cores", lambda: 2)
+    monkeypatch.setattr("binsep.support.threads.SETTLING", 0)
 
 
 def test_results_keep_the_order_of_the_items_whichever_ends_first():
@@ -62,6 +63,14 @@ def test_on_a_busy_machine_short_work_stays_with_the_caller_and_long_work_is_sha
     assert sorted(as_they_come(lambda _: together.wait(), (item for item in range(3)), 3)) == [0, 1, 2]
     monkeypatch.setattr("binsep.support.threads.LONG_WORK", 0.001)
     assert len(in_parallel(lambda item: together.wait() if item else thread(item), range(4))) == 4
+
+
+def test_helpers_that_have_only_just_ended_do_not_make_the_machine_look_busy(monkeypatch):
+    together = threading.Barrier(3, timeout=PATIENCE)
+    in_parallel(lambda _: together.wait(), range(3))
+    monkeypatch.setattr("binsep.support.threads.idle_cores", lambda: 0)
+    monkeypatch.setattr("binsep.support.threads.SETTLING", PATIENCE)
+    assert sorted(in_parallel(lambda _: together.wait(), range(3))) == [0, 1, 2]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells")
