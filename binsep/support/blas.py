@@ -10,15 +10,16 @@ from threadpoolctl import ThreadpoolController
 _lock = threading.Lock()
 _limits = ExitStack()
 _callers: list[None] = []
-_controller = cache(ThreadpoolController)
+_libraries = cache(lambda: ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Limit BLAS in the whole process, until the last of the callers inside has left."""
     with _lock:
-        if not _callers:
-            _limits.enter_context(_controller().limit(limits=1, user_api="blas"))
+        for library in () if _callers else _libraries():  # `limit` would first describe them all, slowly
+            _limits.callback(library.set_num_threads, library.get_num_threads())
+            library.set_num_threads(1)
         _callers.append(None)
     try:
         yield
