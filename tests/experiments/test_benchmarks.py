@@ -187,6 +187,7 @@ def test_each_stage_that_is_taken_out_changes_the_result(name):
     assert any(np.isfinite(own).all() and not np.array_equal(own, whole) for own, whole in outputs)
 
 
+@pytest.mark.filterwarnings("ignore::binsep.BinsepWarning")
 def test_the_table_of_features_runs_a_command_and_its_call_on_the_same_files(tmp_path):
     material = features.Material(CORPUS, tmp_path, 4, RATE, 2)
     material.write()
