@@ -1,7 +1,7 @@
 """Whose each class is: weigh the surveys' answers, and remember each person's voice and places."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from binsep.diarisation.segments import Segments
 from binsep.online.loop.masks import NO_OUTPUT
-from binsep.online.sources import PLAIN, Positions, Source
+from binsep.online.sources import PLAIN, Positions, Source, latest_by_output
 from binsep.online.survey import Answer
 from binsep.online.tuning import Tuning
 from binsep.online.voices import Voice
@@ -23,56 +23,65 @@ IDLE = 10.0  # seconds of silence after which a person gives way to a newcomer, 
 HARDLY, LONGEST_MEMORY = 10, 120  # segments of a person
 
 
-class Person(NamedTuple):
+class Place(NamedTuple):
     """Where an output was last heard, and when."""
 
     positions: Positions
     heard: float
 
 
+@dataclass
+class Person:
+    """Someone's pooled segments, the second at which they were first known, and their whereabouts."""
+
+    memory: Segments
+    arrived: float
+    place: Place
+
+
 class People:
     """Those who have one of so many outputs. `gap` says how far apart two places are.
 
     Attributes:
-        memories: Each one's pooled segments, by output.
-        present: Each one's whereabouts, by output. The dictionary is replaced, and never changed.
-        sounding: The same for every output that has a class, whether or not that is known to be a person.
+        known: By output.
+        sounding: The place of every output that has a class, whether or not that is known to be a person.
     """
 
     def __init__(self, outputs: int, tuning: Tuning, gap: Callable[[Positions, Positions], float]) -> None:
         self._outputs, self._tuning, self._gap = outputs, tuning, gap
-        self._arrivals = dict[int, float]()  # the second at which each person was first known
-        self._kinship = dict[
-            tuple[int, int], np.ndarray
-        ]()  # log-odds that two are one: the network's, and all
-        self.memories: dict[int, Segments] = {}
-        self.present: dict[int, Person] = {}
-        self.sounding: dict[int, Person] = {}
+        # The log-odds that two are one: the network's, and all.
+        self._kinship = dict[tuple[int, int], np.ndarray]()
+        self.known: dict[int, Person] = {}
+        self.sounding: dict[int, Place] = {}
+
+    @property
+    def present(self) -> dict[int, Place]:
+        """Each person's whereabouts. Any thread may read it."""
+        return {output: person.place for output, person in self.known.copy().items()}
 
     def free(self, source: Source, others: Sequence[Source]) -> int | None:
         """Return an output that no person and no other source has, and by choice the source's own."""
         free = set(range(self._outputs)) - {
-            *self.memories,
+            *self.known,
             *(each.output for each in others if each is not source),
         }
         return source.output if source.output in free else min(free, default=None)
 
     def locate(self, sources: Sequence[Source]) -> None:
         """Note where each output is."""
-        ordered = sorted((each for each in sources if not each.is_noise), key=lambda each: each.heard)
-        self.sounding = {each.output: Person(each.positions, each.heard) for each in ordered}
-        settled = {each.output: Person(each.positions, each.heard) for each in ordered if self._belongs(each)}
-        known = self.present | settled
-        self.present = {output: known[output] for output in self.memories if output in known}
+        self.sounding = {to: Place(own.positions, own.heard) for to, own in latest_by_output(sources).items()}
+        for output, own in latest_by_output(filter(self._belongs, sources)).items():
+            self.known[output].place = Place(own.positions, own.heard)
 
     def judge(
         self, surveyed: Sequence[Source | None], sources: Sequence[Source], answer: Answer, now: float
     ) -> None:
         """Take the answer on the `surveyed` ones of the sources. Those that have ended since are None."""
-        self.memories = dict(zip(self.memories, answer.memories, strict=True))
+        for person, memory in zip(self.known.values(), answer.memories, strict=True):
+            person.memory = memory
         count = len(answer.segments)
         # The network's log-odds that each person is each segment's, and each other person.
-        rows = dict(zip(self.memories, answer.same[count:], strict=True))
+        rows = dict(zip(self.known, answer.same[count:], strict=True))
         odds = {output: own[:count] for output, own in rows.items()}
         segments, classes = answer.segments, answer.segments.classes[:, 1]
         ages = segments.spans.max() - segments.spans[:, 1]
@@ -108,7 +117,7 @@ class People:
         Nearness to where that output was last heard is added, since people move slowly. The sum is bounded,
         since two can exchange places. So is the evidence of voice, since two can sound alike.
         """
-        (positions, heard), tuning = self.present[output], self._tuning
+        (positions, heard), tuning = self.known[output].place, self._tuning
         spread = tuning.sway * (1 + max(now - heard, 0) / tuning.restlessness) ** 0.5
         gap = self._gap(source.positions, positions)
         if source.output == output and self._belongs(source):
@@ -118,7 +127,7 @@ class People:
             network = min(network, max(network - tuning.moving, 0))
         deviations = min(gap / spread, tuning.farthest)
         by_place = tuning.surest * np.tanh((network + tuning.nearness - deviations**2 / 2) / tuning.surest)
-        return float(by_place + min(voice.odds(Voice.of(self.memories[output]), tuning), tuning.likest))
+        return float(by_place + min(voice.odds(Voice.of(self.known[output].memory), tuning), tuning.likest))
 
     def _route(self, source: Source, found: dict[int, float], trust: float) -> None:
         """Move a source's beliefs towards what was found, and send it to the likeliest person."""
@@ -135,31 +144,30 @@ class People:
 
     def _is_new(self, source: Source, voice: Voice) -> bool:
         # One whom place has put with somebody is given the benefit of the doubt.
-        bar = -self._tuning.stranger if source.output in self.memories else self._tuning.familiar
+        bar = -self._tuning.stranger if source.output in self.known else self._tuning.familiar
         is_stranger = max(source.beliefs.values(), default=-np.inf) < bar
         return is_stranger and source.speech > 1 and source.distinct > 0 and voice.size > FULL_SAY
 
     def _room_for(self, source: Source, sources: Sequence[Source], now: float) -> int | None:
         """Return a free output, or that of the person who has been idle longest, who is then forgotten."""
-        trusted = [each for each in sources if each.output in self.memories]
+        trusted = [each for each in sources if each.output in self.known]
         output = self.free(source, sources)
         output = self.free(source, trusted) if output is None else output
         if output is None and source.spoken < NEWCOMER:
-            output = min(self.memories, key=lambda each: self.present[each].heard)
-            if now - self.present[output].heard < IDLE:
+            output = min(self.known, key=lambda each: self.known[each].place.heard)
+            if now - self.known[output].place.heard < IDLE:
                 return None
             self._forget(output, sources)
         return output
 
     def _admit(self, source: Source, output: int, segments: Segments, now: float) -> None:
         source.output, source.beliefs[output] = output, PLAIN / 2
-        self.memories[output], self._arrivals[output] = segments, now
-        self.present = self.present | {output: Person(source.positions, source.heard)}
+        self.known[output] = Person(segments, now, Place(source.positions, source.heard))
 
     def _remember(self, output: int, segments: Segments) -> None:
-        memory = Segments.joined([self.memories[output], segments])
+        memory = Segments.joined([self.known[output].memory, segments])
         kept = np.float32(min(LONGEST_MEMORY / memory.sizes.sum(), 1))
-        self.memories[output] = replace(
+        self.known[output].memory = replace(
             memory,
             vectors=tuple(kept * own for own in memory.vectors),
             amounts=np.maximum(kept * memory.amounts, 1e-6),
@@ -169,14 +177,14 @@ class People:
     def _compare(self, between: dict[int, np.ndarray], lately: dict[int, Segments]) -> None:
         """Update the odds that two people are one, given the network's and each one's newest segments."""
         for (_, one), (column, later) in combinations(enumerate(between), 2):
-            first, second = self.present[one], self.present[later]
+            first, second = self.known[one].place, self.known[later].place
             odds = between[one][column]
             # Someone who has moved is no longer heard at the old place, and only their voice can show it.
             is_far = self._gap(first.positions, second.positions) > self._tuning.reach
-            if is_far and first.heard < self._arrivals[later] + OPEN / 2:
-                voice = Voice.of(Segments.joined([self.memories[later], lately[later]]))
-                odds = min(odds, self._tuning.loyalty) + voice.odds(
-                    Voice.of(self.memories[one]), self._tuning
+            if is_far and first.heard < self.known[later].arrived + OPEN / 2:
+                voice = Voice.of(Segments.joined([self.known[later].memory, lately[later]]))
+                odds = min(odds, self._tuning.moved) + voice.odds(
+                    Voice.of(self.known[one].memory), self._tuning
                 )
             self._kinship[one, later] = (
                 self._kinship.get((one, later), 0.0) + np.array([between[one][column], odds])
@@ -190,21 +198,22 @@ class People:
         for two, (network, kinship) in self._kinship.copy().items():
             if two not in self._kinship:
                 continue
-            (one, later), lesser = two, min(two, key=lambda each: self.memories[each].sizes.sum())
+            (one, later), lesser = two, min(two, key=lambda each: self.known[each].memory.sizes.sum())
             is_slight = (
-                self.memories[lesser].sizes.sum() < HARDLY and now - self.present[lesser].heard > IDLE / 2
+                self.known[lesser].memory.sizes.sum() < HARDLY
+                and now - self.known[lesser].place.heard > IDLE / 2
             )
             if kinship > self._tuning.kinship:
-                self.memories[one] = Segments.joined([self.memories[one], self.memories[later]])
+                self.known[one].memory = Segments.joined([self.known[one].memory, self.known[later].memory])
                 for source in sources:
                     source.output = one if source.output == later else source.output
                     source.beliefs[one] = max(source.beliefs.get(each, -PLAIN) for each in two)
                 self._forget(later, sources)
-            elif is_slight and network > self._tuning.moving:
+            elif is_slight and network > self._tuning.doubtful:
                 self._forget(lesser, sources)
 
     def _forget(self, output: int, sources: Sequence[Source]) -> None:
-        del self.memories[output]
+        del self.known[output]
         self._kinship = {two: odds for two, odds in self._kinship.items() if output not in two}
         for source in sources:
             source.beliefs.pop(output, None)

@@ -10,7 +10,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from binsep.diarisation.diffuseness import aperture
-from binsep.diarisation.features import UNSHARED
 from binsep.diarisation.local_sources import level_difference
 from binsep.online.loop.classes import GARBAGE, Classes
 
@@ -59,11 +58,6 @@ class Position(NamedTuple):
     def timed(self) -> float:
         """From 0 to 1: how far the channels share enough of it to give its delay."""
         return min(max(self.along / COHERENT - 1, 0), 1)
-
-    @property
-    def one_sided(self) -> bool:
-        """Whether one channel has nothing of it."""
-        return self.along < 2 * UNSHARED and self.sideways == 1
 
 
 class Scale(NamedTuple):

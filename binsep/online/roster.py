@@ -7,7 +7,7 @@ from binsep.online.loop.frames import Loop
 from binsep.online.loop.masks import NO_OUTPUT
 from binsep.online.people import People
 from binsep.online.places import Scale
-from binsep.online.sources import Positions, Source, absorb, positions_of, start_class
+from binsep.online.sources import Positions, Source, absorb, latest_by_output, positions_of, start_class
 from binsep.online.survey import Answer
 from binsep.online.tuning import Tuning
 
@@ -74,8 +74,9 @@ class Roster:
     def _guess(self, source: Source) -> int:
         """Return the output that was last heard at a source's place, or else a free one, or the nearest."""
         others = [each for each in self.sources if each is not source and not each.is_noise]
-        latest = {each.output: each.positions for each in sorted(others, key=lambda each: each.heard)}
-        gaps = {output: self._gap(source.positions, positions) for output, positions in latest.items()}
+        gaps = {
+            to: self._gap(source.positions, own.positions) for to, own in latest_by_output(others).items()
+        }
         free = self.people.free(source, others)
         if free is not None:
             gaps[free] = self._tuning.reach
@@ -107,8 +108,7 @@ class Roster:
         """Make a class of the candidate. If there is no room, the source that is least missed gives way."""
         slots = set(range(len(self._masks.used) - 2)) - {ANYONE}
         if len(self.sources) == len(slots):
-            latest = {each.output: each for each in sorted(self.sources, key=lambda each: each.heard)}
-            needed = [source for output, source in latest.items() if output in self.people.present]
+            needed = [own for to, own in latest_by_output(self.sources).items() if to in self.people.known]
             self._end(min((s for s in self.sources if s not in needed), key=lambda source: source.heard))
         slot = min(slots - {source.slot for source in self.sources})
         self.sources.append(source := start_class(self._loops, slot, self._now, self._tuning))

@@ -12,9 +12,10 @@ from binsep.audio.checks import checked_audio, checked_rate
 from binsep.diarisation.geometry import Geometry
 from binsep.errors import BinsepWarning, InputError
 from binsep.online.loop.grid import Grid
+from binsep.online.people import People
 from binsep.online.places import Position
 from binsep.online.steering import Steering
-from binsep.online.stream import Stream
+from binsep.online.stream import Stream, load_kernels
 from binsep.online.tuning import Tuning
 from binsep.separation.methods import configure
 from binsep.support.limits import MAX_CHANNELS, check_range
@@ -97,8 +98,9 @@ class OnlineSeparator:
         self._stream_of: Callable[[int], Stream] = partial(
             Stream, grid, outputs=outputs, tuning=Tuning(), dereverb=bool(dereverb)
         )
-        self._stream: Stream = self._stream_of(2)  # which loads the kernels, for any number of channels
-        self._channels: int | None = None
+        load_kernels(grid)
+        self._stream: Stream | None = None
+        self._channels: int = 0
         self._steering: Steering = Steering(outputs, rate)
         self._ready: np.ndarray = np.zeros((outputs if toward is None else 1, grid.hop - 1, 2), np.float32)
         self._delay: int = grid.span - 1
@@ -129,13 +131,13 @@ class OnlineSeparator:
     @property
     def talkers(self) -> tuple[OnlineTalker, ...]:
         """Who has an output, in the order of the outputs. Any thread may read it."""
-        now, people = self._stream.now, self._stream.roster.people.present
-        return tuple(
-            OnlineTalker(
-                output, now - heard < SPEAKING, position.delay, position.level, self._azimuth(position)
-            )
-            for output, ((position, *_), heard) in sorted(people.items())
-        )
+        if not (stream := self._stream):
+            return ()
+        now, talkers = stream.now, []
+        for output, person in sorted(stream.roster.people.present.items()):
+            place, is_speaking = person.positions[0], now - person.heard < SPEAKING
+            talkers.append(OnlineTalker(output, is_speaking, place.delay, place.level, self._azimuth(place)))
+        return tuple(talkers)
 
     def process(self, block: np.ndarray) -> np.ndarray:
         """Take the next `(samples, channels)` of any length, and return `(n_sources, samples, channels)`.
@@ -146,8 +148,9 @@ class OnlineSeparator:
         if self._closed:
             raise InputError("the separator is closed")
         samples = checked_audio(block, is_block=True)
+        stream = self._stream or self._begin(samples.shape[1])
         if samples.shape[1] != self._channels:
-            self._begin(samples.shape[1])
+            raise InputError(f"a block has {samples.shape[1]} channels, but the first had {self._channels}")
         usable = np.abs(samples) <= np.float64(LOUDEST)
         if not usable.all():
             samples = np.where(usable, samples, 0)
@@ -158,7 +161,7 @@ class OnlineSeparator:
                     BinsepWarning,
                     stacklevel=2,
                 )
-        pieces = map(self._steered, self._stream.process(samples))
+        pieces = (self._steered(piece, stream.roster.people) for piece in stream.process(samples))
         ready = np.concatenate([self._ready, *pieces], axis=1)
         self._ready = ready[:, len(samples) :].copy()
         return ready[:, : len(samples)]
@@ -170,21 +173,18 @@ class OnlineSeparator:
         """
         return self.process(np.zeros((self._delay, self._channels or 2), np.float32))
 
-    def _begin(self, channels: int) -> None:
-        if self._channels:
-            raise InputError(f"a block has {channels} channels, but the first had {self._channels}")
+    def _begin(self, channels: int) -> Stream:
         if not 2 <= channels <= MAX_CHANNELS:
             raise InputError(f"live separation takes 2 to {MAX_CHANNELS} channels, not {channels}")
-        if channels > 2:
-            if self._geometry:
-                raise InputError(f"a geometry describes two channels, not {channels}")
-            self._stream, self._ready = self._stream_of(channels), self._ready[..., [0] * channels]
-        self._channels = channels
+        if channels > 2 and self._geometry:
+            raise InputError(f"a geometry describes two channels, not {channels}")
+        self._channels, self._ready = channels, self._ready[..., [0] * channels]
+        self._stream = self._stream_of(channels)
+        return self._stream
 
-    def _steered(self, outputs: np.ndarray) -> np.ndarray:
+    def _steered(self, outputs: np.ndarray, people: People) -> np.ndarray:
         if (toward := self._toward) is None:
             return outputs
-        people = self._stream.roster.people
         azimuths = {output: self._azimuth(own.positions[0]) or 0.0 for output, own in people.sounding.items()}
         self._steering.choose(azimuths, people.present, toward)
         return self._steering.mix(outputs)
@@ -192,7 +192,8 @@ class OnlineSeparator:
     def close(self) -> None:
         """End the thread that decides who is there. No block can be processed after this."""
         self._closed = True
-        self._stream.close()
+        if self._stream:
+            self._stream.close()
 
     def __enter__(self) -> Self:
         return self

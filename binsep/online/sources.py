@@ -1,6 +1,6 @@
 """The life of a class: started from the candidate, joined with another, or ended."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -57,6 +57,11 @@ class Source:
         """Take a survey's probability of speech. The sum is bounded, so that later ones can overturn it."""
         odds = self.speech + trust * logit(np.clip(speech, 1e-3, 1 - 1e-3))
         self.speech, self.distinct = float(np.clip(odds, -2 * PLAIN, 2 * PLAIN)), max(self.distinct, distinct)
+
+
+def latest_by_output(sources: Iterable[Source]) -> dict[int, Source]:
+    """Return the source that was last heard at each output."""
+    return {each.output: each for each in sorted(sources, key=lambda each: each.heard) if not each.is_noise}
 
 
 def positions_of(loops: Sequence[Loop], slot: int) -> Positions:

@@ -1,7 +1,7 @@
 """Run the frame loops, the roster and the surveys in an order that the count of samples alone decides."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import typeof
 
+from binsep.diarisation.pairs import pairs_of
 from binsep.diarisation.seeds import at_delays
 from binsep.online.loop.frames import BOTH, FILTER, LISTEN, Loop, advance, loops_for
 from binsep.online.loop.grid import Grid
@@ -39,23 +40,18 @@ class Stream:
     """
 
     def __init__(self, grid: Grid, channels: int, outputs: int, tuning: Tuning, *, dereverb: bool) -> None:
-        # Opposite channels, in a ring or a line that is wired in order.
-        half = (channels + 1) // 2
-        self._pairs = [(first, (first + half) % channels) for first in range(half)]
+        # Every other link of the chain, and the last, hold all channels.
+        self._pairs = [*pairs_of(channels)[:-1:2], pairs_of(channels)[-1]]
+        self._channels = np.unique(self._pairs, return_index=True)[1]  # where each is among the pairs'
         self._grid, self._outputs = grid, outputs
-        self._loops = loops_for(half, grid, outputs, tuning, dereverb=dereverb)
+        self._loops = loops_for(len(self._pairs), grid, outputs, tuning, dereverb=dereverb)
         self.roster, self.now = Roster(self._loops, tuning), 0.0
         self._tick = np.empty((LESSONS * grid.stride * grid.hop, channels), np.float32)
         self._filled = self._ticks = 0
         self._heard: deque[np.ndarray] = deque(maxlen=round(SURVEYED * grid.rate / len(self._tick)))
         self._thread = ThreadPoolExecutor(1, "binsep-survey", work_alone)
         self._survey: _Survey | None = None
-        # Calling the compiled code itself saves Numba from working out the state's type for every block.
-        dispatcher: Any = advance
-        self._advance = dispatcher.compile(
-            tuple(map(typeof, (self._loops[0], self._tick, self._tick[None], 0)))
-        )
-        _warm_up(grid)
+        self._advance = load_kernels(grid)
 
     def process(self, samples: np.ndarray) -> Iterator[np.ndarray]:
         """Take `(samples, channels)`, and yield `(outputs, samples, channels)` for the hops that they end.
@@ -76,19 +72,18 @@ class Stream:
         self._thread.shutdown(cancel_futures=True)
 
     def _separated(self, hops: np.ndarray) -> np.ndarray:
-        piece = np.empty((self._outputs, *hops.shape), np.float32)
         if len(self._loops) == 1:
+            piece = np.empty((self._outputs, *hops.shape), np.float32)
             self._advance(self._loops[0], hops, piece, BOTH)
             return piece
-        hop, channels = self._grid.hop, hops.shape[1]
+        hop, channels = self._grid.hop, len(self._channels)
         heard = np.ascontiguousarray(hops.reshape(-1, hop, channels)[..., self._pairs].swapaxes(1, 2))
         made = np.empty((*heard.shape[:2], self._outputs, hop, 2), np.float32)
         for samples, outputs in zip(heard, made, strict=True):
             for step in (LISTEN, FILTER):
                 for arguments in zip(self._loops, samples, outputs, strict=True):
                     self._advance(*arguments, step)
-        # With an odd number of channels, the last pair's second one is the first again.
-        return made.transpose(2, 0, 3, 4, 1).reshape(self._outputs, len(hops), -1)[..., :channels]
+        return made.transpose(2, 0, 3, 1, 4).reshape(self._outputs, len(hops), -1)[..., self._channels]
 
     def _end_tick(self) -> None:
         self._heard.append(self._tick)
@@ -119,7 +114,7 @@ class Stream:
             pieces=[*self._heard],
             pairs=[pair_of(loop) for loop in self._loops[:: -(-len(self._loops) // SURVEYED_PAIRS)]],
             since=np.array([source.dealt_with for source in sources]),
-            memories=[*self.roster.people.memories.values()],
+            memories=[person.memory for person in self.roster.people.known.values()],
         )
 
 
@@ -130,9 +125,14 @@ def _is_due(source: Source) -> bool:
 
 
 @cache
-def _warm_up(grid: Grid) -> None:
-    """Load or compile the kernels and the networks that a survey will need."""
+def load_kernels(grid: Grid) -> Callable[..., None]:
+    """Load or compile all kernels and networks, for any number of channels, and return the frame loop's.
+
+    Calling that compiled code itself saves Numba from working out the state's type for every block.
+    """
     noise, delays = np.random.default_rng(0).standard_normal((grid.rate, 2), np.float32), np.zeros(1)
-    survey(
-        grid, Question(0, 0.0, [noise], [Pair((0, 1), at_delays(delays, grid.frequencies), delays)], delays)
-    )
+    pair = Pair((0, 1), at_delays(delays, grid.frequencies), delays)
+    survey(grid, Question(0, 0.0, [noise], [pair], delays))
+    dispatcher: Any = advance
+    state = Loop.start(grid, 1, Tuning(), dereverb=False)
+    return dispatcher.compile(tuple(map(typeof, (state, noise, noise[None], 0))))

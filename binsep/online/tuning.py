@@ -79,6 +79,8 @@ class Tuning(NamedTuple):
     certain: float = 0.7  # for its segments to be remembered
     moving: float = 3.0  # taken off the network's for a class and a person who are far apart
     kinship: float = 4.0  # for two people to become one
+    moved: float = 0.5  # the most that the network can say for that, of two who are far apart
+    doubtful: float = 3.0  # from the network, for one who has hardly spoken to be forgotten
     # Voices. Sizes are segments of speech
     voice_weight: float = 16.0  # log-odds for a cosine of 1
     like_voice: float = 0.52  # the cosine that says nothing

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from binsep.errors import InputError, MissingExtraError
-from binsep.online.io.sources import BLOCK_SECONDS, READ_AHEAD_SECONDS, Separate, Separated
+from binsep.online.io.inputs import BLOCK_SECONDS, READ_AHEAD_SECONDS, Separate, Separated
 from binsep.online.separator import MAX_RATE
 from binsep.support.extras import require
 

@@ -17,11 +17,11 @@ from binsep.errors import BinsepWarning, InputError
 from binsep.files.names import LABELS, stem_of
 from binsep.online.io.card import DEFAULT_DEVICE, Dropouts, Microphones, Speakers
 from binsep.online.io.downmix import Downmix
+from binsep.online.io.inputs import Source, open_source
 from binsep.online.io.labels import LabelFiles, TurnLog
 from binsep.online.io.likeness import Likeness
 from binsep.online.io.request import Request
 from binsep.online.io.sinks import Sink, Target, Writer, check_targets, leftovers, plan_targets
-from binsep.online.io.sources import Source, open_source
 from binsep.online.separator import MAX_RATE, OnlineSeparator
 from binsep.support.durable import locked
 from binsep.support.limits import MIN_RATE, check_range

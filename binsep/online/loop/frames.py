@@ -136,7 +136,7 @@ def advance(loop: Loop, samples: np.ndarray, out: np.ndarray, steps: int) -> Non
     for first in range(0, len(samples), hop):
         if steps & LISTEN:
             shift(dry, hop)
-            done = 0
+            done = np.int64(0)
             while done < hop:
                 done = take_samples(wpe, samples[first : first + hop], dry, done)
                 if wiener.dereverb and wpe.clock[0] == 0:

@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from binsep.errors import BinsepWarning, InputError
-from binsep.online.io import sources, wav
+from binsep.online.io import inputs, wav
+from binsep.online.io.inputs import open_source
 from binsep.online.io.likeness import Likeness
 from binsep.online.io.pcm import Encoding, Layout
-from binsep.online.io.sources import open_source
 
 pytestmark = pytest.mark.filterwarnings("error")
 LAYOUT = Layout(Encoding(3), 8000, 2)
@@ -105,7 +105,7 @@ def test_a_few_samples_are_handed_on_at_once_and_a_stop_keeps_what_was_read():
 
 
 def test_it_reads_only_so_far_ahead(tmp_path, monkeypatch):
-    monkeypatch.setattr(sources, "READ_AHEAD_SECONDS", 0.2)
+    monkeypatch.setattr(inputs, "READ_AHEAD_SECONDS", 0.2)
     (tmp_path / "long.raw").write_bytes(10 * SAMPLES)
     stop = threading.Event()
     with open_source(str(tmp_path / "long.raw"), LAYOUT) as source:
