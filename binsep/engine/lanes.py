@@ -19,7 +19,6 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from binsep.support.compiled import intrinsic
-from binsep.support.kernel_build import item_pointer
 
 WIDTH = 32
 
@@ -255,3 +254,11 @@ def rolled(_typing: Any, lanes: Any, shift: Any) -> Any:
 
     fits = lanes == FLOATS and isinstance(shift, types.IntegerLiteral)
     return (FLOATS(lanes, shift), lower) if fits else None
+
+
+def item_pointer(context: Any, builder: Any, kind: Any, array: Any, indices: list[Any], wrap: bool) -> Any:
+    """Return where an array of that type has an item. With `wrap`, negative indices count from the end."""
+    model = context.data_model_manager[kind]
+    shape = cgutils.unpack_tuple(builder, model.get(builder, array, "shape"))
+    data = model.get(builder, array, "data")
+    return cgutils.get_item_pointer2(context, builder, data, shape, None, "C", indices, wrap)

@@ -15,7 +15,6 @@ from numba import extending
 from numba.core import event
 
 from binsep.errors import BinsepWarning
-from binsep.support.kernel_build import Pipeline
 from binsep.support.threads import free_threads, in_parallel
 
 # Everything that lets sums vectorise, without the promise that no value is NaN or infinite.
@@ -24,7 +23,6 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "no_cfunc_wrapper": True,
-    "pipeline_class": Pipeline,
 }
 _HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 _SUBROUTINE_OPTIONS: dict[str, Any] = _HELPER_OPTIONS | {"forceinline": False, "_nrt": False}
