@@ -12,7 +12,7 @@ ROOMY, DRY = -16.0, -20.0  # dB of incoherence: with more it is all room, and wi
 RING_BAND = (300.0, 4000.0)  # Hz
 RING_LAGS = (2, 3)  # frames
 RING_UNITS = 40_000  # more would take longer, and say the same
-RINGING = (1.05, 1.25)  # the asymmetry of speech alone, and that at which dereverberating pays in full
+ASYMMETRIES = (1.05, 1.25)  # the asymmetry of speech alone, and that at which dereverberating pays in full
 PUREST = 0.05  # the share of the loud units by which incoherence is judged
 PART_FRAMES = 24  # about half a second
 SYLLABLE_BAND = (200.0, 2000.0)  # Hz
@@ -148,7 +148,7 @@ def asymmetry(spectra: np.ndarray, level: np.ndarray, frequencies: np.ndarray) -
 
 def reverberance(asymmetries: list[float]) -> float:
     """Return from 0 to 1 how much of the chunks' incoherent sound is a room that can be predicted."""
-    return float(np.interp(np.median(asymmetries or [np.inf]), RINGING, [0, 1]))
+    return float(np.interp(np.median(asymmetries or [np.inf]), ASYMMETRIES, [0, 1]))
 
 
 def talking(parts: Parts, within: np.ndarray) -> np.ndarray:

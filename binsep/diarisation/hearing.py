@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import expit
 
 from binsep.diarisation.mel import log_mel, mel_filters
-from binsep.diarisation.networks import run_network
 from binsep.diarisation.observation import Observation
+from binsep.networks import run_network
 
 
 class Heard(NamedTuple):

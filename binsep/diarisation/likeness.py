@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsep.diarisation.networks import run_network
 from binsep.diarisation.segments import CLASS_PLACE, DETAIL, PLACE, Segments
+from binsep.networks import run_network
 
 GAPS = (0.3, 2.0, 15.0)  # seconds over which nearness in time fades
 

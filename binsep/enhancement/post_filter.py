@@ -1,136 +1,154 @@
-"""Correct the Wiener filter's images, unit by unit, with gains that were fitted by least squares.
+"""Correct the Wiener filter's images with a fitted network, which knows what speech is like.
 
-WPE takes some of a talker's early sound with the room, and the Wiener filter gives some to the wrong class.
-So each image gains or loses a little of four `PARTS` of the mixture. A part's gain is a weighted sum of the
-`CUES`, which compare magnitudes around the unit. No part is much larger than the talker is there, so silence
-stays silent. `python -m experiments.fitting.post_filter` refits the weights in `post_filter.json`.
+The network hears a talker's image, the others', what the Wiener filter left and what WPE took. To each unit
+it adds a little of each, and of the neighbouring units, with complex weights that all channels share. Its
+frames are shorter than the engine's, so it resolves what they smear. See `experiments/fitting/post_filter`.
 """
 
-import json
-from functools import cache
-from importlib.resources import files
-from typing import NamedTuple, Self
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from binsep.audio.envelopes import exponential_average
-from binsep.audio.levels import windowed_sum
-from binsep.audio.stft import OVERLAP
-from binsep.enhancement import post_filter_kernels as kernels
-from binsep.enhancement.post_filter_kernels import CUES, PAD, PARTS, SHARED
+from binsep.audio.levels import noise_floor, power, windowed_sum
+from binsep.audio.stft import Framing
+from binsep.networks import run_network
+from binsep.support.threads import in_parallel
 
-DECAY = 0.7  # per frame, of the mixture's recent magnitude
-NEARBY_BINS = 4  # either side, over which a bin's long-term magnitudes are pooled
-MIDDLE_FREQUENCY, MIDDLE_FRAMES = 500.0, 300  # at which those cues are 0
+RATE, HOP = 16_000, 256  # the network's frames are two hops long, and it has a bin for each sample of a hop
+WINDOW = np.sin(np.pi * np.arange(2 * HOP) / (2 * HOP)).astype(np.float32)
+REACH = 17  # frames either side that the network hears: with so much context, its windows leave no seam
+LONGEST = 160  # frames in a window, whose arrays then stay in the cache
+SPEAKING = 0.005  # of the mixture's power within that reach
 
 
-class Tile(NamedTuple):
-    """Some bins of a chunk, as the kernels read them. Frames are padded by `PAD` at both ends.
+class Setting(NamedTuple):
+    """What the network is told of a recording: its `diffuseness` from 0 to 1, and if it `keeps_room`."""
 
-    Attributes:
-        signals: `(SHARED + talkers, 4, freqs, frames)` real and imaginary parts of both channels: of what WPE
-            took, of what the Wiener filter left, of all the images, and then of each.
-        sizes, smoothed: `(SHARED + 2 + talkers, freqs, frames)` their magnitudes, with those of the mixture
-            before and after WPE in front. That of all the images is the sum of theirs.
-        recent: `(freqs, frames)` the mixture's.
-        band: `(SHARED + 2 + talkers, frames)` the mean of the `sizes` over the bins.
-        masks: `(talkers, freqs, frames)` with no padding.
-        lasting: `(talkers, freqs, 6)` the talker's long-term magnitude, and the cues that last as long.
-        neighbours: `(freqs, 3, 3)`. See `_neighbours`.
+    diffuseness: float
+    keeps_room: bool
+
+
+def framing_at_rate(frequencies: np.ndarray) -> Framing:
+    """Return the framing whose bins, at about `RATE`, are the first of `(freqs,)` Hz."""
+    return Framing.for_rate(RATE, 1 / frequencies[1])
+
+
+def as_samples(spectra: np.ndarray, framing: Framing) -> np.ndarray:
+    """Return `(..., samples)` for `(..., freqs, frames)`, whose bins are cut or padded to fit the framing."""
+    return framing.synthesise(spectra, (spectra.shape[-1] - 1) * framing.hop)
+
+
+def short_spectra(samples: np.ndarray) -> np.ndarray:
+    """Return the `(..., frames, HOP)` spectra of `(..., samples)`, of which each hop lies in two frames."""
+    padded = np.zeros((*samples.shape[:-1], (-(-samples.shape[-1] // HOP) + 2) * HOP), np.float32)
+    padded[..., HOP : HOP + samples.shape[-1]] = samples
+    frames = sliding_window_view(padded, 2 * HOP, axis=-1)[..., ::HOP, :] * WINDOW
+    return np.fft.rfft(frames * np.float32(2**0.5), norm="ortho")[..., :HOP]
+
+
+def short_samples(spectra: np.ndarray) -> np.ndarray:
+    """Undo `short_spectra`. The result is a whole number of hops."""
+    frames = np.fft.irfft(spectra, 2 * HOP) * (WINDOW * 16)
+    return (frames[..., 1:, :HOP] + frames[..., :-1, HOP:]).reshape(*spectra.shape[:-2], -1)
+
+
+def parts_of(signals: np.ndarray, talker: int) -> np.ndarray:
+    """Return the four signals that add up to the mixture, given it, the same after WPE, and the images."""
+    own, everyone = signals[2 + talker], signals[2:].sum(axis=0)
+    return np.stack([own, everyone - own, signals[1] - everyone, signals[0] - signals[1]])
+
+
+def loudest_first(image: np.ndarray) -> np.ndarray:
+    """Return the order of the channels of `(channels, samples)`. The network listens to the first two."""
+    return np.argsort(-np.vecdot(image, image), kind="stable")
+
+
+def as_pairs(spectra: np.ndarray) -> np.ndarray:
+    """Return `(signals, 2, channels, frames, HOP)`: real and imaginary parts, since ONNX has no others."""
+    return np.stack([spectra.real, spectra.imag], axis=1)
+
+
+def lasting_cues(parts: np.ndarray, setting: Setting, talkers: int, channels: int) -> np.ndarray:
+    """Return `(20, HOP)` of what holds throughout the `(4, 2, frames, HOP)` parts of a chunk.
+
+    They are the parts' shares and levels, the noise floor, their regression on the first, and the setting.
     """
-
-    signals: np.ndarray
-    sizes: np.ndarray
-    smoothed: np.ndarray
-    recent: np.ndarray
-    band: np.ndarray
-    masks: np.ndarray
-    lasting: np.ndarray
-    neighbours: np.ndarray
-
-    @classmethod
-    def of(
-        cls,
-        mixture: np.ndarray,
-        drier: np.ndarray,
-        images: np.ndarray,
-        masks: np.ndarray,
-        frequencies: np.ndarray,
-    ) -> Self:
-        """Return the tile for the arguments of `post_filter`."""
-        talkers, _, freqs, frames = images.shape
-        signals = np.empty((SHARED + talkers, 4, freqs, frames + 2 * PAD), np.float32)
-        sizes, smoothed = np.empty((2, SHARED + 2 + talkers, *signals.shape[2:]), np.float32)
-        kernels.take_apart(mixture, drier, images, signals, sizes)
-        kernels.smooth_sizes(sizes, smoothed)
-        means = np.sqrt(np.vecdot(sizes, sizes) / sizes.shape[2])
-        whole, dry, late, rest, _, *own = windowed_sum(means.T, NEARBY_BINS).T
-        lasting = np.broadcast_arrays(
-            means[-talkers:],
-            _contrast(np.array(own), dry),
-            _contrast(late, whole),
-            _contrast(rest, dry),
-            _contrast(frequencies, MIDDLE_FREQUENCY),
-            _contrast(np.array(frames), MIDDLE_FRAMES),
-        )
-        bins = round(frequencies[0] / (frequencies[1] - frequencies[0])) + np.arange(freqs)
-        return cls(
-            signals,
-            sizes,
-            smoothed,
-            exponential_average(sizes[0], decay=DECAY),
-            sizes.mean(axis=1),
-            np.ascontiguousarray(masks, np.float32),
-            np.stack(lasting, axis=2, dtype=np.float32),
-            _neighbours()[bins % OVERLAP],
-        )
+    sizes = np.sqrt(power(parts).sum(axis=1)) + np.float32(1e-5)
+    total, frames = sizes.sum(axis=0), parts.shape[2]
+    weights = sizes[0] / total
+    shares = np.einsum("ptf,tf->pf", sizes, weights) / sizes[0].sum(axis=0)  # where the talker speaks
+    levels = [*sizes.mean(axis=1), noise_floor(sizes[2].T)[:, 0]]
+    slopes = np.einsum("pctf,ctf->pf", parts[1:], parts[0].conj() / total) / (sizes[0] * weights).sum(axis=0)
+    slopes /= 0.3 + abs(slopes)
+    facts = [*setting, np.log2(channels / 2), min(talkers, 4) / 2 - 1, np.log(frames / 400)]
+    cues = [*(4 * shares - 1), *np.log(levels) / 3, *slopes.real, *slopes.imag, *facts]
+    return np.array(np.broadcast_arrays(*cues), np.float32)
 
 
-def _contrast(first: np.ndarray, second: np.ndarray | float) -> np.ndarray:
-    return (first - second) / (first + second)
+def _windows(own: np.ndarray, mixture: np.ndarray) -> list[tuple[int, int]]:
+    """Return the start and stop frames of stretches in which a talker speaks, given `(frames,)` powers."""
+    speaks = windowed_sum(own, REACH // 2) > SPEAKING * windowed_sum(mixture, REACH // 2)
+    edges = np.flatnonzero(np.diff(windowed_sum(speaks, REACH // 2) > 0, prepend=0, append=0))
+    windows: list[tuple[int, int]] = []
+    for start, stop in edges.reshape(-1, 2):
+        windows += pairwise(np.linspace(start, stop, 2 + (stop - start - 1) // LONGEST, dtype=int).tolist())
+    return windows
 
 
-@cache
-def _neighbours() -> np.ndarray:
-    """Return `(bin % OVERLAP, bin step, frame step)` factors, with which a unit's neighbours predict it.
+def _keep_the_sum(corrections: np.ndarray, images: np.ndarray, mixture: np.ndarray) -> None:
+    """Give the talkers back what their corrections remove together, as far as no noise has been found.
 
-    Frames overlap, so the spectra of a real signal are redundant. Synthesis and a second analysis would
-    restore that consistency, and these nine terms come near to doing so.
+    This is mixture consistency (Wisdom et al., 2019). It keeps a clean recording's breaths and room tone.
     """
-    phases, steps = np.arange(256) / 256, np.arange(-1, 2)
-    earlier = phases - steps[:, None] / OVERLAP
-    overlaps = (np.sin(np.pi * phases) * np.sin(np.pi * earlier.clip(0, 1))) ** 2
-    bins = np.arange(OVERLAP)[:, None, None, None]
-    factors = (
-        overlaps * np.exp(2j * np.pi * ((bins + steps[:, None, None]) * earlier - bins * phases))
-    ).mean(3)
-    return (factors * abs(factors[0, 1, 1]) / np.sum(abs(factors[0]) ** 2)).astype(np.complex64)
+    removed, sizes = corrections.sum(axis=0), np.sqrt(power(images).sum(axis=1, keepdims=True))
+    noise, change = (power(each).sum(axis=(0, 1)) + 1e-20 for each in (mixture - images.sum(axis=0), removed))
+    corrections -= sizes / (sizes.sum(axis=0) + 1e-20) * (change / (change + noise) * removed)
 
 
-@cache
-def fitted_weights() -> np.ndarray:
-    """Return the `(PARTS, CUES)` weights that come with binsep."""
-    stored = json.loads(files(__package__).joinpath("post_filter.json").read_text())
-    return np.array([[stored[cue][part] for cue in CUES] for part in PARTS], np.float32)
+def corrections_of(signals: np.ndarray, setting: Setting) -> np.ndarray:
+    """Return what to add to the `(talkers, channels, samples)` images.
+
+    `signals` holds the mixture, the same after WPE, and then the images. The mixture has unit power.
+    """
+    spectra, talkers = np.array(in_parallel(short_spectra, signals)), len(signals) - 2
+    powers, corrections = power(spectra).sum(axis=(1, 3)), np.zeros_like(spectra[2:])
+    windows = {talker: own for talker in range(talkers) if (own := _windows(powers[2 + talker], powers[0]))}
+    orders = [loudest_first(image) for image in signals[2:]]
+
+    def cues_of(talker: int) -> np.ndarray:
+        parts = parts_of(spectra[:, orders[talker][:2]], talker)
+        return lasting_cues(parts, setting, talkers, signals.shape[1])[None]
+
+    def correct(window: tuple[int, int, int]) -> None:
+        talker, start, stop = window
+        first = max(start - REACH, 0)
+        parts = as_pairs(parts_of(spectra[:, orders[talker], first : stop + REACH], talker))
+        real, imaginary = run_network("post_filter", parts[None], cues[talker])[0][0, :, :, start - first :]
+        corrections[talker, orders[talker], start:stop] = (real + 1j * imaginary)[:, : stop - start]
+
+    cues = dict(zip(windows, in_parallel(cues_of, windows), strict=True))
+    in_parallel(
+        correct, [(talker, *window) for talker, own in windows.items() for window in own], is_long=True
+    )
+    if setting.keeps_room:
+        _keep_the_sum(corrections, spectra[2:], spectra[0])
+    return np.array(in_parallel(short_samples, corrections))[..., : signals.shape[2]]
 
 
 def post_filter(
-    mixture: np.ndarray,
-    drier: np.ndarray,
-    images: np.ndarray,
-    masks: np.ndarray,
-    frequencies: np.ndarray,
-    *,
-    amount: float = 1.0,
+    mixture: np.ndarray, drier: np.ndarray, images: np.ndarray, frequencies: np.ndarray, setting: Setting
 ) -> None:
-    """Correct `(talkers, 2, freqs, frames)` images in place.
+    """Correct `(talkers, channels, freqs, frames)` images in place.
 
     Args:
-        mixture, drier: `(2, freqs, frames)` complex64 before and after WPE, whose level is near 1.
-        images: What the Wiener filter made of `drier`.
-        masks: `(talkers, freqs, frames)` that it started from.
-        frequencies: `(freqs,)` Hz of at least two neighbouring bins.
-        amount: Share of the correction that is made.
+        mixture, drier: `(channels, freqs, frames)` complex64 before and after WPE, up to 8 kHz at most.
+        images: What the Wiener filter made of `drier`, with any room that is kept.
+        frequencies: Hz of the bins, from 0.
+        setting: See `Setting`.
     """
-    weights = np.float32(amount) * fitted_weights()
-    kernels.correct(Tile.of(mixture, drier, images, masks, frequencies), weights, images)
+    framing = framing_at_rate(frequencies)
+    signals = np.array(in_parallel(lambda spectra: as_samples(spectra, framing), [mixture, drier, *images]))
+    scale, bins = signals[0].std() + np.float32(1e-20), min(images.shape[2], framing.size // 2 + 1)
+    images[:, :, :bins] += framing.analyse(scale * corrections_of(signals / scale, setting), bins)

@@ -49,7 +49,7 @@ class Outputs:
         self._destination, self._request = destination, request
         self._recording, self._stream, self._names, self._usable = recording, stream, names, usable
         self.talkers = list(names or numbered_talkers(len(stream.talkers.delays)))
-        self.tracks = Tracks(destination, request, recording, self.talkers, usable)
+        self.tracks = Tracks(destination, request, recording, self.talkers, usable, stream.feeds)
         self.report = self._report_builder() if request.report else None
         is_long = self.report is not None and not self.report.holds_all
         self.mixture = mixture_name(request.audio_format.extension) if is_long else None

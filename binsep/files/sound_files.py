@@ -119,9 +119,10 @@ class Tracks:
         recording: FileRecording,
         talkers: list[str],
         usable: Sequence[int],
+        feeds: Sequence[int] = (),
     ) -> None:
         self._destination, self._request = destination, request
-        self._recording, self._talkers = recording, talkers
+        self._recording, self._talkers, self._feeds = recording, talkers, list(feeds)
         self.names = sound_names(request.audio_format.extension, talkers)
         self.rate, self._length = output_size(request, recording)
         # Gains and the channel to keep are known only at the end. The average is drafted as one more.
@@ -154,6 +155,7 @@ class Tracks:
             sources = block.sources[:, start : start + _PIECE]
             residual = block.mixture[start : start + _PIECE] - sources.sum(axis=0)
             absent = muted_samples(block.mixture[start : start + _PIECE])
+            absent[:, self._feeds] = False  # a feed is silent in every pause
             for track, image in enumerate((*sources, residual)):
                 average = image[:, :0]
                 if self._request.mono:

@@ -1,6 +1,6 @@
 """binsep's own method: diarise, then separate. Nothing is assumed of the microphones.
 
-    spectra → segments → pair network → Diarisation → WPE → cACGMM → Wiener and post-filter → images
+    spectra → segments → pair network → Diarisation → WPE → cACGMM → Wiener → post-filter → images
               `Diariser`                              `Enhancer`
 
 Every stage is a field of those two, so an ablation swaps one with `dataclasses.replace`.

@@ -26,11 +26,8 @@ from binsep.enhancement.dereverberation import (
     taps_for,
 )
 from binsep.enhancement.echo import EchoFilter, cancel_echoes, return_echoes
-from binsep.enhancement.harmonics import favour_harmonics
-from binsep.enhancement.long_term_spectra import favour_usual_bins
-from binsep.enhancement.post_filter import post_filter
+from binsep.enhancement.post_filter import Setting, post_filter
 from binsep.enhancement.reverberation import predict_room, return_room, with_decays
-from binsep.enhancement.smoothing import smooth_cepstra
 from binsep.enhancement.spatial_filter import (
     ARRAY_DRY,
     ARRAY_ROOM,
@@ -63,25 +60,21 @@ class Enhancer:
     Attributes:
         wpe: Dereverberates with one filter, before the masks are known.
         mask_estimator: Fits the cACGMM.
-        smoothing, timbre, harmonics: Apply what is known of speech to the masks.
         switching_wpe: Dereverberates with a filter for each talker.
         spatial_filter: The multichannel Wiener filter.
-        post_filter: Corrects its images, where two channels are dereverberated.
         decays, room_prediction: Where the room is kept: its part in the masks, and in the images.
+        post_filter: Corrects the images of speech with a fitted network.
         dry, roomy: The Wiener filter's settings with no room, and in one.
         array_dry, array_roomy: The same for more than two channels.
     """
 
     wpe: Callable[..., np.ndarray] = dereverberate
     mask_estimator: MaskEstimator = field(default_factory=MaskEstimator)
-    smoothing: Callable[..., np.ndarray] = smooth_cepstra
-    timbre: Callable[..., object] = favour_usual_bins
-    harmonics: Callable[..., object] = favour_harmonics
     switching_wpe: Callable[..., np.ndarray] = dereverberate_each
     spatial_filter: Callable[..., np.ndarray] = filter_spatially
-    post_filter: Callable[..., None] = post_filter
     decays: Callable[..., np.ndarray] = with_decays
     room_prediction: Callable[..., np.ndarray] = predict_room
+    post_filter: Callable[..., None] = post_filter
     dry: FilterConfig = DRY
     roomy: FilterConfig = ROOM
     array_dry: FilterConfig = ARRAY_DRY
@@ -153,6 +146,8 @@ class Enhancement:
         """Filter the chunk band by band, on all threads."""
         spectra, frequencies, echoes, start = estimate
         if start:
+            if self.diarisation.room.diffuseness and not (self.method.dereverb or self.method.any_sound):
+                start = self._restarted(spectra, frequencies, start)
             separated = self._in_bands(spectra, frequencies, start)
         else:
             images = self.own_channels[..., None, None] * spectra
@@ -161,8 +156,8 @@ class Enhancement:
             return_echoes(separated.images, echoes)
         return separated
 
-    def _band(self, mixture: np.ndarray, frequencies: np.ndarray, bins: slice, start: _Start) -> np.ndarray:
-        """Return the images of some bins: WPE, the Wiener filter, and then the post-filter or the room."""
+    def _band(self, mixture: np.ndarray, bins: slice, start: _Start) -> tuple[np.ndarray, np.ndarray]:
+        """Return some bins after WPE, and their images from the Wiener filter, with any room that is kept."""
         method, stages, outputs, found = self.method, self.stages, self.diarisation.outputs, start.masks
         room, taps = self.diarisation.room.diffuseness, taps_for(int(start.in_room.sum()), len(mixture))
         ring, config = room * self.diarisation.room.reverberance, stages.filter_config(len(mixture), room)
@@ -202,11 +197,8 @@ class Enhancement:
             return_room(
                 mixture, images, sum_by_owner(masks, found.owners, outputs), noise=method.engine.garbage
             )
-        elif room and len(mixture) == 2 and is_speech:
-            first = sum_by_owner(masks, found.owners, outputs)
-            stages.post_filter(mixture, drier, images, first, frequencies[bins], amount=room)
         images[len(self.diarisation.talkers) :] = EMPTY * mixture
-        return images
+        return drier, images
 
     def _start(self, chunk: int, spectra: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> _Start:
         """Estimate the masks of the speech band, with a first part of the reverberation taken out."""
@@ -222,27 +214,41 @@ class Enhancement:
         masks = found.masks / found.masks.sum(axis=0)
         if not self.method.engine.bin_wise:
             masks = self._with_binaural_cues(drier, frequencies, masks, found.delays).posteriors[: len(masks)]
-        level, heard = total_power(drier), masks
-        if room.diffuseness:
-            masks = masks + room.diffuseness * (stages.smoothing(masks, frequencies[-1]) - masks)
-        voices = int(np.count_nonzero(found.owners < self.diarisation.outputs))
-        stages.timbre(masks, level)
-        stages.harmonics(masks, heard, level, frequencies, voices)
+        level = total_power(drier)
         if ring and not self.method.dereverb:
             masks += ring * (stages.decays(masks, level) - masks)
         found = replace(found, masks=masks).by_place()
         return _Start(found, level, room_turns(level, found.masks), roomy, top_octave(found.masks))
 
+    def _restarted(self, spectra: np.ndarray, frequencies: np.ndarray, start: _Start) -> _Start:
+        """Return the start with the talkers' shares after a first pass. It pays only with the room kept."""
+        found, speech = start.masks, len(start.level)
+        shares = np.sqrt(self._in_bands(spectra[:, :speech], frequencies[:speech], start).masks) + 1e-6
+        before, talkers = sum_by_owner(found.masks, found.owners, len(shares)), found.owners < len(shares)
+        factors, masks = shares / shares.sum(axis=0) * before.sum(axis=0), found.masks.copy()
+        masks[talkers] *= (factors / (before + 1e-20))[found.owners[talkers]]
+        return start._replace(masks=replace(found, masks=masks))
+
     def _in_bands(self, spectra: np.ndarray, frequencies: np.ndarray, start: _Start) -> Separated:
         speech, modelled = (bins_up_to(frequencies, limit) for limit in (SPEECH_BAND, MODELLED_BAND))
         images = np.empty((self.diarisation.outputs, *spectra.shape), np.complex64)
-        shares = np.empty(images[:, 0].shape, np.float32)
+        drier, shares = np.empty_like(spectra[:, :speech]), np.empty(images[:, 0].shape, np.float32)
 
         def refine(bins: slice) -> None:
-            own = self._band(mixture := np.ascontiguousarray(spectra[:, bins]), frequencies, bins, start)
-            images[:, :, bins], shares[:, bins] = own, shares_of(mixture, own)
+            own, images[:, :, bins] = self._band(np.ascontiguousarray(spectra[:, bins]), bins, start)
+            if bins.start < speech:
+                drier[:, bins] = own
 
-        in_parallel(refine, _tiles(0, speech) + _tiles(speech, modelled))
+        def share_out(bins: slice) -> None:
+            shares[:, bins] = shares_of(spectra[:, bins], images[:, :, bins])
+
+        in_parallel(refine, tiles := _tiles(0, speech) + _tiles(speech, modelled))
+        if (voices := len(self.diarisation.talkers)) and not self.method.any_sound:
+            setting = Setting(self.diarisation.room.diffuseness, not self.method.dereverb)
+            self.stages.post_filter(
+                spectra[:, :speech], drier, images[:voices, :, :speech], frequencies, setting
+            )
+        in_parallel(share_out, tiles)
         if modelled < len(frequencies):  # little is heard up there, so it follows the band below
             shares[:, modelled:] = shares[:, modelled // 2 : modelled].mean(axis=1, keepdims=True)
             np.multiply(shares[:, None, modelled:], spectra[:, modelled:], out=images[:, :, modelled:])

@@ -19,8 +19,8 @@ class OutputLevels:
         self._mixture = 0.0
         self._scale = 0.0  # energies are kept relative to the first sound, so that no level underflows
 
-    def add(self, block: Block) -> Block:
-        """Take in a block, and pass it on."""
+    def add(self, block: Block) -> None:
+        """Take in a block."""
         self._scale = self._scale or float(np.abs(block.mixture).max())
         pair, scale = list(self._pair), self._scale or 1
         mixture = block.mixture[:, pair] / scale
@@ -31,7 +31,6 @@ class OutputLevels:
                 samples = source[:, channel] / scale
                 energy, alone = np.vdot(samples, samples), samples[lacking]
                 self._energies[:, index, side] += energy, max(0, energy - np.vdot(alone, alone))
-        return block
 
     def decibels(self) -> np.ndarray:
         """Return `(sources,)` dB of the first over the second, and 0 for an empty source.

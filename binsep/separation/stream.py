@@ -55,6 +55,7 @@ class Stream:
     Attributes:
         talkers: Who was found and asked for. After the last block, `auto`'s levels are its outputs'.
         channels: The indices of those to listen to. The others are silent, or follow these.
+        feeds: Those of them that are a loudspeaker's feed, and no microphone.
         settings: The method and every option in force, as JSON values.
         frequencies: `(freqs,)` Hz of the masks' rows, once a block's are `extended` beyond `AUDIBLE_BAND`.
         times: `(frames,)` seconds of the masks' columns, over all blocks.
@@ -66,6 +67,7 @@ class Stream:
     def __init__(self, survey: Surveyed, progress: Progress | None) -> None:
         usable, recording, separator, self._followers, presences, self._speechless, self._diarised = survey
         self._usable, self.channels = usable, usable.choice.audible
+        self.feeds = sorted({*self.channels} - {*usable.choice.kept})
         self._recording, self._separator, self._progress = recording, separator, progress
         self.talkers, self.warnings = asked_for(separator)
         self._count, self._everyone = len(self.talkers.delays), separator.talkers.delays
@@ -100,7 +102,10 @@ class Stream:
             )
         energies = OutputLevels(self._count, self.talkers.pair)
         for block in join(chunks, self._wide_blocks(chunks, timeline), framing):
-            yield energies.add(block)
+            if self._diarised:
+                with one_blas_thread():
+                    energies.add(block)
+            yield block
             del block  # or it would stay while the next one is made
         turns = timeline.turns(self._separator.leakage, self._speechless)
         self.turns = [turn for turn in turns if turn.source < self._count]

@@ -1,4 +1,4 @@
-"""Rerun docs/benchmarks.md: run the command in each heading, and replace the tables below it."""
+"""Rerun docs/benchmarks.md and speed.md: run the command in each heading, and replace the tables below it."""
 
 import argparse
 import re
@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-PAGE = Path(__file__).parents[2] / "docs" / "benchmarks.md"
+PAGES = [Path(__file__).parents[2] / "docs" / f"{name}.md" for name in ("benchmarks", "speed")]
 HEADING = re.compile(r"^#+ .*: `(.+)`$", re.MULTILINE)
 TABLE = re.compile(r"(?:^\|.*\n)+", re.MULTILINE)
 
@@ -28,13 +28,13 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="by default all")
     parser.add_argument("--data", required=True, help="see docs/data.md")
     arguments = parser.parse_args()
-    for command in HEADING.findall(PAGE.read_text("utf-8")):
+    for page, command in [(own, one) for own in PAGES for one in HEADING.findall(own.read_text("utf-8"))]:
         name, *options = shlex.split(command)
         if name in (arguments.names or [name]):
             options += ["--data", arguments.data]
             words = [sys.executable, "-m", f"{__package__}.{name}", *options]
             print(printed := subprocess.run(words, stdout=subprocess.PIPE, text=True, check=True).stdout)
-            PAGE.write_text(with_tables(PAGE.read_text("utf-8"), command, printed), "utf-8")
+            page.write_text(with_tables(page.read_text("utf-8"), command, printed), "utf-8")
 
 
 if __name__ == "__main__":

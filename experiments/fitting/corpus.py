@@ -15,10 +15,18 @@ def talkers_of(data: Path, *, for_scenes: bool) -> list[Path]:
 
     They share none, or the pair network would trust voices as if it had always heard them before.
     """
+    chosen = dry_talkers(data, SCENE_SECONDS)[::2]
+    return chosen if for_scenes else [file for file, _ in _rows(data) if file not in chosen]
+
+
+def dry_talkers(data: Path, seconds: float) -> list[Path]:
+    """Return the talkers with that much speech, and with little noise or reverberation in it."""
+    return [file for file, row in _rows(data) if float(row["seconds"]) >= seconds and row["dry"] == "1"]
+
+
+def _rows(data: Path) -> list[tuple[Path, dict[str, str]]]:
     with (data / "talkers" / "talkers.csv").open(encoding="utf-8", newline="") as table:
-        rows = list(csv.DictReader(table))
-    chosen = [row for row in rows if float(row["seconds"]) >= SCENE_SECONDS and row["dry"] == "1"][::2]
-    return [data / "talkers" / row["file"] for row in rows if (row in chosen) == for_scenes]
+        return [(data / "talkers" / row["file"], row) for row in csv.DictReader(table)]
 
 
 @cache

@@ -10,20 +10,21 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from binsep.diarisation.networks import open_network
+from binsep import networks
 
 DEVICE = "cuda" if torch.cuda.is_available() else "cpu"
+STORED = Path(networks.__file__).parent
 WARM_UP = 100  # steps
 REPORTS = 40  # in a fit, each with a checkpoint
 
 
-def argument_parser(description: str, steps: int, stored: Path) -> argparse.ArgumentParser:
+def argument_parser(description: str, steps: int, network: str) -> argparse.ArgumentParser:
     """Return a parser of the options that every fit has."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--data", type=Path, required=True, help="see docs/data.md")
     parser.add_argument("--work", type=Path, default=Path("results/fitting"), help="examples and checkpoints")
     parser.add_argument("--steps", type=int, default=steps, help="in all, with those of any checkpoint")
-    parser.add_argument("--out", type=Path, default=stored, help="the ONNX file to write")
+    parser.add_argument("--out", type=Path, default=STORED / f"{network}.onnx", help="the ONNX file to write")
     return parser
 
 
@@ -97,7 +98,7 @@ def export(
         torch.onnx.export(
             model.cpu(), tuple(examples[0]), file, input_names=list(axes), dynamic_axes=axes, dynamo=False
         )
-    session = open_network(file.read_bytes())
+    session = networks.open_network(file.read_bytes())
     for example in examples:
         found = session.run(None, {name: own.numpy() for name, own in zip(axes, example, strict=True)})
         for theirs, ours in zip(found, model(*example), strict=True):

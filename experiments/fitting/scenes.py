@@ -56,14 +56,20 @@ class FittingScene:
 
 
 def draw_scene(
-    data: Path, seed: int, *, held_out: bool = False, varied: bool = False, fixed: Tags | None = None
+    data: Path,
+    seed: int,
+    *,
+    held_out: bool = False,
+    varied: bool = False,
+    fixed: Tags | None = None,
+    material: Material | None = None,
 ) -> FittingScene:
     """Return the scene of a seed. A `varied` one is of the kinds that the pair network is fitted on.
 
     Tags that are `fixed` are not drawn.
     Held-out scenes share no talker, room, ambience or song with the others.
     """
-    rng, material = np.random.default_rng([seed, held_out]), find_material(data, held_out)
+    rng, material = np.random.default_rng([seed, held_out]), material or find_material(data, held_out)
     tags = (varied_tags(rng, (fixed or {}).get("kind")) if varied else {}) | (fixed or {})
     voices, remarks = _draw_talk(material, tags, rng)
     remarks, length, music_span = _lay_out(remarks, tags, rng)
@@ -126,7 +132,9 @@ def _draw_talk(material: Material, tags: Tags, rng: np.random.Generator) -> tupl
     for voice, style in zip(voices, styles, strict=True):
         speed = log_uniform(*SPEEDS, rng) if "kind" in tags else 1
         speech, cuts = speech_of(voice.file, equalised)
-        speech = soxr.resample(speech, RATE * speed, RATE, "LQ") if speed != 1 else speech
+        speech = soxr.resample(speech, RATE * speed, RATE) if speed != 1 else speech
+        if "treble" in tags:
+            speech = tilted(speech, rng.uniform(0, float(tags["treble"])))
         cuts = (cuts * len(speech) // cuts[-1]).astype(int)
         if "looped" in tags:
             cuts = cuts[: max(2, np.searchsorted(cuts, rng.uniform(3, 11) * RATE))]
@@ -352,7 +360,7 @@ def _through_a_matrix(parts: np.ndarray, tags: Tags, rng: np.random.Generator) -
 
 def _record(parts: np.ndarray, tags: Tags, rng: np.random.Generator) -> FittingScene:
     count, rate = len(parts) // 2, int(tags.setdefault("rate", str(weighted(RATES, rng))))
-    tags["wiring"] = weighted(recorders.WIRINGS, rng)
+    tags.setdefault("wiring", weighted(recorders.WIRINGS, rng))
     tags.setdefault("fault", weighted(recorders.FAULTS, rng))
     recorders.wire(tags["wiring"], parts, rng)
     recorders.spoil(tags["fault"], parts, parts[count:].sum(axis=0), rng)

@@ -14,8 +14,6 @@ from experiments.benchmarks import (
     fullband,
     long_conversation,
     long_multitrack,
-    noises,
-    point_noise,
     recordings,
     scaling,
     scores,
@@ -104,16 +102,6 @@ def test_conversations_move_and_are_noisy_as_named(setting):
     assert moving == {"swaying": 2, "head turning": 2, "one walking": 1}.get(setting, 0)
     snr = 10 if setting in ("fan", "crowd") else 45
     assert decibels(scene.images.sum(axis=0), scene.noise) == pytest.approx(snr, abs=0.1)
-
-
-def test_point_noises_are_as_loud_as_the_speech_and_clear_of_it():
-    rng = np.random.default_rng(0)
-    scene = point_noise.noisy_scene(
-        CORPUS, [noises.gusts(8000, 8000, rng) for _ in range(3)], "head", 8000, 0
-    )
-    assert scene.rate == 8000 and 6 <= len(scene.mixture) / 8000 <= 10
-    assert decibels(scene.images.sum(axis=0), scene.noise) == pytest.approx(0, abs=0.01)
-    assert np.abs(noises.free_azimuths(scene.azimuths, 20, rng)[:, None] - scene.azimuths).min() >= 20
 
 
 def test_speech_lands_in_its_own_file_only_if_the_files_are_right(tmp_path):

@@ -5,17 +5,20 @@ import sys
 import numpy as np
 import pytest
 
-from binsep.diarisation.networks import open_network
+from binsep.networks import open_network
 
 torch = pytest.importorskip("torch")
 
 from experiments.fitting import descent  # noqa: E402
 from experiments.fitting.pair import __main__ as pair  # noqa: E402
 from experiments.fitting.pair.network import MEASURES, TRAITS, PairNetwork  # noqa: E402
+from experiments.fitting.post_filter import __main__ as post_filter  # noqa: E402
 from experiments.fitting.voice import __main__ as voice  # noqa: E402
 
 
-@pytest.mark.parametrize(("fit", "options"), [(voice, []), (pair, ["--scenes", "2", "--eager"])])
+@pytest.mark.parametrize(
+    ("fit", "options"), [(voice, []), *((fit, ["--scenes", "2", "--eager"]) for fit in (pair, post_filter))]
+)
 def test_a_fit_resumes_and_exports(fit, options, fitting_data, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(fit, "BATCH", 16 if fit is voice else 1)
     monkeypatch.setenv("BINSEP_THREADS", "1")

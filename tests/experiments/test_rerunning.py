@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from experiments.benchmarks.__main__ import HEADING, PAGE, TABLE, with_tables
+from experiments.benchmarks.__main__ import HEADING, PAGES, TABLE, with_tables
 
 TEXT = "## One: `one --size 2`\n\nWhy.\n\n| old |\n|---|\n\nAfter.\n\n## Two: `two`\n\n| kept |\n|---|\n"
 
@@ -17,6 +17,6 @@ def test_only_the_tables_of_that_section_change():
 
 
 def test_every_table_of_figures_is_under_a_benchmark():
-    _, *sections = PAGE.read_text("utf-8").split("\n#")
+    _, *sections = PAGES[0].read_text("utf-8").split("\n#")
     for section in (section for section in sections if TABLE.search(section)):
         assert find_spec("experiments.benchmarks." + HEADING.match("#" + section)[1].split()[0])

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import torch
 from scipy.special import log_softmax
 from torch import Tensor
 
-from binsep import diarisation
 from binsep.diarisation.likeness import likeness_of
 from experiments.fitting.descent import argument_parser, descend, export
 from experiments.fitting.gathering import gathered
@@ -41,7 +39,7 @@ def calibrate(network: PairNetwork, examples: list[Example]) -> None:
 
 def main() -> None:
     """Render, fit, export and check."""
-    parser = argument_parser(__doc__, STEPS, Path(diarisation.__file__).with_name("networks") / "pair.onnx")
+    parser = argument_parser(__doc__, STEPS, "pair")
     parser.add_argument("--scenes", type=int, default=SCENES, help="to fit on")
     parser.add_argument("--eager", action="store_true", help="do not compile the model, which takes minutes")
     options = parser.parse_args()

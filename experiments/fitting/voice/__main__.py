@@ -1,12 +1,9 @@
 """Fit the voice network to name its talkers (by an additive margin softmax), and flag speech and overlap."""
 
-from pathlib import Path
-
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from binsep import diarisation
 from experiments.fitting.descent import DEVICE, argument_parser, descend, export, half_precision
 from experiments.fitting.voice.examples import FRAMES, WARPS, Takes, draw_batch, voice_takes
 from experiments.fitting.voice.network import EMBEDDING, VoiceNetwork
@@ -17,8 +14,7 @@ SCALE, MARGIN = 20.0, 0.15
 
 def main() -> None:
     """Fit, export and check."""
-    stored = Path(diarisation.__file__).with_name("networks") / "voice.onnx"
-    options = argument_parser(__doc__, STEPS, stored).parse_args()
+    options = argument_parser(__doc__, STEPS, "voice").parse_args()
     if not (kept := options.work / "voices.pt").exists():
         options.work.mkdir(parents=True, exist_ok=True)
         torch.save([tuple(takes) for takes in voice_takes(options.data)], kept)

@@ -26,7 +26,7 @@ def _session(name: str) -> Any:
 
 
 def run_network(name: str, *inputs: np.ndarray) -> list[np.ndarray]:
-    """Return the outputs of the "voice" or the "pair" network, for its float32 inputs in order."""
+    """Return the outputs of the "voice", "pair" or "post_filter" network, for its float32 inputs in order."""
     session = _session(name)
     return session.run(
         None, {own.name: value for own, value in zip(session.get_inputs(), inputs, strict=True)}

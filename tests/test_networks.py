@@ -12,7 +12,7 @@ import pytest
 from binsep.audio.levels import power
 from binsep.audio.stft import Framing
 from binsep.diarisation.mel import log_mel, mel_filters
-from binsep.diarisation.networks import run_network
+from binsep.networks import run_network
 from experiments.fitting.crowds import applause
 from experiments.fitting.delivery import sung, whispered
 from tests.voices import RATE, voices
@@ -42,7 +42,7 @@ def test_the_level_does_not_matter():
 
 
 def test_the_weights_are_small():
-    sizes = [len(own.read_bytes()) for own in files("binsep.diarisation.networks").iterdir() if own.is_file()]
+    sizes = [len(own.read_bytes()) for own in files("binsep.networks").iterdir() if own.is_file()]
     assert 1e6 < sum(sizes) < 8e6
 
 
