@@ -113,12 +113,13 @@ def corrections_of(signals: np.ndarray, setting: Setting) -> np.ndarray:
     `signals` holds the mixture, the same after WPE, and then the images. The mixture has unit power.
     """
     spectra, talkers = np.array(in_parallel(short_spectra, signals)), len(signals) - 2
-    powers, corrections = power(spectra).sum(axis=(1, 3)), np.zeros_like(spectra[2:])
+    powers, corrections = [power(each).sum(axis=(0, 2)) for each in spectra], np.zeros_like(spectra[2:])
     windows = {talker: own for talker in range(talkers) if (own := _windows(powers[2 + talker], powers[0]))}
     orders = [loudest_first(image) for image in signals[2:]]
 
     def cues_of(talker: int) -> np.ndarray:
-        parts = parts_of(spectra[:, orders[talker][:2]], talker)
+        parts = parts_of(spectra, talker)
+        parts = parts if parts.shape[1] == 2 else parts[:, orders[talker][:2]]
         return lasting_cues(parts, setting, talkers, signals.shape[1])[None]
 
     def correct(window: tuple[int, int, int]) -> None:
@@ -128,7 +129,7 @@ def corrections_of(signals: np.ndarray, setting: Setting) -> np.ndarray:
         real, imaginary = run_network("post_filter", parts[None], cues[talker])[0][0, :, :, start - first :]
         corrections[talker, orders[talker], start:stop] = (real + 1j * imaginary)[:, : stop - start]
 
-    cues = dict(zip(windows, in_parallel(cues_of, windows), strict=True))
+    cues = {talker: cues_of(talker) for talker in windows}  # one at a time, for the memory
     in_parallel(
         correct, [(talker, *window) for talker, own in windows.items() for window in own], is_long=True
     )
@@ -151,4 +152,6 @@ def post_filter(
     framing = framing_at_rate(frequencies)
     signals = np.array(in_parallel(lambda spectra: as_samples(spectra, framing), [mixture, drier, *images]))
     scale, bins = signals[0].std() + np.float32(1e-20), min(images.shape[2], framing.size // 2 + 1)
-    images[:, :, :bins] += framing.analyse(scale * corrections_of(signals / scale, setting), bins)
+    signals /= scale
+    for image, correction in zip(images, corrections_of(signals, setting), strict=True):
+        image[:, :bins] += framing.analyse(scale * correction, bins)

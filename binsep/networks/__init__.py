@@ -16,7 +16,7 @@ def open_network(model: bytes) -> Any:
     options = onnxruntime.SessionOptions()
     # It runs on the caller's thread alone. So binsep's own limit holds, and a fork has no pool to lose.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.enable_cpu_mem_arena = False
+    options.enable_cpu_mem_arena = options.enable_mem_pattern = False
     return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
 
 
