@@ -1,6 +1,7 @@
 """Keep compiled kernels on disk. All that binsep uses of Numba's private interface for that is here."""
 
 import hashlib
+import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -8,8 +9,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+from binsep.support.durable import write_atomically
 
 
 def keep_on_disk(compiled: Any, on_trouble: Callable[[str], None]) -> None:
@@ -63,6 +68,33 @@ def _frozen(value: object) -> bytes:
     )
 
 
+class _Entries:
+    """The compiled forms of one kernel, each in a file with all that says what it was made from.
+
+    Numba's own store writes an index and then a numbered file. A second process, or a save that is cut short,
+    leaves the index pointing at other code, which then runs on arguments that it was not made for.
+    """
+
+    def __init__(self, stem: Path) -> None:
+        self._stem = stem
+        self.stamp: list[bytes] = []
+
+    def _file(self, key: object) -> Path:
+        return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
+
+    def load(self, key: object) -> Any:
+        try:
+            with self._file(key).open("rb") as file:  # another Numba's code might not even unpickle
+                is_fresh = pickle.load(file) == (numba.__version__, self.stamp)
+                saved_key, code = pickle.load(file) if is_fresh else (None, None)
+        except FileNotFoundError:
+            return None
+        return code if saved_key == key else None
+
+    def save(self, key: object, code: Any) -> None:
+        write_atomically(self._file(key), dumps((numba.__version__, self.stamp)) + dumps((key, code)))
+
+
 class _ForgivingCache(FunctionCache):
     """Numba's cache, except that a damaged or full one costs a compilation and not the run.
 
@@ -73,12 +105,13 @@ class _ForgivingCache(FunctionCache):
     def __init__(self, function: Callable[..., Any], on_trouble: Callable[[str], None]) -> None:
         super().__init__(function)
         self._namespace, self._on_trouble = function.__globals__, on_trouble
-        _replace(self._cache_file, "_source_stamp", None)
+        self._entries = _Entries(Path(self.cache_path, self._impl.filename_base))
+        _replace(self, "_cache_file", self._entries)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Only now, just before any compiling, has the kernel's module defined all its names.
-        digests = (hashlib.sha256(part).digest() for part in _ingredients(self._namespace, set()))
-        self._cache_file._source_stamp = sorted(digests)
+        parts = _ingredients(self._namespace, set())
+        self._entries.stamp = sorted(hashlib.sha256(part).digest() for part in parts)
         with suppress(Exception):
             # Numba would first import all that it can compile, and SciPy's BLAS. Loading needs neither.
             from numba.core.runtime import rtsys
@@ -91,8 +124,6 @@ class _ForgivingCache(FunctionCache):
             self._on_trouble(
                 f"the cached code cannot be loaded ({type(error).__name__}), so it is compiled again"
             )
-            with suppress(OSError):
-                self.flush()
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:

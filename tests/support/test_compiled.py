@@ -96,11 +96,10 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.mark.parametrize("damaged", ["*.nbi", "*.nbc"])
 @pytest.mark.parametrize("left", [lambda _: b"", lambda data: data[:40], lambda data: bytes(len(data))])
-def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, run, damaged, left):
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, run, left):
     run()
-    [path] = tmp_path.rglob(damaged)
+    [path] = tmp_path.rglob("*.nbc")
     path.write_bytes(left(path.read_bytes()))
     with pytest.warns(binsep.BinsepWarning, match="cannot be loaded"):
         assert [run(), run()] == [True, False]
@@ -125,7 +124,7 @@ def test_a_numba_without_the_quick_way_to_load_still_loads(run, monkeypatch):
     "change",
     [
         lambda patch: patch.setitem(sys.modules, "binsep.support.kernel_cache", None),  # its import fails
-        lambda patch: patch.setattr(caching.IndexDataCacheFile, "__init__", lambda *_, **__: None),
+        lambda patch: patch.setattr(caching.Cache, "__init__", lambda *_: None),
         lambda patch: patch.setattr(caching.Cache, "__init__", lambda _: None),
         lambda patch: patch.delattr(caching.Cache, "_save_overload"),
     ],
@@ -174,3 +173,39 @@ def test_a_kernel_is_compiled_again_when_a_constant_that_it_imports_changes(
             assert runpy.run_path(str(tmp_path / "program.py"), run_name="__main__")["result"] == value
         finally:
             sys.modules.pop("settings", None)
+
+
+def test_a_save_that_is_cut_short_leaves_no_old_code_under_the_new_name(tmp_path, run, monkeypatch):
+    program, replace = tmp_path / "install/program.py", os.replace
+    program.write_text(KERNEL.replace("2 * x", "3 * x").replace("21", "14"))
+    run()
+    program.write_text(KERNEL)
+
+    def full_disk(draft, target):
+        if str(target).endswith(".nbc"):
+            raise OSError(28, "No space left on device")
+        replace(draft, target)
+
+    with monkeypatch.context() as patch, pytest.warns(binsep.BinsepWarning, match="No space left"):
+        patch.setattr(os, "replace", full_disk)
+        run()
+    assert [run(), run()] == [True, False]
+
+
+def test_two_runs_that_save_a_kernel_at_once_each_keep_their_own_code(tmp_path, run, monkeypatch):
+    program, replace = tmp_path / "install/program.py", os.replace
+    program.write_text(KERNEL.replace("print(double(21), code_is_cached())", "pass"))
+
+    def new_process():
+        return runpy.run_path(str(program), run_name="__main__")["double"]
+
+    def after_another_run(draft, target):
+        monkeypatch.setattr(os, "replace", replace)
+        assert new_process()(np.ones(2)).tolist() == [2, 2]
+        replace(draft, target)
+
+    monkeypatch.setattr(os, "replace", after_another_run)
+    assert new_process()(21) == 42
+    double = new_process()
+    assert [double(21), double(np.ones(2)).tolist()] == [42, [2, 2]]
+    assert not double.stats.cache_misses
