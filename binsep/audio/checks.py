@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from binsep.audio.levels import quantile
 from binsep.audio.spans import SIDES, duration
 from binsep.errors import InputError
 from binsep.support import limits
@@ -173,8 +174,8 @@ class ChannelCheck:
                 left, right = channels[:, first : first + _PIECE] / self.peak
                 self.energies += [np.vdot(signal, signal).real for signal in (left, right, left - right)]
             left, right = channels[:, :: max(1, channels.shape[1] // _SPREAD_VALUES)].real
-            low, high = np.quantile([left, right, left - right], [0.05, 0.95], axis=1)
-            self.spreads = np.maximum(self.spreads, high - low)
+            some = np.array([left, right, left - right])
+            self.spreads = np.maximum(self.spreads, quantile(some, 0.95) - quantile(some, 0.05))
 
     def finish(self, *, may_be_mono: bool = False) -> None:
         """Raise an error if a channel is dead. Unless they `may_be_mono`, the two must also differ."""

@@ -29,6 +29,12 @@ def smooth(values: np.ndarray, *, across_bins: float, across_frames: float) -> n
     return values
 
 
+def quantile(values: np.ndarray, share: float) -> np.ndarray:
+    """Return `np.quantile` along the last axis, which itself takes ten times as long on a few seconds."""
+    ranked, (rank, part) = np.sort(values), divmod(share * (values.shape[-1] - 1), 1)
+    return (1 - part) * ranked[..., int(rank)] + part * ranked[..., int(rank) + (part > 0)]
+
+
 def noise_floor(level: np.ndarray) -> np.ndarray:
     """Return the `(freqs, 1)` power that `(freqs, frames)` power falls below an eighth of the time."""
     rank = level.shape[1] // 8

@@ -132,7 +132,7 @@ class Timeline:
         delays = best_delays(
             cross * (np.abs(cross) + np.float32(1e-20)) ** -0.8, self._spacing, self._max_delay
         )
-        left, right = np.moveaxis(np.sqrt(sums[..., :2]).sum(axis=2), 2, 0) + 1e-20
+        left, right = (np.sqrt(sums[..., side]).sum(axis=2) + 1e-20 for side in range(2))
         self._places.append(np.stack([delays, 20 * np.log10(left / right)]))
         self._times.append((self._frames + (edges[:-1] + edges[1:] - 1) / 2) * self._hop)
         self._frames += stop - first

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from binsep.audio.levels import windowed_sum
+from binsep.audio.levels import quantile, windowed_sum
 from binsep.results import Turn
 
 LONGEST_PAUSE = 0.5  # seconds: a shorter one does not end a turn
@@ -32,7 +32,7 @@ def _background(talkers: np.ndarray, mixture: np.ndarray, hop: float) -> np.ndar
     )
     spans = np.array_split(lately, max(1, round(len(lately) * hop / LULL_SPAN)))
     # No more can have stayed than was taken out.
-    floors = [np.quantile(span, LULL_PART, axis=0).min() for span in spans]
+    floors = [quantile(span.T, LULL_PART).min() for span in spans]
     return np.repeat(floors, [len(span) for span in spans])
 
 
@@ -58,7 +58,7 @@ def find_turns(
         leading = (own > SURE_SHARE * talkers) & (own > SURE_LEVEL * mixture)
         if not leading.any():
             continue
-        pause = np.clip(OVER_LULLS * background, *np.multiply(RANGE, np.quantile(own[leading], 0.9)))
+        pause = np.clip(OVER_LULLS * background, *np.multiply(RANGE, quantile(own[leading], 0.9)))
         active = (own > pause) & (own > leakage * talkers)
         leading &= own > SURE_OVER_PAUSES * pause
         for first, stop in _runs(active, LONGEST_PAUSE / hop):

@@ -104,20 +104,22 @@ def scratch_for(model: Model, frames: int) -> Scratch:
     """Return space for one row."""
     frames, classes, count = padded(frames), len(model.edges) - 1, len(model.delays)
     scores, posteriors, looked_up, factors = aligned_zeros(4, classes, frames)
+    order, spans = aligned_zeros(count, dtype=np.uint32), aligned_zeros(2 * classes + 1, dtype=np.int64)
+    order[:], spans[: classes + 1], spans[classes:] = range(count), model.edges, count
     return Scratch(
         scores=scores,
         posteriors=posteriors,
         gains=aligned_zeros(frames),
         shapes=aligned_zeros(9, padded(count)),
-        order=np.arange(count, dtype=np.uint32),
-        spans=np.append(model.edges, [count] * classes),
-        ceilings=np.empty(classes),
+        order=order,
+        spans=spans,
+        ceilings=aligned_zeros(classes, dtype=float),
         pairs=aligned_zeros(frames // WIDTH, count | 1, 2 * WIDTH),  # odd, to spread chunks over the cache
         moments=aligned_zeros(3, padded(count)),
         tables=tables_for(count, frames),
         looked_up=looked_up,
         factors=factors,
-        estimates=Estimates(aligned_zeros(3, padded(count)), np.empty(model.classes.shape[1:])),
+        estimates=Estimates(aligned_zeros(3, padded(count)), aligned_zeros(classes, 7, dtype=float)),
     )
 
 

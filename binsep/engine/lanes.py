@@ -24,6 +24,7 @@ WIDTH = 32
 
 Lanes: TypeAlias = Any  # they exist only inside kernels
 
+_LINES = 128  # bytes: processors fetch cache lines in pairs
 _FLAGS = ("contract", "arcp", "nsz")
 _INDEX = ir.IntType(32)
 
@@ -33,12 +34,11 @@ def padded(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
-def aligned_zeros(*shape: int) -> np.ndarray:
-    """Return float32 scratch space that starts on a cache line, so that no lanes straddle one too many."""
-    size = math.prod(shape)
-    space = np.zeros(size + 16, np.float32)
-    skip = -space.ctypes.data % 64 // 4
-    return space[skip : skip + size].reshape(shape)
+def aligned_zeros(*shape: int, dtype: type = np.float32) -> np.ndarray:
+    """Return scratch space on cache lines of its own, which no lanes straddle and no other thread shares."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    space = np.zeros(size + 3 * _LINES, np.uint8)
+    return np.ndarray(shape, dtype, space, _LINES + -space.ctypes.data % _LINES)
 
 
 def in_lanes(values: np.ndarray) -> np.ndarray:
@@ -114,7 +114,8 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind, index_kinds = signature.args[:2]
     indices = cgutils.unpack_tuple(builder, values[1])
     indices = [context.cast(builder, *one, types.intp) for one in zip(indices, index_kinds, strict=True)]
-    first = item_pointer(context, builder, kind, values[0], indices, wrap=False)
+    array = context.make_array(kind)(context, builder, values[0])
+    first = cgutils.get_item_pointer(context, builder, kind, array, indices)
     return builder.bitcast(first, context.get_value_type(_LanesType(kind.dtype)).as_pointer())
 
 
@@ -254,11 +255,3 @@ def rolled(_typing: Any, lanes: Any, shift: Any) -> Any:
 
     fits = lanes == FLOATS and isinstance(shift, types.IntegerLiteral)
     return (FLOATS(lanes, shift), lower) if fits else None
-
-
-def item_pointer(context: Any, builder: Any, kind: Any, array: Any, indices: list[Any], wrap: bool) -> Any:
-    """Return where an array of that type has an item. With `wrap`, negative indices count from the end."""
-    model = context.data_model_manager[kind]
-    shape = cgutils.unpack_tuple(builder, model.get(builder, array, "shape"))
-    data = model.get(builder, array, "data")
-    return cgutils.get_item_pointer2(context, builder, data, shape, None, "C", indices, wrap)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -209,7 +209,7 @@ def configure(method: str = "auto", **options: Any) -> Method:
             raise InputError(f"n_sources is {given['n_sources']}, but {count} delays are given")
         if widest > given.setdefault("max_delay", max(widest, base.max_delay)):
             raise InputError(f"a delay of {widest} s lies beyond max_delay, {given['max_delay']} s")
-    engine = replace(base.engine, **{name: given.pop(name) for name in asdict(base.engine).keys() & given})
+    engine = replace(base.engine, **{name: given.pop(name) for name in vars(base.engine).keys() & given})
     if engine.bin_wise and not engine.weights[2]:
         raise InputError("no cue is left: only the ILD has a weight, and ild_mode='fixed' turns it off")
     return replace(base, engine=engine, given=names, **given)
