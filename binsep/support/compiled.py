@@ -24,6 +24,10 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "no_cfunc_wrapper": True,
 }
+if numba.version_info.short == (0, 68):  # whose insides it was made for: with 0.61, live ran half as fast
+    from binsep.support.kernel_build import Pipeline
+
+    _OPTIONS["pipeline_class"] = Pipeline
 _HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 _SUBROUTINE_OPTIONS: dict[str, Any] = _HELPER_OPTIONS | {"forceinline": False, "_nrt": False}
 
