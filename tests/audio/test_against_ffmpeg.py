@@ -16,7 +16,7 @@ from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
 from tests.audio.ffmpeg import ffmpeg, needs_ffmpeg
 
-pytestmark = [needs_ffmpeg, pytest.mark.filterwarnings("error::binsep.BinsepWarning")]
+pytestmark = [needs_ffmpeg, pytest.mark.filterwarnings("error")]
 
 RATE = 48_000
 # Each channel has its own noise, and the fourth a hum that an LFE keeps. A loud start varies the bit rate.
@@ -161,6 +161,10 @@ def test_every_codec_in(folder, container):
                 if (container, codec) == ("ogg", "libvorbis"):  # FFmpeg 5 drops the last samples
                     assert len(samples) == pytest.approx(len(SOUND) * rate / RATE, abs=1)
                     samples, expected = samples[: len(expected)], expected[: len(samples)]
+                if container in ("mov", "mp4", "ipod", "3gp"):
+                    # FFmpeg 5 plays the padding after the edit list's end, which is in milliseconds.
+                    assert len(samples) >= min((len(SOUND) / RATE - 0.001) * rate, len(expected))
+                    expected = expected[: len(samples)]
                 if container == "asf" and codec.startswith("wma"):  # its timestamps put silence first
                     lead, samples = np.split(samples, [len(samples) - len(expected)])
                     assert len(lead) < 0.1 * rate and not lead.any()

@@ -370,6 +370,13 @@ def test_all_tracks_are_read_unless_some_are_chosen_or_the_method_takes_two_chan
         pair_of(folder / "a.wav", tracks=[2])
 
 
+def test_a_title_that_is_not_utf_8_can_be_printed(folder):
+    path = make(folder, "-i a.wav -i c.wav -map 0 -map 1 -metadata:s:a:1 title=Andre -c:a flac -f matroska")
+    path.write_bytes(path.read_bytes().replace(b"Andre", "André".encode("latin-1")))
+    samples, recording = pair_of(path, needs_pair=True)
+    assert np.array_equal(samples, A) and b"2 (Andr?, stereo" in recording.warnings[0].encode()
+
+
 def test_a_lone_mono_track_gives_way_to_a_stereo_one_if_two_channels_are_needed(folder):
     path = make(folder, "-i a.wav -i c.wav -map 0 -map 1 -ac:a:0 1 -c:a pcm_s16le -f mov")
     assert np.array_equal(pair_of(path, needs_pair=True)[0], C)

@@ -31,8 +31,9 @@ _MP4_START = re.compile(rb"....(ftyp|moov|mdat)|\0...(wide|free|skip)", re.DOTAL
 _OTHER_START = re.compile(
     rb"(RIFF|RF64|BW64)....(WAVE|AVI )|FORM....AIF|riff\.|caff\0|fLaC|OggS|\x1aE", re.DOTALL
 )
+_CHUNK_OPTIONS = {"max_probe_packets": "0"}
 # Packets of a size that holds whole samples even if the header misstates a block's, as arecord does.
-_CHUNK_OPTIONS = {"max_size": str(2**6 * 3**3 * 5 * 7), "max_probe_packets": "0"}
+_WAVE_OPTIONS = _CHUNK_OPTIONS | {"max_size": str(2**6 * 3**3 * 5 * 7)}
 _AAC_OPTIONS = {"fflags": "+noparse+nofillin"}  # or the packets' positions hide what was skipped
 _WIDENING_STEP = 8  # packets from one to the next that is decoded in the search for more channels
 
@@ -53,25 +54,26 @@ class Container:
 
     def __init__(self, view: View) -> None:
         self._head, self.extent = view.read(0, 12), sample_extent(view)
-        self.view, self._options = (self.extent.view, _CHUNK_OPTIONS) if self.extent else (view, {})
+        options = _CHUNK_OPTIONS if self._head.startswith((b"FORM", b"caff", b".snd")) else _WAVE_OPTIONS
+        self.view, self._options = (self.extent.view, options) if self.extent else (view, {})
         with self.opened() as file:
             self.format = file.format.name
             self._options = _AAC_OPTIONS if self.format == "aac" else self._options
-            streams = [stream for stream in file.streams.audio if stream.codec_context is not None]
+            streams = [stream for stream in file.streams.audio if stream.cctx is not None]
             if not streams:
                 raise InputError("not audio: the file has no sound track that can be decoded")
-            self.codecs = {stream.index: stream.codec_context.name for stream in streams}
-            _refuse_mistaken(view, streams[0].codec_context)
+            self.codecs = {stream.index: stream.cctx.name for stream in streams}
+            _refuse_mistaken(view, streams[0].cctx)
             # A decoded frame knows the rate and channels; the header of an HE-AAC stream may not.
             firsts, self.starts_damaged = self._first_frames(file, streams)
             starts = [frame.time for frame in firsts.values()]
             if self.extent and not firsts:  # a whole file of no samples
-                firsts = {s.index: s.codec_context for s in streams if s.sample_rate in PLAUSIBLE_RATES}
+                firsts = {s.index: s.cctx for s in streams if s.cctx.sample_rate in PLAUSIBLE_RATES}
             self.layouts = {
                 index: first.layout for index, first in firsts.items() if first.layout.nb_channels
             }
             if not self.layouts:
-                checked_rate(streams[0].sample_rate or MIN_RATE)
+                checked_rate(streams[0].cctx.sample_rate or MIN_RATE)
                 raise InputError("its sound is empty or cannot be decoded")
             if self.format in _STREAM_STARTS and len(streams) == 1:
                 self._widen(file, streams[0])
@@ -171,5 +173,5 @@ def _track(number: int, file: Any, stream: Any, rate: int, layout: Any) -> Track
     rate, _ = stated.opus_head(file, stream) or (rate, 0)
     facts = [stream.metadata.get("title"), stream.language if stream.language != "und" else None]
     facts += [{1: "mono", 2: "stereo"}.get(channels, f"{channels} channels"), is_default and "default"]
-    is_lossy = not stream.codec_context.codec.lossless
-    return Track(number, stream.index, rate, channels, is_default, is_lossy, ", ".join(filter(None, facts)))
+    label = ", ".join(filter(None, facts)).encode(errors="replace").decode()  # a title need not be UTF-8
+    return Track(number, stream.index, rate, channels, is_default, not stream.cctx.codec.lossless, label)

@@ -28,7 +28,7 @@ def decoded(file: Any, streams: list[Any], *, is_rifx: bool = False, step: int =
 
 
 def _codec(file: Any, stream: Any, is_rifx: bool) -> Any:
-    codec = stream.codec_context
+    codec = stream.cctx
     if codec.name == "flac":  # or a damaged frame decodes to noise at full scale
         codec.options = {"err_detect": "crccheck+explode"}
     elif (file.format.name, codec.name) == ("caf", "alac"):  # or its short last frame is trimmed again

@@ -29,7 +29,7 @@ _TIMECODE_RATES = {"mov": mov_timecode_rate, "mxf": mxf_timecode_rate}
 def has_clock(file: Any, stream: Any) -> bool:
     """Whether a sound track's timestamps say when its frames play."""
     if file.format.name == "avi":
-        return bool(_COUNTED_IN_AVI.fullmatch(stream.codec_context.name))
+        return bool(_COUNTED_IN_AVI.fullmatch(stream.cctx.name))
     return file.format.name not in _FORMATS_WITHOUT_CLOCK
 
 
@@ -40,13 +40,13 @@ def start_of(stream: Any) -> float | None:
 
 def start_of_sound(stream: Any) -> float | None:
     """Return a sound track's first timestamp, in seconds, unless that is of the codec's lead-in."""
-    start, is_vorbis = start_of(stream), stream.codec_context.name == "vorbis"  # whose first packet is silent
+    start, is_vorbis = start_of(stream), stream.cctx.name == "vorbis"  # whose first packet is silent
     return None if start is None or start < 0 or is_vorbis else start
 
 
 def opus_head(file: Any, stream: Any) -> tuple[int, float] | None:
     """Return the rate in Hz before coding, and the seconds of lead-in, of Ogg Opus. It decodes at 48 kHz."""
-    head = stream.codec_context.extradata or b""
+    head = stream.cctx.extradata or b""
     if file.format.name != "ogg" or not head.startswith(b"OpusHead") or len(head) < 16:
         return None
     lead_in, rate = struct.unpack_from("<HI", head, 10)
@@ -136,4 +136,5 @@ def take_info_of(file: Any, path: Path, pictures: list[Any], origin: float, rate
 def _timecode_rate(file: Any, path: Path, pictures: list[Any]) -> Fraction | None:
     """Return the rate that the file states for its timecode, or else the picture's."""
     stated = _TIMECODE_RATES.get(file.format.name.partition(",")[0], lambda _: None)(path)
-    return stated or ((pictures[0].guessed_rate or pictures[0].average_rate) if pictures else None)
+    shown = pictures and (pictures[0].guessed_rate or pictures[0].average_rate)
+    return stated or (Fraction(shown.numerator, shown.denominator) if shown else None)

@@ -34,10 +34,7 @@ class View(NamedTuple):
     @contextmanager
     def demuxed(self, **options: str) -> Iterator[InputContainer]:
         """Open the bytes with FFmpeg, with any further options of its demuxers."""
-        with (
-            self.open() as file,
-            av.open(file, "r", container_options=_OPTIONS | options, metadata_errors="replace") as container,
-        ):
+        with self.open() as file, av.open(file, "r", container_options=_OPTIONS | options) as container:
             yield container
 
     def read(self, start: int, size: int) -> bytes:
