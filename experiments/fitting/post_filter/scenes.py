@@ -17,7 +17,7 @@ from experiments.fitting.material import RATE, Material, Voice, find_material, s
 from experiments.fitting.scenes import MIXTURE_STD, FittingScene, draw_scene
 from experiments.fitting.variety import varied_tags
 
-KINDS = {"laboratory": 32, "talk": 20, "clip": 12, "lively": 17, "mono": 4, "studio": 8, "array": 7}
+KINDS = {"laboratory": 36, "talk": 15, "clip": 12, "lively": 14, "mono": 3, "studio": 8, "array": 12}
 KEPT = {"lively": 0.7, "other": 0.2}  # of the scenes, in which the room is to stay
 SEATS = {"any": 80, "near": 12, "tight": 5, "same": 3}
 TREBLES = (0, 10, 20)  # the most dB: a near or raised voice is far brighter than the corpus, and is no noise
@@ -25,16 +25,18 @@ SHORTEST_VOICE, LONGEST_SCENE, MOST_TALKERS = 5.0, 15.0, 4
 
 
 @cache
-def _material(data: Path, held_out: bool) -> Material:
+def material_of(data: Path, held_out: bool, *, is_dry: bool) -> Material:
+    """Return the material with far more voices, if they are to be dry and are not held out."""
     material = find_material(data, held_out)
     voices = [Voice(file, file.stem.split("-")[0], "unknown") for file in dry_talkers(data, SHORTEST_VOICE)]
-    return material if held_out else replace(material, voices=voices)
+    return replace(material, voices=voices) if is_dry and not held_out else material
 
 
 def draw(data: Path, seed: int, *, held_out: bool) -> FittingScene:
     """Return the scene of a seed. Its tag "room_is" says whether that is to be "kept" or "removed"."""
-    rng, material = np.random.default_rng([seed, held_out, 3]), _material(data, held_out)
+    rng = np.random.default_rng([seed, held_out, 3])
     kind = weighted(KINDS, rng)
+    material = material_of(data, held_out, is_dry=kind != "studio")  # where a talker's own hiss is to stay
     room = {"room_is": "kept" if rng.random() < KEPT.get(kind, KEPT["other"]) else "removed"}
     if kind == "array":
         scene = at_an_array(material, rng)
@@ -47,6 +49,10 @@ def draw(data: Path, seed: int, *, held_out: bool) -> FittingScene:
         tags |= {"noise": one_of(["babble", "fan", "ambience"], rng), "loud": "fairly"}
     if kind in ("talk", "clip") and rng.random() < 0.15:  # these leave little to mend, and much to harm
         tags |= {"rig": "own", "count": "2", "noise": "none", "room_is": one_of(["kept", "removed"], rng)}
+        if rng.random() < 0.4:  # one microphone then hears the other talker better than its own
+            tags |= {"noise": one_of(["ambience", "fan"], rng), "loud": "fairly", "spread": "6"}
+    if kind == "clip" and rng.random() < 0.15:  # a whisper is much like the noise
+        tags |= {"styles": "whisper", "noise": one_of(["ambience", "hiss", "fan"], rng)}
     return draw_scene(data, seed, held_out=held_out, fixed=tags, material=material)
 
 
