@@ -1,9 +1,12 @@
 """Measure an impulse response."""
 
+import math
+
 import numpy as np
 
 from binsep.errors import InputError
 
+DECAY = math.log(1e6) / 2  # nepers of amplitude in one reverberation time
 DIRECT_SECONDS = 0.0025  # after the peak; gives the published ratios of the Surrey rooms
 EARLY_SECONDS = 0.032  # reflections this soon after the direct sound are heard as part of it
 

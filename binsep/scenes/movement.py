@@ -28,6 +28,7 @@ SMOOTHING = 100  # Hz over which the loss of a fade is averaged
 MOST_GAIN = 2.0  # of the correction
 MEAN_POINTS = 10_001
 LAG_STEPS = 32  # a sample
+SWAY_SECONDS = (1.5, 4.0)  # from one posture to the next
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,12 @@ class Movement:
     def at(self, times: Sequence[float] | np.ndarray) -> np.ndarray:
         """Return the degrees at `times` seconds."""
         return np.asarray(np.interp(times, self.times, self.azimuths))
+
+
+def swaying(seat: float, seconds: float, rng: np.random.Generator, reach: float = 10) -> Movement:
+    """Return a path that drifts from one random azimuth within `reach` degrees of `seat` to the next."""
+    times = np.cumsum([0, *rng.uniform(*SWAY_SECONDS, int(seconds / SWAY_SECONDS[0]) + 1)])
+    return Movement(times.tolist(), (seat + rng.uniform(-reach, reach, len(times))).tolist())
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.signal import butter, sosfilt
 
 from binsep.errors import InputError
-from binsep.scenes.acoustics import direct_end
+from binsep.scenes.acoustics import DECAY, direct_end
 from binsep.scenes.arrays import MicrophoneArray
 from binsep.scenes.diffuse import diffuse_noise
 from binsep.scenes.receivers import Microphones, Receiver, SphereHead, delay
@@ -23,7 +23,6 @@ EARLY_SECONDS = 0.05  # after the direct sound; then the tail takes over
 RINGING_SECONDS = 0.03
 HIGH_PASS = 50  # Hz; image sources are all positive, and would pile up at 0 Hz
 CLEARANCE = 0.1  # metres between a source and a wall or the receiver
-DECAY = math.log(1e6)  # 60 dB of energy
 
 # T60 in seconds and DRR in dB from Table II of Alinaghi et al. (2014); sizes in metres that suit them.
 PAPER_ROOMS: dict[str, tuple[float, float | None, tuple[float, float, float]]] = {
@@ -157,7 +156,7 @@ def _image_sources(room: SimulatedRoom, source: np.ndarray, reach: float) -> tup
     travelled = np.linalg.norm(positions, axis=1)
     kept = (box.sources[0].orders > 0) & (travelled < reach)
     # Loss by the distance travelled: loss by the bounce would not decay at one rate in a box.
-    return positions[kept], np.exp(-DECAY / 2 * travelled[kept] / SPEED_OF_SOUND / room.t60)
+    return positions[kept], np.exp(-DECAY * travelled[kept] / SPEED_OF_SOUND / room.t60)
 
 
 def _render(room: SimulatedRoom, positions: np.ndarray, gains: np.ndarray, size: int) -> np.ndarray:
@@ -173,9 +172,8 @@ def _tail(room: SimulatedRoom, taps: np.ndarray, size: int, rng: np.random.Gener
     """Return `(taps, channels)` noise with the power that image sources, one to a room's volume, bring."""
     covariance = room.receiver.diffuse_covariance(rfftfreq(size, 1 / room.rate)) * _roll_off(size) ** 2
     seconds = taps / room.rate - LEAD_SECONDS
-    power = (
-        4 * np.pi * SPEED_OF_SOUND / math.prod(room.size) / room.rate * np.exp(-DECAY * seconds / room.t60)
-    )
+    density = 4 * np.pi * SPEED_OF_SOUND / math.prod(room.size) / room.rate
+    power = density * np.exp(-2 * DECAY * seconds / room.t60)
     return np.sqrt(power)[:, None] * diffuse_noise(covariance, len(taps), rng)
 
 

@@ -10,7 +10,7 @@ from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
 from binsep.scenes.measured import stack_padded
 from data_scripts.corpus import Corpus
-from experiments.benchmarks import suite, talk
+from experiments.benchmarks import suite
 from experiments.benchmarks.conversation_scenes import LEVELS, SELF_NOISE, in_turns
 
 ARRAY_SECONDS, SECONDS_EACH = 10, 7  # of a scene at an array, and for each person round a table
@@ -59,7 +59,7 @@ def draw(
     rng = np.random.default_rng(seed)
     levels = rng.uniform(-LEVELS, LEVELS, group.talkers)
     if group.layout == "each":
-        voices = corpus.utterances(group.talkers, talk.VOICE_SECONDS, seed).signals
+        voices = corpus.utterances(group.talkers, suite.VOICE_SECONDS, seed).signals
         dry = in_turns(voices, corpus.rate, seconds or SECONDS_EACH * group.talkers, rng)
         room, seats, distances = round_a_table(group.talkers, rng)
         return scenes.mix(dry, room, seats, distances=distances, levels=levels, snr=SELF_NOISE, seed=seed)

@@ -6,9 +6,12 @@ import numpy as np
 
 from binsep import scenes
 from binsep.results import Turn
+from binsep.scenes import noises
+from binsep.scenes.conversations import scripts
+from binsep.scenes.movement import swaying
 from data_scripts.corpus import Corpus
 from data_scripts.speech import find_talkers
-from experiments.benchmarks import noises, suite, talk
+from experiments.benchmarks import suite
 from experiments.benchmarks.diarisation import true_turns
 
 AT_THE_HEAD = ("still", "swaying", "one walking", "head turning", "fan", "crowd")
@@ -46,7 +49,7 @@ def conversation(
     talkers = 2 if setting == "lapels" else talkers or TALKERS[draw % len(TALKERS)]
     seconds = seconds or rng.uniform(*SECONDS)
     bystanders = max(1, min(CROWD, len(find_talkers(corpus.speech)) - talkers)) if setting == "crowd" else 0
-    voices = corpus.utterances(talkers + bystanders, talk.VOICE_SECONDS, seed).signals
+    voices = corpus.utterances(talkers + bystanders, suite.VOICE_SECONDS, seed).signals
 
     dry = in_turns(voices[:talkers], rate, seconds, rng)
     turns = [turn for talker, speech in enumerate(dry) for turn in true_turns(talker, speech, rate)]
@@ -75,9 +78,9 @@ def conversation(
 
 def in_turns(voices: np.ndarray, rate: int, seconds: float, rng: np.random.Generator) -> np.ndarray:
     """Return `(talkers, samples)` dry speech, drawn again if long remarks left someone no time to speak."""
-    dry = np.zeros((len(voices), round(seconds * rate)))
-    for talker, start, speech in talk.remarks(voices, rate, seconds, rng):
-        dry[talker, start : start + len(speech)] += speech
+    dry = scripts.dry_of(
+        scripts.looped_remarks(voices, rate, seconds, rng), len(voices), round(seconds * rate)
+    )
     return dry if dry.any(axis=1).all() else in_turns(voices, rate, seconds, rng)
 
 
@@ -90,9 +93,9 @@ def _places(
         return _one_walking(talkers, seconds, rng)
     seats = suite.spread(talkers, WIDEST, GAP, rng).tolist()
     if setting == "swaying":
-        return [talk.swaying(seat, seconds, rng) for seat in seats]
+        return [swaying(seat, seconds, rng) for seat in seats]
     if setting == "head turning":
-        head = talk.swaying(0, seconds, rng, HEAD_TURN)
+        head = swaying(0, seconds, rng, HEAD_TURN)
         return [scenes.Movement(head.times, [seat - turn for turn in head.azimuths]) for seat in seats]
     return seats
 

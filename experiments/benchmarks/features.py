@@ -22,8 +22,9 @@ import soundfile
 import binsep
 from binsep import evaluation, listening, scenes
 from binsep.audio.resampling import resample
+from binsep.scenes.conversations import scripts
 from data_scripts.corpus import Corpus
-from experiments.benchmarks import suite, talk
+from experiments.benchmarks import suite
 from experiments.benchmarks.processes import run_python
 
 CLIP = 10  # seconds: the most that a listener rates, or a model of one
@@ -44,11 +45,8 @@ class Material:
     def dry(self) -> np.ndarray:
         """`(talkers, samples)`."""
         voices = self.corpus.utterances(self.talkers, 5, 9 * suite.SEED).signals
-        dry = np.zeros((self.talkers, round(self.seconds * Corpus.rate)))
-        for talker, start, speech in talk.remarks(
-            voices, Corpus.rate, self.seconds, np.random.default_rng(9)
-        ):
-            dry[talker, start : start + len(speech)] += speech
+        remarks = scripts.looped_remarks(voices, Corpus.rate, self.seconds, np.random.default_rng(9))
+        dry = scripts.dry_of(remarks, self.talkers, round(self.seconds * Corpus.rate))
         return resample(0.02 * dry.T / dry.std(), Corpus.rate, self.rate).T
 
     @cached_property

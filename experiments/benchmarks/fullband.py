@@ -14,9 +14,10 @@ from scipy.fft import irfft, rfft, rfftfreq
 
 import binsep
 from binsep import scenes
+from binsep.scenes import noises
 from binsep.scenes.receivers import Receiver
 from data_scripts.speech import at_standard_level
-from experiments.benchmarks import noises, recordings, suite
+from experiments.benchmarks import recordings, suite
 from experiments.benchmarks.scores import mean_si_sdr, one_each
 
 SPLIT = 8_000  # Hz

@@ -23,8 +23,10 @@ from scipy.optimize import linear_sum_assignment
 from binsep import scenes
 from binsep.files import load_separation
 from binsep.results import Turn
+from binsep.scenes.conversations import scripts
+from binsep.scenes.movement import swaying
 from data_scripts.corpus import Corpus
-from experiments.benchmarks import suite, talk
+from experiments.benchmarks import suite
 from experiments.benchmarks.diarisation import diarisation_error, framed, true_turns
 from experiments.benchmarks.processes import run_command
 
@@ -53,7 +55,7 @@ class Meeting:
     def draw(cls, corpus: Corpus, seconds: float, seed: int) -> "Meeting":
         """Choose the people, the seats and the room. They do not depend on the length."""
         talkers, rng = 3 + seed % 2, np.random.default_rng(seed)
-        voices = corpus.utterances(talkers, talk.VOICE_SECONDS, seed).signals
+        voices = corpus.utterances(talkers, suite.VOICE_SECONDS, seed).signals
         seats = rng.permutation(suite.spread(talkers + 1, 75, 30, rng))
         return cls(voices, seats, suite.ROOMS[seed % len(suite.ROOMS)], seconds, seed)
 
@@ -62,11 +64,11 @@ class Meeting:
         spans = [BREAK, SILENCE] if talker == SILENT else [BREAK]
         return not any(start <= time / self.seconds < end for start, end in spans)
 
-    def heard(self, room: scenes.Room) -> Iterator[tuple[talk.Remark, scenes.Scene]]:
+    def heard(self, room: scenes.Room) -> Iterator[tuple[scripts.Remark, scenes.Scene]]:
         """Yield each remark with a scene of it alone, from where its talker then is."""
         rng = np.random.default_rng(self.seed)
-        sways = [talk.swaying(0, self.seconds + 2, rng) for _ in self.voices]
-        for remark in talk.remarks(self.voices, RATE, self.seconds, rng, self.may_speak):
+        sways = [swaying(0, self.seconds + 2, rng) for _ in self.voices]
+        for remark in scripts.looped_remarks(self.voices, RATE, self.seconds, rng, self.may_speak):
             start, dry = remark.start / RATE, np.pad(remark.speech, (0, TAIL))
             moved = remark.talker == MOVER and start > BREAK[0] * self.seconds
             times = np.arange(0, len(dry) / RATE, 0.25)

@@ -15,8 +15,9 @@ import soundfile
 from binsep import scenes
 from binsep.audio.resampling import resample
 from binsep.files import load_separation
+from binsep.scenes.conversations import scripts
 from data_scripts.corpus import Corpus
-from experiments.benchmarks import suite, talk
+from experiments.benchmarks import suite
 from experiments.benchmarks.array_scenes import round_a_table
 from experiments.benchmarks.long_conversation import LEVEL, NOISE_FLOOR, at_least
 from experiments.benchmarks.processes import Run, run_command
@@ -29,7 +30,7 @@ WARM_UP = 40  # seconds
 def write_podcast(path: Path, corpus: Corpus, seconds: float, seed: int) -> None:
     """Write the recording a remark at a time. The people and the room do not depend on the length."""
     rng = np.random.default_rng(seed)
-    voices = resample(corpus.utterances(PEOPLE, talk.VOICE_SECONDS, seed).signals.T, corpus.rate, RATE).T
+    voices = resample(corpus.utterances(PEOPLE, suite.VOICE_SECONDS, seed).signals.T, corpus.rate, RATE).T
     room, seats, distances = round_a_table(PEOPLE, rng, RATE)
     pending, gain = np.zeros((0, PEOPLE)), LEVEL / voices.std()
     with soundfile.SoundFile(path, "w", RATE, PEOPLE, "PCM_24", format="RF64") as file:
@@ -40,7 +41,7 @@ def write_podcast(path: Path, corpus: Corpus, seconds: float, seed: int) -> None
             file.write(gain * sound[:count] + rng.normal(0, NOISE_FLOOR, (count, PEOPLE)))
             return sound[count:]
 
-        for talker, start, speech in talk.remarks(voices, RATE, seconds, rng):
+        for talker, start, speech in scripts.looped_remarks(voices, RATE, seconds, rng):
             dry = np.pad(speech, (0, RATE))  # room for the reverberation
             heard = scenes.mix([dry], room, seats[[talker]], distances=distances[[talker]]).mixture
             pending = at_least(write_up_to(start, pending), len(heard))

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from binsep import scenes
+from binsep.scenes.conversations import scripts
 from data_scripts.corpus import Corpus
-from experiments.benchmarks import suite, talk
+from experiments.benchmarks import suite
 from experiments.benchmarks.diarisation import framed
 from experiments.benchmarks.online_scores import separate_online
 
@@ -46,10 +47,9 @@ def own_shares(images: np.ndarray, outputs: np.ndarray) -> Iterator[float]:
 
 
 def _shares(corpus: Corpus, change: str, draw: int) -> list[float]:
-    rng, dry = np.random.default_rng([suite.SEED, draw]), np.zeros((2, SECONDS * RATE))
-    voices = corpus.utterances(2, talk.VOICE_SECONDS, suite.SEED + draw).signals
-    for talker, start, speech in talk.remarks(voices, RATE, SECONDS, rng):
-        dry[talker, start : start + len(speech)] += speech
+    rng = np.random.default_rng([suite.SEED, draw])
+    voices = corpus.utterances(2, suite.VOICE_SECONDS, suite.SEED + draw).signals
+    dry = scripts.dry_of(scripts.looped_remarks(voices, RATE, SECONDS, rng), 2, SECONDS * RATE)
     dry[:, PAUSE[0] * RATE : PAUSE[1] * RATE] = 0
     room = corpus.room(suite.ROOMS[draw % len(suite.ROOMS)])
     images = changed(dry, room, suite.spread(2, 60, 40, rng), change)

@@ -16,8 +16,9 @@ import soundfile
 
 from binsep import scenes
 from binsep.audio.resampling import resample
+from binsep.scenes import noises
 from data_scripts.corpus import Corpus
-from experiments.benchmarks import noises, suite
+from experiments.benchmarks import suite
 from experiments.benchmarks.processes import run_python
 
 PEAK, NOISE_FLOOR = 0.5, 1e-4

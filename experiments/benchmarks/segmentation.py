@@ -14,9 +14,9 @@ import onnxruntime
 import binsep
 from binsep.audio.spans import bridged
 from binsep.results import Turn
+from binsep.scenes.conversations import RATE
 from experiments.benchmarks import suite
 from experiments.benchmarks.diarisation import LONGEST_PAUSE, diarisation_error, true_turns
-from experiments.fitting.material import RATE
 from experiments.fitting.scenes import draw_scene
 
 MODEL = ("onnx-community/pyannote-segmentation-3.0", "onnx/model.onnx")

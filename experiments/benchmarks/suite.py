@@ -13,6 +13,7 @@ from binsep.scenes.receivers import Receiver
 from data_scripts.corpus import Corpus
 
 ANGLES = (10, 20, 30, 40, 50, 60, 75, 90)
+VOICE_SECONDS = 10  # of each talker in a conversation
 ROOMS = "ABCD"
 SEED = 1000
 

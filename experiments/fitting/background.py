@@ -7,13 +7,14 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.signal import butter, lfilter, sosfilt
 from scipy.signal.windows import tukey
 
-from experiments.benchmarks.noises import fan, looped
-from experiments.fitting.chance import log_uniform, one_of
+from binsep.scenes.chance import log_uniform, one_of
+from binsep.scenes.conversations import RATE
+from binsep.scenes.conversations.motion import Track
+from binsep.scenes.conversations.rigs import Rig
+from binsep.scenes.noises import fan, looped
 from experiments.fitting.events import lasting_sound
 from experiments.fitting.instruments import tune
-from experiments.fitting.material import RATE, Material, Voice, accompaniment_of, ambience_of, speech_of
-from experiments.fitting.motion import Track
-from experiments.fitting.rendering import Rig
+from experiments.fitting.material import Material, Voice, accompaniment_of, ambience_of, speech_of
 
 NOISES = {"none": 55, "ambience": 23, "babble": 11, "fan": 11}
 MUSIC_TIMES = {"none": 84, "before": 7, "after": 4, "under": 5}

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.signal import butter, oaconvolve, sosfilt
 from scipy.signal.windows import tukey
 
-from experiments.fitting.chance import log_uniform
-from experiments.fitting.material import RATE
+from binsep.scenes.chance import log_uniform
+from binsep.scenes.conversations import RATE
 
 
 def applause(length: int, rng: np.random.Generator) -> np.ndarray:

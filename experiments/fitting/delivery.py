@@ -9,7 +9,7 @@ from scipy.signal import get_window, lfilter
 from scipy.signal.windows import tukey
 
 from binsep.audio.stft import Framing
-from experiments.fitting.material import RATE
+from binsep.scenes.conversations import RATE
 
 STYLES = {"plain": 40, "varied": 28, "changing": 22, "whisper": 3, "part-whisper": 3, "sing": 4}
 FADE_SECONDS = 0.015

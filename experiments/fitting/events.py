@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal.windows import tukey
 
-from experiments.benchmarks.noises import gusts, looped
-from experiments.benchmarks.talk import Remark
-from experiments.fitting.chance import log_uniform, one_of, weighted
+from binsep.scenes.chance import log_uniform, one_of, weighted
+from binsep.scenes.conversations import RATE
+from binsep.scenes.conversations.scripts import Remark
+from binsep.scenes.noises import gusts, looped
 from experiments.fitting.corpus import PERSONAL
 from experiments.fitting.crowds import applause
 from experiments.fitting.instruments import calls, tune
-from experiments.fitting.material import RATE, Material, ambience_of
+from experiments.fitting.material import Material, ambience_of
 
 EVENTS = {"none": 62, "applause": 10, "bystander": 12, "own": 7, "things": 9}
 

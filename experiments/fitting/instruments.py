@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal.windows import tukey
 
-from experiments.fitting.chance import log_uniform
-from experiments.fitting.material import RATE
+from binsep.scenes.chance import log_uniform
+from binsep.scenes.conversations import RATE
 
 SCALE = np.array([0, 2, 4, 5, 7, 9, 11])  # semitones
 

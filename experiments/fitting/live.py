@@ -31,7 +31,7 @@ NUDGE, STEP = 0.2, 0.06  # in the logarithm of each number
 SATURATION = 0.7  # dB: a talker who is lost by chance must not outweigh many small differences
 LOST = -20.0  # dB: the least that a scene scores, since an output can be silent while its talker speaks
 LARGEST = {"smoothing": 1 / 3, "learning_share": 0.5, "decay_quantile": 0.5} | dict.fromkeys(
-    ("pooling", "majorisation", "masking", "loading", "kept"), 1.0
+    ("pooling", "majorisation", "loading", "kept"), 1.0
 )
 
 Trial = tuple[int, Tuning]  # a scene's seed, and the numbers to try on it

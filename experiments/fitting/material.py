@@ -12,11 +12,11 @@ from scipy.signal import butter, fftconvolve, find_peaks, firwin2, sosfiltfilt, 
 
 from binsep.audio.reading import read_audio
 from binsep.audio.resampling import resample
+from binsep.scenes.chance import Option
+from binsep.scenes.conversations import RATE
 from experiments.benchmarks.recordings import files_in, first_channel
-from experiments.fitting.chance import Option
 from experiments.fitting.corpus import sounds_of, talkers_of
 
-RATE = 16_000
 FRAME = 160
 KEPT_PAUSE = 31  # frames
 ADULT_AGE = 16

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import butter, sosfilt
 
-from experiments.fitting.chance import log_uniform
-from experiments.fitting.material import FRAME, RATE
+from binsep.scenes.chance import log_uniform
+from binsep.scenes.conversations import RATE
+from experiments.fitting.material import FRAME
 
 FAULTS = {
     "none": 85,

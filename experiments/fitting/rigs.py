@@ -9,15 +9,17 @@ from scipy.fft import irfft, rfft
 
 from binsep.audio.reading import read_audio
 from binsep.scenes import Microphones, SphereHead, load_room, stereo_pair
+from binsep.scenes.acoustics import DECAY
+from binsep.scenes.chance import log_uniform, one_of
+from binsep.scenes.conversations import RATE
+from binsep.scenes.conversations.blocks import FREQUENCIES, LEAD
+from binsep.scenes.conversations.motion import WIDEST, Track, heading
+from binsep.scenes.conversations.rigs import SAMPLES_A_METRE, MeasuredRig, Shoebox, SimulatedRig
 from binsep.scenes.diffuse import diffuse_noise
 from binsep.scenes.measured import stack_padded
 from binsep.scenes.receivers import PATTERNS
 from experiments.benchmarks.recordings import HEAD, measured_head
-from experiments.fitting.blocks import FREQUENCIES, LEAD
-from experiments.fitting.chance import log_uniform, one_of
-from experiments.fitting.material import RATE, Material
-from experiments.fitting.motion import WIDEST, Track, heading
-from experiments.fitting.rendering import DECAY, SAMPLES_A_METRE, MeasuredRig, Shoebox, SimulatedRig
+from experiments.fitting.material import Material
 
 NEAR_FIELD = 0.25  # metres at which the level difference at a head would double, in dB
 RIGS = {

@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 import soxr
 
-from experiments.benchmarks.talk import Remark
-from experiments.fitting import background, motion, recorders, rigs
-from experiments.fitting.blocks import block_times
-from experiments.fitting.chance import log_uniform, one_of, weighted
-from experiments.fitting.conversation import TALKS, converse, with_pause
+from binsep.scenes.chance import log_uniform, one_of, weighted
+from binsep.scenes.conversations import RATE, motion
+from binsep.scenes.conversations.blocks import block_times
+from binsep.scenes.conversations.motion import Track
+from binsep.scenes.conversations.rigs import Rig
+from binsep.scenes.conversations.scripts import TALKS, Remark, converse, dry_of, with_pause
+from experiments.fitting import background, recorders, rigs
 from experiments.fitting.delivery import STYLES, Talker, pitched, tilted
 from experiments.fitting.events import draw_events, lasting_sound
 from experiments.fitting.instruments import calls
-from experiments.fitting.material import RATE, Material, Voice, find_material, speech_of
-from experiments.fitting.motion import Track
-from experiments.fitting.rendering import Rig
+from experiments.fitting.material import Material, Voice, find_material, speech_of
 from experiments.fitting.rigs import Tags
 from experiments.fitting.variety import varied_tags
 
@@ -80,10 +80,8 @@ def draw_scene(
     count = len(voices)
     parts = np.zeros((2 * count + 1, length, 2), np.float32)
     spoken = np.zeros(length, bool)
-    for talker, (track, level) in enumerate(zip(tracks, _draw_levels(count, tags, rng), strict=True)):
-        dry = np.zeros(length, np.float32)
-        for _, start, speech in (remark for remark in remarks if remark.talker == talker):
-            dry[start : start + len(speech)] += speech
+    speeches, levels = dry_of(remarks, count, length, np.float32), _draw_levels(count, tags, rng)
+    for talker, (dry, track, level) in enumerate(zip(speeches, tracks, levels, strict=True)):
         if tags["styles"].split(",")[talker] == "sound":
             dry = (dry != 0) * lasting_sound(length, material, rng).astype(np.float32)
         if tags.get("events") == "own" and talker == 0:

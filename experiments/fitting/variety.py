@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from experiments.fitting.chance import log_uniform, one_of, weighted
+from binsep.scenes.chance import log_uniform, one_of, weighted
 from experiments.fitting.events import EVENTS
 from experiments.fitting.rigs import Tags
 

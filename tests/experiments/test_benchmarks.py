@@ -18,7 +18,6 @@ from experiments.benchmarks import (
     scaling,
     scores,
     stages,
-    talk,
 )
 from experiments.benchmarks.conversation_scenes import SETTINGS, conversation
 from experiments.benchmarks.diarisation import diarisation_error, true_turns
@@ -85,13 +84,6 @@ def test_an_error_above_8_khz_shows_in_that_band_alone(panned):
     low, high = fullband.band_scores(panned, panned.images + whistle)
     assert low > 100
     assert high == pytest.approx(-3, abs=0.3)
-
-
-def test_remarks_overlap_and_give_everyone_a_turn():
-    remarks = list(talk.remarks(np.ones((4, 1000)), 100, 60, np.random.default_rng(0)))
-    starts, ends = np.array([(remark.start, remark.start + len(remark.speech)) for remark in remarks]).T
-    assert {remark.talker for remark in remarks[:4]} == {0, 1, 2, 3}
-    assert (np.diff(starts) > 0).all() and (starts[1:] < ends[:-1]).any() and ends.max() <= 6000
 
 
 @pytest.mark.parametrize("setting", SETTINGS)

@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from binsep import scenes
+from binsep.scenes.chance import log_uniform, one_of, weighted
+from binsep.scenes.conversations import RATE
+from binsep.scenes.conversations.scripts import converse, dry_of
 from experiments.benchmarks import suite
 from experiments.benchmarks.array_scenes import round_a_table
-from experiments.fitting.chance import log_uniform, one_of, weighted
-from experiments.fitting.conversation import converse
 from experiments.fitting.corpus import dry_talkers
 from experiments.fitting.delivery import Talker
-from experiments.fitting.material import RATE, Material, Voice, find_material, speech_of
+from experiments.fitting.material import Material, Voice, find_material, speech_of
 from experiments.fitting.scenes import MIXTURE_STD, FittingScene, draw_scene
 from experiments.fitting.variety import varied_tags
 
@@ -70,13 +71,11 @@ def at_an_array(material: Material, rng: np.random.Generator) -> FittingScene:
     remarks = converse(
         talkers, talk, log_uniform(8, 14, rng) if talk == "turns" else rng.uniform(4, 8), None, rng
     )
-    dry = np.zeros((count, max(start + len(speech) for _, start, speech in remarks) + RATE // 4))
-    for talker, start, speech in remarks:
-        dry[talker, start : start + len(speech)] += speech
+    dry = dry_of(remarks, count, max(start + len(speech) for _, start, speech in remarks) + RATE // 4)
     levels, snr = rng.normal(0, 2, count), rng.uniform(12, 40)
     scene = scenes.mix(
         dry, room, seats, distances=distances, levels=levels, snr=snr, seed=int(rng.integers(999))
     )
     parts = (scene.mixture, scene.early_images, scene.images)
     mixture, early, images = ((part * MIXTURE_STD / scene.mixture.std()).astype(np.float32) for part in parts)
-    return FittingScene(RATE, mixture, early, images, {"kind": "array", "rig": layout})
+    return FittingScene(RATE, mixture, early, images, {"kind": "array", "rig": layout, "talk": talk})

@@ -12,14 +12,14 @@ from torch.nn import functional
 from binsep.audio.levels import power
 from binsep.audio.stft import Framing
 from binsep.diarisation.mel import BANDS, log_mel, mel_filters
-from experiments.benchmarks.noises import fan, gusts
+from binsep.scenes.conversations import RATE
+from binsep.scenes.noises import fan, gusts
 from experiments.benchmarks.recordings import first_channel
 from experiments.fitting.background import clatter
 from experiments.fitting.corpus import PERSONAL, sounds_of, talkers_of
 from experiments.fitting.crowds import applause
 from experiments.fitting.delivery import pitched, sung, whispered
 from experiments.fitting.instruments import calls, tune
-from experiments.fitting.material import RATE
 
 FRAMES, HOP = 48, 0.04  # seconds
 WARPS = (0.86, 0.93, 1.0, 1.07, 1.15)  # of the frequencies: each makes another person of a talker

@@ -1,16 +1,47 @@
-"""Who speaks when."""
+"""Who says what, and when: with speech that is used up, or with a few seconds of it that are looped."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.signal.windows import tukey
 
-from experiments.benchmarks.talk import Remark
-from experiments.fitting.chance import log_uniform, weighted
-from experiments.fitting.delivery import Talker
-from experiments.fitting.material import RATE
+from binsep.scenes.chance import log_uniform, weighted
+from binsep.scenes.conversations import RATE
+from binsep.scenes.noises import looped
 
 TALKS = {"turns": 55, "at-once": 30, "monologues": 15}
 SHORTEST_SECONDS = 0.9  # of a phrase, other than a back-channel
+REMARK_SECONDS = (1.5, 6.0)  # of looped speech
+GAP_SECONDS = (-1.0, 0.6)  # from the end of one such remark to the start of the next: most overlap
+FADE_SECONDS = 0.02
+
+
+class Remark(NamedTuple):
+    """`(samples,)` of dry speech that one talker begins at sample `start`."""
+
+    talker: int
+    start: int
+    speech: np.ndarray
+
+
+class Talker(Protocol):
+    """Hands out one person's speech in phrases."""
+
+    @property
+    def seconds_left(self) -> float:
+        """How long they can still speak."""
+
+    def say(self, seconds: float) -> np.ndarray:
+        """Return `(samples,)` of about `seconds`."""
+
+
+def dry_of(remarks: Iterable[Remark], talkers: int, length: int, dtype: type = float) -> np.ndarray:
+    """Return `(talkers, length)` with each remark at its time."""
+    dry = np.zeros((talkers, length), dtype)
+    for talker, start, speech in remarks:
+        dry[talker, start : start + len(speech)] += speech
+    return dry
 
 
 class _Script:
@@ -111,3 +142,39 @@ def with_pause(
     first = first or int(rng.integers(1, len(remarks)))
     later = [remark._replace(start=remark.start + int(seconds * RATE)) for remark in remarks[first:]]
     return [*remarks[:first], *later]
+
+
+def looped_remarks(
+    voices: np.ndarray,
+    rate: int,
+    seconds: float,
+    rng: np.random.Generator,
+    may_speak: Callable[[int, float], bool] = lambda _talker, _time: True,
+) -> Iterator[Remark]:
+    """Yield remarks in order of start. Everyone speaks once, and then anyone but the last to speak.
+
+    Args:
+        voices: `(talkers, samples)` the speech to cut them from.
+        rate: Sample rate in Hz.
+        seconds: The length of the conversation, which no remark outlasts.
+        rng: Draws the talkers, the pieces and the gaps.
+        may_speak: Whether a talker may be heard at a time in seconds.
+    """
+    unheard, ends = rng.permutation(len(voices)).tolist(), np.zeros(len(voices))
+    time, last = 0.2, None
+    while time + REMARK_SECONDS[0] < seconds:
+        end = min(time + rng.uniform(*REMARK_SECONDS), seconds)
+        free = [
+            talker
+            for talker in range(len(voices))
+            if talker != last and ends[talker] <= time and may_speak(talker, time) and may_speak(talker, end)
+        ]
+        if not free:
+            time += GAP_SECONDS[1]
+            continue
+        last = unheard.pop() if unheard and unheard[-1] in free else int(rng.choice(free))
+        start = int(time * rate)
+        length = int(end * rate) - start
+        fade = tukey(length, 2 * FADE_SECONDS * rate / length)
+        yield Remark(last, start, fade * looped(voices[last], length, rng))
+        ends[last], time = end, end + rng.uniform(*GAP_SECONDS)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from binsep import scenes
+from binsep.scenes.mixing import Scene, mix
+from binsep.scenes.room import Room
 
 CLEARANCE = 20  # degrees between a noise and any talker
 
@@ -39,10 +40,10 @@ def free_azimuths(talkers: np.ndarray, count: int, rng: np.random.Generator) -> 
 
 
 def with_noises(
-    scene: scenes.Scene, room: scenes.Room, sounds: Sequence[np.ndarray], azimuths: np.ndarray, snr: float
-) -> scenes.Scene:
+    scene: Scene, room: Room, sounds: Sequence[np.ndarray], azimuths: np.ndarray, snr: float
+) -> Scene:
     """Return the scene with equally loud point sources of noise, together `snr` dB below all the speech."""
-    images = scenes.mix(sounds, room, azimuths).images
+    images = mix(sounds, room, azimuths).images
     noise = np.tensordot(1 / images.std(axis=(1, 2)), images, 1)
     noise *= scene.images.sum(axis=0).std() / noise.std() * 10 ** (-snr / 20)
     return replace(scene, mixture=scene.mixture + noise, noise=scene.noise + noise)

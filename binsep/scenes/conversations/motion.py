@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from experiments.fitting.chance import log_uniform
+from binsep.scenes.chance import log_uniform
 
 # From the least movement to the most.
 MOVEMENTS = {"still": 14, "fidget": 50, "sway": 10, "lean": 10, "reseat": 7, "walk": 5, "walk-fast": 4}

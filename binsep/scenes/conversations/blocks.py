@@ -5,8 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import irfft, rfft, rfftfreq
 from scipy.signal import get_window
 
+from binsep.scenes.conversations import RATE
 from binsep.support.compiled import kernel
-from experiments.fitting.material import RATE
 
 HOP = 512  # 32 ms, so that a response's first partition is its early part
 SIZE = 1600  # room for a block of two hops, a partition and some delay

@@ -7,15 +7,14 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from binsep.scenes.acoustics import DIRECT_SECONDS
+from binsep.scenes.acoustics import DECAY, DIRECT_SECONDS
+from binsep.scenes.conversations import RATE
+from binsep.scenes.conversations.blocks import FREQUENCIES, HOP, LEAD, Canvas, add_paths, analyse, partitioned
+from binsep.scenes.conversations.motion import Track, heading
 from binsep.scenes.diffuse import diffuse_noise
 from binsep.support.limits import SPEED_OF_SOUND
-from experiments.fitting.blocks import FREQUENCIES, HOP, LEAD, Canvas, add_paths, analyse, partitioned
-from experiments.fitting.material import RATE
-from experiments.fitting.motion import Track, heading
 
 SAMPLES_A_METRE = RATE / SPEED_OF_SOUND
-DECAY = 3 * np.log(10)  # nepers of amplitude in one reverberation time
 MIRRORS = np.array([each for each in product(range(-2, 3), repeat=3) if sum(map(abs, each)) <= 2])
 SPECULAR = 0.85  # of a reflection's amplitude; the rest is scattered into the tail
 NEAREST = 0.08  # metres from a mouth to a microphone
