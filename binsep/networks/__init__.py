@@ -31,3 +31,9 @@ def run_network(name: str, *inputs: np.ndarray) -> list[np.ndarray]:
     return session.run(
         None, {own.name: value for own, value in zip(session.get_inputs(), inputs, strict=True)}
     )
+
+
+def matrices_of(name: str) -> dict[str, np.ndarray]:
+    """Return the float32 weights of a network that runs inside a kernel."""
+    with (files(__package__) / f"{name}.npz").open("rb") as file:
+        return dict(np.load(file))

@@ -36,6 +36,7 @@ class Stream:
     """Separates float32 samples of so many channels.
 
     Attributes:
+        loops: The state of each pair of channels.
         now: The seconds of sound up to the last tick.
     """
 
@@ -44,8 +45,8 @@ class Stream:
         self._pairs = [*pairs_of(channels)[:-1:2], pairs_of(channels)[-1]]
         self._channels = np.unique(self._pairs, return_index=True)[1]  # where each is among the pairs'
         self._grid, self._outputs = grid, outputs
-        self._loops = loops_for(len(self._pairs), grid, outputs, tuning, dereverb=dereverb)
-        self.roster, self.now = Roster(self._loops, tuning), 0.0
+        self.loops = loops_for(len(self._pairs), grid, outputs, tuning, dereverb=dereverb)
+        self.roster, self.now = Roster(self.loops, tuning), 0.0
         self._tick = np.empty((LESSONS * grid.stride * grid.hop, channels), np.float32)
         self._filled = self._ticks = 0
         self._heard: deque[np.ndarray] = deque(maxlen=round(SURVEYED * grid.rate / len(self._tick)))
@@ -72,16 +73,16 @@ class Stream:
         self._thread.shutdown(cancel_futures=True)
 
     def _separated(self, hops: np.ndarray) -> np.ndarray:
-        if len(self._loops) == 1:
+        if len(self.loops) == 1:
             piece = np.empty((self._outputs, *hops.shape), np.float32)
-            self._advance(self._loops[0], hops, piece, BOTH)
+            self._advance(self.loops[0], hops, piece, BOTH)
             return piece
         hop, channels = self._grid.hop, len(self._channels)
         heard = np.ascontiguousarray(hops.reshape(-1, hop, channels)[..., self._pairs].swapaxes(1, 2))
         made = np.empty((*heard.shape[:2], self._outputs, hop, 2), np.float32)
         for samples, outputs in zip(heard, made, strict=True):
             for step in (LISTEN, FILTER):
-                for arguments in zip(self._loops, samples, outputs, strict=True):
+                for arguments in zip(self.loops, samples, outputs, strict=True):
                     self._advance(*arguments, step)
         return made.transpose(2, 0, 3, 1, 4).reshape(self._outputs, len(hops), -1)[..., self._channels]
 
@@ -112,7 +113,7 @@ class Stream:
             number=self._ticks,
             start=self.now * (1 - len(self._heard) / self._ticks),
             pieces=[*self._heard],
-            pairs=[pair_of(loop) for loop in self._loops[:: -(-len(self._loops) // SURVEYED_PAIRS)]],
+            pairs=[pair_of(loop) for loop in self.loops[:: -(-len(self.loops) // SURVEYED_PAIRS)]],
             since=np.array([source.dealt_with for source in sources]),
             memories=[person.memory for person in self.roster.people.known.values()],
         )

@@ -42,7 +42,6 @@ class Tuning(NamedTuple):
     carry: float = 0.0014
     smoothing: float = 0.29
     majorisation: float = 0.52
-    masking: float = 0.51
     loading: float = 0.043
     # Classes
     prior_strength: float = 110.0

@@ -18,13 +18,13 @@ WARM_UP = 100  # steps
 REPORTS = 40  # in a fit, each with a checkpoint
 
 
-def argument_parser(description: str, steps: int, network: str) -> argparse.ArgumentParser:
+def argument_parser(description: str, steps: int, file: str) -> argparse.ArgumentParser:
     """Return a parser of the options that every fit has."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--data", type=Path, required=True, help="see docs/data.md")
     parser.add_argument("--work", type=Path, default=Path("results/fitting"), help="examples and checkpoints")
     parser.add_argument("--steps", type=int, default=steps, help="in all, with those of any checkpoint")
-    parser.add_argument("--out", type=Path, default=STORED / f"{network}.onnx", help="the ONNX file to write")
+    parser.add_argument("--out", type=Path, default=STORED / file, help="the file to write")
     return parser
 
 

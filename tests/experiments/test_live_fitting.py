@@ -13,14 +13,14 @@ from tests.voices import RATE, scene
 
 
 def test_it_climbs_to_a_known_peak_within_the_bounds():
-    peak = Tuning()._replace(memory=3 * Tuning().memory, masking=2.0)
+    peak = Tuning()._replace(memory=3 * Tuning().memory, pooling=2.0)
 
     def measure(trials):
         return np.array([-2 * np.sum(np.log(np.divide(numbers, peak)) ** 2) for _, numbers in trials])
 
     *_, found = live.climb(measure, [0], Tuning(), 300)
     assert found.memory == pytest.approx(peak.memory, rel=0.2)
-    assert 0.8 < found.masking <= 1
+    assert 0.8 < found.pooling <= 1
 
 
 def test_the_stored_text_gives_the_numbers_back():

@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from binsep.online.loop.fourier import Transform, analyse, synthesise
-from binsep.online.loop.grid import WINDOW, Grid
+from binsep.online.loop.grid import TILE, WINDOW, Grid
 from binsep.online.loop.rows import TINY, blur, clear, f32, shift, total, zeros
 from binsep.online.tuning import Numbers
 from binsep.support.compiled import subroutine
@@ -26,7 +26,6 @@ STRIDE = 2  # hops between taps, and between the frames that are learnt from
 TAPS = 12
 ORDER = 2 * TAPS  # both channels' taps
 PAIRS = (ORDER + 2) * (ORDER + 3) // 2
-TILE = 64  # bins whose filters are solved together, after each frame that is learnt from
 TRUST_BAND = 16  # bins
 LEVEL_MEMORY = 5.0  # seconds
 DEEPEST_FALL = f32(1e-4)  # of a frame's power against its taps': no room decays further, but a click does
@@ -70,7 +69,7 @@ class Dereverberator(NamedTuple):
     @classmethod
     def start(cls, grid: Grid, talkers: int) -> Self:
         """Return the state before any sound."""
-        hop, freqs = int(HOP * grid.rate), grid.freqs // TILE * TILE
+        hop, freqs = int(HOP * grid.rate), grid.tiled_freqs
         analysis = np.sin(np.pi * np.arange(OVERLAP * hop) / (OVERLAP * hop)) ** 2
         middle = analysis[(OVERLAP - DELAY) * hop :][: 2 * hop]
         return cls(

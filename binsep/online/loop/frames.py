@@ -1,4 +1,4 @@
-"""The frame loop: dereverberate, estimate masks, filter, and learn. It is one kernel.
+"""The frame loop: dereverberate, estimate masks, filter, correct, and learn. It is one kernel.
 
 Each pair of channels has a `Loop`. They share the masks, so all must listen to a hop before any filters it.
 """
@@ -14,6 +14,7 @@ from binsep.online.loop.dereverberation import Dereverberator, dereverberate, ta
 from binsep.online.loop.fourier import Transform, analyse, synthesise
 from binsep.online.loop.grid import Grid
 from binsep.online.loop.masks import NO_OUTPUT, Masks, add_pair, expect, note_leaders
+from binsep.online.loop.post_filter import PostFilter, add_correction, estimate_correction
 from binsep.online.loop.rows import clear, f32, shift, step_for, total, zeros
 from binsep.online.loop.synthesis import Outputs, extend, note_power, set_blend
 from binsep.online.loop.wiener import (
@@ -60,6 +61,7 @@ class Loop(NamedTuple):
     classes: Classes
     masks: Masks
     wiener: Wiener
+    post_filter: PostFilter
     outputs: Outputs
     candidate: Candidate
     tuning: Numbers
@@ -86,6 +88,7 @@ class Loop(NamedTuple):
             classes=classes,
             masks=Masks.start(grid, count + 2),
             wiener=Wiener.start(grid, count, dereverb=dereverb),
+            post_filter=PostFilter.start(grid, outputs, dereverb=dereverb),
             outputs=Outputs.start(grid, outputs),
             candidate=Candidate.start(grid),
             tuning=tuning.record(),
@@ -132,7 +135,7 @@ def _emit(pending: np.ndarray, out: np.ndarray) -> None:
 def advance(loop: Loop, samples: np.ndarray, out: np.ndarray, steps: int) -> None:
     """Take those steps to separate `(samples, 2)`, in whole hops, into `(outputs, samples, 2)`."""
     hop, stride, number, pairs, clock, analysis, synthesis, dry, transform, frame, wpe = loop[:11]
-    background, classes, masks, wiener, outputs, candidate, tuning = loop[11:]
+    background, classes, masks, wiener, post_filter, outputs, candidate, tuning = loop[11:]
     for first in range(0, len(samples), hop):
         if steps & LISTEN:
             shift(dry, hop)
@@ -170,20 +173,25 @@ def advance(loop: Loop, samples: np.ndarray, out: np.ndarray, steps: int) -> Non
                 invert(wiener, masks.gates, frame.level, tuning)
             apply_precision(wiener, frame.spectrum)
         for output in range(len(out)):
-            heard = False
+            image, outputs.heard[output] = outputs.images[output], False
             for part in range(4):
-                clear(outputs.image[part])
+                clear(image[part])
             for k in range(len(wiener.powers)):
                 if clock[2] and masks.gates[k] and masks.outputs[k] == output:
-                    add_image(wiener, k, outputs.image, tuning)
-                    heard = True
-            note_power(outputs.image, step_for(masks.hop, tuning.blend_memory), outputs.powers[output])
-            if heard:
-                extend(outputs.image, frame)
-                start = len(analysis) - len(synthesis)
-                synthesise(transform, outputs.image, start, synthesis, outputs.pending[output])
+                    add_image(wiener, k, image)
+                    outputs.heard[output] = True
+            note_power(image, step_for(masks.hop, tuning.blend_memory), outputs.powers[output])
+        loudest = set_blend(outputs, wiener.scratch[0])
+        for output in range(len(out)):
+            if outputs.heard[output]:
+                estimate_correction(post_filter, output, outputs, frame, background, wiener, wpe.trust)
+        for output in range(len(out)):
+            if outputs.heard[output]:
+                image, start = outputs.images[output], len(analysis) - len(synthesis)
+                add_correction(post_filter, output, image)
+                extend(image, frame)
+                synthesise(transform, image, start, synthesis, outputs.pending[output])
             _emit(outputs.pending[output], out[output, first : first + hop])
-        loudest = set_blend(outputs)
         clock[1] = loudest if clock[2] else NO_OUTPUT
 
         if clock[2] and clock[0] % stride == 0:

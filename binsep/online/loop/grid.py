@@ -8,6 +8,7 @@ from binsep.audio.conditioning import SPEECH_BAND
 
 WINDOW = 0.064  # seconds
 LONGEST_HOP = 0.008  # seconds
+TILE = 64  # bins that are worked on together
 LESSON = 0.015  # seconds between the frames that the classes learn from
 
 
@@ -48,6 +49,11 @@ class Grid(NamedTuple):
     def spacing(self) -> float:
         """Hz between bins."""
         return self.rate / self.size
+
+    @property
+    def tiled_freqs(self) -> int:
+        """Those of the modelled bins that make whole tiles."""
+        return self.freqs // TILE * TILE
 
     @property
     def frequencies(self) -> np.ndarray:

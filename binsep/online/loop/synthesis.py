@@ -14,13 +14,15 @@ class Outputs(NamedTuple):
     """The state of the synthesis.
 
     Attributes:
-        image: `(4, all freqs)` the spectrum of the output in hand.
+        images: `(outputs, 4, all freqs)` the spectra of the frame in hand.
+        heard: `(outputs,)` whether any class has added to each.
         pending: `(outputs, 2, span)` samples that later frames still add to.
         powers: `(outputs, freqs)` each one's power, averaged over about a syllable.
         blend: `(outputs, freqs)` its share of that.
     """
 
-    image: np.ndarray
+    images: np.ndarray
+    heard: np.ndarray
     pending: np.ndarray
     powers: np.ndarray
     blend: np.ndarray
@@ -28,8 +30,8 @@ class Outputs(NamedTuple):
     @classmethod
     def start(cls, grid: Grid, count: int) -> Self:
         """Return the state before any sound."""
-        rows = (count, grid.freqs)
-        return cls(zeros(4, grid.size // 2 + 1), zeros(count, 2, grid.span), zeros(*rows), zeros(*rows))
+        rows, images = (count, grid.freqs), zeros(count, 4, grid.size // 2 + 1)
+        return cls(images, np.zeros(count, bool), zeros(count, 2, grid.span), zeros(*rows), zeros(*rows))
 
 
 @subroutine
@@ -56,9 +58,9 @@ def note_power(image: np.ndarray, step: f32, powers: np.ndarray) -> None:
 
 
 @subroutine
-def set_blend(outputs: Outputs) -> int:
-    """Write the blend, and return the output that has lately been loudest."""
-    everyone, loudest, most = outputs.image[0, : outputs.powers.shape[1]], 0, f32(0)
+def set_blend(outputs: Outputs, everyone: np.ndarray) -> int:
+    """Write the blend, and return the output that has lately been loudest. `everyone` is a spare row."""
+    loudest, most = 0, f32(0)
     clear(everyone)
     for output in range(len(outputs.powers)):
         powers, loudness = outputs.powers[output], f32(0)

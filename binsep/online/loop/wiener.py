@@ -174,21 +174,13 @@ def apply_precision(state: Wiener, x: np.ndarray) -> None:
 
 
 @subroutine
-def add_image(state: Wiener, index: int, image: np.ndarray, tuning: Numbers) -> None:
-    """Add v R P x of one class to a spectrum, lightly masked by the share of its power that this passes."""
-    m, g, gains, masking = state.precision, state.scatter, state.scratch[0], tuning.masking
-    v, r = state.variances[index], state.spatial[index]
-    for f in range(len(v)):
-        length = r[0, f] * r[0, f] + r[1, f] * r[1, f] + r[2, f] * r[2, f]
-        along = r[0, f] * m[1, f] + r[1, f] * m[2, f] + r[2, f] * m[3, f]
-        passed = min(max(v[f] * ((f32(1) + length) * m[0, f] + f32(2) * along), f32(0)), f32(1))
-        gains[f] = v[f] * (f32(1) + masking * state.room[f] * (passed - f32(1)))
+def add_image(state: Wiener, index: int, image: np.ndarray) -> None:
+    """Add v R P x of one class to a spectrum."""
+    g, v, r = state.scatter, state.variances[index], state.spatial[index]
     for channel in range(2):  # the rows of `hermitian.times`
         sign, own, other = f32(1 - 2 * channel), 2 * channel, 2 - 2 * channel
         for part in range(2):
             out, turn = image[own + part], sign * f32(2 * part - 1)
             a, b, c = g[own + part], g[other + part], g[other + 1 - part]
             for f in range(len(v)):
-                out[f] += gains[f] * (
-                    (f32(1) + sign * r[0, f]) * a[f] + r[1, f] * b[f] + turn * r[2, f] * c[f]
-                )
+                out[f] += v[f] * ((f32(1) + sign * r[0, f]) * a[f] + r[1, f] * b[f] + turn * r[2, f] * c[f])

@@ -39,7 +39,7 @@ def calibrate(network: PairNetwork, examples: list[Example]) -> None:
 
 def main() -> None:
     """Render, fit, export and check."""
-    parser = argument_parser(__doc__, STEPS, "pair")
+    parser = argument_parser(__doc__, STEPS, "pair.onnx")
     parser.add_argument("--scenes", type=int, default=SCENES, help="to fit on")
     parser.add_argument("--eager", action="store_true", help="do not compile the model, which takes minutes")
     options = parser.parse_args()

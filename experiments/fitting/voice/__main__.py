@@ -14,7 +14,7 @@ SCALE, MARGIN = 20.0, 0.15
 
 def main() -> None:
     """Fit, export and check."""
-    options = argument_parser(__doc__, STEPS, "voice").parse_args()
+    options = argument_parser(__doc__, STEPS, "voice.onnx").parse_args()
     if not (kept := options.work / "voices.pt").exists():
         options.work.mkdir(parents=True, exist_ok=True)
         torch.save([tuple(takes) for takes in voice_takes(options.data)], kept)

@@ -1,0 +1,1 @@
+"""The network in the live frame loop, and its fit."""
