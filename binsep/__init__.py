@@ -1,4 +1,4 @@
-"""Separate the talkers in a recording of 1 to 8 channels, by spatial EM and two small networks."""
+"""Separate the talkers in a recording of 1 to 8 channels, by spatial EM and small fitted networks."""
 
 import lazy_loader
 

@@ -2,9 +2,12 @@
 
 The network hears a talker's image, the others', what the Wiener filter left and what WPE took. To each unit
 it adds a little of each, and of the neighbouring units, with complex weights that all channels share. Its
-frames are shorter than the engine's, so it resolves what they smear. See `experiments/fitting/post_filter`.
+frames are shorter than the engine's, so it resolves what they smear. Where talkers overlap it looks a
+second time, at all the corrected images. See `experiments/fitting/post_filter`.
 """
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,14 +23,18 @@ RATE, HOP = 16_000, 256  # the network's frames are two hops long, and it has a 
 WINDOW = np.sin(np.pi * np.arange(2 * HOP) / (2 * HOP)).astype(np.float32)
 REACH = 17  # frames either side that the network hears: with so much context, its windows leave no seam
 LONGEST = 160  # frames in a window, whose arrays then stay in the cache
-SPEAKING = 0.005  # of the mixture's power within that reach
+SPEAKING, OVERLAPPING = 0.005, 0.02  # of the mixture's power within that reach
+LEVEL_CUES = slice(4, 9)  # of the lasting ones
+
+Network = Callable[[np.ndarray, np.ndarray], list[np.ndarray]]
 
 
 class Setting(NamedTuple):
-    """What the network is told of a recording: its `diffuseness` from 0 to 1, and if it `keeps_room`."""
+    """What the network is told: the `diffuseness` from 0 to 1, if the room stays, and if it looks again."""
 
     diffuseness: float
     keeps_room: bool
+    is_corrected: bool = False
 
 
 def framing_at_rate(frequencies: np.ndarray) -> Framing:
@@ -40,10 +47,11 @@ def as_samples(spectra: np.ndarray, framing: Framing) -> np.ndarray:
     return framing.synthesise(spectra, (spectra.shape[-1] - 1) * framing.hop)
 
 
-def short_spectra(samples: np.ndarray) -> np.ndarray:
-    """Return the `(..., frames, HOP)` spectra of `(..., samples)`, of which each hop lies in two frames."""
-    padded = np.zeros((*samples.shape[:-1], (-(-samples.shape[-1] // HOP) + 2) * HOP), np.float32)
-    padded[..., HOP : HOP + samples.shape[-1]] = samples
+def short_spectra(samples: np.ndarray, lead: int = 0) -> np.ndarray:
+    """Return the `(..., frames, HOP)` spectra of `(..., samples)` after `lead` zeros. Each hop is in two."""
+    length = lead + samples.shape[-1]
+    padded = np.zeros((*samples.shape[:-1], (-(-length // HOP) + 2) * HOP), np.float32)
+    padded[..., HOP + lead : HOP + length] = samples
     frames = sliding_window_view(padded, 2 * HOP, axis=-1)[..., ::HOP, :] * WINDOW
     return np.fft.rfft(frames * np.float32(2**0.5), norm="ortho")[..., :HOP]
 
@@ -61,8 +69,8 @@ def parts_of(signals: np.ndarray, talker: int) -> np.ndarray:
 
 
 def loudest_first(image: np.ndarray) -> np.ndarray:
-    """Return the order of the channels of `(channels, samples)`. The network listens to the first two."""
-    return np.argsort(-np.vecdot(image, image), kind="stable")
+    """Return the order of the channels of `(channels, frames, HOP)`. The network listens to the first two."""
+    return np.argsort(-power(image).sum(axis=(1, 2)), kind="stable")
 
 
 def as_pairs(spectra: np.ndarray) -> np.ndarray:
@@ -71,7 +79,7 @@ def as_pairs(spectra: np.ndarray) -> np.ndarray:
 
 
 def lasting_cues(parts: np.ndarray, setting: Setting, talkers: int, channels: int) -> np.ndarray:
-    """Return `(20, HOP)` of what holds throughout the `(4, 2, frames, HOP)` parts of a chunk.
+    """Return `(21, HOP)` of what holds throughout the `(4, 2, frames, HOP)` parts of a chunk.
 
     They are the parts' shares and levels, the noise floor, their regression on the first, and the setting.
     """
@@ -87,9 +95,9 @@ def lasting_cues(parts: np.ndarray, setting: Setting, talkers: int, channels: in
     return np.array(np.broadcast_arrays(*cues), np.float32)
 
 
-def _windows(own: np.ndarray, mixture: np.ndarray) -> list[tuple[int, int]]:
-    """Return the start and stop frames of stretches in which a talker speaks, given `(frames,)` powers."""
-    speaks = windowed_sum(own, REACH // 2) > SPEAKING * windowed_sum(mixture, REACH // 2)
+def _windows(own: np.ndarray, least: np.ndarray) -> list[tuple[int, int]]:
+    """Return the start and stop frames of stretches in which `(frames,)` powers exceed the `least`."""
+    speaks = windowed_sum(own, REACH // 2) > windowed_sum(least, REACH // 2)
     edges = np.flatnonzero(np.diff(windowed_sum(speaks, REACH // 2) > 0, prepend=0, append=0))
     windows: list[tuple[int, int]] = []
     for start, stop in edges.reshape(-1, 2):
@@ -107,35 +115,47 @@ def _keep_the_sum(corrections: np.ndarray, images: np.ndarray, mixture: np.ndarr
     corrections -= sizes / (sizes.sum(axis=0) + 1e-20) * (change / (change + noise) * removed)
 
 
-def corrections_of(signals: np.ndarray, setting: Setting) -> np.ndarray:
+def look(signals: np.ndarray, setting: Setting, network: Network) -> np.ndarray:
     """Return what to add to the `(talkers, channels, samples)` images.
 
     `signals` holds the mixture, the same after WPE, and then the images. The mixture has unit power.
     """
-    spectra, talkers = np.array(in_parallel(short_spectra, signals)), len(signals) - 2
-    powers, corrections = [power(each).sum(axis=(0, 2)) for each in spectra], np.zeros_like(spectra[2:])
-    windows = {talker: own for talker in range(talkers) if (own := _windows(powers[2 + talker], powers[0]))}
-    orders = [loudest_first(image) for image in signals[2:]]
-
-    def cues_of(talker: int) -> np.ndarray:
-        parts = parts_of(spectra, talker)
-        parts = parts if parts.shape[1] == 2 else parts[:, orders[talker][:2]]
-        return lasting_cues(parts, setting, talkers, signals.shape[1])[None]
+    lead = HOP // 2 * setting.is_corrected  # other frames make other errors
+    spectra = np.array(in_parallel(partial(short_spectra, lead=lead), signals))
+    mixture, _, *powers = (power(each).sum(axis=(0, 2)) for each in spectra)
+    corrections, least = np.zeros(spectra[2:].shape, spectra.dtype), SPEAKING * mixture
+    if setting.is_corrected:
+        powers, least = [np.minimum(own, sum(powers) - own) for own in powers], OVERLAPPING * mixture
+    windows = {talker: found for talker, own in enumerate(powers) if (found := _windows(own, least))}
+    orders = {talker: loudest_first(spectra[2 + talker]) for talker in windows}
+    cues = {  # one at a time, for the memory
+        talker: lasting_cues(parts_of(spectra[:, order[:2]], talker), setting, len(powers), len(order))[None]
+        for talker, order in orders.items()
+    }
 
     def correct(window: tuple[int, int, int]) -> None:
         talker, start, stop = window
         first = max(start - REACH, 0)
         parts = as_pairs(parts_of(spectra[:, orders[talker], first : stop + REACH], talker))
-        real, imaginary = run_network("post_filter", parts[None], cues[talker])[0][0, :, :, start - first :]
+        real, imaginary = network(parts[None], cues[talker])[0][0, :, :, start - first :]
         corrections[talker, orders[talker], start:stop] = (real + 1j * imaginary)[:, : stop - start]
 
-    cues = {talker: cues_of(talker) for talker in windows}  # one at a time, for the memory
     in_parallel(
         correct, [(talker, *window) for talker, own in windows.items() for window in own], is_long=True
     )
-    if setting.keeps_room:
+    if setting.keeps_room and windows:
         _keep_the_sum(corrections, spectra[2:], spectra[0])
-    return np.array(in_parallel(short_samples, corrections))[..., : signals.shape[2]]
+    return np.array(in_parallel(short_samples, corrections))[..., lead : lead + signals.shape[2]]
+
+
+def corrections_of(signals: np.ndarray, setting: Setting) -> np.ndarray:
+    """Return what both looks add to the images."""
+    network = partial(run_network, "post_filter")
+    first = look(signals, setting, network)
+    if len(first) == 1:
+        return first
+    corrected = np.concatenate([signals[:2], signals[2:] + first])
+    return first + look(corrected, setting._replace(is_corrected=True), network)
 
 
 def post_filter(

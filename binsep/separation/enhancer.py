@@ -146,7 +146,8 @@ class Enhancement:
         """Filter the chunk band by band, on all threads."""
         spectra, frequencies, echoes, start = estimate
         if start:
-            if self.diarisation.room.diffuseness and not (self.method.dereverb or self.method.any_sound):
+            keeps_room = self.diarisation.room.diffuseness and not self.method.dereverb
+            if keeps_room and len(self.diarisation.talkers) > 1 and not self.method.any_sound:
                 start = self._restarted(spectra, frequencies, start)
             separated = self._in_bands(spectra, frequencies, start)
         else:

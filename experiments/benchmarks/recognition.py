@@ -68,7 +68,7 @@ def main() -> None:
     """Print the word error rates by number of talkers."""
     parser = suite.argument_parser(__doc__)
     parser.add_argument(
-        "--scenes", type=int, default=3, help="for each number of talkers, in rooms D to A in turn"
+        "--scenes", type=int, default=12, help="for each number of talkers, in rooms D to A in turn"
     )
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=baselines.METHODS, metavar="NAME")
     parser.add_argument(
@@ -88,7 +88,7 @@ def main() -> None:
             measure(scene(talkers, draw), arguments.methods, recognise) for draw in range(arguments.scenes)
         ]
         words, *errors = np.sum(counts, axis=0)
-        return [talkers, words, *(f"{count / max(words, 1):.0%}" for count in errors)]
+        return [talkers, words, *(f"{count / max(words, 1):.1%}" for count in errors)]
 
     print(f"{corpus.label}; word errors of {arguments.model}\n")
     suite.print_table(

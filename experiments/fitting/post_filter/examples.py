@@ -53,13 +53,13 @@ def example_of(scene: FittingScene) -> Example | None:
     seen: list[tuple[np.ndarray, np.ndarray, Setting]] = []
     length = int(1.4 * CHUNK_SECONDS * scene.rate)
 
-    def look(
+    def note(
         mixture: np.ndarray, drier: np.ndarray, images: np.ndarray, hertz: np.ndarray, told: Setting
     ) -> None:
         seen.append((np.array([mixture, drier, *images]), hertz, told))
 
     options: dict[str, Any] = {"dereverb": False} if scene.tags["room_is"] == "kept" else {}
-    auto = Auto(configure(n_sources=len(scene.early), **options), enhancer=Enhancer(post_filter=look))
+    auto = Auto(configure(n_sources=len(scene.early), **options), enhancer=Enhancer(post_filter=note))
     try:
         list(run_passes(ArrayRecording(scene.mixture[:length], scene.rate), auto))
     except InputError:

@@ -13,7 +13,7 @@ from binsep.enhancement.post_filter import HOP
 
 # Bins in each band that shares its weights: most of speech's power, and all its clear harmonics, are low.
 BANDS = (1,) * 56 + (3,) * 24 + (8,) * 16
-TERMS, CUES, LASTING_CUES, WIDTH = 10, 48, 20, 32
+TERMS, CUES, LASTING_CUES, WIDTH = 10, 48, 21, 32
 LOWEST = 3  # bins that are left alone: the fit's speech is cut below 80 Hz, and a real voice need not be
 BOUND = 2.0  # of the talker's power around a unit: no term is much larger, so silence stays silent
 

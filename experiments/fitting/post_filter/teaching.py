@@ -10,10 +10,12 @@ from torch import Tensor
 from binsep.audio.levels import power
 from binsep.enhancement.post_filter import (
     HOP,
+    LEVEL_CUES,
     RATE,
     WINDOW,
     as_pairs,
     lasting_cues,
+    look,
     loudest_first,
     parts_of,
     short_spectra,
@@ -25,7 +27,6 @@ FRAMES = 48  # of an excerpt
 FLOORS = (3e-3, 1e-4)  # of the talker's power: lesser errors count little, at first and from `SETTLED` on
 SETTLED = 0.4  # of the fit
 TILTS, RIPPLE = (-2.0, 6.0), 3.0  # dB an octave above 500 Hz, and dB at each octave
-LEVEL_CUES = slice(4, 9)  # of the lasting ones
 BY_LOUDNESS = 0.25  # weight of the error in compressed magnitudes, which is nearer to what is heard
 
 
@@ -63,7 +64,7 @@ def lessons_of(example: Example) -> Iterator[Lesson]:
     signals = _single(example.signals)
     talkers, count, hops = len(signals) - 2, signals.shape[1], signals.shape[2] // HOP
     for talker, truth in example.truths.items() if hops > FRAMES + 1 else ():
-        channels = loudest_first(signals[2 + talker])[:2]
+        channels = loudest_first(short_spectra(signals[2 + talker]))[:2]
         parts = short_spectra(parts_of(signals[:, channels], talker))
         truth = short_spectra(_single(truth)[channels])
         powers = power(np.stack([parts[0] - truth, truth, parts.sum(axis=0)])).mean(axis=1)
@@ -72,6 +73,18 @@ def lessons_of(example: Example) -> Iterator[Lesson]:
         chances = np.cumsum(np.sum(sizes, axis=0))
         lasting = lasting_cues(parts, example.setting, talkers, count)
         yield Lesson(example, talker, channels, lasting, chances / chances[-1], powers.mean(axis=1))
+
+
+def corrected(example: Example, network: Callable[..., tuple[Tensor]]) -> Example:
+    """Return an example as the second look finds it."""
+
+    def run(*inputs: np.ndarray) -> list[np.ndarray]:
+        with torch.no_grad(), half_precision():
+            return [network(*(torch.from_numpy(each).to(DEVICE) for each in inputs))[0].cpu().numpy()]
+
+    signals = _single(example.signals)
+    signals[2:] += look(signals, example.setting, run)
+    return example._replace(signals=signals.astype("f2"), setting=example.setting._replace(is_corrected=True))
 
 
 def _colouring(rng: np.random.Generator) -> np.ndarray:
