@@ -1,6 +1,8 @@
 """Only kernels are built, and other programs' Numba is left as it was."""
 
 import gc
+import subprocess
+import sys
 
 import numba
 import pytest
@@ -31,3 +33,26 @@ def test_the_collector_runs_again_after_a_kernel_that_does_not_compile():
     with pytest.raises(numba.TypingError):
         build(lambda x: x.nothing)(1)
     assert gc.isenabled()
+
+
+_TWO_KERNELS = """
+import sys
+from binsep.support.compiled import kernel
+
+@kernel
+def inner(x):
+    return x + 1
+
+@kernel
+def outer(x):
+    return 2 * inner(x)
+
+print(*(globals()[name](1) for name in sys.argv[1:]), sum(inner.stats.cache_hits.values()))
+"""
+
+
+def test_a_cached_kernel_can_be_called_after_another_that_calls_it_was_compiled(tmp_path):
+    (script := tmp_path / "two_kernels.py").write_text(_TWO_KERNELS)
+    assert subprocess.check_output([sys.executable, script, "inner"], text=True).split() == ["2", "0"]
+    printed = subprocess.check_output([sys.executable, script, "outer", "inner"], text=True)
+    assert printed.split() == ["4", "2", "1"]
