@@ -103,7 +103,6 @@ def refine_step(
     spatial: np.ndarray,
     activity: np.ndarray,
     smoothing: float,
-    gates: np.ndarray,
     majorisation: float,
     new_powers: np.ndarray,
     new_activity: np.ndarray,
@@ -117,7 +116,6 @@ def refine_step(
         spatial: `(freqs, 4, classes)` covariances, which are updated in place.
         activity: `(sources, bands, padded frames)` each source's mean share of the sources' power.
         smoothing: Share of each neighbouring unit in a source's power.
-        gates: `(sources, padded frames)` factors on the new powers.
         majorisation: The powers' update blends the majorisation step, by this share, with EM's slower one.
         new_powers, new_activity: Receive the sources' own.
     """
@@ -165,13 +163,13 @@ def refine_step(
                     spatial[row, part, i] = new[part] / level
                 if i < sources:
                     r0, r1, r2, r3 = f32(old[0]), f32(old[1]), f32(old[2]), f32(old[3])
-                    out, gate, gain, step = new_powers[i, row], gates[i], f32(level), f32(majorisation)
+                    out, gain, step = new_powers[i, row], f32(level), f32(majorisation)
                     for t in range(frames):
                         found = max(r0 * g0[t] + r1 * g1[t] + r2 * g2[t] + r3 * g3[t], f32(0))
                         expected = max(r0 * a[t] + r1 * d[t] + r2 * x[t] + r3 * y[t], f32(1e-20))
                         growth = f32(1) + variance[t] * (found - expected)
                         growth += step * (np.sqrt(found / expected) - growth)
-                        out[t] = max(gain * variance[t] * gate[t] * growth, f32(POWER_FLOOR))
+                        out[t] = max(gain * variance[t] * growth, f32(POWER_FLOOR))
                     for t in range(frames):
                         total[t] += out[t]
             for t in range(frames):

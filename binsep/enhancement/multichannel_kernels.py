@@ -44,7 +44,6 @@ def refine_step(
     factors: np.ndarray,
     activity: np.ndarray,
     smoothing: float,
-    gates: np.ndarray,
     majorisation: float,
     new_powers: np.ndarray,
     new_activity: np.ndarray,
@@ -74,18 +73,12 @@ def refine_step(
             for t in range(frames):
                 total[t] = 0
             for i in range(sources):
-                out, gate, variance, above, below = (
-                    new_powers[i, row],
-                    gates[i],
-                    variances[i],
-                    found[i],
-                    expected[i],
-                )
+                out, variance, above, below = new_powers[i, row], variances[i], found[i], expected[i]
                 for t in range(frames):
                     a, b = max(above[t], f32(0)), max(below[t], f32(1e-20))
                     growth = f32(1) + each * variance[t] * (a - b)
                     growth += step * (np.sqrt(a / b) - growth)
-                    out[t] = max(variance[t] * gate[t] * growth, f32(POWER_FLOOR))
+                    out[t] = max(variance[t] * growth, f32(POWER_FLOOR))
                 for t in range(frames):
                     total[t] += out[t]
             for t in range(frames):

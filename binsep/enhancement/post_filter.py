@@ -23,6 +23,7 @@ RATE, HOP = 16_000, 256  # the network's frames are two hops long, and it has a 
 WINDOW = np.sin(np.pi * np.arange(2 * HOP) / (2 * HOP)).astype(np.float32)
 REACH = 17  # frames either side that the network hears: with so much context, its windows leave no seam
 LONGEST = 160  # frames in a window, whose arrays then stay in the cache
+SAMPLED = 400  # frames of a chunk, at most, from which the lasting cues are taken
 SPEAKING, OVERLAPPING = 0.005, 0.02  # of the mixture's power within that reach
 LEVEL_CUES = slice(4, 9)  # of the lasting ones
 
@@ -68,9 +69,14 @@ def parts_of(signals: np.ndarray, talker: int) -> np.ndarray:
     return np.stack([own, everyone - own, signals[1] - everyone, signals[0] - signals[1]])
 
 
-def loudest_first(image: np.ndarray) -> np.ndarray:
-    """Return the order of the channels of `(channels, frames, HOP)`. The network listens to the first two."""
-    return np.argsort(-power(image).sum(axis=(1, 2)), kind="stable")
+def energies_of(spectra: np.ndarray) -> np.ndarray:
+    """Return the `(..., frames)` energies of `(..., frames, HOP)` complex64."""
+    return np.vecdot(*2 * [spectra.view(np.float32)])
+
+
+def loudest_first(energies: np.ndarray) -> np.ndarray:
+    """Return the order of the channels of `(channels, frames)`. The network listens to the first two."""
+    return np.argsort(-energies.sum(axis=1), kind="stable")
 
 
 def as_pairs(spectra: np.ndarray) -> np.ndarray:
@@ -78,13 +84,15 @@ def as_pairs(spectra: np.ndarray) -> np.ndarray:
     return np.stack([spectra.real, spectra.imag], axis=1)
 
 
-def lasting_cues(parts: np.ndarray, setting: Setting, talkers: int, channels: int) -> np.ndarray:
-    """Return `(21, HOP)` of what holds throughout the `(4, 2, frames, HOP)` parts of a chunk.
+def lasting_cues(spectra: np.ndarray, talker: int, order: np.ndarray, setting: Setting) -> np.ndarray:
+    """Return `(21, HOP)` of what holds throughout a chunk, in the first two channels of that `order`.
 
     They are the parts' shares and levels, the noise floor, their regression on the first, and the setting.
     """
+    talkers, (channels, frames) = len(spectra) - 2, spectra.shape[1:3]
+    parts = parts_of(spectra[:, order[:2], :: -(-frames // SAMPLED)], talker)
     sizes = np.sqrt(power(parts).sum(axis=1)) + np.float32(1e-5)
-    total, frames = sizes.sum(axis=0), parts.shape[2]
+    total = sizes.sum(axis=0)
     weights = sizes[0] / total
     shares = np.einsum("ptf,tf->pf", sizes, weights) / sizes[0].sum(axis=0)  # where the talker speaks
     levels = [*sizes.mean(axis=1), noise_floor(sizes[2].T)[:, 0]]
@@ -121,17 +129,14 @@ def look(signals: np.ndarray, setting: Setting, network: Network) -> np.ndarray:
     `signals` holds the mixture, the same after WPE, and then the images. The mixture has unit power.
     """
     lead = HOP // 2 * setting.is_corrected  # other frames make other errors
-    spectra = np.array(in_parallel(partial(short_spectra, lead=lead), signals))
-    mixture, _, *powers = (power(each).sum(axis=(0, 2)) for each in spectra)
+    energies = energies_of(spectra := np.array(in_parallel(partial(short_spectra, lead=lead), signals)))
+    mixture, _, *powers = energies.sum(axis=1)
     corrections, least = np.zeros(spectra[2:].shape, spectra.dtype), SPEAKING * mixture
     if setting.is_corrected:
         powers, least = [np.minimum(own, sum(powers) - own) for own in powers], OVERLAPPING * mixture
     windows = {talker: found for talker, own in enumerate(powers) if (found := _windows(own, least))}
-    orders = {talker: loudest_first(spectra[2 + talker]) for talker in windows}
-    cues = {  # one at a time, for the memory
-        talker: lasting_cues(parts_of(spectra[:, order[:2]], talker), setting, len(powers), len(order))[None]
-        for talker, order in orders.items()
-    }
+    orders = [loudest_first(own) for own in energies[2:]]
+    cues = {talker: lasting_cues(spectra, talker, orders[talker], setting)[None] for talker in windows}
 
     def correct(window: tuple[int, int, int]) -> None:
         talker, start, stop = window

@@ -64,7 +64,6 @@ def filter_spatially(
     config: FilterConfig,
     *,
     talkers: int,
-    gates: np.ndarray,
     owners: np.ndarray,
     noise: bool,
     reverberant: np.ndarray | None,
@@ -76,7 +75,6 @@ def filter_spatially(
         masks: `(sources, freqs, frames)` float32 to start from.
         config: The settings.
         talkers: How many there are in the recording.
-        gates: `(sources, frames)` from 0 to 1: at every update, a source's power is scaled by this.
         owners: `(sources,)` index of each source's image, in rising order. One beyond the talkers is a noise.
         noise: Model steady noise, and leave it out of the images.
         reverberant: `(freqs, frames)` power before WPE, to model the reverberation that WPE leaves.
@@ -103,9 +101,8 @@ def filter_spatially(
     padding = ((0, 0), (0, 0), (0, padded - frames))
     old = Variances(powers, np.pad(shares / shares.sum(axis=0), padding, mode="edge"))
     new = Variances(powers.copy(), old.activity.copy())
-    gates = np.pad(gates.astype(np.float32), padding[1:], mode="edge")
     for _ in range(round(config.iterations)):
-        model.update(old, new, gates, config.majorisation)
+        model.update(old, new, config.majorisation)
         old, new = new, old
 
     own = np.empty((np.count_nonzero(owners < talkers), *spectra.shape), np.complex64)

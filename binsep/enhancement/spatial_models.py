@@ -57,10 +57,10 @@ class TwoChannels:
             covariances.append(level * ((1 - loading) * (sums / (2 * sums[:, :1])) + loading / 2 * _IDENTITY))
         return cls(spectra, np.ascontiguousarray(np.concatenate(covariances, axis=2)), smoothing)
 
-    def update(self, old: Variances, new: Variances, gates: np.ndarray, majorisation: float) -> None:
+    def update(self, old: Variances, new: Variances, majorisation: float) -> None:
         """Update the covariances, and write the `new` variances."""
         model = (self.spectra, old.powers, self.spatial, old.activity, self.smoothing)
-        over_rows(kernels.refine_step, old.activity.shape[1], *model, gates, majorisation, *new)
+        over_rows(kernels.refine_step, old.activity.shape[1], *model, majorisation, *new)
 
     def filter(self, variances: Variances, masking: float, images: np.ndarray) -> None:
         """Write the first classes' images."""
@@ -86,9 +86,9 @@ class ManyChannels:
         white = matrices.identity(len(spectra)) / len(spectra)
         return cls(spectra, level * ((1 - loading) * sums + loading * white), smoothing)
 
-    def update(self, old: Variances, new: Variances, gates: np.ndarray, majorisation: float) -> None:
+    def update(self, old: Variances, new: Variances, majorisation: float) -> None:
         """Update the covariances, and write the `new` variances."""
-        sources, sums = len(gates), np.empty((2, *self.spatial.shape), np.float32)
+        sources, sums = len(old.activity), np.empty((2, *self.spatial.shape), np.float32)
         model = (
             self.spectra,
             old.powers,
@@ -96,16 +96,8 @@ class ManyChannels:
             self._doubled(self.spatial[:, :sources]),
             old.activity,
         )
-        over_rows(
-            multichannel_kernels.refine_step,
-            old.activity.shape[1],
-            *model,
-            self.smoothing,
-            gates,
-            majorisation,
-            *new,
-            sums,
-        )
+        bands = old.activity.shape[1]
+        over_rows(multichannel_kernels.refine_step, bands, *model, self.smoothing, majorisation, *new, sums)
         after = _stepped(self.spatial, *sums)
         levels = matrices.powers_of(after[:, :sources]).sum(axis=2)
         after[:, :sources] /= levels[..., None]

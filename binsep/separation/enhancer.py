@@ -185,7 +185,6 @@ class Enhancement:
             masks,
             config,
             talkers=outputs,
-            gates=found.gates**room,
             owners=found.owners,
             noise=method.engine.garbage,
             reverberant=total_power(mixture) if room else None,

@@ -25,7 +25,6 @@ def run_last_steps(channels: int) -> None:
         np.ones((1, freqs, frames), np.float32),
         ROOM,
         talkers=1,
-        gates=np.ones((1, frames)),
         owners=np.zeros(1, int),
         noise=False,
         reverberant=None,

@@ -16,7 +16,6 @@ FLOOR_SECONDS = 0.5  # over which the leading source's share is measured
 LEADS = (0.55, 0.8)  # that share when several speak at once, and when one speaks alone
 TRUSTED_SECONDS = (2.0, 10.0)  # chunk lengths over which sharpening sets in: short ones fit too roughly
 PRESENCE_SECONDS = 0.18
-PRESENT = 0.15  # of the leading source's share: with less, a source is taken to be falling silent
 ABSENT = 0.35  # of the leading source's share: a borrowed talker who never reaches it is left out
 AT_ONCE = 0.5  # cosine between two classes' courses through time, above which they do not take turns
 _SHUT = 1e-4
@@ -51,7 +50,6 @@ class Masks:
         delays: `(sources,)` seconds.
         masks: `(sources, freqs, frames)` posteriors, all above 0.
         garbage: `(freqs, frames)` posterior of the garbage class.
-        gates: `(sources, frames)` 1 where a source is present, and less where it is not.
         log_likelihood: `(iterations,)`.
         places: For each source, `(places, frames)` shares. One who moves has several.
     """
@@ -60,7 +58,6 @@ class Masks:
     delays: np.ndarray
     masks: np.ndarray
     garbage: np.ndarray
-    gates: np.ndarray
     log_likelihood: np.ndarray
     places: tuple[np.ndarray, ...]
 
@@ -69,12 +66,12 @@ class Masks:
         counts = [len(own) for own in self.places]
         if max(counts) == 1:
             return self
-        owners, delays, masks, gates = (
-            np.repeat(values, counts, axis=0) for values in (self.owners, self.delays, self.masks, self.gates)
+        owners, delays, masks = (
+            np.repeat(own, counts, axis=0) for own in (self.owners, self.delays, self.masks)
         )
         masks *= np.concatenate(self.places)[:, None]
-        places = tuple(np.ones_like(gates[:, None]))
-        return replace(self, owners=owners, delays=delays, masks=masks, gates=gates, places=places)
+        places = tuple(np.ones_like(masks[:, :1]))
+        return replace(self, owners=owners, delays=delays, masks=masks, places=places)
 
 
 def classes_of(
@@ -133,13 +130,11 @@ class MaskEstimator:
     Attributes:
         prior_strength, bandwidth: Of the prior across frequency, in a room. See `Trainer`.
         exponents: Applied to the shares to give the next class weights, at each of `LEADS`.
-        gate: The spatial filter scales a source's power by min(presence / `PRESENT`, 1) to this exponent.
     """
 
     prior_strength: float = 5.0
     bandwidth: float = 350.0
     exponents: tuple[float, float] = (0.65, 1.2)
-    gate: float = 0.3
 
     def fit(self, units: Units, classes: Classes, iterations: int, room: float) -> Masks:
         """Fit the classes to a chunk, and sum their posteriors by owner. `room` is 0 if dry, up to 1."""
@@ -163,13 +158,11 @@ class MaskEstimator:
             posteriors=True,
         )
         shares = fit.shares.sum(axis=0)[:-1, : units.frames]
-        present = _presence(members @ shares, classes.hop)
-        heard = (present.max(axis=1) > ABSENT) | ~classes.borrowed[firsts]
+        heard = (_presence(members @ shares, classes.hop).max(axis=1) > ABSENT) | ~classes.borrowed[firsts]
         masks = np.stack([fit.posteriors[:-1][own].sum(axis=0) + np.float32(1e-20) for own in members[heard]])
-        gates = np.minimum(present[heard] / PRESENT, 1) ** self.gate
         delays = classes.delays[firsts[heard]]
         places = tuple(shares_of_places(shares[own], classes.hop) for own in members[heard])
-        return Masks(owners[heard], delays, masks, fit.posteriors[-1], gates, log_likelihood, places)
+        return Masks(owners[heard], delays, masks, fit.posteriors[-1], log_likelihood, places)
 
 
 def shares_of_places(occupancy: np.ndarray, hop: float) -> np.ndarray:

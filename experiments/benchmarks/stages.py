@@ -88,7 +88,6 @@ VARIANTS = {
     "No graded diffuseness: always a room": _diariser(diffuseness=lambda _incoherences: 1.0),
     "No WPE": _enhancer(wpe=_unchanged, switching_wpe=_unchanged),
     "One WPE filter for all talkers": _enhancer(switching_wpe=_one_room_filter),
-    "No presence gates": _enhancer(mask_estimator=MaskEstimator(gate=0.0)),
     "No spatial filter": _enhancer(spatial_filter=_masks_only),
     "No background classes in it": _enhancer(spatial_filter=_filter_with(noise=False, reverberant=None)),
     "No mask after it": _enhancer(dry=replace(DRY, masking=0.0), roomy=replace(ROOM, masking=0.0)),

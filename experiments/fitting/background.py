@@ -40,7 +40,7 @@ def noise(
     spot: Track,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Return `(length, 2)` of one of `NOISES`. A machine stands at `spot`, and nobody `present` babbles."""
+    """Return `(length, 2)` of one of `NOISES`. A machine is at `spot`. Those not `present` babble."""
     if kind == "fan":
         return rig.render(fan(length, RATE, rng), spot, rng)[1]
     if kind == "machine":
@@ -48,7 +48,7 @@ def noise(
     if kind == "hiss":
         return rng.standard_normal((length, 2))
     if kind == "babble":
-        crowd = [voice for voice in material.voices if voice not in present]
+        crowd = [voice for voice in material.voices if voice not in present] or material.voices
         reversed_speech = [speech_of(one_of(crowd, rng).file)[0][::-1] for _ in range(2 * rng.integers(4, 9))]
         voices = np.array([_from_anywhere(speech, length, rng) for speech in reversed_speech])
         distant = lfilter([0.5], [1, -0.5], voices.reshape(2, -1, length).sum(axis=1))

@@ -46,6 +46,6 @@ def test_a_step_follows_the_gradient_of_the_likelihood(case):
     powers = (V * np.sqrt(above / np.einsum("ftij,fcji->cft", precision, r).real))[:2] * levels.T[..., None]
 
     new = variances()
-    model.update(variances(), new, np.ones((2, PADDED), np.float32), 1.0)
+    model.update(variances(), new, 1.0)
     assert matrices.unpacked(model.spatial) == pytest.approx(after, abs=0.01)
     assert new.powers[:2, :, :FRAMES] == pytest.approx(powers, rel=0.01)

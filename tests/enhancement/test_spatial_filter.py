@@ -46,11 +46,10 @@ def filtered(shares=SHARES, smoothing=0.0, masking=0.0):
     return images
 
 
-def stepped(majorisation, gates=1.0):
+def stepped(majorisation):
     """The covariances, the talkers' powers and their activity after one step."""
     spatial, powers, activity = packed(R), padded(V), padded(SHARES)
-    gates = np.full((2, PADDED), gates, np.float32)
-    refine_step(0, 1, X, padded(V), spatial, padded(SHARES), 0.0, gates, majorisation, powers, activity)
+    refine_step(0, 1, X, padded(V), spatial, padded(SHARES), 0.0, majorisation, powers, activity)
     return spatial, powers[:2, :, :FRAMES], activity[..., :FRAMES]
 
 
@@ -110,8 +109,6 @@ def test_powers_take_the_majorisation_step():
     )
 
 
-def test_gates_scale_the_powers_and_activity_is_their_mean_share():
-    gates = np.random.default_rng(0).uniform(0.1, 1, (2, PADDED))
-    _, powers, activity = stepped(0.5, gates)
-    assert powers == pytest.approx(stepped(0.5)[1] * gates[:, None, :FRAMES], rel=1e-4)
+def test_activity_is_the_mean_share_of_the_powers():
+    _, powers, activity = stepped(0.5)
     assert activity[:, 0] == pytest.approx((powers / powers.sum(axis=0)).mean(axis=1), abs=1e-5)

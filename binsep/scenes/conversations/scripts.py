@@ -38,7 +38,7 @@ class Talker(Protocol):
 
 def dry_of(remarks: Iterable[Remark], talkers: int, length: int, dtype: type = float) -> np.ndarray:
     """Return `(talkers, length)` with each remark at its time."""
-    dry = np.zeros((talkers, length), dtype)
+    dry: np.ndarray = np.zeros((talkers, length), dtype)
     for talker, start, speech in remarks:
         dry[talker, start : start + len(speech)] += speech
     return dry

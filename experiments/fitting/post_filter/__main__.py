@@ -13,7 +13,7 @@ from experiments.fitting.post_filter.examples import Example, draw_example
 from experiments.fitting.post_filter.network import PostFilterNetwork, products_of, weighed
 from experiments.fitting.post_filter.teaching import Lesson, corrected, excerpt_of, gains_of, lessons_of
 
-STEPS, SCENES, BATCH = 68_000, 2_400, 12
+STEPS, SCENES, BATCH = 66_500, 2_400, 12
 FIRST_LOOKS = 0.63  # of the fit, after which it also learns to correct its own results in overlaps
 AXES = {"parts": {3: "channels", 4: "frames"}, "lasting": {}}
 

@@ -14,6 +14,7 @@ from binsep.enhancement.post_filter import (
     RATE,
     WINDOW,
     as_pairs,
+    energies_of,
     lasting_cues,
     look,
     loudest_first,
@@ -61,17 +62,16 @@ def _single(values: np.ndarray) -> np.ndarray:
 
 def lessons_of(example: Example) -> Iterator[Lesson]:
     """Yield a lesson for each talker who has a truth."""
-    signals = _single(example.signals)
-    talkers, count, hops = len(signals) - 2, signals.shape[1], signals.shape[2] // HOP
+    spectra, hops = short_spectra(_single(example.signals)), example.signals.shape[2] // HOP
     for talker, truth in example.truths.items() if hops > FRAMES + 1 else ():
-        channels = loudest_first(short_spectra(signals[2 + talker]))[:2]
-        parts = short_spectra(parts_of(signals[:, channels], talker))
+        channels = loudest_first(energies_of(spectra[2 + talker]))[:2]
+        parts = parts_of(spectra[:, channels], talker)
         truth = short_spectra(_single(truth)[channels])
         powers = power(np.stack([parts[0] - truth, truth, parts.sum(axis=0)])).mean(axis=1)
         courses = powers[:2, 1:hops].mean(axis=2)
         sizes = [np.sqrt(np.convolve(each / each.mean(), np.ones(FRAMES), "valid")) for each in courses]
         chances = np.cumsum(np.sum(sizes, axis=0))
-        lasting = lasting_cues(parts, example.setting, talkers, count)
+        lasting = lasting_cues(spectra, talker, channels, example.setting)
         yield Lesson(example, talker, channels, lasting, chances / chances[-1], powers.mean(axis=1))
 
 

@@ -294,6 +294,7 @@ def test_two_tabs_share_their_unsent_scores(page, prepared):
 
 def test_no_key_saves_skips_or_changes_what_it_should_not(page, prepared):
     alert, held = page.get_by_role("alert"), []
+    page.route("**/steps/0", lambda route: held.append(route))  # early, since it takes a moment to hold
     begin(page)
     press(page, "r", "Enter")
     expect(page.locator("#position")).to_contain_text("Trial 1")
@@ -304,13 +305,13 @@ def test_no_key_saves_skips_or_changes_what_it_should_not(page, prepared):
     press(page, "a", "Shift+Enter", "b")
     expect(page.get_by_label("Comment")).to_have_value("a\nb")
 
-    page.route("**/steps/0", lambda route: held.append(route))
     page.route("**/steps/1/3", lambda route: route.abort(), times=1)
     press(page, "Enter", "Enter")
     expect(page.locator("#next")).to_have_text("Saving…")
     expect(page.get_by_label("Score of sound 1")).to_be_disabled()
-    while not held:  # the request reaches the test a little after the page has sent it
-        settle(page)
+    for _ in range(600):  # the request reaches the test a little after the page has sent it
+        if not held:
+            settle(page)
     (saving,) = held
     saving.continue_()
     expect(alert).to_contain_text("This trial is saved, but the next did not load")
