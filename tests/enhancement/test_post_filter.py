@@ -1,5 +1,7 @@
 """The post-filter as it ships: its frames, what it leaves alone, and what it gains in known scenes."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import soxr
@@ -12,9 +14,12 @@ from binsep.audio.stft import Framing
 from binsep.enhancement import post_filter as module
 from binsep.enhancement.post_filter import (
     HOP,
+    LEVEL_CUES,
     WINDOW,
     Setting,
     corrections_of,
+    lasting_cues,
+    look,
     post_filter,
     short_samples,
     short_spectra,
@@ -69,8 +74,26 @@ def test_it_runs_only_where_its_talker_speaks(monkeypatch):
     corrections = corrections_of(signals, IN_A_ROOM)
     assert corrections[1, :, 6 * RATE : 7 * RATE].any()
     assert not corrections[1, :, : 5 * RATE].any()
-    assert sum(frames) < 13 * RATE / HOP
+    assert sum(frames) < 17 * RATE / HOP  # each talker once, and both again where they overlap
     assert max(frames) <= module.LONGEST + 2 * module.REACH
+
+
+def test_the_second_look_changes_only_the_overlaps():
+    images = placed([-4, 3], [3, -2], conversation([(0, 0, 6), (1, 4, 5)], 6)).mT
+    signals = np.array([*2 * [images.sum(axis=0)], *images], np.float32)
+    again = look(signals, IN_A_ROOM._replace(is_corrected=True), partial(module.run_network, "post_filter"))
+    assert again[:, :, 4 * RATE : 5 * RATE].any(axis=(1, 2)).all()
+    assert not again[:, :, : 3 * RATE].any()
+
+
+def test_the_level_cues_are_those_that_follow_the_level():
+    spectra, both = gaussian(0, 4, 2, 50, HOP), np.arange(2)
+    soft, loud = (
+        lasting_cues(gain * spectra, 0, both, IN_A_ROOM)[:, 5:100] for gain in (100, 100 * float(np.exp(3)))
+    )
+    expected = np.zeros_like(soft)
+    expected[LEVEL_CUES] = 1
+    np.testing.assert_allclose(loud - soft, expected, atol=0.01)
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)
