@@ -6,7 +6,7 @@ frames are shorter than the engine's, so it resolves what they smear. Where talk
 second time, at all the corrected images. See `experiments/fitting/post_filter`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -164,9 +164,13 @@ def corrections_of(signals: np.ndarray, setting: Setting) -> np.ndarray:
 
 
 def post_filter(
-    mixture: np.ndarray, drier: np.ndarray, images: np.ndarray, frequencies: np.ndarray, setting: Setting
+    mixture: np.ndarray,
+    drier: np.ndarray,
+    images: Sequence[np.ndarray],
+    frequencies: np.ndarray,
+    setting: Setting,
 ) -> None:
-    """Correct `(talkers, channels, freqs, frames)` images in place.
+    """Correct `(channels, freqs, frames)` images in place.
 
     Args:
         mixture, drier: `(channels, freqs, frames)` complex64 before and after WPE, up to 8 kHz at most.
@@ -176,7 +180,7 @@ def post_filter(
     """
     framing = framing_at_rate(frequencies)
     signals = np.array(in_parallel(lambda spectra: as_samples(spectra, framing), [mixture, drier, *images]))
-    scale, bins = signals[0].std() + np.float32(1e-20), min(images.shape[2], framing.size // 2 + 1)
+    scale, bins = signals[0].std() + np.float32(1e-20), min(mixture.shape[1], framing.size // 2 + 1)
     signals /= scale
     for image, correction in zip(images, corrections_of(signals, setting), strict=True):
         image[:, :bins] += framing.analyse(scale * correction, bins)

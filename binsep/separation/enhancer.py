@@ -243,11 +243,14 @@ class Enhancement:
             shares[:, bins] = shares_of(spectra[:, bins], images[:, :, bins])
 
         in_parallel(refine, tiles := _tiles(0, speech) + _tiles(speech, modelled))
-        if (voices := len(self.diarisation.talkers)) and not self.method.any_sound:
+        voices = [  # a class of no chunk stands where nobody was found, and the network would fill it
+            image[:, :speech]
+            for image, talker in zip(images, self.diarisation.talkers, strict=False)
+            if all(source.chunk >= 0 for source in talker.sources)
+        ]
+        if voices and not self.method.any_sound:
             setting = Setting(self.diarisation.room.diffuseness, not self.method.dereverb)
-            self.stages.post_filter(
-                spectra[:, :speech], drier, images[:voices, :, :speech], frequencies, setting
-            )
+            self.stages.post_filter(spectra[:, :speech], drier, voices, frequencies, setting)
         in_parallel(share_out, tiles)
         if modelled < len(frequencies):  # little is heard up there, so it follows the band below
             shares[:, modelled:] = shares[:, modelled // 2 : modelled].mean(axis=1, keepdims=True)
