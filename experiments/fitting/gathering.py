@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -24,3 +25,14 @@ def gathered(job: Callable[[int], Result], seeds: Sequence[int], stem: Path | No
             file.parent.mkdir(parents=True, exist_ok=True)
             file.write_bytes(pickle.dumps(result))
     return [found[seed] for seed in seeds]
+
+
+def fit_and_check(
+    draw: Callable[..., Result | None], folder: Path, scenes: int, every: int
+) -> tuple[list[Result], list[Result]]:
+    """Return the examples of so many scenes, and of one held-out scene for `every` so many of those."""
+
+    def examples(name: str, count: int, *, held_out: bool) -> list[Result]:
+        return [*filter(None, gathered(partial(draw, held_out=held_out), range(count), folder / name))]
+
+    return examples("fit", scenes, held_out=False), examples("check", 1 + scenes // every, held_out=True)

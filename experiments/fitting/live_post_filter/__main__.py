@@ -13,7 +13,7 @@ from binsep.online.loop.grid import WINDOW, Grid
 from binsep.online.stream import Stream
 from binsep.online.tuning import Tuning
 from experiments.fitting.descent import DEVICE, argument_parser, descend, half_precision
-from experiments.fitting.gathering import gathered
+from experiments.fitting.gathering import fit_and_check
 from experiments.fitting.live_post_filter.examples import Example, draw_example
 from experiments.fitting.live_post_filter.network import LivePostFilterNetwork
 
@@ -65,18 +65,8 @@ def main() -> None:
     parser.add_argument("--scenes", type=int, default=SCENES, help="to fit on")
     options = parser.parse_args()
 
-    def examples(scenes: int, *, held_out: bool) -> list[Example]:
-        stem = options.work / "live_post_filter" / ("check" if held_out else "fit")
-        return [
-            *filter(
-                None, gathered(partial(draw_example, options.data, held_out=held_out), range(scenes), stem)
-            )
-        ]
-
-    fitting, held_out = (
-        examples(options.scenes, held_out=False),
-        examples(1 + options.scenes // 10, held_out=True),
-    )
+    draw = partial(draw_example, options.data)
+    fitting, held_out = fit_and_check(draw, options.work / "live_post_filter", options.scenes, 10)
     frames = defaultdict[Grid, list[tuple[Example, int]]](list)
     for example in fitting:
         frames[example.grid] += [(example, frame) for frame in range(len(example.cues))]

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from experiments.fitting.descent import DEVICE, argument_parser, descend, export
-from experiments.fitting.gathering import gathered
+from experiments.fitting.gathering import fit_and_check
 from experiments.fitting.post_filter.examples import Example, draw_example
 from experiments.fitting.post_filter.network import PostFilterNetwork, products_of, weighed
 from experiments.fitting.post_filter.teaching import Lesson, corrected, excerpt_of, gains_of, lessons_of
@@ -29,24 +29,14 @@ def main() -> None:
     parser.add_argument("--eager", action="store_true", help="do not compile the model, which takes a minute")
     options = parser.parse_args()
 
-    def examples(scenes: int, *, held_out: bool) -> list[Example]:
-        stem = options.work / "post_filter" / ("check" if held_out else "fit")
-        return [
-            *filter(
-                None, gathered(partial(draw_example, options.data, held_out=held_out), range(scenes), stem)
-            )
-        ]
-
     def second_looks(firsts: list[Example]) -> list[Lesson]:
         plain = PostFilterNetwork().to(DEVICE)  # the compiled one takes one length
         plain.load_state_dict(network.state_dict())
         overlapping = (own for own in firsts if len(own.truths) > 1 and own.tags.get("talk") == "at-once")
         return _lessons(corrected(own, plain) for own in overlapping)
 
-    scenes, held_out = (
-        examples(options.scenes, held_out=False),
-        examples(1 + options.scenes // 20, held_out=True),
-    )
+    draw = partial(draw_example, options.data)
+    scenes, held_out = fit_and_check(draw, options.work / "post_filter", options.scenes, 20)
     first = _lessons(scenes)
     both = cache(lambda: first + second_looks(scenes))
     torch.manual_seed(0)
